@@ -1,0 +1,1 @@
+"""Published structures as plain OpenSeesPy scripts, each with its study file."""

@@ -1,0 +1,73 @@
+"""Checks of the user's arguments, so that one kind of mistake always reads the same."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from telmops.errors import InputError
+
+Array: TypeAlias = NDArray[np.float64]
+
+
+def finite(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(f"{name} is {value!r}: give a finite number.")
+    return float(value)
+
+
+def positive(name: str, value: Any) -> float:
+    if finite(name, value) <= 0:
+        raise InputError(f"{name} is {value!r}: give a positive number.")
+    return float(value)
+
+
+def non_negative(name: str, value: Any) -> float:
+    if finite(name, value) < 0:
+        raise InputError(f"{name} is {value!r}: give zero or a positive number.")
+    return float(value)
+
+
+def whole(name: str, value: Any, least: int = 1) -> int:
+    """Accept 1e6 as well as 1_000_000, since counts are often written so."""
+    if finite(name, value) != int(value) or value < least:
+        raise InputError(f"{name} is {value!r}: give a whole number, {least} or more.")
+    return int(value)
+
+
+def finite_array(name: str, values: Any) -> Array:
+    try:
+        array = np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} holds something that is not a number: give numbers only.") from None
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} holds a NaN or an infinity: give finite numbers only.")
+    return array
+
+
+def finite_vector(name: str, values: Any) -> Array:
+    """One number, or a flat list of at least one."""
+    vector = np.atleast_1d(finite_array(name, values))
+    if vector.ndim != 1 or vector.size == 0:
+        raise InputError(f"{name} has shape {vector.shape}: give one number or a flat list of numbers.")
+    return vector
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """The mend for a word that is not among the choices: the nearest one, or all of them."""
+    choices = list(choices)
+    nearest = difflib.get_close_matches(word.lower(), choices, n=1)
+    return f"did you mean {nearest[0]!r}?" if nearest else f"use one of {', '.join(map(repr, choices))}."
+
+
+def one_of(name: str, value: Any, choices: Iterable[str]) -> str:
+    choices = list(choices)
+    if value not in choices:
+        raise InputError(f"{name} is {value!r}: {suggestion(str(value), choices)}")
+    return value

@@ -1,0 +1,25 @@
+"""The exceptions and the warning that telmops raises."""
+
+from __future__ import annotations
+
+from typing import Any
+
+
+class TelmopsError(Exception):
+    """Base of every error that telmops raises on purpose."""
+
+
+class InputError(TelmopsError, ValueError):
+    """Something that the user gave cannot be used. The message names the cause and the mend."""
+
+
+class AnalysisError(TelmopsError):
+    """An analysis could not give a trustworthy answer. ``partial`` holds what it had found, if anything."""
+
+    def __init__(self, message: str, partial: Any = None) -> None:
+        super().__init__(message)
+        self.partial = partial
+
+
+class TelmopsWarning(UserWarning):
+    """A result stands, but with a reservation that the user must see."""
