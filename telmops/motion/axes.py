@@ -1,0 +1,163 @@
+"""Motions whose ground directions are mixtures of the inputs: principal axes, and the ground's rotation."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from telmops.arguments import Array, finite, positive, whole
+from telmops.errors import InputError
+from telmops.motion.base import ComplexArray, Component, GroundMotion, MultiDirection
+from telmops.motion.fields import check_fields, check_kind
+from telmops.motion.independent import Independent, OneDirection
+
+
+def check_direction(name: str, value: Any) -> int:
+    if whole(name, value) > 6:
+        raise InputError(f"{name} is {value!r}: give an OpenSees direction, from 1 to 6.")
+    return int(value)
+
+
+def check_pair(name: str, value: Any) -> tuple[int, int]:
+    if isinstance(value, str) or not isinstance(value, Sequence) or len(value) != 2 or value[0] == value[1]:
+        raise InputError(f"{name} is {value!r}: give two different OpenSees directions, such as (1, 2).")
+    return check_direction(name, value[0]), check_direction(name, value[1])
+
+
+def check_component(name: str, value: Any) -> Component:
+    check_kind(name, value, Component, "a component, such as TimeDomain(WhiteNoise(intensity=1.0))")
+    return value
+
+
+@dataclass(frozen=True)
+class PrincipalAxes(MultiDirection):
+    """Two independent horizontal components that come at an angle (Penzien and Watabe 1975).
+
+    ``a_x = a_major cos θ − a_minor sin θ`` and ``a_y = a_major sin θ + a_minor cos θ``.
+
+    Parameters
+    ----------
+    major, minor
+        The components. The major one's variables come first.
+    angle
+        θ, in degrees, from the x axis towards the y axis.
+    directions
+        The OpenSees directions of x and y.
+    """
+
+    major: Component
+    minor: Component
+    _: KW_ONLY
+    angle: float
+    directions: tuple[int, int] = (1, 2)
+
+    def __post_init__(self) -> None:
+        check_fields(self, check_component, "major", "minor")
+        check_fields(self, finite, "angle")
+        check_fields(self, check_pair, "directions")
+
+    def discretise(self, steps: int, dt: float) -> GroundMotion:
+        components = enumerate((self.major, self.minor))
+        inputs = Independent([OneDirection(i, c.discretise(steps, dt), steps, dt) for i, c in components])
+        cos, sin = math.cos(math.radians(self.angle)), math.sin(math.radians(self.angle))
+        turn = np.array([[cos, -sin], [sin, cos]])
+        return _Turned(inputs, turn[np.argsort(self.directions)], tuple(sorted(self.directions)))
+
+
+class _Turned(GroundMotion):
+    def __init__(self, inputs: GroundMotion, turn: Array, directions: tuple[int, ...]) -> None:
+        self.directions, self.steps, self.dt = directions, inputs.steps, inputs.dt
+        self.n_variables, self.stationary = inputs.n_variables, inputs.stationary
+        self._inputs, self._turn = inputs, turn
+
+    def apply(self, u: Array) -> Array:
+        return self._inputs.apply(u) @ self._turn.T
+
+    def transpose(self, g: Array) -> Array:
+        return self._inputs.transpose(self.along_axes(g))
+
+    def cross_density(self, omega: Array, time: float) -> ComplexArray:
+        return self._turn @ self._inputs.cross_density(omega, time) @ self._turn.T
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        return ("major", "minor")
+
+    def along_axes(self, h: Array) -> Array:
+        return h @ self._turn
+
+
+@dataclass(frozen=True)
+class Rotational:
+    """The ground's rotation about the vertical, which follows from the two horizontal components.
+
+    ``θ'' = d/dt (a_x − a_y) / (2 v_s)``, in rad/s², by backward difference (Newmark 1969, as Eq. 6 of
+    Raoofi and Ghafory-Ashtiany). It adds no variables.
+
+    Parameters
+    ----------
+    shear_velocity
+        v_s, in m/s.
+    horizontals
+        The OpenSees directions of x and y.
+    """
+
+    shear_velocity: float
+    _: KW_ONLY
+    horizontals: tuple[int, int] = (1, 2)
+
+    def __post_init__(self) -> None:
+        check_fields(self, positive, "shear_velocity")
+        check_fields(self, check_pair, "horizontals")
+
+
+class WithRotation(GroundMotion):
+    """A ground motion with one more direction, driven by a `Rotational` component."""
+
+    def __init__(self, base: GroundMotion, direction: int, rotation: Rotational) -> None:
+        if missing := [d for d in rotation.horizontals if d not in base.directions]:
+            raise InputError(
+                f"the rotational component follows from directions {rotation.horizontals}, but direction "
+                f"{missing[0]} has no motion: give it one, or set horizontals."
+            )
+        self.directions, self.steps, self.dt = (
+            tuple(sorted((*base.directions, direction))),
+            base.steps,
+            base.dt,
+        )
+        self.n_variables, self.stationary = base.n_variables, base.stationary
+        self._base, self._column = base, self.directions.index(direction)
+        # θ''_k is the change, from sample k − 1 to sample k, of this mixture of the base's directions.
+        x, y = (np.equal(base.directions, d).astype(float) for d in rotation.horizontals)
+        self._mixture = (x - y) / (2 * rotation.shear_velocity * base.dt)
+
+    def apply(self, u: Array) -> Array:
+        acceleration = self._base.apply(u)
+        mixed = acceleration @ self._mixture
+        return np.insert(acceleration, self._column, np.diff(mixed, prepend=mixed[..., :1]), axis=-1)
+
+    def transpose(self, g: Array) -> Array:
+        return self._base.transpose(self._fold(g))
+
+    def cross_density(self, omega: Array, time: float) -> ComplexArray:
+        omega = np.atleast_1d(omega)
+        difference = (1 - np.exp(-1j * omega * self.dt))[:, None] * self._mixture
+        identity = np.tile(np.eye(len(self._mixture), dtype=complex), (len(omega), 1, 1))
+        transfer = np.insert(identity, self._column, difference, axis=1)
+        return transfer @ self._base.cross_density(omega, time) @ transfer.conj().mT
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        return self._base.axes
+
+    def along_axes(self, h: Array) -> Array:
+        return self._base.along_axes(self._fold(h))
+
+    def _fold(self, g: Array) -> Array:
+        """Hand the rotation's column back to the horizontals, by the transpose of the difference."""
+        mixed = -np.diff(g[..., 1:, self._column], prepend=0.0, append=0.0)
+        return np.delete(g, self._column, axis=-1) + mixed[..., None] * self._mixture

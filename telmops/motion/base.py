@@ -1,0 +1,94 @@
+"""What an excitation must offer. Each kind is a description, and the linear operator made from it.
+
+=================  ==========================  ===============================
+                   the user describes          ``discretise(steps, dt)`` gives
+=================  ==========================  ===============================
+one direction      `Component`                 `Signal`
+several together   `MultiDirection`            `GroundMotion`
+=================  ==========================  ===============================
+
+Operators keep no state between calls, so threads may share them, and they can be pickled. They do not
+check their arguments: they are in the inner loop of every method.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from numpy.typing import NDArray
+
+from telmops.arguments import Array
+
+ComplexArray = NDArray[np.complex128]
+
+
+class Signal(ABC):
+    """One component on the grid ``t = k dt``, as a linear map from standard normal variables."""
+
+    n_variables: int
+    stationary: bool
+
+    @abstractmethod
+    def apply(self, u: Array) -> Array:
+        """``(..., n_variables) -> (..., steps + 1)``: the acceleration, in m/s²."""
+
+    @abstractmethod
+    def transpose(self, g: Array) -> Array:
+        """``(..., steps + 1) -> (..., n_variables)``: the exact transpose of `apply`."""
+
+    @abstractmethod
+    def density(self, omega: Array, time: float) -> Array:
+        """The two-sided evolutionary density at that time; zero outside the band that is represented."""
+
+
+class Component(ABC):
+    """A random acceleration along one axis. Subclasses are frozen dataclasses: the repr is provenance."""
+
+    @abstractmethod
+    def discretise(self, steps: int, dt: float) -> Signal: ...
+
+
+class GroundMotion(ABC):
+    """The acceleration of one or more OpenSees directions, as a linear map from standard normal variables."""
+
+    directions: tuple[int, ...]  # ascending
+    n_variables: int
+    steps: int
+    dt: float
+    stationary: bool  # no envelope and no time-varying filter
+
+    @abstractmethod
+    def apply(self, u: Array) -> Array:
+        """``(..., n_variables) -> (..., steps + 1, n_directions)``, in m/s² (rad/s² for a rotation)."""
+
+    @abstractmethod
+    def transpose(self, g: Array) -> Array:
+        """``(..., steps + 1, n_directions) -> (..., n_variables)``: the exact transpose of `apply`."""
+
+    @abstractmethod
+    def cross_density(self, omega: Array, time: float) -> ComplexArray:
+        """The two-sided evolutionary spectral matrix, ``(n_omega, n_directions, n_directions)``.
+
+        A response with frequency responses ``H_i = ∫ h_i e^(−iωt) dt`` has the density
+        ``Σ_ij H_i S_ij conj(H_j)``. It is zero outside the band that is represented.
+        """
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        """The names of the inputs."""
+        return tuple(f"direction {direction}" for direction in self.directions)
+
+    def along_axes(self, h: Array) -> Array:
+        """Turn derivatives by the directions' samples into derivatives by the inputs' samples.
+
+        ``(..., steps + 1, n_directions) -> (..., steps + 1, n_axes)``
+        """
+        return h
+
+
+class MultiDirection(ABC):
+    """Random accelerations of several directions that share variables. Subclasses are frozen dataclasses."""
+
+    @abstractmethod
+    def discretise(self, steps: int, dt: float) -> GroundMotion: ...

@@ -1,0 +1,120 @@
+"""The frequency-domain discretisation: harmonics with random amplitudes."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from telmops.arguments import Array, positive
+from telmops.errors import InputError
+from telmops.motion.base import ComplexArray, Component, Signal
+from telmops.motion.envelopes import Envelope
+from telmops.motion.fields import check_fields
+from telmops.motion.modulated import Modulated, check_parts, sampled_density
+from telmops.motion.spectra import Spectrum
+
+MAX_HARMONICS = 500_000
+_ROUND_OFF = 1e-9
+
+
+@dataclass(frozen=True)
+class FrequencyDomain(Component):
+    """Two variables for each harmonic, at ``df, 2 df, … f_max`` Hz.
+
+    ``a(t) = q(t) Σ σ_k (u_k sin ω_k t + ū_k cos ω_k t)``, with ``σ_k² = 2 S(ω_k) Δω`` (Garrè and Der
+    Kiureghian 2010). The variables are all the ``u_k``, then all the ``ū_k``. The sum repeats after
+    ``1/df`` seconds.
+    """
+
+    spectrum: Spectrum
+    df: float
+    f_max: float
+    envelope: Envelope | None = None
+
+    def __post_init__(self) -> None:
+        check_parts(self.spectrum, self.envelope)
+        check_fields(self, positive, "df", "f_max")
+        if self.f_max < self.df:
+            raise InputError(f"f_max is {self.f_max} Hz, below df = {self.df} Hz: raise f_max or lower df.")
+        if self.f_max / self.df > MAX_HARMONICS:
+            raise InputError(
+                f"f_max/df is {self.f_max / self.df:.3g} harmonics, above the limit of {MAX_HARMONICS:,}: "
+                "raise df or lower f_max."
+            )
+
+    def discretise(self, steps: int, dt: float) -> Signal:
+        if steps * dt * self.df > 1 + _ROUND_OFF:
+            raise InputError(
+                f"with df = {self.df:g} Hz the motion repeats after {1 / self.df:g} s, within the duration "
+                f"of {steps * dt:g} s: lower df to {1 / (steps * dt):.6g} Hz or less."
+            )
+        if 2 * self.f_max * dt > 1 + _ROUND_OFF:
+            raise InputError(
+                f"f_max is {self.f_max:g} Hz, but dt = {dt:g} s carries only {0.5 / dt:g} Hz: "
+                "lower f_max or dt."
+            )
+        count = math.floor(self.f_max / self.df + _ROUND_OFF)
+        return Harmonics(self.spectrum, self.envelope, steps, dt, self.df, count)
+
+
+class Harmonics(Modulated):
+    """The sum as ``Re Σ σ_k c_k exp(iω_k t)``, with ``c_k = ū_k − i u_k``."""
+
+    def __init__(
+        self, spectrum: Spectrum, envelope: Envelope | None, steps: int, dt: float, df: float, count: int
+    ) -> None:
+        spacing = 2 * math.pi * df
+        super().__init__(spectrum, envelope, steps, dt, band=(spacing / 2, spacing * (count + 0.5)))
+        self.n_variables = 2 * count
+        self.omega = spacing * np.arange(1, count + 1, dtype=np.float64)
+        self.sigma = np.sqrt(2 * sampled_density(spectrum, self.omega) * spacing)
+        period = 1 / (df * dt)  # in steps
+        on_grid = abs(period - round(period)) < _ROUND_OFF and 2 * count < round(period) <= 8 * steps
+        self._sum = _PlainSum(round(period), count, steps) if on_grid else _ChirpSum(period, count, steps)
+
+    def apply(self, u: Array) -> Array:
+        count = len(self.omega)
+        amplitudes = np.zeros((*u.shape[:-1], count + 1), dtype=complex)
+        amplitudes.real[..., 1:] = self.sigma * u[..., count:]
+        amplitudes.imag[..., 1:] = -self.sigma * u[..., :count]
+        return self._sum.apply(amplitudes) * self.modulation
+
+    def transpose(self, g: Array) -> Array:
+        amplitudes = self._sum.transpose(g * self.modulation)[..., 1:] * self.sigma
+        return np.concatenate([-amplitudes.imag, amplitudes.real], axis=-1)
+
+
+class _PlainSum:
+    """``Re Σ_k c_k exp(2πi kn/period)`` for ``n ≤ steps``, when the period is a whole number of steps."""
+
+    def __init__(self, period: int, count: int, steps: int) -> None:
+        self._period, self._count, self._steps = period, count, steps
+
+    def apply(self, amplitudes: ComplexArray) -> Array:
+        wave = np.fft.irfft(amplitudes / 2, self._period, norm="forward")
+        if self._steps < self._period:
+            return wave[..., : self._steps + 1]
+        return np.concatenate([wave, wave[..., :1]], axis=-1)
+
+    def transpose(self, g: Array) -> ComplexArray:
+        amplitudes = np.fft.rfft(g, self._period)[..., : self._count + 1]
+        # When the duration is one whole period, the last sample is the first again.
+        return amplitudes if self._steps < self._period else amplitudes + g[..., -1:]
+
+
+class _ChirpSum:
+    """The same sum for any period, by the chirp transform."""
+
+    def __init__(self, period: float, count: int, steps: int) -> None:
+        from scipy.signal import ZoomFFT
+
+        self._to_time = ZoomFFT(count + 1, [0, steps + 1], steps + 1, fs=period)
+        self._to_frequency = ZoomFFT(steps + 1, [0, count + 1], count + 1, fs=period)
+
+    def apply(self, amplitudes: ComplexArray) -> Array:
+        return self._to_time(amplitudes.conj()).real
+
+    def transpose(self, g: Array) -> ComplexArray:
+        return self._to_frequency(g)

@@ -1,0 +1,56 @@
+"""What both discretisations share: a stationary process in a band of frequencies, times an envelope."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from telmops.arguments import Array
+from telmops.errors import InputError
+from telmops.motion.base import Signal
+from telmops.motion.envelopes import Envelope
+from telmops.motion.fields import check_kind
+from telmops.motion.spectra import Spectrum
+
+
+def check_parts(spectrum: Spectrum, envelope: Envelope | None) -> None:
+    check_kind("spectrum", spectrum, Spectrum, "a spectrum, such as WhiteNoise(intensity=1.0)")
+    if envelope is not None:
+        check_kind("envelope", envelope, Envelope, "an envelope, such as HsuBernard(t_max=5.0)")
+
+
+class Modulated(Signal):
+    """A signal whose evolutionary density is ``q(t)² S(ω)`` for ``|ω|`` within ``band``."""
+
+    def __init__(
+        self, spectrum: Spectrum, envelope: Envelope | None, steps: int, dt: float, band: tuple[float, float]
+    ) -> None:
+        self.spectrum, self.envelope, self.band = spectrum, envelope, band
+        self.stationary = envelope is None
+        self.modulation = np.ones(steps + 1) if envelope is None else envelope(dt * np.arange(steps + 1))
+        if not (np.isfinite(self.modulation).all() and self.modulation[1:].any()):
+            raise InputError(
+                f"the envelope is zero or not finite from 0 to {steps * dt:g} s: check its constants."
+            )
+
+    def amplitude(self, time: float) -> float:
+        return 1.0 if self.envelope is None else float(self.envelope(time))
+
+    def density(self, omega: Array, time: float) -> Array:
+        return self.amplitude(time) ** 2 * self.spectrum(omega) * within(omega, *self.band)
+
+
+def within(omega: Array, low: float, high: float) -> Array:
+    """1 where ``low ≤ |ω| ≤ high``, and 0 elsewhere. An edge that is missed by round-off counts."""
+    size = np.abs(omega)
+    return ((size >= low * (1 - 1e-12)) & (size <= high * (1 + 1e-12))).astype(float)
+
+
+def sampled_density(spectrum: Spectrum, omega: Array) -> Array:
+    """The spectrum on the grid of a discretisation, which must find some power there."""
+    density = spectrum(omega)
+    if not (np.isfinite(density).all() and density.min() >= 0 and density.max() > 0):
+        raise InputError(
+            f"the spectrum is zero, negative or not finite below {omega.max() / (2 * np.pi):g} Hz, the "
+            "highest frequency of the discretisation: check its constants and their units."
+        )
+    return density

@@ -1,0 +1,74 @@
+"""The time-domain discretisation: a train of random pulses, then a causal filter, then the envelope."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from telmops.arguments import Array
+from telmops.motion.base import Component, Signal
+from telmops.motion.envelopes import Envelope
+from telmops.motion.filters import Convolution, minimum_phase
+from telmops.motion.modulated import Modulated, check_parts
+from telmops.motion.spectra import Spectrum, WhiteNoise
+
+
+@dataclass(frozen=True)
+class TimeDomain(Component):
+    """One variable for each time step.
+
+    White noise is ``a_k = sqrt(2πS/dt) u_k`` at ``t = k dt``, with ``a_0 = 0`` (Fujimura and Der
+    Kiureghian 2007). Any other spectrum is that noise through the causal filter, starting at rest, whose
+    squared gain is the spectrum at every frequency up to ``π/dt``.
+    """
+
+    spectrum: Spectrum
+    envelope: Envelope | None = None
+
+    def __post_init__(self) -> None:
+        check_parts(self.spectrum, self.envelope)
+
+    def discretise(self, steps: int, dt: float) -> Signal:
+        if isinstance(self.spectrum, WhiteNoise):
+            return WhitePulses(self.spectrum, self.envelope, steps, dt)
+        return FilteredPulses(self.spectrum, self.envelope, steps, dt)
+
+
+class Pulses(Modulated):
+    def __init__(self, spectrum: Spectrum, envelope: Envelope | None, steps: int, dt: float) -> None:
+        super().__init__(spectrum, envelope, steps, dt, band=(0.0, math.pi / dt))
+        self.n_variables = steps
+        self._scale = math.sqrt(2 * math.pi / dt) * self.modulation[1:]
+
+    def _scaled_from_rest(self, pulses: Array) -> Array:
+        acceleration = np.empty((*pulses.shape[:-1], self.n_variables + 1))
+        acceleration[..., 0] = 0.0
+        np.multiply(pulses, self._scale, out=acceleration[..., 1:])
+        return acceleration
+
+
+class WhitePulses(Pulses):
+    def __init__(self, spectrum: WhiteNoise, envelope: Envelope | None, steps: int, dt: float) -> None:
+        super().__init__(spectrum, envelope, steps, dt)
+        self._scale *= math.sqrt(spectrum.intensity)
+
+    def apply(self, u: Array) -> Array:
+        return self._scaled_from_rest(u)
+
+    def transpose(self, g: Array) -> Array:
+        return g[..., 1:] * self._scale
+
+
+class FilteredPulses(Pulses):
+    def __init__(self, spectrum: Spectrum, envelope: Envelope | None, steps: int, dt: float) -> None:
+        super().__init__(spectrum, envelope, steps, dt)
+        self.taps = minimum_phase(spectrum, steps, dt)
+        self._filter = Convolution(self.taps)
+
+    def apply(self, u: Array) -> Array:
+        return self._scaled_from_rest(self._filter.apply(u))
+
+    def transpose(self, g: Array) -> Array:
+        return self._filter.transpose(g[..., 1:] * self._scale)
