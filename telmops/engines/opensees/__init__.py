@@ -1,1 +1,1 @@
-"""."""
+"""The engines that run OpenSees itself."""

@@ -1,0 +1,61 @@
+"""Derivatives with respect to the ground motion by OpenSees' direct differentiation method, inside a worker.
+
+The values of a series cannot be parameters. So each change ``d(t)`` of the motion becomes a load pattern
+with the series ``−m d(t)`` and a nodal load of zero, and that load is the parameter.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from functools import partial
+
+import numpy as np
+
+from telmops.arguments import Array
+from telmops.engines.base import Setup
+from telmops.engines.opensees.transient import Transient, ground_weights, weight_table
+from telmops.model.commands import Dof
+
+SENSITIVITIES = {"displacement": "sensNodeDisp", "velocity": "sensNodeVel", "acceleration": "sensNodeAccel"}
+
+
+def _add_parameter(run: Transient, tag: int, change: Array, inertia: dict[Dof, tuple[float, ...]]) -> None:
+    # Every load of a parameter has size one, and a nodal load can be a parameter in one dof only.
+    groups = defaultdict(list)
+    for (node, dof), masses in inertia.items():
+        groups[dof, masses].append(node)
+    ops, declare = run.ops, run.ops.parameter
+    for (dof, masses), nodes in groups.items():
+        pattern = run.add_series(-change @ np.array(masses))
+        ops.pattern("Plain", pattern, pattern)
+        for node in nodes:
+            ops.load(node, *[0.0] * run.setup.model.layout.dof_counts[node])
+            declare(tag, "loadPattern", pattern, "loadAtNode", node, dof)
+            declare = ops.addToParameter
+
+
+def run_slopes(setup: Setup, ground: Array, changes: Array, inertia: dict[Dof, tuple[float, ...]]) -> Array:
+    """The derivative of the first output's history along each change: ``(changes, steps + 1)``."""
+    run = Transient(setup, ground)
+    # A load frozen by loadConst leaks into every sensitivity. A change of zero measures the leak.
+    leaks = bool(setup.model.named("pattern"))
+    padded = np.concatenate([changes, np.zeros_like(changes[:1])]) if leaks else changes
+    first = 1 + max([0, *(command.args[0] for command in setup.model.named("parameter"))])
+    tags = range(first, first + len(padded))
+    for tag, change in zip(tags, padded, strict=True):
+        _add_parameter(run, tag, change, inertia)
+    run.start()
+    run.ops.sensitivityAlgorithm("-computeAtEachStep")
+
+    readings, weights = weight_table(setup)
+    readers = [
+        partial(getattr(run.ops, SENSITIVITIES[kind]), node, dof, tag)
+        for tag in tags
+        for kind, node, dof in readings
+    ]
+    table = run.record(readers).reshape(len(ground), len(tags), len(readings))
+    slopes = (table @ weights[:, 0]).T
+    if leaks:
+        slopes = slopes[:-1] - slopes[-1]
+    slopes[:, 1:] += changes[:, 1:] @ ground_weights(setup)[:, 0]
+    return slopes

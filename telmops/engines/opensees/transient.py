@@ -1,0 +1,140 @@
+"""One transient analysis, inside a worker."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from telmops.arguments import Array
+from telmops.engines.base import Setup
+from telmops.model.commands import Command, replay
+from telmops.model.degradation import degrading_springs, prescribed_constants
+from telmops.model.responses import Reading
+from telmops.model.springs import TRUSSES, springs
+from telmops.workers.child import heartbeat
+from telmops.workers.loading import opensees
+
+# Tried in turn on a step that fails. They keep the step's length, and so its solution.
+FALLBACK_ALGORITHMS = (("NewtonLineSearch",), ("KrylovNewton",), ("ModifiedNewton", "-initial"))
+FALLBACK_ITERATIONS = 200
+MOST_HALVINGS = 6
+
+
+def material_address(element: Command, slot: int) -> tuple[str, ...]:
+    return ("material",) if element.kind in TRUSSES else ("material", str(slot))
+
+
+def reader(ops: Any, setup: Setup, reading: Reading) -> Callable[[], float]:
+    kind, tag, index = reading
+    if kind in ("strain", "stress"):
+        element = next(spring.element for spring in springs(setup.model) if spring.tag == tag)
+        return lambda: ops.eleResponse(tag, *material_address(element, index), kind)[0]
+    functions = {"displacement": "nodeDisp", "velocity": "nodeVel", "acceleration": "nodeAccel", "force": "eleForce"}
+    return partial(getattr(ops, functions[kind]), tag, index)
+
+
+def weight_table(setup: Setup) -> tuple[list[Reading], Array]:
+    """The readings to take from OpenSees, and the ``(readings, outputs)`` weights that make the outputs."""
+    readings = sorted({reading for terms in setup.outputs for reading in terms if reading.kind != "ground"})
+    return readings, np.array([[terms.get(reading, 0.0) for terms in setup.outputs] for reading in readings])
+
+
+def ground_weights(setup: Setup) -> Array:
+    """The ``(directions, outputs)`` weights of the ground's own acceleration in the outputs."""
+    weights = np.zeros((len(setup.directions), len(setup.outputs)))
+    for column, terms in enumerate(setup.outputs):
+        for (kind, node, dof), weight in terms.items():
+            if kind == "ground":
+                motion = [setup.model.layout.rigid_motion((node, dof), each) for each in setup.directions]
+                weights[:, column] += weight * np.array(motion)
+    return weights
+
+
+class Transient:
+    """The model, rebuilt and shaken by one ground motion."""
+
+    def __init__(self, setup: Setup, ground: Array) -> None:
+        self.ops, self.setup, self.ground = opensees(), setup, ground
+        self.settings = setup.model.settings
+        replay(self.ops, setup.model.commands)
+        self.last_tag = setup.model.free_tag("timeSeries", "pattern")
+        for direction, values in zip(setup.directions, ground.T, strict=True):
+            tag = self.add_series(values)
+            self.ops.pattern("UniformExcitation", tag, direction, "-accel", tag)
+        self.schedule = list(self._prescribe_energies())
+
+    def add_series(self, values: Array) -> int:
+        """A new series. Its tag is free for a pattern too."""
+        self.last_tag += 1
+        samples = values.tolist()
+        # A Path series gives zero at its last sample, hence one more.
+        timing = ("-dt", self.setup.dt, "-startTime", self.ops.getTime())
+        self.ops.timeSeries("Path", self.last_tag, *timing, "-values", *samples, samples[-1])
+        return self.last_tag
+
+    def start(self) -> None:
+        self.ops.wipeAnalysis()
+        for setting in self.settings.values():
+            setting.issue(self.ops)
+        self.ops.analysis("Transient")
+
+    def record(self, readers: list[Callable[[], float]]) -> Array:
+        """Step through the motion: ``(steps + 1, readers)``, NaN from a step that no retry can mend."""
+        analyze, dt = self.ops.analyze, self.setup.dt
+        rows = [[read() for read in readers]]
+        for step in range(1, len(self.ground)):
+            heartbeat()
+            for address, values in self.schedule:
+                self.ops.setParameter("-val", float(values[step]), *address)
+            if analyze(1, dt) != 0 and not self._retry(dt, MOST_HALVINGS):
+                break
+            rows.append([read() for read in readers])
+        table = np.full((len(self.ground), len(readers)), np.nan)
+        table[: len(rows)] = rows
+        return np.where(np.isfinite(table), table, np.nan)
+
+    def _retry(self, dt: float, halvings: int) -> bool:
+        if self._other_algorithms_converge(dt):
+            return True
+        return halvings > 0 and all(
+            self.ops.analyze(1, dt / 2) == 0 or self._retry(dt / 2, halvings - 1) for _ in range(2)
+        )
+
+    def _other_algorithms_converge(self, dt: float) -> bool:
+        test = self.settings["test"]
+        if len(test.args) >= 3 and isinstance(test.args[2], int):
+            self.ops.test(*test.args[:2], max(test.args[2], FALLBACK_ITERATIONS), *test.args[3:])
+        converged = False
+        for algorithm in FALLBACK_ALGORITHMS:
+            heartbeat()
+            self.ops.algorithm(*algorithm)
+            if converged := self.ops.analyze(1, dt) == 0:
+                break
+        test.issue(self.ops)
+        self.settings["algorithm"].issue(self.ops)
+        return converged
+
+    def _prescribe_energies(self) -> Iterator[tuple[tuple[Any, ...], Array]]:
+        model = self.setup.model
+        for spring in degrading_springs(model) if model.energies else ():
+            address = ("-ele", spring.tag, *material_address(spring.element, spring.slot))
+            for name in ("deltaA", "deltaNu", "deltaEta"):
+                self.ops.setParameter("-val", 0.0, *address, name)
+            energy = model.energies[spring.tag, spring.slot]
+            for name, values in prescribed_constants(spring.material, energy).items():
+                yield (*address, name), values
+
+
+def run_histories(setup: Setup, grounds: Array) -> Array:
+    readings, weights = weight_table(setup)
+    histories = np.empty((*grounds.shape[:2], len(setup.outputs)))
+    for sample, ground in enumerate(grounds):
+        run = Transient(setup, ground)
+        run.start()
+        histories[sample] = run.record([reader(run.ops, setup, reading) for reading in readings]) @ weights
+    # The analysis starts from rest and never sees the motion's first sample.
+    histories[:, 1:] += grounds[:, 1:] @ ground_weights(setup)
+    return histories

@@ -1,0 +1,59 @@
+"""The biaxial Bouc-Wen column, which OpenSees lacks."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from telmops.arguments import finite, positive
+from telmops.errors import InputError
+from telmops.model.commands import Command, Layout, command
+
+
+@dataclass(frozen=True, kw_only=True)
+class BiaxialBoucWen:
+    """A shear column between two nodes, whose yielding along x and along y interact.
+
+    The force along axis i is ``k_i (alpha d_i + (1 - alpha) z_i)``, with (Raoofi and Ghafory-Ashtiany, Eq. 26)
+
+        η ż_i = A ḋ_i − ν z_i Σ_j |ḋ_j| |z_j|^(n−1) (beta + gamma sgn(ḋ_j z_j)).
+
+    ``A = 1 − delta_a e``, ``ν = 1 + delta_nu e`` and ``η = 1 + delta_eta e`` degrade with the energy ``e``
+    dissipated along both axes. Along one axis it is OpenSees' BoucWen. ``stiffness`` is one number, or
+    one for each axis. All is in the model's units.
+    """
+
+    nodes: tuple[int, int]
+    stiffness: float | tuple[float, float]
+    alpha: float
+    n: float
+    gamma: float
+    beta: float
+    delta_a: float = 0.0
+    delta_nu: float = 0.0
+    delta_eta: float = 0.0
+
+    def __post_init__(self) -> None:
+        pair = self.stiffness if isinstance(self.stiffness, tuple | list) else (self.stiffness,) * 2
+        if len(pair) != 2 or len(self.nodes) != 2 or self.nodes[0] == self.nodes[1]:
+            raise InputError("A biaxial column needs two different nodes, and one or two stiffnesses.")
+        object.__setattr__(self, "stiffness", tuple(positive("stiffness", k) for k in pair))
+        object.__setattr__(self, "nodes", tuple(map(int, self.nodes)))
+        for name in ("alpha", "n", "gamma", "beta", "delta_a", "delta_nu", "delta_eta"):
+            object.__setattr__(self, name, finite(name, getattr(self, name)))
+        if self.n < 1:
+            raise InputError(f"n is {self.n:g}: give 1 or more, or the law is singular at z = 0.")
+
+    def uncoupled_commands(self, layout: Layout, element: int, material: int) -> tuple[Command, ...]:
+        """The same column as two independent springs: what OpenSees can run, and checks the rest against."""
+        for node in self.nodes:
+            if node not in layout.coordinates:
+                raise InputError(f"The biaxial column's node {node} is not in the model: give two of its nodes.")
+        if layout.dimensions < 2:
+            raise InputError("A biaxial column needs an x and a y: build the model with -ndm 2 or 3.")
+        assert isinstance(self.stiffness, tuple)
+        shape = (self.n, self.gamma, self.beta, 1.0, self.delta_a, self.delta_nu, self.delta_eta)
+        return (
+            command("uniaxialMaterial", "BoucWen", material, self.alpha, self.stiffness[0], *shape),
+            command("uniaxialMaterial", "BoucWen", material + 1, self.alpha, self.stiffness[1], *shape),
+            command("element", "zeroLength", element, *self.nodes, "-mat", material, material + 1, "-dir", 1, 2),
+        )

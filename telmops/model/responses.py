@@ -1,0 +1,259 @@
+"""Response quantities. Each is a weighted sum of readings that every engine can take."""
+
+from __future__ import annotations
+
+import numbers
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from dataclasses import dataclass, fields
+from typing import Literal, NamedTuple, TypeAlias
+
+from telmops.arguments import finite, positive, whole
+from telmops.errors import InputError
+from telmops.model.constraints import expansions
+from telmops.model.model import Model
+
+
+class Reading(NamedTuple):
+    """A node's motion, the ground's acceleration at a node, an entry of ``eleForce``, or a spring's state."""
+
+    kind: Literal["displacement", "velocity", "acceleration", "ground", "force", "strain", "stress"]
+    tag: int
+    index: int  # type: ignore[assignment]
+
+
+Terms: TypeAlias = dict[Reading, float]
+
+
+class Response(ABC):
+    """Responses add, subtract and scale by numbers."""
+
+    def __post_init__(self) -> None:
+        for field in fields(self):  # type: ignore[arg-type]
+            if field.type == "int":
+                least = 1 if field.name == "dof" else -(2**31)
+                object.__setattr__(self, field.name, whole(field.name, getattr(self, field.name), least))
+
+    @abstractmethod
+    def terms(self, model: Model) -> Terms:
+        """The readings and their weights. Raises if the model has no such response."""
+
+    @abstractmethod
+    def unit(self, model: Model) -> str: ...
+
+    @property
+    @abstractmethod
+    def label(self) -> str: ...
+
+    def _parts(self) -> tuple[tuple[float, Response], ...]:
+        return ((1.0, self),)
+
+    def __add__(self, other: Response) -> Response:
+        return Combination(self._parts() + other._parts()) if isinstance(other, Response) else NotImplemented
+
+    def __radd__(self, other: int) -> Response:
+        return self if other == 0 else NotImplemented  # so that sum() works
+
+    def __mul__(self, factor: float) -> Response:
+        if not isinstance(factor, numbers.Real):
+            return NotImplemented
+        return Combination(tuple((finite("A factor", factor) * weight, part) for weight, part in self._parts()))
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: float) -> Response:
+        return self * (1 / divisor)
+
+    def __neg__(self) -> Response:
+        return self * -1.0
+
+    def __sub__(self, other: Response) -> Response:
+        return self + -other
+
+
+def _some(tags: dict[int, object]) -> str:
+    return ", ".join(map(str, sorted(tags)[:10])) + ", ..." * (len(tags) > 10)
+
+
+def _require_dof(model: Model, node: int, dof: int) -> None:
+    counts = model.layout.dof_counts
+    if node not in counts:
+        raise InputError(f"{model.source} has no node {node}: use one of {_some(dict(counts))}.")
+    if dof > counts[node]:
+        raise InputError(f"Node {node} has no dof {dof}: use 1 to {counts[node]}.")
+
+
+def _length(model: Model, dof: int) -> str:
+    return "rad" if model.layout.is_rotation(dof) else model.length_unit
+
+
+@dataclass(frozen=True)
+class _Nodal(Response):
+    node: int
+    dof: int
+
+    def _require_free(self, model: Model) -> None:
+        _require_dof(model, self.node, self.dof)
+        if not expansions(model)[self.node, self.dof]:
+            raise InputError(f"Node {self.node}, dof {self.dof} is fixed, so it never moves: choose a free dof.")
+
+
+@dataclass(frozen=True)
+class Displacement(_Nodal):
+    """``nodeDisp(node, dof)``: relative to the ground, with any static offset."""
+
+    def terms(self, model: Model) -> Terms:
+        self._require_free(model)
+        return {Reading("displacement", self.node, self.dof): 1.0}
+
+    def unit(self, model: Model) -> str:
+        return _length(model, self.dof)
+
+    @property
+    def label(self) -> str:
+        return f"displacement of node {self.node}, dof {self.dof}"
+
+
+@dataclass(frozen=True)
+class Velocity(_Nodal):
+    """``nodeVel(node, dof)``: relative to the ground."""
+
+    def terms(self, model: Model) -> Terms:
+        self._require_free(model)
+        return {Reading("velocity", self.node, self.dof): 1.0}
+
+    def unit(self, model: Model) -> str:
+        return f"{_length(model, self.dof)}/s"
+
+    @property
+    def label(self) -> str:
+        return f"velocity of node {self.node}, dof {self.dof}"
+
+
+@dataclass(frozen=True)
+class AbsoluteAcceleration(_Nodal):
+    """``nodeAccel(node, dof)`` plus the ground's acceleration."""
+
+    def terms(self, model: Model) -> Terms:
+        self._require_free(model)
+        return {Reading("acceleration", self.node, self.dof): 1.0, Reading("ground", self.node, self.dof): 1.0}
+
+    def unit(self, model: Model) -> str:
+        return f"{_length(model, self.dof)}/s²"
+
+    @property
+    def label(self) -> str:
+        return f"absolute acceleration of node {self.node}, dof {self.dof}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Drift(Response):
+    """The displacement of node ``top`` less that of node ``bottom``; a ratio if ``height`` is given."""
+
+    top: int
+    bottom: int
+    dof: int
+    height: float | None = None
+
+    def terms(self, model: Model) -> Terms:
+        for node in (self.top, self.bottom):
+            _require_dof(model, node, self.dof)
+        expansion = expansions(model)
+        if expansion[self.top, self.dof] == expansion[self.bottom, self.dof]:
+            raise InputError(
+                f"Nodes {self.top} and {self.bottom} are fixed or tied together in dof {self.dof}, so there is "
+                "no drift: choose nodes on different floors."
+            )
+        weight = 1.0 if self.height is None else 1 / positive("height", self.height)
+        return {
+            Reading("displacement", self.top, self.dof): weight,
+            Reading("displacement", self.bottom, self.dof): -weight,
+        }
+
+    def unit(self, model: Model) -> str:
+        return _length(model, self.dof) if self.height is None else "ratio"
+
+    @property
+    def label(self) -> str:
+        return f"drift of node {self.top} over node {self.bottom}, dof {self.dof}"
+
+
+@dataclass(frozen=True)
+class ElementForce(Response):
+    """``eleForce(element, dof)``: in global axes, with ``dof`` running on through the element's nodes."""
+
+    element: int
+    dof: int
+
+    def terms(self, model: Model) -> Terms:
+        elements = model.layout.element_nodes
+        if self.element not in elements:
+            raise InputError(f"{model.source} has no element {self.element}: use one of {_some(dict(elements))}.")
+        count = len(model.layout.element_dofs(self.element))
+        if self.dof > count:
+            raise InputError(f"Element {self.element} has no dof {self.dof}: use 1 to {count}.")
+        return {Reading("force", self.element, self.dof): 1.0}
+
+    def unit(self, model: Model) -> str:
+        _, dof = model.layout.element_dofs(self.element)[self.dof - 1]
+        return f"force·{model.length_unit}" if model.layout.is_rotation(dof) else "force"
+
+    @property
+    def label(self) -> str:
+        return f"force of element {self.element}, dof {self.dof}"
+
+
+@dataclass(frozen=True)
+class BaseShear(Response):
+    """The force that the elements put on the supports along ``dof``, without Rayleigh damping forces."""
+
+    dof: int
+
+    def terms(self, model: Model) -> Terms:
+        layout, expansion = model.layout, expansions(model)
+        if layout.is_rotation(self.dof):
+            raise InputError(f"A base shear has no dof {self.dof}: use 1 to {layout.dimensions}.")
+        terms = {
+            Reading("force", element, index): -1.0
+            for element in layout.element_nodes
+            for index, (node, dof) in enumerate(layout.element_dofs(element), start=1)
+            if dof == self.dof and not expansion[node, dof]
+        }
+        if not terms:
+            raise InputError(f"No element meets a support in dof {self.dof}: choose a supported direction.")
+        return terms
+
+    def unit(self, model: Model) -> str:
+        return "force"
+
+    @property
+    def label(self) -> str:
+        return f"base shear, dof {self.dof}"
+
+
+@dataclass(frozen=True)
+class Combination(Response):
+    """What adding and scaling responses gives."""
+
+    parts: tuple[tuple[float, Response], ...]
+
+    def _parts(self) -> tuple[tuple[float, Response], ...]:
+        return self.parts
+
+    def terms(self, model: Model) -> Terms:
+        total: Terms = defaultdict(float)
+        for weight, part in self.parts:
+            for reading, share in part.terms(model).items():
+                total[reading] += weight * share
+        if not any(total.values()):
+            raise InputError(f"The response {self.label} cancels to zero: change its weights.")
+        return dict(total)
+
+    def unit(self, model: Model) -> str:
+        units = {part.unit(model) for _, part in self.parts}
+        unscaled = all(abs(weight) == 1 for weight, _ in self.parts)
+        return units.pop() if len(units) == 1 and unscaled else "model units"
+
+    @property
+    def label(self) -> str:
+        return " ".join(f"{weight:+g} × ({part.label})" for weight, part in self.parts).lstrip("+")

@@ -1,0 +1,74 @@
+"""The worker's side: take a call from the pipe, answer it, and die if it hangs."""
+
+from __future__ import annotations
+
+import faulthandler
+import os
+import pickle
+import sys
+import time
+import traceback
+from typing import Any, BinaryIO, NoReturn
+
+from telmops.errors import TelmopsError
+
+# Starts a line of the log that says what the worker is about to do.
+MARK = "\x1e"
+
+_replies: BinaryIO
+_patience = 0.0
+_armed_at = 0.0
+
+
+def heartbeat() -> None:
+    """Say that the work goes on. The watchdog is a C thread, so it fires even while OpenSees holds the GIL."""
+    global _armed_at
+    now = time.monotonic()
+    if now - _armed_at > min(1.0, _patience / 10):
+        _armed_at = now
+        _reply("alive", None)  # fails, and so ends the worker, once its parent is gone
+        faulthandler.dump_traceback_later(_patience, exit=True, file=2)
+
+
+def mark(place: str) -> None:
+    """Note where the work stands, for the message if OpenSees ends the process."""
+    os.write(2, f"\n{MARK}{place}\n".encode(errors="replace"))
+
+
+def finish(value: Any) -> NoReturn:
+    """Answer the call at once and end, past any ``except`` in the user's script."""
+    _reply("value", value)
+    os._exit(0)
+
+
+def _reply(kind: str, value: Any) -> None:
+    try:
+        _replies.write(pickle.dumps((kind, value), protocol=pickle.HIGHEST_PROTOCOL))
+        _replies.flush()
+    except OSError:
+        os._exit(1)
+
+
+def serve() -> NoReturn:
+    global _replies, _patience, _armed_at
+    # The pipes move aside, so that nothing that OpenSees or a script prints or reads can reach them.
+    requests, _replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    sys.stdout = open(os.devnull, "w", encoding="utf-8")  # noqa: SIM115, PTH123
+    while True:
+        try:
+            _patience, call = pickle.load(requests)
+        except (EOFError, pickle.UnpicklingError):
+            os._exit(0)
+        _armed_at = -float("inf")
+        heartbeat()
+        try:
+            function, arguments = pickle.loads(call)
+            _reply("value", function(*arguments))
+        except TelmopsError as error:
+            _reply("error", error)
+        except Exception as error:
+            opensees = type(error).__name__ == "OpenSeesError"
+            _reply("failure", "OpenSees refused a command" if opensees else traceback.format_exc())
+        faulthandler.cancel_dump_traceback_later()

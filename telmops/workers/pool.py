@@ -1,0 +1,168 @@
+"""The caller's side: lend a worker to any thread, and turn its death into an error.
+
+Each worker is a process of its own with its own log, so one crash spoils one call and no other.
+"""
+
+from __future__ import annotations
+
+import atexit
+import json
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from telmops.errors import AnalysisError, InputError
+from telmops.workers.child import MARK
+
+T = TypeVar("T")
+
+DEFAULT_PATIENCE = 120.0
+_START = "import sys, json; sys.path[:] = json.loads(sys.argv[1]); import telmops.workers.child as c; c.serve()"
+_QUIET = {"MPLBACKEND": "Agg", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+
+
+class WorkerError(AnalysisError):
+    """OpenSees refused a command, ended its process or hung. The message quotes what it printed."""
+
+
+class Printed(InputError):
+    """Raised in a worker for bad input that OpenSees explains: its words are added to the message."""
+
+
+def patience() -> float:
+    """Seconds that one OpenSees command or time step may take before it counts as a hang."""
+    text = os.environ.get("TELMOPS_TIMEOUT", DEFAULT_PATIENCE)
+    try:
+        if 0 < float(text) < 1e7:
+            return float(text)
+    except ValueError:
+        pass
+    raise InputError(f"TELMOPS_TIMEOUT is {text!r}: set it to a positive number of seconds.")
+
+
+class Worker:
+    def __init__(self) -> None:
+        self._log = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-u", "-c", _START, json.dumps([str(entry) for entry in sys.path])],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._log,
+            env=os.environ | _QUIET,
+            start_new_session=True,  # Ctrl-C goes to the caller, who stops the workers
+        )
+
+    def call(self, function: Callable[..., T], *arguments: Any) -> T:
+        requests, replies = self._process.stdin, self._process.stdout
+        assert requests is not None and replies is not None
+        self._log.seek(0)
+        self._log.truncate()
+        seconds = patience()
+        try:
+            pickle.dump((seconds, pickle.dumps((function, arguments))), requests)
+            requests.flush()
+            kind = "alive"
+            while kind == "alive":
+                kind, value = pickle.load(replies)
+        except (EOFError, OSError, pickle.UnpicklingError):
+            raise self._obituary(seconds) from None
+        if kind == "failure":
+            raise WorkerError(self._with_log(value))
+        if kind == "error":
+            raise InputError(f"{value} {self._printed()[1]}") if isinstance(value, Printed) else value
+        return value
+
+    @property
+    def alive(self) -> bool:
+        return self._process.poll() is None
+
+    def kill(self) -> None:
+        self._process.kill()
+
+    def close(self) -> None:
+        self.kill()
+        self._process.communicate()
+        self._log.close()
+
+    def _text(self) -> str:
+        self._log.seek(max(0, self._log.seek(0, os.SEEK_END) - 100_000))
+        return self._log.read().decode(errors="replace")
+
+    def _printed(self) -> tuple[str, str]:
+        """The last marked place, and a sentence with what OpenSees printed since."""
+        _, found, text = self._text().rpartition(MARK)
+        place, _, text = text.partition("\n") if found else ("", "", text)
+        words = " ".join(text.partition("Timeout (")[0].replace("Process 0 Terminating", "").split())
+        return place, f'OpenSees printed: "{words[-400:]}"' if words else "OpenSees printed nothing."
+
+    def _with_log(self, event: str, mend: str = "") -> str:
+        place, printed = self._printed()
+        return f"{event}{f' at {place}' if place else ''}. {printed}{mend}"
+
+    def _obituary(self, seconds: float) -> WorkerError:
+        code = self._process.wait()
+        if "Timeout (" in self._text():
+            mend = " If it only needs longer, set the environment variable TELMOPS_TIMEOUT (seconds)."
+            return WorkerError(self._with_log(f"The OpenSees process hung for {seconds:g} s", mend))
+        event = f"crashed (signal {-code})" if code < 0 else f"called exit({code})"
+        return WorkerError(self._with_log(f"The OpenSees process {event}"))
+
+
+class _Pool:
+    def __init__(self) -> None:
+        self.forget()
+
+    def forget(self) -> None:
+        self.lock = threading.Lock()
+        self.idle: list[Worker] = []
+        self.busy: set[Worker] = set()
+
+    def borrow(self, fresh: bool) -> Worker:
+        with self.lock:
+            while self.idle and not self.idle[-1].alive:
+                self.idle.pop().close()
+            worker = self.idle.pop() if self.idle and not fresh else Worker()
+            self.busy.add(worker)
+        return worker
+
+    def give_back(self, worker: Worker, keep: bool) -> None:
+        with self.lock:
+            self.busy.discard(worker)
+            if keep:
+                self.idle.append(worker)
+        if not keep:
+            worker.close()
+
+
+_pool = _Pool()
+
+
+def in_worker(function: Callable[..., T], *arguments: Any, fresh: bool = False) -> T:
+    """Call a module-level function in a worker. ``fresh`` uses a new process, once, for a user's code."""
+    worker = _pool.borrow(fresh)
+    keep = False
+    try:
+        value = worker.call(function, *arguments)
+        keep = not fresh
+        return value
+    finally:
+        _pool.give_back(worker, keep)
+
+
+def stop_workers() -> None:
+    """End every worker. Calls under way raise; later calls start new workers."""
+    with _pool.lock:
+        for worker in _pool.busy:
+            worker.kill()
+        while _pool.idle:
+            _pool.idle.pop().close()
+
+
+atexit.register(stop_workers)
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.forget)
