@@ -83,6 +83,9 @@ class _Turned(GroundMotion):
     def cross_density(self, omega: Array, time: float) -> ComplexArray:
         return self._turn @ self._inputs.cross_density(omega, time) @ self._turn.T
 
+    def variance(self) -> Array:
+        return self._inputs.variance() @ self._turn.T**2
+
     @property
     def axes(self) -> tuple[str, ...]:
         return ("major", "minor")

@@ -14,6 +14,7 @@ check their arguments: they are in the inner loop of every method.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,6 +41,10 @@ class Signal(ABC):
     @abstractmethod
     def density(self, omega: Array, time: float) -> Array:
         """The two-sided evolutionary density at that time; zero outside the band that is represented."""
+
+    def variance(self) -> Array:
+        """``(steps + 1,)``: the variance of each sample, in m²/s⁴."""
+        return _sum_of_squares(self.apply, self.n_variables)
 
 
 class Component(ABC):
@@ -74,6 +79,10 @@ class GroundMotion(ABC):
         ``Σ_ij H_i S_ij conj(H_j)``. It is zero outside the band that is represented.
         """
 
+    def variance(self) -> Array:
+        """``(steps + 1, n_directions)``: the variance of each sample, in m²/s⁴."""
+        return _sum_of_squares(self.apply, self.n_variables)
+
     @property
     def axes(self) -> tuple[str, ...]:
         """The names of the inputs."""
@@ -92,3 +101,9 @@ class MultiDirection(ABC):
 
     @abstractmethod
     def discretise(self, steps: int, dt: float) -> GroundMotion: ...
+
+
+def _sum_of_squares(apply: Callable[[Array], Array], n_variables: int) -> Array:
+    """The variance of any linear map, from its response to each variable. Closed forms override it."""
+    blocks = (np.eye(min(64, n_variables - k), n_variables, k) for k in range(0, n_variables, 64))
+    return np.asarray(sum((apply(block) ** 2).sum(axis=0) for block in blocks))

@@ -85,6 +85,9 @@ class Harmonics(Modulated):
         amplitudes = self._sum.transpose(g * self.modulation)[..., 1:] * self.sigma
         return np.concatenate([-amplitudes.imag, amplitudes.real], axis=-1)
 
+    def variance(self) -> Array:
+        return (self.sigma @ self.sigma) * self.modulation**2
+
 
 class _PlainSum:
     """``Re Σ_k c_k exp(2πi kn/period)`` for ``n ≤ steps``, when the period is a whole number of steps."""

@@ -26,6 +26,9 @@ class OneDirection(GroundMotion):
     def cross_density(self, omega: Array, time: float) -> ComplexArray:
         return self.signal.density(np.atleast_1d(omega), time).astype(complex)[:, None, None]
 
+    def variance(self) -> Array:
+        return self.signal.variance()[:, None]
+
 
 class Independent(GroundMotion):
     """The parts side by side, with their variables in the order of their lowest directions."""
@@ -56,6 +59,12 @@ class Independent(GroundMotion):
         for part, columns in zip(self.parts, self._columns, strict=True):
             density[:, np.array(columns)[:, None], columns] = part.cross_density(omega, time)
         return density
+
+    def variance(self) -> Array:
+        variance = np.empty((self.steps + 1, len(self.directions)))
+        for part, columns in zip(self.parts, self._columns, strict=True):
+            variance[:, columns] = part.variance()
+        return variance
 
     @property
     def axes(self) -> tuple[str, ...]:

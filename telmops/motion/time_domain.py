@@ -60,6 +60,9 @@ class WhitePulses(Pulses):
     def transpose(self, g: Array) -> Array:
         return g[..., 1:] * self._scale
 
+    def variance(self) -> Array:
+        return self._scaled_from_rest(np.ones(self.n_variables)) ** 2
+
 
 class FilteredPulses(Pulses):
     def __init__(self, spectrum: Spectrum, envelope: Envelope | None, steps: int, dt: float) -> None:
@@ -72,3 +75,6 @@ class FilteredPulses(Pulses):
 
     def transpose(self, g: Array) -> Array:
         return self._filter.transpose(g[..., 1:] * self._scale)
+
+    def variance(self) -> Array:
+        return self._scaled_from_rest(np.sqrt(np.cumsum(self.taps**2))) ** 2

@@ -25,7 +25,10 @@ SPECTRA: Kinds = {
     "white_noise": motion.WhiteNoise,
     "kanai_tajimi": motion.KanaiTajimi,
     "clough_penzien": motion.CloughPenzien,
+    "soil_column": motion.SoilColumn,
+    "compatible": motion.CompatibleSpectrum,
 }
+TARGETS: Kinds = {"code": motion.CodeSpectrum, "table": motion.ResponseSpectrumTable}
 ENVELOPES: Kinds = {
     "double_exponential": motion.DoubleExponential,
     "saragoni_hart": motion.SaragoniHart,
@@ -87,6 +90,7 @@ _Component = Annotated[Any, AfterValidator(_component)]
 _NESTED: dict[str, Any] = {
     "path": StudyPath,
     "spectrum": _one_of(SPECTRA),
+    "target": _one_of(TARGETS),
     "envelope": _one_of(ENVELOPES),
     "major": _Component,
     "minor": _Component,

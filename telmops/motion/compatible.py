@@ -1,0 +1,104 @@
+"""The power spectral density whose motions have a given response spectrum."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+
+import numpy as np
+
+from telmops.arguments import Array, positive
+from telmops.errors import InputError
+from telmops.motion.envelopes import Envelope
+from telmops.motion.fields import check_fields, check_kind, fraction
+from telmops.motion.response_spectra import ResponseSpectrum
+from telmops.motion.spectra import Spectrum
+
+# The band, in rad/s. Its lower end is Cacciola's; its upper end is 100 Hz.
+_OMEGA = np.geomspace(0.36, 200 * math.pi, 1200)
+# Peak factors change slowly with frequency, so they are found at every so many frequencies.
+_STRIDE = 20
+_INSTANTS = 400
+
+
+@dataclass(frozen=True)
+class CompatibleSpectrum(Spectrum):
+    """The density whose motions have ``target`` as their mean response spectrum (Cacciola et al. 2004).
+
+    The one-sided density ``G = 2S`` follows frequency by frequency, upwards from 0.36 rad/s:
+    ``G(ω_i) = 4ζ / (π ω_i − 4ζ ω_(i−1)) (S_a(ω_i)²/η_i² − Σ_(j<i) G(ω_j) Δω_j)``, but not below zero.
+    η is the oscillator's mean peak over its stationary standard deviation; see `peak_factor`.
+
+    Parameters
+    ----------
+    target
+        A `CodeSpectrum` or a `ResponseSpectrumTable`.
+    duration
+        The length of the motions, in seconds.
+    envelope
+        The envelope that the motions will have, if the target is to hold with it. The component needs
+        the same one.
+    damping
+        ζ, the damping ratio of the target.
+    """
+
+    target: ResponseSpectrum
+    _: KW_ONLY
+    duration: float
+    envelope: Envelope | None = None
+    damping: float = 0.05
+
+    def __post_init__(self) -> None:
+        example = "a response spectrum, such as CodeSpectrum(s_ds=1.0, s_d1=0.4, unit='g')"
+        check_kind("target", self.target, ResponseSpectrum, example)
+        check_fields(self, positive, "duration")
+        check_fields(self, fraction, "damping")
+        if self.damping > 0.3:
+            raise InputError(f"damping is {self.damping}: the method needs light damping; give 0.3 or less.")
+        if self.envelope is not None:
+            check_kind("envelope", self.envelope, Envelope, "an envelope, such as HsuBernard(t_max=5.0)")
+
+    def density(self, omega: Array) -> Array:
+        return np.interp(omega, _OMEGA, self._one_sided / 2, left=0.0, right=0.0)
+
+    @cached_property
+    def _one_sided(self) -> Array:
+        coarse = _OMEGA[::_STRIDE]
+        eta = np.interp(_OMEGA, coarse, peak_factor(coarse, self.damping, self.duration, self.envelope))
+        wanted = (self.target(2 * math.pi / _OMEGA) / eta) ** 2
+        density, below = np.zeros_like(_OMEGA), 0.0
+        for i in range(1, len(_OMEGA)):
+            resonance = math.pi * _OMEGA[i] / (4 * self.damping) - _OMEGA[i - 1]
+            density[i] = max(wanted[i] - below, 0.0) / resonance
+            below += density[i] * (_OMEGA[i] - _OMEGA[i - 1])
+        return density
+
+
+def peak_factor(omega: Array, damping: float, duration: float, envelope: Envelope | None) -> Array:
+    """The mean of ``max |x|`` for oscillators that start at rest, over their stationary standard deviation.
+
+    Cacciola takes the stationary factor, which misses an envelope and the slow start of long periods. Here
+    the variance ratio follows ``v' = 2ζω (q² − v)``, and a level of r standard deviations is first passed
+    at Vanmarcke's (1975) rate ``(ω/π) (1 − exp(−sqrt(π/2) δ^1.2 r)) / (exp(r²/2) − 1)``, where
+    ``δ² = 4ζ_t/π`` and ``ζ_t = ζ q²/v`` is the damping that would make the present variance stationary.
+    """
+    step = duration / _INSTANTS
+    time = step * (np.arange(_INSTANTS) + 0.5)
+    power = np.ones(_INSTANTS) if envelope is None else envelope(time) ** 2
+    if not (np.isfinite(power).all() and power.any()):
+        raise InputError(f"the envelope is zero or not finite from 0 to {duration:g} s: check its constants.")
+    memory = np.exp(-2 * damping * omega * step)
+    variance = np.zeros((_INSTANTS + 1, len(omega)))
+    for k in range(_INSTANTS):
+        variance[k + 1] = memory * variance[k] + (1 - memory) * power[k]
+    largest = variance.max(axis=0)
+    variance = np.maximum(variance[1:], 1e-12 * largest)
+    bandwidth = np.sqrt(np.minimum(4 * damping * power[:, None] / (math.pi * variance), 1.0))
+    spacing = 0.1 * np.sqrt(largest)
+    mean = np.zeros_like(omega)
+    for level in np.arange(0.5, 70)[:, None] * spacing:
+        r = np.minimum(level / np.sqrt(variance), 30.0)
+        rate = omega / math.pi * -np.expm1(-math.sqrt(math.pi / 2) * bandwidth**1.2 * r) / np.expm1(r**2 / 2)
+        mean += spacing * -np.expm1(-step * rate.sum(axis=0))
+    return mean

@@ -1,0 +1,100 @@
+"""Target response spectra: pseudo-acceleration against period."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from telmops.arguments import Array, finite_array, positive
+from telmops.errors import InputError
+from telmops.motion.fields import check_fields, check_table
+from telmops.motion.units import ACCELERATION_UNITS, acceleration_unit
+
+
+class ResponseSpectrum(ABC):
+    """Called with periods in seconds, it gives m/s². A subclass defines ``ordinates``, in its ``unit``."""
+
+    unit: str
+
+    @abstractmethod
+    def ordinates(self, period: Array) -> Array: ...
+
+    def __call__(self, period: ArrayLike) -> Array:
+        period = finite_array("period", period)
+        if (period < 0).any():
+            raise InputError("period holds a negative value: give periods in seconds, 0 or above.")
+        return (ACCELERATION_UNITS[self.unit] * self.ordinates(period))[()]
+
+
+@dataclass(frozen=True)
+class CodeSpectrum(ResponseSpectrum):
+    """The two-parameter design spectrum of ASCE 7 and KBC 2016.
+
+    It rises from ``0.4 S_DS`` at T = 0 to ``S_DS`` at ``0.2 S_D1/S_DS``, stays there, and falls as
+    ``S_D1/T``, then as ``S_D1 T_L/T²``.
+
+    Parameters
+    ----------
+    s_ds, s_d1
+        The accelerations at short periods and at 1 s, in ``unit``.
+    unit
+        ``"g"``, ``"m/s2"``, …
+    t_long
+        T_L, in seconds. Without it the spectrum falls as 1/T for ever.
+    """
+
+    s_ds: float
+    s_d1: float
+    _: KW_ONLY
+    unit: str
+    t_long: float | None = None
+
+    def __post_init__(self) -> None:
+        check_fields(self, positive, "s_ds", "s_d1")
+        check_fields(self, acceleration_unit, "unit")
+        if self.t_long is not None:
+            check_fields(self, positive, "t_long")
+            if self.t_long < self.s_d1 / self.s_ds:
+                raise InputError(
+                    f"t_long is {self.t_long} s, within the plateau, which ends at s_d1/s_ds = "
+                    f"{self.s_d1 / self.s_ds:.3g} s: raise it."
+                )
+
+    def ordinates(self, period: Array) -> Array:
+        corner = self.s_d1 / self.s_ds
+        rise = np.minimum(0.4 + 0.6 * period / (0.2 * corner), 1.0)
+        fall = corner / np.maximum(period, corner)
+        tail = 1.0 if self.t_long is None else self.t_long / np.maximum(period, self.t_long)
+        return self.s_ds * rise * fall * tail
+
+
+@dataclass(frozen=True)
+class ResponseSpectrumTable(ResponseSpectrum):
+    """Pseudo-accelerations, in ``unit``, at rising periods in seconds.
+
+    Between rows it is straight on logarithmic axes, which is exact for a code's falling branches (from a
+    row at T = 0, on linear axes). It is constant before the first row, and falls as 1/T² after the last.
+    """
+
+    period: Sequence[float]
+    acceleration: Sequence[float]
+    _: KW_ONLY
+    unit: str
+
+    def __post_init__(self) -> None:
+        check_table(self, "period", "acceleration")
+        check_fields(self, acceleration_unit, "unit")
+        if min(self.acceleration) == 0:
+            raise InputError("acceleration is zero at some period: give positive values, or drop that row.")
+
+    def ordinates(self, period: Array) -> Array:
+        periods, values = np.array(self.period), np.array(self.acceleration)
+        first = int(periods[0] == 0)
+        logarithm = np.log(np.maximum(period, periods[first]))
+        inside = np.exp(np.interp(logarithm, np.log(periods[first:]), np.log(values[first:])))
+        tail = (periods[-1] / np.maximum(period, periods[-1])) ** 2
+        return np.where(period < periods[first], np.interp(period, periods, values), inside * tail)
