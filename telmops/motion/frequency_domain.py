@@ -9,7 +9,7 @@ import numpy as np
 
 from telmops.arguments import Array, positive
 from telmops.errors import InputError
-from telmops.motion.base import ComplexArray, Component, Signal
+from telmops.motion.base import ComplexArray, Component
 from telmops.motion.envelopes import Envelope
 from telmops.motion.fields import check_fields
 from telmops.motion.modulated import Modulated, check_parts, sampled_density
@@ -44,7 +44,7 @@ class FrequencyDomain(Component):
                 "raise df or lower f_max."
             )
 
-    def discretise(self, steps: int, dt: float) -> Signal:
+    def discretise(self, steps: int, dt: float) -> Modulated:
         if steps * dt * self.df > 1 + _ROUND_OFF:
             raise InputError(
                 f"with df = {self.df:g} Hz the motion repeats after {1 / self.df:g} s, within the duration "
@@ -83,6 +83,14 @@ class Harmonics(Modulated):
 
     def transpose(self, g: Array) -> Array:
         amplitudes = self._sum.transpose(g * self.modulation)[..., 1:] * self.sigma
+        return np.concatenate([-amplitudes.imag, amplitudes.real], axis=-1)
+
+    def noise_phase(self) -> tuple[Array, Array]:
+        return self.omega, np.zeros_like(self.omega)
+
+    def filter_noise(self, u: Array, gain: Array | ComplexArray) -> Array:
+        sines, cosines = np.split(u, 2, axis=-1)
+        amplitudes = (cosines - 1j * sines) * gain
         return np.concatenate([-amplitudes.imag, amplitudes.real], axis=-1)
 
     def variance(self) -> Array:

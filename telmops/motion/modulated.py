@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
+
 import numpy as np
 
 from telmops.arguments import Array
 from telmops.errors import InputError
-from telmops.motion.base import Signal
+from telmops.motion.base import ComplexArray, Signal
+from telmops.motion.compatible import CompatibleSpectrum
 from telmops.motion.envelopes import Envelope
 from telmops.motion.fields import check_kind
 from telmops.motion.spectra import Spectrum
@@ -16,6 +19,11 @@ def check_parts(spectrum: Spectrum, envelope: Envelope | None) -> None:
     check_kind("spectrum", spectrum, Spectrum, "a spectrum, such as WhiteNoise(intensity=1.0)")
     if envelope is not None:
         check_kind("envelope", envelope, Envelope, "an envelope, such as HsuBernard(t_max=5.0)")
+    if isinstance(spectrum, CompatibleSpectrum) and spectrum.envelope not in (None, envelope):
+        raise InputError(
+            f"the spectrum meets its target under {spectrum.envelope}, but the motion's envelope is "
+            f"{envelope}: give the same envelope to both."
+        )
 
 
 class Modulated(Signal):
@@ -31,6 +39,14 @@ class Modulated(Signal):
             raise InputError(
                 f"the envelope is zero or not finite from 0 to {steps * dt:g} s: check its constants."
             )
+
+    @abstractmethod
+    def noise_phase(self) -> tuple[Array, Array]:
+        """The frequencies in the white noise that the variables stand for, and the phase that each is given."""
+
+    @abstractmethod
+    def filter_noise(self, u: Array, gain: Array | ComplexArray) -> Array:
+        """The variables of that noise after it has passed through a gain at each of those frequencies."""
 
     def amplitude(self, time: float) -> float:
         return 1.0 if self.envelope is None else float(self.envelope(time))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -12,7 +13,8 @@ from numpy.typing import ArrayLike
 from telmops.arguments import Array, finite_array, positive
 from telmops.errors import InputError
 from telmops.motion.fields import check_fields, check_table
-from telmops.motion.units import ACCELERATION_UNITS, acceleration_unit
+from telmops.motion.files.columns import read_columns
+from telmops.motion.units import ACCELERATION_UNITS, acceleration_unit, units_in
 
 
 class ResponseSpectrum(ABC):
@@ -90,6 +92,18 @@ class ResponseSpectrumTable(ResponseSpectrum):
         check_fields(self, acceleration_unit, "unit")
         if min(self.acceleration) == 0:
             raise InputError("acceleration is zero at some period: give positive values, or drop that row.")
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str], *, unit: str) -> ResponseSpectrumTable:
+        """Read two columns: period in seconds, and pseudo-acceleration in ``unit``."""
+        unit = acceleration_unit("unit", unit)
+        columns = read_columns(path, "period", "acceleration")
+        columns.refuse_label(0, r"freq|hz|rad/s", "give periods, in seconds")
+        columns.refuse_label(1, r"vel|disp|\bp?s[vd]\b", "give the pseudo-acceleration")
+        if (stated := units_in(columns.labels[1])) and unit not in stated:
+            raise columns.heading.error(f"the unit is {stated[0]}, not {unit}: correct unit.")
+        period, acceleration = columns.values
+        return cls(period.tolist(), acceleration.tolist(), unit=unit)
 
     def ordinates(self, period: Array) -> Array:
         periods, values = np.array(self.period), np.array(self.acceleration)

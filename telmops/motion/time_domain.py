@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from telmops.arguments import Array
-from telmops.motion.base import Component, Signal
+from telmops.motion.base import ComplexArray, Component
 from telmops.motion.envelopes import Envelope
 from telmops.motion.filters import Convolution, minimum_phase
 from telmops.motion.modulated import Modulated, check_parts
@@ -30,7 +30,7 @@ class TimeDomain(Component):
     def __post_init__(self) -> None:
         check_parts(self.spectrum, self.envelope)
 
-    def discretise(self, steps: int, dt: float) -> Signal:
+    def discretise(self, steps: int, dt: float) -> Modulated:
         if isinstance(self.spectrum, WhiteNoise):
             return WhitePulses(self.spectrum, self.envelope, steps, dt)
         return FilteredPulses(self.spectrum, self.envelope, steps, dt)
@@ -39,8 +39,16 @@ class TimeDomain(Component):
 class Pulses(Modulated):
     def __init__(self, spectrum: Spectrum, envelope: Envelope | None, steps: int, dt: float) -> None:
         super().__init__(spectrum, envelope, steps, dt, band=(0.0, math.pi / dt))
-        self.n_variables = steps
+        self.n_variables, self._dt = steps, dt
         self._scale = math.sqrt(2 * math.pi / dt) * self.modulation[1:]
+
+    def noise_phase(self) -> tuple[Array, Array]:
+        omega = 2 * math.pi * np.fft.rfftfreq(self.n_variables, self._dt)
+        return omega, np.zeros_like(omega)
+
+    def filter_noise(self, u: Array, gain: Array | ComplexArray) -> Array:
+        # Circular, so that a gain of modulus 1 leaves the pulses exactly independent.
+        return np.fft.irfft(np.fft.rfft(u) * gain, self.n_variables)
 
     def _scaled_from_rest(self, pulses: Array) -> Array:
         acceleration = np.empty((*pulses.shape[:-1], self.n_variables + 1))
@@ -69,6 +77,9 @@ class FilteredPulses(Pulses):
         super().__init__(spectrum, envelope, steps, dt)
         self.taps = minimum_phase(spectrum, steps, dt)
         self._filter = Convolution(self.taps)
+
+    def noise_phase(self) -> tuple[Array, Array]:
+        return super().noise_phase()[0], np.angle(np.fft.rfft(self.taps))
 
     def apply(self, u: Array) -> Array:
         return self._scaled_from_rest(self._filter.apply(u))

@@ -27,6 +27,7 @@ SPECTRA: Kinds = {
     "clough_penzien": motion.CloughPenzien,
     "soil_column": motion.SoilColumn,
     "compatible": motion.CompatibleSpectrum,
+    "table": motion.SpectrumTable,
 }
 TARGETS: Kinds = {"code": motion.CodeSpectrum, "table": motion.ResponseSpectrumTable}
 ENVELOPES: Kinds = {
@@ -34,10 +35,11 @@ ENVELOPES: Kinds = {
     "saragoni_hart": motion.SaragoniHart,
     "hsu_bernard": motion.HsuBernard,
     "gamma": motion.GammaEnvelope,
+    "table": motion.EnvelopeTable,
 }
 DOMAINS: Kinds = {"time": motion.TimeDomain, "frequency": motion.FrequencyDomain}
-COMPONENTS: Kinds = {"rotational": motion.Rotational}
-MULTI_DIRECTION: Kinds = {"principal_axes": motion.PrincipalAxes}
+COMPONENTS: Kinds = {"rezaeian": motion.Rezaeian, "rotational": motion.Rotational}
+MULTI_DIRECTION: Kinds = {"principal_axes": motion.PrincipalAxes, "correlated_pair": motion.CorrelatedPair}
 
 
 def _keys(table: Any) -> dict[str, str]:
@@ -94,6 +96,9 @@ _NESTED: dict[str, Any] = {
     "envelope": _one_of(ENVELOPES),
     "major": _Component,
     "minor": _Component,
+    "first": _Component,
+    "second": _Component,
+    "cross_spectrum": _table_of(motion.CrossSpectrumTable),
 }
 
 

@@ -1,0 +1,1 @@
+"""Reading tables and accelerograms as people save them, and writing motions for OpenSees."""

@@ -1,0 +1,78 @@
+"""A fitted ground-motion model against its records."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from telmops.arguments import Array
+from telmops.motion import Record, response_spectrum, sample_motions
+from telmops.motion.fitting import MotionFit
+from telmops.motion.measures import arias_build_up, energy_below
+from telmops.plots.style import literal, panels
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_SAMPLES = 50
+_RECORD, _MODEL = "0.15", "C0"
+
+
+def plot_fit(fit: MotionFit, *, seed: int = 0) -> Figure:
+    """The first record beside one simulated motion, and the records' curves against those of 50 motions."""
+    records = [
+        Record(record.acceleration[round(start / record.dt) :], record.dt, name=record.name)
+        for record, start in zip(fit.records, fit.starts, strict=True)
+    ]
+    dt = min(record.dt for record in records)
+    steps = round(max(fit.duration, float(np.median([record.duration for record in records]))) / dt)
+    motions = sample_motions(fit.component, duration=steps * dt, dt=dt, samples=_SAMPLES, seed=seed)
+    time = dt * np.arange(steps + 1, dtype=np.float64)
+    figure, (recorded, simulated, arias, crossings, fourier, spectrum) = panels(3, 2, height=2.9)
+
+    recorded.plot(records[0].time, records[0].acceleration, color=_RECORD, linewidth=0.6)
+    recorded.set(title=literal(records[0].name), xlabel="time (s)", ylabel="acceleration (m/s²)")
+    simulated.sharex(recorded)
+    simulated.sharey(recorded)
+    simulated.plot(time, motions[0], color=_MODEL, linewidth=0.6)
+    simulated.set(title="one motion of the model", xlabel="time (s)", ylabel="acceleration (m/s²)")
+
+    edges = np.geomspace(0.1, min(25.0, 0.5 / max(record.dt for record in records)), 41)
+    centres, periods = np.sqrt(edges[1:] * edges[:-1]), np.geomspace(0.05, 5.0, 50)
+    _band(arias, time, arias_build_up(motions, dt))
+    _band(crossings, time, _up_crossings(motions))
+    _band(fourier, centres, np.array([_smooth_amplitude(motion, dt, edges) for motion in motions]))
+    _band(spectrum, periods, response_spectrum(motions, dt, periods))
+    for k, record in enumerate(records):
+        curves = {
+            arias: (record.time, arias_build_up(record.acceleration, record.dt)),
+            crossings: (record.time, _up_crossings(record.acceleration)),
+            fourier: (centres, _smooth_amplitude(record.acceleration, record.dt, edges)),
+            spectrum: (periods, record.response_spectrum(periods)),
+        }
+        label = None if k else "record" if len(records) == 1 else "records"
+        for axes, (x, y) in curves.items():
+            axes.plot(x, y, color=_RECORD, linewidth=1.2 if len(records) == 1 else 0.5, label=label)
+    arias.set(xlabel="time (s)", ylabel="Arias intensity (m/s)")
+    arias.legend(loc="lower right")
+    crossings.set(xlabel="time (s)", ylabel="zero up-crossings")
+    fourier.set(xlabel="frequency (Hz)", ylabel="Fourier amplitude (m/s)", xscale="log", yscale="log")
+    spectrum.set(xlabel="period (s)", ylabel="$S_a$ at 5 % damping (m/s²)", xscale="log", yscale="log")
+    return figure
+
+
+def _band(axes: Axes, x: Array, curves: Array) -> None:
+    axes.plot(x, curves.mean(axis=0), color=_MODEL, linewidth=2, label="model, mean", zorder=3)
+    low, high = np.percentile(curves, [5, 95], axis=0)
+    axes.fill_between(x, low, high, color=_MODEL, alpha=0.2, linewidth=0, label="model, 5 to 95 %")
+
+
+def _up_crossings(acceleration: Array) -> Array:
+    return np.cumsum(np.diff(1.0 * (acceleration > 0), prepend=1.0) > 0, axis=-1, dtype=float)
+
+
+def _smooth_amplitude(acceleration: Array, dt: float, edges: Array) -> Array:
+    """The root mean square of the Fourier amplitude between each two edges."""
+    return np.sqrt(np.diff(energy_below(acceleration, dt, edges)) / (2 * np.diff(edges)))
