@@ -33,6 +33,14 @@ class Engine(ABC):
     def histories(self, grounds: Array) -> Array:
         """``(samples, steps + 1, directions)`` to ``(samples, steps + 1, outputs)``, on one core."""
 
+    def history(self, ground: Array) -> Array:
+        """The first output under one motion."""
+        return self.histories(ground[None])[0, :, 0]
+
+
+class ForwardEngine(Engine):
+    """Its derivatives cost about a run for each direction in which one is wanted."""
+
     @abstractmethod
     def slopes(self, ground: Array, changes: Array, spacing: float) -> Array:
         """The derivative of the first output's history along each change of the motion.
@@ -41,9 +49,21 @@ class Engine(ABC):
         ``spacing`` is the half-width of a central difference, where one is needed.
         """
 
-    def history(self, ground: Array) -> Array:
-        """The first output under one motion."""
-        return self.histories(ground[None])[0, :, 0]
+
+class AdjointEngine(Engine):
+    """It differentiates one number by the whole motion at the cost of about a run."""
+
+    @abstractmethod
+    def own_histories(self, grounds: Array) -> Array:
+        """`histories`, with no help from OpenSees."""
+
+    @abstractmethod
+    def record(self, ground: Array) -> tuple[Array, Array]:
+        """The first output's history, and the tape that `pull_back` needs."""
+
+    @abstractmethod
+    def pull_back(self, tape: Array, weights: Array) -> Array:
+        """The derivative of ``weights @ history`` by the ground motion, in that motion's shape."""
 
 
 class Unsupported(Exception):

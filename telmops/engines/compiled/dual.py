@@ -1,4 +1,4 @@
-"""Dual numbers for Numba: a value that carries its derivative through any arithmetic.
+"""Dual numbers for Numba: a value that carries its derivatives through any arithmetic.
 
 A law is written once, on numbers. Run on duals, the same code gives its exact tangent and its adjoint.
 """
@@ -12,7 +12,7 @@ from typing import Any
 from numba import types
 from numba.core import cgutils
 from numba.core.typeconv import Conversion
-from numba.extending import intrinsic, lower_cast, make_attribute_wrapper, models, overload, register_model
+from numba.extending import intrinsic, lower_cast, models, overload, register_model
 
 from telmops.engines.compiled.jit import LAW
 
@@ -20,11 +20,12 @@ from telmops.engines.compiled.jit import LAW
 MOST_WHOLE_POWER = 4
 
 
-class DualType(types.Type):
-    """A plain number counts as a dual with no derivative, so the branches of a law may mix the two."""
+class Dual(types.Type):
+    """A plain number counts as a dual with no derivatives, so the branches of a law may mix the two."""
 
-    def __init__(self) -> None:
-        super().__init__(name="telmops_dual")
+    def __init__(self, slopes: int) -> None:
+        self.slopes = slopes
+        super().__init__(name=f"telmops_dual_{slopes}")
 
     def unify(self, context: Any, other: Any) -> Any:
         return self if isinstance(other, types.Number) else None
@@ -33,51 +34,59 @@ class DualType(types.Type):
         return Conversion.safe if isinstance(other, types.Number) else None
 
 
-DUAL = DualType()
+@register_model(Dual)
+class _DualModel(models.UniTupleModel):
+    """The value, then the derivatives."""
+
+    def __init__(self, manager: Any, kind: Dual) -> None:
+        super().__init__(manager, types.UniTuple(types.float64, 1 + kind.slopes))
 
 
-@register_model(DualType)
-class _DualModel(models.StructModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, [("value", types.float64), ("slope", types.float64)])
+def make_dual(context: Any, builder: Any, kind: Dual, value: Any, seed: int = -1) -> Any:
+    """Emit a dual whose derivative number ``seed`` is one, and whose others are zero."""
+    slopes = [context.get_constant(types.float64, float(k == seed)) for k in range(kind.slopes)]
+    return cgutils.pack_array(builder, [value, *slopes])
 
 
-make_attribute_wrapper(DualType, "value", "value")
-make_attribute_wrapper(DualType, "slope", "slope")
+def entry(context: Any, builder: Any, kind: Any, number: Any, index: int) -> Any:
+    """Emit a number's value, at index 0, or one of its derivatives."""
+    if isinstance(kind, Dual):
+        return builder.extract_value(number, index)
+    return context.get_constant(types.float64, 0.0) if index else context.cast(builder, number, kind, types.float64)
 
 
-def _pack(context: Any, builder: Any, value: Any, slope: Any) -> Any:
-    number = cgutils.create_struct_proxy(DUAL)(context, builder)
-    number.value, number.slope = value, slope
-    return number._getvalue()
-
-
-@lower_cast(types.Number, DualType)
-def _from_number(context: Any, builder: Any, source: Any, target: Any, number: Any) -> Any:
-    value = context.cast(builder, number, source, types.float64)
-    return _pack(context, builder, value, context.get_constant(types.float64, 0.0))
-
-
-@intrinsic
-def dual(typing_context: Any, value: Any, slope: Any) -> Any:
-    return DUAL(types.float64, types.float64), lambda context, builder, _, args: _pack(context, builder, *args)
+@lower_cast(types.Number, Dual)
+def _from_number(context: Any, builder: Any, source: Any, target: Dual, number: Any) -> Any:
+    return make_dual(context, builder, target, entry(context, builder, source, number, 0))
 
 
 @intrinsic
-def as_dual(typing_context: Any, numbers: Any) -> Any:
-    """A number as a dual, or a tuple of numbers as a tuple of duals."""
-    target = types.UniTuple(DUAL, len(numbers)) if isinstance(numbers, types.BaseTuple) else DUAL
-    return target(numbers), lambda context, builder, _, args: context.cast(builder, args[0], numbers, target)
+def _value(typing_context: Any, x: Any) -> Any:
+    return types.float64(x), lambda context, builder, _, args: entry(context, builder, x, args[0], 0)
+
+
+@intrinsic
+def _chain(typing_context: Any, value: Any, by_a: Any, a: Any, by_b: Any, b: Any) -> Any:
+    """The chain rule: a function's value and its derivatives by its two operands make the result."""
+    kind, real = a if isinstance(a, Dual) else b, types.float64
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        flags, result = tuple(LAW["fastmath"]), [args[0]]
+        for k in range(1, 1 + kind.slopes):
+            first = builder.fmul(args[1], entry(context, builder, a, args[2], k), flags=flags)
+            second = builder.fmul(args[3], entry(context, builder, b, args[4], k), flags=flags)
+            result.append(builder.fadd(first, second, flags=flags))
+        return cgutils.pack_array(builder, result)
+
+    return kind(real, real, a, real, b), generate
 
 
 def plain(x: Any) -> float:
-    """The value without its derivative."""
+    """The value without its derivatives."""
     return x
 
 
-@overload(plain, jit_options=LAW)
-def _plain(x: Any) -> Any:
-    return lambda x: as_dual(x).value
+overload(plain, jit_options=LAW, strict=False)(lambda x: lambda x: _value(x))
 
 
 def _rule(*functions: Any) -> Any:
@@ -85,7 +94,7 @@ def _rule(*functions: Any) -> Any:
 
     def register(rule: Any) -> Any:
         def select(*operands: Any) -> Any:
-            return rule if DUAL in operands else None
+            return rule if any(isinstance(operand, Dual) for operand in operands) else None
 
         for function in functions:
             overload(function, jit_options=LAW, strict=False)(select)
@@ -96,47 +105,43 @@ def _rule(*functions: Any) -> Any:
 
 @_rule(operator.add, operator.iadd)
 def _add(a: Any, b: Any) -> Any:
-    x, y = as_dual(a), as_dual(b)
-    return dual(x.value + y.value, x.slope + y.slope)
+    return _chain(_value(a) + _value(b), 1.0, a, 1.0, b)
 
 
 @_rule(operator.sub, operator.isub)
 def _subtract(a: Any, b: Any) -> Any:
-    x, y = as_dual(a), as_dual(b)
-    return dual(x.value - y.value, x.slope - y.slope)
+    return _chain(_value(a) - _value(b), 1.0, a, -1.0, b)
 
 
 @_rule(operator.mul, operator.imul)
 def _multiply(a: Any, b: Any) -> Any:
-    x, y = as_dual(a), as_dual(b)
-    return dual(x.value * y.value, x.slope * y.value + x.value * y.slope)
+    return _chain(_value(a) * _value(b), _value(b), a, _value(a), b)
 
 
 @_rule(operator.truediv, operator.itruediv)
 def _divide(a: Any, b: Any) -> Any:
-    x, y = as_dual(a), as_dual(b)
-    inverse = 1.0 / y.value
-    return dual(x.value * inverse, (x.slope - x.value * inverse * y.slope) * inverse)
+    inverse = 1.0 / _value(b)
+    return _chain(_value(a) * inverse, inverse, a, -_value(a) * inverse * inverse, b)
 
 
 @_rule(operator.neg)
 def _negate(x: Any) -> Any:
-    return dual(-x.value, -x.slope)
+    return _chain(-_value(x), -1.0, x, 0.0, 0.0)
 
 
 @_rule(abs)
 def _magnitude(x: Any) -> Any:
-    return dual(abs(x.value), x.slope if x.value >= 0.0 else -x.slope)
+    return _chain(abs(_value(x)), 1.0 if _value(x) >= 0.0 else -1.0, x, 0.0, 0.0)
 
 
 @_rule(math.exp)
 def _exponential(x: Any) -> Any:
-    value = math.exp(x.value)
-    return dual(value, value * x.slope)
+    value = math.exp(_value(x))
+    return _chain(value, value, x, 0.0, 0.0)
 
 
 def _compare_values(comparison: Any) -> None:
-    _rule(comparison)(lambda a, b: comparison(as_dual(a).value, as_dual(b).value))
+    _rule(comparison)(lambda a, b: comparison(_value(a), _value(b)))
 
 
 for _comparison in (operator.lt, operator.le, operator.gt, operator.ge):
@@ -145,12 +150,12 @@ for _comparison in (operator.lt, operator.le, operator.gt, operator.ge):
 
 @_rule(min)
 def _smaller(a: Any, b: Any) -> Any:
-    return as_dual(b) if b < a else as_dual(a)
+    return b if _value(b) < _value(a) else a
 
 
 @_rule(max)
 def _larger(a: Any, b: Any) -> Any:
-    return as_dual(b) if b > a else as_dual(a)
+    return b if _value(b) > _value(a) else a
 
 
 @overload(operator.pow, jit_options=LAW)
@@ -158,19 +163,19 @@ def _power(base: Any, exponent: Any) -> Any:
     """For a base of zero or more."""
 
     def whole(base: Any, exponent: Any) -> Any:
-        lower = 1.0
+        x, lower = _value(base), 1.0
         for power in range(2, MOST_WHOLE_POWER + 1):
-            lower *= base.value if exponent >= power else 1.0
-        return dual(lower * base.value if exponent > 0 else 1.0, exponent * lower * base.slope)
+            lower *= x if exponent >= power else 1.0
+        return _chain(lower * x if exponent > 0 else 1.0, exponent * lower, base, 0.0, 0.0)
 
     def real(base: Any, exponent: Any) -> Any:
-        n = as_dual(exponent)
-        if base.value <= 0.0:
-            return dual(0.0 if n.value > 0.0 else 1.0, base.slope if n.value == 1.0 else 0.0)
-        logarithm = math.log(base.value)
-        value = math.exp(n.value * logarithm)
-        return dual(value, value * (n.value * base.slope / base.value + n.slope * logarithm))
+        x, n = _value(base), _value(exponent)
+        if x <= 0.0:
+            return _chain(0.0 if n > 0.0 else 1.0, 1.0 if n == 1.0 else 0.0, base, 0.0, 0.0)
+        logarithm = math.log(x)
+        value = math.exp(n * logarithm)
+        return _chain(value, value * n / x, base, value * logarithm, exponent)
 
-    if base != DUAL:
+    if not isinstance(base, Dual):
         return None
     return whole if isinstance(exponent, types.Integer) else real

@@ -62,5 +62,5 @@ def sign(x: Any) -> float:
 
 @equation
 def negligible(correction: Any, size: Any) -> bool:
-    """Newton's method squares its error, so what remains after such a correction is near 1e-12."""
-    return not abs(correction) > 1e-6 * size
+    """Newton's method squares its error, so what remains after such a correction is below 1e-9."""
+    return not abs(correction) > 3e-5 * size

@@ -33,6 +33,15 @@ class Newmark(NamedTuple):
 AT_REST = Newmark(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
+def with_rule(constants: Any, rule: Newmark) -> Any:
+    """The constants with this rule wherever they have one."""
+    if isinstance(constants, Newmark):
+        return rule
+    if isinstance(constants, tuple):
+        return type(constants)(*(with_rule(item, rule) for item in constants))
+    return constants
+
+
 @equation
 def move(rule: Newmark, strain: Any, old: Any) -> Any:
     """The new ``(strain, rate, acceleration)`` from the old."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from telmops import parallel
 from telmops.arguments import Array
-from telmops.engines.base import Engine, Setup, Unsupported
+from telmops.engines.base import ForwardEngine, Setup, Unsupported
 from telmops.engines.opensees import ddm, survey
 from telmops.engines.opensees.transient import run_histories
 from telmops.model.constraints import expansions
@@ -19,7 +19,7 @@ def _batches(changes: Array, most: int) -> list[Array]:
     return [changes[start : start + most] for start in range(0, len(changes), most)]
 
 
-class FiniteDifferenceEngine(Engine):
+class FiniteDifferenceEngine(ForwardEngine):
     name = "opensees-fd"
 
     def __init__(self, setup: Setup) -> None:

@@ -1,6 +1,6 @@
 """Elastic, with a dashpot and another modulus in compression. The state is ``(strain, rate, acceleration)``.
 
-With one modulus the material is linear, and goes into the matrices instead.
+With one modulus and no dashpot, the material stays in the stiffness matrix instead.
 """
 
 from __future__ import annotations
@@ -19,6 +19,10 @@ class Constants(NamedTuple):
     rule: Newmark = AT_REST
 
 
+def constants(modulus: float, viscosity: float = 0.0, compression: float | None = None) -> Constants:
+    return Constants(modulus, viscosity, modulus if compression is None else compression)
+
+
 @equation
 def stiffness(c: Constants, old: Any, new: Any) -> Any:
     return c.tension if new[0] > 0.0 else c.compression if new[0] < 0.0 else max(c.tension, c.compression)
@@ -30,4 +34,4 @@ def advance(c: Constants, strains: Any, old: Any, trial: Any) -> Any:
     return (stiffness(c, old, new) * strains[0] + c.viscosity * new[1],), new, True
 
 
-LAW = Law("Elastic", Constants, lambda c: (0.0, 0.0, 0.0), advance, stiffness)
+LAW = Law("Elastic", constants, lambda c: (0.0, 0.0, 0.0), advance, stiffness)

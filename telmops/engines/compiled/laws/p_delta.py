@@ -15,7 +15,7 @@ from telmops.engines.compiled.rates import AT_REST, Newmark, move
 
 
 class Constants(NamedTuple):
-    unstretched: float  # N/L at no elongation, which an axial element load makes nonzero
+    unstretched: float  # N/L under the static loads, from which the elongation counts
     by_elongation: float  # EA/L²
     on_current: float
     on_committed: float

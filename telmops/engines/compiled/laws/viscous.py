@@ -1,14 +1,11 @@
-"""Viscous: ``force = C |rate|^α sgn(rate)``. The state is ``(strain, rate, acceleration)``.
-
-With ``α = 1`` the material is linear, and goes into the matrices instead.
-"""
+"""Viscous: ``force = C |rate|^α sgn(rate)``. The state is ``(strain, rate, acceleration)``."""
 
 from __future__ import annotations
 
 from typing import Any, NamedTuple
 
 from telmops.engines.compiled.jit import equation
-from telmops.engines.compiled.law import Law, sign
+from telmops.engines.compiled.law import Law, exponent
 from telmops.engines.compiled.rates import AT_REST, Newmark, move
 
 
@@ -18,10 +15,15 @@ class Constants(NamedTuple):
     rule: Newmark = AT_REST
 
 
+def constants(coefficient: float, alpha: float, least_rate: float = 0.0) -> Constants:
+    return Constants(coefficient, exponent(alpha))
+
+
 @equation
 def advance(c: Constants, strains: Any, old: Any, trial: Any) -> Any:
     new = move(c.rule, strains[0], old)
-    return (c.coefficient * abs(new[1]) ** c.alpha * sign(new[1]),), new, True
+    size = c.coefficient * abs(new[1]) ** c.alpha
+    return (size if new[1] >= 0.0 else -size,), new, True
 
 
 @equation
@@ -29,4 +31,4 @@ def stiffness(c: Constants, old: Any, new: Any) -> Any:
     return 0.0
 
 
-LAW = Law("Viscous", lambda *numbers: Constants(*numbers[:2]), lambda c: (0.0, 0.0, 0.0), advance, stiffness)
+LAW = Law("Viscous", constants, lambda c: (0.0, 0.0, 0.0), advance, stiffness)

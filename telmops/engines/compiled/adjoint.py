@@ -1,0 +1,129 @@
+"""The backward sweep: the forward one's operations, transposed and in reverse order.
+
+It gives the derivative of a weighted sum over the first output's history by every sample of the ground
+motion, exactly for the discrete scheme, at the cost of one linear solution a step.
+"""
+
+from __future__ import annotations
+
+import functools
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+from telmops.arguments import Array
+from telmops.engines.compiled.algebra import add_product, add_transposed_product, factor, fill, inlined, solve
+from telmops.engines.compiled.jit import KERNEL, specialise
+from telmops.engines.compiled.memory import at, call
+from telmops.engines.compiled.system import (
+    ADDRESS,
+    COUNT,
+    FIRST_CONSTANT,
+    FIRST_JACOBIAN,
+    FIRST_STATE,
+    FIRST_STRAIN,
+    FIRST_TANGENT,
+    STATES,
+    WIDTH,
+    System,
+)
+
+
+class Work(NamedTuple):
+    now: Array  # the derivative of the sum by each row of this step's frame
+    earlier: Array  # and by each row of the frame before
+    tangent: Array
+    band: Array
+    multiplier: Array  # the derivative by a load on each equation
+    jacobian: Array
+
+    @classmethod
+    def of(cls, system: System, tangents: int, jacobians: int) -> Work:
+        rows = (len(system.start), len(system.start), tangents, len(system.band), system.size)
+        return cls(*(np.zeros((count, 1)) for count in rows), np.zeros(jacobians))  # type: ignore[call-arg]
+
+
+@inlined
+def _linearise_laws(s: System, w: Work, tape: Array, step: int) -> None:
+    constants = min(step, len(s.constants) - 1) * s.constants.shape[1]
+    for g in range(len(s.groups)):
+        state = s.state_row - s.strain_row + s.groups[g, FIRST_STATE]
+        tables = (
+            at(s.constants, constants + s.groups[g, FIRST_CONSTANT]),
+            at(tape, step * tape.shape[1] + s.groups[g, FIRST_STRAIN]),
+            at(tape, (step - 1) * tape.shape[1] + state),
+            at(tape, step * tape.shape[1] + state),
+            at(w.tangent, s.groups[g, FIRST_TANGENT]),
+            at(w.jacobian, s.groups[g, FIRST_JACOBIAN]),
+            at(w.jacobian, 0),
+        )
+        call(s.groups[g, ADDRESS], s.groups[g, COUNT], tables)
+
+
+@inlined
+def _pull_through_laws(s: System, w: Work, to_strains: bool) -> None:
+    """From the derivatives by forces and new states to those by strains, or by old states."""
+    for g in range(len(s.groups)):
+        width, states = s.groups[g, WIDTH], s.groups[g, STATES]
+        both = width + states
+        for part in range(s.groups[g, COUNT]):
+            strain = s.groups[g, FIRST_STRAIN] + part * width
+            state = s.state_row + s.groups[g, FIRST_STATE] + part * states
+            jacobian = at(w.jacobian, s.groups[g, FIRST_JACOBIAN] + part * both * both)
+            by_force, by_state = at(w.now, s.force_row + strain), at(w.now, state)
+            target = at(w.now, s.strain_row + strain) if to_strains else at(w.earlier, state - width)
+            for by in range(0 if to_strains else width, width if to_strains else both):
+                total = 0.0
+                for k in range(width):
+                    total += jacobian[k * both + by] * by_force[k]
+                for k in range(states):
+                    total += jacobian[(width + k) * both + by] * by_state[k]
+                target[by] += total
+
+
+@inlined
+def _undo_newmark(s: System, w: Work, size: int) -> None:
+    rule = s.rule
+    for i in range(size):
+        v_row, a_row = np.uintp(size + i), np.uintp(2 * size + i)
+        v, a = w.now[v_row, 0], w.now[a_row, 0]
+        by_change = rule.v_from_step * v + rule.a_from_step * a
+        w.now[i, 0] += by_change
+        w.earlier[i, 0] = -by_change
+        w.earlier[v_row, 0] = rule.v_from_v * v + rule.a_from_v * a
+        w.earlier[a_row, 0] = rule.v_from_a * v + rule.a_from_a * a
+
+
+def _sweep(s: System, w: Work, tape: Array, weights: Array, gradient: Array) -> None:
+    size = s.size
+    fill(w.band, s.band, 1)
+    factor(w.band, s.shape, 1)  # once and for all, if the model is linear
+    for step in range(len(weights) - 1, 0, -1):
+        for row in range(len(w.now)):
+            w.now[row, 0], w.earlier[row, 0] = w.earlier[row, 0], 0.0
+        for k in range(gradient.shape[1]):
+            w.now[np.uintp(3 * size + k), 0] = 0.0
+        for k in range(len(s.outputs.values)):
+            if s.outputs.rows[k] == 0:
+                w.now[s.outputs.columns[k], 0] += weights[step] * s.outputs.values[k]
+        _undo_newmark(s, w, size)
+        if len(s.groups):
+            _linearise_laws(s, w, tape, step)
+            _pull_through_laws(s, w, True)
+            add_transposed_product(s.strains, w.now, w.now)
+            fill(w.band, s.band, 1)
+            add_product(s.stiffening, w.tangent, w.band, 1)
+            factor(w.band, s.shape, 1)
+        solve(w.band, s.shape, w.now, w.multiplier, 1)
+        add_transposed_product(s.resistance, w.multiplier, w.now)
+        _pull_through_laws(s, w, False)
+        add_transposed_product(s.load, w.multiplier, w.earlier)
+        for k in range(gradient.shape[1]):
+            row = np.uintp(3 * size + k)
+            gradient[step, k] = w.now[row, 0] + w.earlier[row, 0]
+
+
+@functools.cache
+def compiled() -> Any:
+    return numba.njit(cache=True, nogil=True, **KERNEL)(specialise(_sweep, "1"))

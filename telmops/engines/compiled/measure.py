@@ -1,0 +1,180 @@
+"""Reading a model's matrices, geometry and static state from OpenSees, inside a worker.
+
+Much is read from the model's *skeleton*: the model without supports, ties or loads, with linear geometry,
+and with no stiffness in its nonlinear springs. Vectors run over all the dofs of the layout.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from telmops.arguments import Array
+from telmops.engines.base import Setup
+from telmops.engines.compiled.support import STRUCTURE, is_linear, transformation
+from telmops.engines.opensees.survey import accelerate_ground
+from telmops.engines.opensees.transient import material_address, reader, weight_table
+from telmops.model.commands import Command, command, replay
+from telmops.model.model import Model
+from telmops.model.springs import Spring, material_positions, springs
+from telmops.workers.child import heartbeat
+from telmops.workers.loading import opensees
+
+# The rows, columns and values of a sparse matrix.
+Entries = tuple[Any, Any, Array]
+
+
+@dataclass
+class Measurements:
+    matrices: list[Entries] = field(default_factory=list)  # the skeleton's M, C and K
+    # By (element, slot): the element's forces for a unit stress, and the strains of the static steps.
+    unit_forces: dict[tuple[int, int], Array] = field(default_factory=dict)
+    strain_paths: dict[tuple[int, int], list[float]] = field(default_factory=dict)
+    # By P-Delta column: EA/L, and the static tension.
+    axial_stiffness: dict[int, float] = field(default_factory=dict)
+    tension: dict[int, float] = field(default_factory=dict)
+    # By element whose force is an output: that force for a unit of each of its dofs, and of each direction.
+    element_stiffness: dict[int, Array] = field(default_factory=dict)
+    element_inertia: dict[int, Array] = field(default_factory=dict)
+    modes: list[tuple[float, Array]] = field(default_factory=list)  # 2ζω and the shape, for modal damping
+    static_displacements: Array = field(default_factory=lambda: np.empty(0))
+    static_outputs: Array = field(default_factory=lambda: np.empty(0))
+
+
+def nonlinear_springs(model: Model) -> list[Spring]:
+    return [spring for spring in springs(model) if not is_linear(spring.material)]
+
+
+def p_delta_columns(model: Model) -> list[int]:
+    beams = [each for each in model.named("element") if each.kind == "elasticBeamColumn"]
+    return [beam.args[1] for beam in beams if transformation(model, beam).kind == "PDelta"]
+
+
+def chord(model: Model, element: int) -> Array:
+    first, second = (np.array(model.layout.coordinates[node]) for node in model.layout.element_nodes[element])
+    return second - first
+
+
+def _build_skeleton(ops: Any, model: Model, stressed_slot: int = 0) -> None:
+    """In ``stressed_slot`` every nonlinear spring has a stress of one."""
+    slack = model.free_tag("uniaxialMaterial")
+    replaced = {(spring.tag, spring.slot) for spring in nonlinear_springs(model)}
+    commands = [
+        command("uniaxialMaterial", "Elastic", slack, 0.0),
+        command("uniaxialMaterial", "ElasticPP", slack + 1, 1.0, 1e9, -1e9, -1.0),
+    ]
+    for each in model.named(*STRUCTURE):
+        args = list(each.args)
+        if each.name == "geomTransf":
+            args[0] = "Linear"
+        for slot, position in enumerate(material_positions(each) if each.name == "element" else (), start=1):
+            if (args[1], slot) in replaced:
+                args[position] = slack + (slot == stressed_slot)
+        commands.append(Command(each.name, tuple(args)))
+    replay(ops, commands)
+
+
+def _matrix(ops: Any, model: Model, factors: Array) -> Entries:
+    ops.wipeAnalysis()
+    ops.constraints("Plain")
+    ops.numberer("Plain")
+    ops.system("FullGeneral")
+    ops.algorithm("Linear")
+    ops.integrator("GimmeMCK", *factors.tolist())
+    ops.analysis("Transient")
+    ops.initialize()
+    heartbeat()
+    equations = [equation for node in model.layout.coordinates for equation in ops.nodeDOFs(node)]
+    dense = np.reshape(ops.printA("-ret"), (len(equations),) * 2).T[np.ix_(equations, equations)]
+    return *dense.nonzero(), dense[dense != 0]
+
+
+def _displaced_force(ops: Any, element: int, node: int, motion: dict[int, float]) -> Array:
+    def displace(factor: float) -> None:
+        for dof, value in motion.items():
+            ops.setNodeDisp(node, dof, factor * value, "-commit")
+
+    heartbeat()
+    displace(1.0)
+    ops.updateElementDomain()
+    force = np.array(ops.eleForce(element))
+    displace(0.0)
+    return force
+
+
+def _measure_skeleton(ops: Any, setup: Setup, found: Measurements) -> None:
+    model, nonlinear = setup.model, nonlinear_springs(setup.model)
+    for slot in {spring.slot for spring in nonlinear}:
+        _build_skeleton(ops, model, slot)
+        found.unit_forces |= {(s.tag, slot): np.array(ops.eleForce(s.tag)) for s in nonlinear if s.slot == slot}
+    _build_skeleton(ops, model)
+    found.matrices = [_matrix(ops, model, factors) for factors in np.eye(3)]
+    for column in p_delta_columns(model):
+        axis = chord(model, column) / np.linalg.norm(chord(model, column))
+        first = model.layout.element_nodes[column][0]
+        force = _displaced_force(ops, column, first, dict(enumerate(axis.tolist(), start=1)))
+        found.axial_stiffness[column] = float(force[: len(axis)] @ axis)
+    elements = {tag for terms in setup.outputs for kind, tag, _ in terms if kind == "force"}
+    for tag in elements:
+        forces = [_displaced_force(ops, tag, node, {dof: 1.0}) for node, dof in model.layout.element_dofs(tag)]
+        found.element_stiffness[tag] = np.array(forces).T
+    # eleForce counts the ground's pull on an element's own mass.
+    pulls = []
+    for direction in setup.directions if elements else ():
+        accelerate_ground(ops, model, direction, 1.0)
+        pulls.append({tag: ops.eleForce(tag) for tag in elements})
+    found.element_inertia = {tag: np.array([pull[tag] for pull in pulls]).T for tag in elements}
+
+
+def _replay_by_steps(ops: Any, model: Model, after_step: Callable[[], None]) -> Array:
+    """Returns the eigenvalues that the script found last."""
+    ops.wipe()
+    eigenvalues = []
+    for each in model.commands:
+        for _ in range(each.args[0] if each.name == "analyze" else 1):
+            heartbeat()
+            if each.name != "analyze":
+                answer = each.issue(ops)
+                eigenvalues = answer if each.name == "eigen" else eigenvalues
+            elif ops.analyze(1, *each.args[1:]) == 0:
+                after_step()
+            else:
+                break
+    return np.atleast_1d(eigenvalues)
+
+
+def _measure_static_state(ops: Any, setup: Setup, found: Measurements) -> None:
+    model, nonlinear = setup.model, nonlinear_springs(setup.model)
+    found.strain_paths = {(spring.tag, spring.slot): [] for spring in nonlinear}
+
+    def note_strains() -> None:
+        present = set(ops.getEleTags())
+        for spring in nonlinear:
+            if spring.tag in present:
+                strain = ops.eleResponse(spring.tag, *material_address(spring.element, spring.slot), "strain")
+                found.strain_paths[spring.tag, spring.slot].append(strain[0])
+
+    eigenvalues = _replay_by_steps(ops, model, note_strains)
+    dofs = model.layout.dofs()
+    found.static_displacements = np.array([ops.nodeDisp(*dof) for dof in dofs])
+    readings, weights = weight_table(setup)
+    found.static_outputs = np.array([reader(ops, setup, reading)() for reading in readings]) @ weights
+    for column in p_delta_columns(model):
+        ops.eleForce(column)  # brings the local forces up to date
+        local = ops.eleResponse(column, "localForce")
+        found.tension[column] = local[len(local) // 2]
+    for damping in model.named("modalDamping", "modalDampingQ")[-1:]:
+        ratios = damping.args * len(eigenvalues) if len(damping.args) == 1 else damping.args
+        for mode, (ratio, square) in enumerate(zip(ratios, eigenvalues, strict=False), start=1):
+            shape = np.array([ops.nodeEigenvector(node, mode, dof) for node, dof in dofs])
+            found.modes.append((2 * ratio * max(square, 0.0) ** 0.5, shape))
+
+
+def measure(setup: Setup) -> Measurements:
+    ops, found = opensees(), Measurements()
+    _measure_skeleton(ops, setup, found)
+    _measure_static_state(ops, setup, found)
+    return found

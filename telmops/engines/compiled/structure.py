@@ -1,0 +1,219 @@
+"""A model as linear matrices plus nonlinear parts, in its independent degrees of freedom.
+
+    M ü + C u̇ + K u + Σ_parts (forces) f(strains · u) = static loads − inertia · ground
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import null_space
+
+from telmops.arguments import Array
+from telmops.engines.base import Setup, Unsupported
+from telmops.engines.compiled import measure
+from telmops.engines.compiled.law import Law, registry
+from telmops.engines.compiled.laws import biaxial_bouc_wen, p_delta
+from telmops.engines.compiled.rates import Damped, Newmark, with_rayleigh, with_rule
+from telmops.engines.opensees import survey
+from telmops.engines.opensees.transient import ground_weights
+from telmops.model.constraints import expansions
+from telmops.model.degradation import prescribed_constants
+from telmops.model.springs import TRUSSES, Spring, rayleigh_factors, takes_rayleigh
+from telmops.workers.pool import WorkerError, in_worker
+
+# A sparse row over the equations.
+Row = dict[int, float]
+
+
+@dataclass
+class Part:
+    """One law at work on one or two strains, in its state under the static loads."""
+
+    law_name: str
+    constants: list[Any]  # for each step, or one for all
+    strains: list[Row]
+    forces: list[Row]
+    strain: tuple[float, ...] = ()
+    state: tuple[float, ...] = ()
+    force: tuple[float, ...] = ()
+    # The weights of ("strain" or "force", output, which of them).
+    outputs: dict[tuple[str, int, int], float] = field(default_factory=lambda: defaultdict(float))
+
+    @property
+    def width(self) -> int:
+        return len(self.strains)
+
+    @property
+    def damped(self) -> bool:
+        return isinstance(self.constants[0], Damped | p_delta.Constants)
+
+    @property
+    def law(self) -> Law:
+        law = registry()[self.law_name]
+        return with_rayleigh(law) if isinstance(self.constants[0], Damped) else law
+
+    def follow(self, path: list[tuple[float, ...]]) -> None:
+        """Take the virgin law through the strains of the static analysis."""
+        law, constants = self.law, self.constants[0]
+        self.state = law.start(constants)
+        for self.strain in path or [(0.0,) * self.width]:
+            old = self.state
+            for _ in range(100):
+                self.force, self.state, settled = law.advance(constants, self.strain, old, self.state)
+                if settled:
+                    break
+
+
+class Structure:
+    def __init__(self, setup: Setup, rule: Newmark) -> None:
+        self._setup, self._model = setup, setup.model
+        try:
+            self._found = in_worker(measure.measure, setup)
+        except WorkerError as error:
+            raise Unsupported(f"its matrices cannot be read: {error}") from None
+        self._rayleigh = rayleigh_factors(self._model)
+        dofs, self._expansion = self._model.layout.dofs(), expansions(self._model)
+        self._equations = {dof: k for k, dof in enumerate(d for d in dofs if d in self._expansion[d])}
+        self.size = len(self._equations)
+        self._expand = self._expansion_matrix(dofs)
+        self.mass, self.damping, self.stiffness = (
+            self._expand.T @ sparse.csr_array((values, (rows, columns)), shape=(len(dofs),) * 2) @ self._expand
+            for rows, columns, values in self._found.matrices
+        )
+        loads = [survey.inertia(self._model, direction) for direction in setup.directions]
+        self.inertia = self._expand.T @ np.array([[load.get(dof, 0.0) for load in loads] for dof in dofs])
+        independent = [k for k, dof in enumerate(dofs) if dof in self._equations]
+        self.static_displacements = self._found.static_displacements[independent]
+        self.static_outputs = self._found.static_outputs
+        for rate, shape in self._found.modes:
+            momentum = self.mass @ shape[independent]
+            self.damping = self.damping + sparse.csr_array(rate * np.outer(momentum, momentum))
+
+        self.parts = [*self._spring_parts(), *self._p_delta_parts()]
+        for part in self.parts:
+            part.constants = [with_rule(constants, rule) for constants in part.constants]
+        self.outputs = (*self._motion_weights(), self._ground_weights())
+
+    def _expansion_matrix(self, dofs: list[Any]) -> Any:
+        matrix = sparse.dok_array((len(dofs), self.size))
+        for k, dof in enumerate(dofs):
+            for independent, weight in self._expansion[dof].items():
+                matrix[k, self._equations[independent]] = weight
+        return matrix.tocsr()
+
+    def _row(self, element: int, values: Array) -> Row:
+        """From values on an element's dofs."""
+        row: Row = defaultdict(float)
+        for dof, value in zip(self._model.layout.element_dofs(element), values, strict=True):
+            for independent, weight in self._expansion[dof].items():
+                row[self._equations[independent]] += weight * value
+        return {equation: value for equation, value in row.items() if value}
+
+    def _readings(self, kind: str, tag: int) -> Iterator[tuple[int, int, float]]:
+        """The output, index and weight of each such reading."""
+        for output, terms in enumerate(self._setup.outputs):
+            yield from ((output, r.index, weight) for r, weight in terms.items() if r[:2] == (kind, tag))
+
+    def _spring_parts(self) -> Iterator[Part]:
+        nonlinear = measure.nonlinear_springs(self._model)
+        for spring in nonlinear:
+            if spring.tag not in self._model.biaxial_elements:
+                yield self._spring_part([spring])
+            elif spring.slot == 1:
+                yield self._spring_part([each for each in nonlinear if each.tag == spring.tag])
+
+    def _spring_part(self, axes: list[Spring]) -> Part:
+        element, tag = axes[0].element, axes[0].tag
+        unit_forces = [self._found.unit_forces[tag, axis.slot] for axis in axes]
+        length = float(np.linalg.norm(measure.chord(self._model, tag)))
+        volume = element.args[4] * length if element.kind in TRUSSES else 1.0
+        rows = [self._row(tag, force / volume) for force in unit_forces], [self._row(tag, f) for f in unit_forces]
+        if len(axes) == 2:
+            pairs = zip(*map(self._constants, axes), strict=True)
+            part = Part(biaxial_bouc_wen.LAW.name, [biaxial_bouc_wen.Constants(*pair) for pair in pairs], *rows)
+        else:
+            part = Part(axes[0].material.kind, self._constants(axes[0]), *rows)
+            if takes_rayleigh(element):
+                self._add_rayleigh(part, *self._rayleigh[tag][1:4])
+        part.follow(list(zip(*(self._found.strain_paths[tag, axis.slot] for axis in axes), strict=True)))
+        for k, (axis, unit_force) in enumerate(zip(axes, unit_forces, strict=True)):
+            for output, index, weight in self._readings("force", tag):
+                part.outputs["force", output, k] += weight * unit_force[index - 1]
+            for kind, row in (("strain", "strain"), ("stress", "force")):
+                for output, slot, weight in self._readings(kind, tag):
+                    part.outputs[row, output, k] += weight * (slot == axis.slot)
+        return part
+
+    def _constants(self, spring: Spring) -> list[Any]:
+        material = spring.material
+        try:
+            constants = registry()[material.kind].constants(*map(float, material.args[2:]))
+        except Unsupported as reason:
+            raise Unsupported(f"{material} {reason}") from None
+        except (TypeError, ValueError):
+            raise Unsupported(f"{material} has arguments that it does not know") from None
+        energy = self._model.energies.get((spring.tag, spring.slot))
+        if energy is None:
+            return [constants]
+        plain = constants._replace(delta_a=0.0, delta_nu=0.0, delta_eta=0.0)
+        steps = zip(*prescribed_constants(material, energy).values(), strict=True)
+        return [plain._replace(a0=a0, gamma=gamma, beta=beta) for a0, gamma, beta in steps]
+
+    def _add_rayleigh(self, part: Part, on_current: float, on_initial: float, on_committed: float) -> None:
+        law, virgin = part.law, part.law.start(part.constants[0])
+        assert law.stiffness is not None
+        viscosity = on_initial * law.stiffness(part.constants[0], virgin, virgin)
+        force, strain = (
+            sparse.csr_array((list(row.values()), list(row), [0, len(row)]), shape=(1, self.size))
+            for row in (part.forces[0], part.strains[0])
+        )
+        self.damping = self.damping + viscosity * force.T @ strain
+        if on_current or on_committed:
+            part.constants = [Damped(inner, float(on_current), float(on_committed)) for inner in part.constants]
+
+    def _p_delta_parts(self) -> Iterator[Part]:
+        for tag in measure.p_delta_columns(self._model):
+            chord, dofs = measure.chord(self._model, tag), self._model.layout.element_dofs(tag)
+            length, rotations = float(np.linalg.norm(chord)), np.zeros(len(dofs) // 2 - len(chord))
+            along, *across = (
+                np.concatenate([-axis, rotations, axis, rotations]) for axis in (chord / length, *null_space([chord]).T)
+            )
+            _, on_current, _, on_committed = map(float, self._rayleigh[tag])
+            geometric = self._found.tension[tag] / length, self._found.axial_stiffness[tag] / length
+            positions = {dof: k for k, dof in enumerate(self._model.layout.dofs())}
+            static = self._found.static_displacements[[positions[dof] for dof in dofs]]
+            for drift in across:
+                rows = [self._row(tag, along), self._row(tag, drift)]
+                constants = p_delta.Constants(*geometric, on_current, on_committed)
+                part = Part(p_delta.LAW.name, [constants], rows, [{}, rows[1]])
+                part.follow([(0.0, float(drift @ static))])
+                for output, index, weight in self._readings("force", tag):
+                    part.outputs["force", output, 1] += weight * drift[index - 1]
+                yield part
+
+    def _motion_weights(self) -> Array:
+        """The outputs' weights on displacements, velocities and accelerations."""
+        kinds = ("displacement", "velocity", "acceleration")
+        weights = np.zeros((3, len(self._setup.outputs), self.size))
+        for output, terms in enumerate(self._setup.outputs):
+            for (kind, tag, index), weight in terms.items():
+                if kind == "force":
+                    for equation, value in self._row(tag, self._found.element_stiffness[tag][index - 1]).items():
+                        weights[0, output, equation] += weight * value
+                elif kind in kinds:
+                    for independent, value in self._expansion[tag, index].items():
+                        weights[kinds.index(kind), output, self._equations[independent]] += weight * value
+        return weights
+
+    def _ground_weights(self) -> Array:
+        weights = ground_weights(self._setup).T
+        for tag, pulls in self._found.element_inertia.items():
+            for output, index, weight in self._readings("force", tag):
+                weights[output] += weight * pulls[index - 1]
+        return weights
