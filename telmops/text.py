@@ -46,6 +46,8 @@ def read_text(path: str | os.PathLike[str]) -> str:
         text = _decode(data).rstrip("\x00")
     except UnicodeDecodeError:
         raise InputError(f"{path} is cut short or is not text: save it again as UTF-8.") from None
+    # Fixed-width exports pad words with NULs. Anywhere else, a NUL is a sign of a binary or damaged file.
+    text = re.sub(r"(?<=[A-Za-z])\x00+|\x00(?= *[\r\n])", " ", text) if "\x00" in text else text
     if "\x00" in text:
         raise InputError(f"{path} is not a text file (a workbook or an archive?): save it as text or CSV.")
     # Marks turn up in the middle of files that were joined; Ctrl-Z ends DOS files.

@@ -77,8 +77,8 @@ class CorrelatedPair(MultiDirection):
             rows = np.array(self.cross_spectrum.omega)
             if (excess := np.abs(self._implied(rows)) > 1 + _ROUNDING).any():
                 raise InputError(
-                    f"at {rows[excess][0]:.4g} rad/s the cross-spectrum exceeds sqrt(S11 S22), which no motion "
-                    "can do: lower it, or check its units."
+                    f"at {rows[excess][0]:.4g} rad/s the cross-spectrum exceeds sqrt(S11 S22), which no "
+                    "motion can do: lower it, or check its units."
                 )
         return _Pair(self, self.first.discretise(steps, dt), self.second.discretise(steps, dt), steps, dt)
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
@@ -26,8 +25,6 @@ _FEWEST_CROSSINGS = 10
 # Spectra are integrated on a logarithmic grid from here, in rad/s, to the record's π/dt.
 _LOWEST = 0.05
 _INSTANTS = 40
-
-Model = TypeVar("Model", TimeDomain, Rezaeian)
 
 
 class Estimator:
@@ -59,6 +56,11 @@ class Estimator:
     def times_of(self, *shares: float) -> Array:
         return arias_times(self.build_up, self.dt, shares)
 
+    def fit(self, model: str) -> TimeDomain | Rezaeian:
+        """The model of that name, with the record's Arias intensity as its mean."""
+        shape = self._rezaeian() if model == "rezaeian" else self._kanai_tajimi()
+        return with_arias_intensity(shape, self.build_up[-1], self.time[-1], self.dt)
+
     def envelope(self) -> SaragoniHart:
         """Least squares on the build-up of Arias intensity, as a share of its final value."""
         from scipy.optimize import brentq
@@ -73,7 +75,7 @@ class Estimator:
         s = brentq(lambda s: power * (math.log(s) + 1 - s) - math.log(ETA), 1.0, 1e3)
         return SaragoniHart(duration=s * peak, epsilon=1 / s, eta=ETA)
 
-    def kanai_tajimi(self) -> TimeDomain:
+    def _kanai_tajimi(self) -> TimeDomain:
         """ω_g and ζ_g by least squares on the share of the energy that lies below each frequency."""
 
         def misfit(x: Array) -> Array:
@@ -81,10 +83,9 @@ class Estimator:
 
         bounds = {"omega_g": (0.5, self.omega[-1]), "zeta_g": (0.02, 2.0)}
         omega_g, zeta_g = self._least_squares(misfit, [self._median_omega(), 0.4], bounds)
-        model = TimeDomain(KanaiTajimi(1.0, omega_g, zeta_g), self.envelope())
-        return with_arias_intensity(model, self.build_up[-1], self.time[-1], self.dt)
+        return TimeDomain(KanaiTajimi(1.0, omega_g, zeta_g), self.envelope())
 
-    def rezaeian(self) -> Rezaeian:
+    def _rezaeian(self) -> Rezaeian:
         """The envelope from the Arias times, and the frequency from the running count of zero crossings
         between 1 % and 99 % of the intensity, as Rezaeian and Der Kiureghian (2010) do.
 
@@ -108,10 +109,11 @@ class Estimator:
         for _ in range(3):
             del self.notes[earlier:]
             model = self._fit_bandwidth(self._fit_frequency(model))
-        return with_arias_intensity(model, self.build_up[-1], self.time[-1], self.dt)
+        return model
 
     def _fit_frequency(self, model: Rezaeian) -> Rezaeian:
-        time = np.linspace(*self.times_of(0.01, 0.99), _INSTANTS)
+        start, end = self.times_of(0.01, 0.99)
+        time = np.linspace(start, end, _INSTANTS)
         counted = np.interp(time, self.time, self.crossings)
         weights = np.gradient(self.omega)
 
@@ -166,13 +168,15 @@ class Estimator:
         return result.x
 
 
-def with_arias_intensity(model: Model, arias_intensity: float, duration: float, dt: float) -> Model:
+def with_arias_intensity(
+    model: TimeDomain | Rezaeian, arias_intensity: float, duration: float, dt: float
+) -> TimeDomain | Rezaeian:
     """The model, scaled so that its motions have this mean Arias intensity over the duration."""
     if isinstance(model, Rezaeian):
         # With the filter frozen at each instant, which is much quicker than the exact variance.
         time, omega = np.linspace(0, duration, 400), np.geomspace(_LOWEST / 10, math.pi / dt, 600)
         passed = 2 * np.trapezoid(model.unit_density(omega, time[:, None], dt), omega)
-        now = math.pi / (2 * GRAVITY) * np.trapezoid(model.amplitude(time) ** 2 * passed, time)
+        now = math.pi / (2 * GRAVITY) * float(np.trapezoid(model.amplitude(time) ** 2 * passed, time))
         return replace(model, arias_intensity=model.arias_intensity * arias_intensity / now)
     assert isinstance(model.spectrum, KanaiTajimi)
     now = arias_build_up(np.sqrt(model.discretise(round(duration / dt), dt).variance()), dt)[-1]

@@ -98,7 +98,7 @@ def fit_motion(records: Record | Sequence[Record], *, model: str = "kanai_tajimi
     one_of("model", model, MODELS)
     records = record_list(records)
     estimators = [Estimator(record) for record in records]
-    each = [e.rezaeian() if model == "rezaeian" else e.kanai_tajimi() for e in estimators]
+    each = [e.fit(model) for e in estimators]
     notes = tuple(f"{e.name}: {note}." for e in estimators for note in e.notes)
     for note in notes:
         warnings.warn(note, TelmopsWarning, stacklevel=2)

@@ -131,7 +131,8 @@ def arias_times(build_up: Array, dt: float, shares: ArrayLike) -> Array:
 
 def fourier_spectrum(acceleration: Array, dt: float) -> tuple[Array, Array]:
     """Frequencies in Hz, and the amplitudes ``|∫ a(t) exp(−2πift) dt|`` there, in m/s for a in m/s²."""
-    return np.fft.rfftfreq(acceleration.shape[-1], dt), dt * np.abs(np.fft.rfft(acceleration))
+    frequencies = np.fft.rfftfreq(acceleration.shape[-1], dt).astype(np.float64)
+    return frequencies, dt * np.abs(np.fft.rfft(acceleration))
 
 
 def energy_below(acceleration: Array, dt: float, frequencies: ArrayLike) -> Array:

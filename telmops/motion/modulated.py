@@ -42,7 +42,7 @@ class Modulated(Signal):
 
     @abstractmethod
     def noise_phase(self) -> tuple[Array, Array]:
-        """The frequencies in the white noise that the variables stand for, and the phase that each is given."""
+        """The frequencies of the white noise that the variables stand for, and the phase each is given."""
 
     @abstractmethod
     def filter_noise(self, u: Array, gain: Array | ComplexArray) -> Array:

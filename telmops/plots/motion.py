@@ -60,6 +60,8 @@ def plot_fit(fit: MotionFit, *, seed: int = 0) -> Figure:
     crossings.set(xlabel="time (s)", ylabel="zero up-crossings")
     fourier.set(xlabel="frequency (Hz)", ylabel="Fourier amplitude (m/s)", xscale="log", yscale="log")
     spectrum.set(xlabel="period (s)", ylabel="$S_a$ at 5 % damping (m/s²)", xscale="log", yscale="log")
+    for axes in (fourier, spectrum):
+        axes.tick_params(which="minor", labelleft=False)
     return figure
 
 
@@ -70,7 +72,10 @@ def _band(axes: Axes, x: Array, curves: Array) -> None:
 
 
 def _up_crossings(acceleration: Array) -> Array:
-    return np.cumsum(np.diff(1.0 * (acceleration > 0), prepend=1.0) > 0, axis=-1, dtype=float)
+    """Counted from 1 % of the Arias intensity, as in the fit: before that come P waves and noise."""
+    build_up = arias_build_up(acceleration, 1.0)
+    rising = np.diff(1.0 * (acceleration > 0), prepend=1.0) > 0
+    return np.cumsum(rising & (build_up > 0.01 * build_up[..., -1:]), axis=-1, dtype=float)
 
 
 def _smooth_amplitude(acceleration: Array, dt: float, edges: Array) -> Array:

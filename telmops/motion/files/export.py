@@ -12,7 +12,7 @@ from telmops.errors import InputError
 
 
 def write_motion(path: str | os.PathLike[str], acceleration: ArrayLike) -> None:
-    """Write one direction's samples, one to a line, for ``timeSeries("Path", tag, "-dt", dt, "-filePath", path)``.
+    """Write one direction's samples for ``timeSeries("Path", tag, "-dt", dt, "-filePath", path)``.
 
     The values keep their unit and all their digits. The last is written twice, because a Path series
     returns zero at its last sample. There is no header, which OpenSees could not read.

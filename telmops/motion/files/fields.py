@@ -17,11 +17,12 @@ _BEFORE_SIGN = re.compile(r"(?<=[\d.])(?=[-+])")
 _MISSING = re.compile(
     r"[-+]?(?:nan|inf(?:inity)?|1\.#\w+)|n/?a|null|none|\*{4,15}|\?|-|#(?:n/a|nv|[a-z/0]+[!?])", re.I
 )
-_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u3000": " ", "\u200b": None})
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
+_TYPOGRAPHY = str.maketrans("−–\xa0\u202f\u3000", "--   ", "\u200b") | _FULL_WIDTH
 
 
 def plain(text: str) -> str:
-    """The text without the minus signs and spaces of word processors."""
+    """The text without the minus signs and spaces of word processors, or full-width characters."""
     return text if text.isascii() else text.translate(_TYPOGRAPHY)
 
 
@@ -56,6 +57,7 @@ class Dialect:
     @classmethod
     def of(cls, rows: Sequence[str]) -> Dialect:
         """The dialect of these lines of numbers. A comma that does not part fields is a decimal mark."""
+        rows = [row.rstrip(",; \t") for row in rows]
         for separator in (";", "|"):
             if 2 * sum(separator in row for row in rows) > len(rows):
                 return cls(separator)
@@ -70,7 +72,7 @@ class Dialect:
     def cells(self, line: str) -> list[str]:
         """The line's cells without their quotes, and without the empty ones at its end."""
         if self.separator is None:
-            return line.replace('"', " ").replace("'", " ").split()
+            return line.rstrip(",; \t").replace('"', " ").replace("'", " ").split()
         if '"' in line:
             parts = re.split(rf'{re.escape(self.separator)}(?=(?:[^"]*"[^"]*")*[^"]*$)', line)
         else:
@@ -93,12 +95,14 @@ def _commas_part_fields(rows: Sequence[str]) -> bool:
     text = "\n".join(row.strip() for row in rows)
     if re.search(r'"\s*,|,\s*"[-+\d]', text):
         return True
-    if re.search(r'"[-+]?\d+,\d', text) or re.search(r"\d,\d[\de+-]*[ \t]+[-+]?\d", text, re.I):
+    if re.search(r'"[-+]?\d+,\d|(?:^|\s)[-+],\d', text) or re.search(
+        r"\d,\d[\de+-]*[ \t]+[-+]?\d", text, re.I
+    ):
         return False
     if "." in text:
         # One stray comma among numbers with points is a fault of that line, and is reported there.
         return 2 * sum("," in row for row in rows) > len(rows)
-    if re.search(r",[-+ ,]|,$|,\d+,", text, re.M):
+    if re.search(r",[-+ ,]|,\d+,", text):
         return True
     # "3,25" may be one number or two. It is two if the first column counts upwards, as no motion does.
     leading = [re.match(r"\s*(\d+),(?!0\d)", row) for row in rows]

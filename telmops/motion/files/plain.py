@@ -7,7 +7,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from telmops.arguments import Array
 from telmops.motion.files.fields import NUMBER, is_number, to_number
 from telmops.motion.files.table import Line, Table, find
 from telmops.motion.files.trace import (
@@ -30,8 +29,8 @@ _RATE = r"\bsampl\w+[ _](?:rate|freq\w*)(?:\s*[(\[]hz[)\]]|_hz)?"
 _COUNT = r"(?:\bnpts|\bndata|\b(?:number|no\.?) of (?:data )?(?:points|samples))"
 _TIME = r"^\W*(?:t|time\w*|secs?|seconds|zeit|temps|tiempo|tempo)\b|^t_|[(\[](?:m?s|secs?)[)\]]"
 _ACCELERATION = r"(?<![a-z])(?:acc(?:el|\b|_)|acel|beschl)"
-_OTHER = r"(?<![a-z])(?<!wave )(?<!shear )(vel(?:ocity|oc)?|disp(?:lacement|l)?|period|response spectr\w+)(?![a-z])"
-_OTHER_UNIT = r"(?:[(\[]|units?\s*(?:of|[:=])?\s*)((?:mm|cm|m|in|ft)(?:/s(?:ec)?)?)\s*(?:[)\].,;]|$)"
+_OTHER = r"(?<![a-z])(?<!wave )(?<!shear )(vel(?:ocity|oc)?|disp(?:lacement|l)?)(?![a-z])"
+_OTHER_UNIT = r"((?:mm|cm|m|in|ft)(?:/s(?:ec)?)?)\s*(?:[)\].,;]|$)"
 # No accelerogram is sampled this slowly, so a first column with such steps does not hold seconds.
 _SLOWEST_STEP = 0.5
 
@@ -39,8 +38,8 @@ _SLOWEST_STEP = 0.5
 def read_table(table: Table, channel: Channel) -> Trace:
     count = stated_number(table.header, rf"{_COUNT}{_IS}(\d+)")
     dt = _header_step(table.header)
-    columns = list(range(table.width))
-    if table.width > 1 and _counts_rows(table):
+    columns = table.value_columns()
+    if len(columns) > 1 and _counts_rows(table):
         del columns[0]
     time = _time_column(table, columns) if len(columns) > 1 else None
     if time is not None:
@@ -48,14 +47,18 @@ def read_table(table: Table, channel: Channel) -> Trace:
         dt = _agreed_step(dt, _even_step(table, time))
     if len(columns) == table.width and not _names_columns(table) and _is_one_stream(table, count, channel):
         only_channel(table.lines[0], channel)
-        values, label = table.stream(), table.labels[0] if table.width == 1 and table.labels else ""
+        values, label = table.stream(), table.label(0) if table.width == 1 else ""
         if len(values) > 20 and values[0] == len(values) - 1 and table.rows[0][0].isdigit():
             raise table.lines[0].error(
                 "this looks like the number of samples, not a sample: put # before it."
             )
     else:
         column = _choose_column(table, columns, channel)
-        values, label = table.column(column), table.labels[column] if table.labels else ""
+        values, label = table.column(column), table.label(column)
+    if len(values) > 50 and (np.diff(values) > 0).all():
+        raise table.lines[0].error(
+            "the values rise throughout, as times do: add the column of accelerations."
+        )
     _check_kind(table, label)
     return Trace(values, table.lines[0], dt, _unit(table, label), count)
 
@@ -69,20 +72,14 @@ def _header_step(header: Sequence[Line]) -> Stated[float] | None:
 def _agreed_step(header: Stated[float] | None, column: Stated[float]) -> Stated[float]:
     if header and abs(header.value - column.value) > 0.01 * column.value:
         raise header.line.error(
-            f"the time step is {header.value:g} s here and {column.value:g} s in the time column: correct one."
+            f"the time step is {header.value:g} s here, but the times step by {column.value:g} s: correct one."
         )
     return column
 
 
-def _leading(table: Table, column: int) -> Array:
-    """The column's sound values in the first rows: enough to tell what it holds."""
-    cells = [row[column] for row in table.rows[:1000] if len(row) > column]
-    return np.array([to_number(cell) for cell in cells if is_number(cell)])
-
-
 def _counts_rows(table: Table) -> bool:
-    steps = np.diff(_leading(table, 0))
-    if table.labels and re.search(_TIME, table.labels[0], re.I):
+    steps = np.diff(table.leading(0))
+    if re.search(_TIME, table.label(0), re.I):
         return False
     if len(steps) < 2 or np.mean(steps == 1) < 0.9:
         return False
@@ -93,13 +90,18 @@ def _counts_rows(table: Table) -> bool:
 
 
 def _time_column(table: Table, columns: list[int]) -> int | None:
-    named = [k for k in columns if table.labels and re.search(_TIME, table.labels[k], re.I)]
-    # A title of two words over two columns passes for their names, so the numbers must bear a name out.
-    for column in (*named, columns[0]):
-        steps = np.diff(_leading(table, column))
-        if len(steps) and np.mean(steps >= 0) >= (0.6 if column in named else 0.9) and steps.any():
+    for column in columns:
+        # A title of two words over two columns passes for their names, so the numbers must bear a name out.
+        steps = np.diff(table.leading(column))
+        if re.search(_TIME, table.label(column), re.I) and 5 * np.sum(steps < 0) <= len(steps):
+            return column
+    if len(table.rows) < 4 and len(table.rows[-1]) < table.width:
+        return None
+    for column in columns if len(columns) == 2 else columns[:1]:
+        steps = np.diff(table.leading(column))
+        if len(steps) and np.mean(steps >= 0) >= 0.9 and np.median(steps) > 0:
             even = np.mean(np.isclose(steps, np.median(steps), rtol=0.3)) > 0.6
-            if column in named or len(columns) == 2 or (even and not _runs_on(table)):
+            if len(columns) == 2 or (even and not _runs_on(table)):
                 return column
     return None
 
@@ -112,7 +114,9 @@ def _runs_on(table: Table) -> bool:
 
 def _even_step(table: Table, column: int) -> Stated[float]:
     time = table.column(column)
-    label = table.labels[column] if table.labels else ""
+    label = table.label(column)
+    if len(time) < 2:
+        raise table.lines[0].error("this is the only sample: check that the file is whole.")
     steps = np.diff(time)
     typical = float(np.median(steps))
     step = (time[-1] - time[0]) / len(steps)
@@ -133,7 +137,7 @@ def _even_step(table: Table, column: int) -> Stated[float]:
         step /= 1000
     if step >= _SLOWEST_STEP:
         raise table.lines[1].error(
-            f"the time step is {step:g}, too long to be seconds: give seconds, or head the column 'time (ms)'."
+            f"the time step is {step:g}, too long for seconds: give seconds, or head the column 'time (ms)'."
         )
     return Stated(float(f"{step:.10g}"), table.lines[1])
 
@@ -149,16 +153,16 @@ def _names_columns(table: Table) -> bool:
 
 def _is_one_stream(table: Table, count: Stated[float] | None, channel: Channel) -> bool:
     """Whether the lines continue one another, as OpenSees reads them, or the columns are channels."""
-    if table.width == 1 or len(table.rows[-1]) < table.width or len(table.rows) == 1:
+    if table.width == 1 or len(table.rows) == 1 or (count and count.value == sum(map(len, table.rows))):
         return True
-    if count:
-        return count.value != len(table.rows)
-    if channel is not None and channel != 1:
+    if channel not in (None, 1):
         return False
-    # Neighbours in time are alike, and they lie either along the lines or down the columns.
+    # Neighbours in time are alike, and they lie either along the lines or down the columns. White noise
+    # shows no difference beyond its scatter, and is read along the lines.
     values = table.stream()
-    down = np.mean((values[table.width :] - values[: -table.width]) ** 2)
-    return bool(down >= (1 - 4 / np.sqrt(len(values))) * np.mean(np.diff(values) ** 2))
+    along, down = np.diff(values) ** 2, (values[table.width :] - values[: -table.width]) ** 2
+    scatter = np.linalg.norm(along) / len(along)
+    return bool(down.mean() >= along.mean() - 3 * scatter)
 
 
 def _choose_column(table: Table, columns: list[int], channel: Channel) -> int:
@@ -167,7 +171,7 @@ def _choose_column(table: Table, columns: list[int], channel: Channel) -> int:
     if channel is not None:
         return columns[choose_channel(table.lines[0], channel, names) - 1]
     likely = [k for k in columns if re.search(_ACCELERATION, labels[k], re.I) or units_in(labels[k])]
-    unknown = [k for k in columns if not re.search(f"{_OTHER}|{_OTHER_UNIT}", labels[k], re.I)]
+    unknown = [k for k in columns if not re.search(rf"{_OTHER}|[(\[]{_OTHER_UNIT}", labels[k], re.I)]
     for choices in (columns, unknown, likely):
         if len(choices) == 1:
             return choices[0]
@@ -181,20 +185,34 @@ def _choose_column(table: Table, columns: list[int], channel: Channel) -> int:
 def _check_kind(table: Table, label: str) -> None:
     """The column's own label decides, then the rest of the header, then the file's name."""
     line = table.header[-1] if table.header else table.lines[0]
-    # A column of periods beside accelerations is a response spectrum.
-    if table.width > 1 and table.labels and re.match(r"\W*(?:period|freq)", table.labels[0], re.I):
+    if table.width > 1 and re.match(r"\W*(?:period|freq)", table.label(0), re.I):
         raise not_acceleration(line, "a spectrum")
-    for lines in ([line._replace(text=label)], table.header):
-        if find(lines, _ACCELERATION) or any(_units_of(line.text) for line in lines):
+    for lines, unit_mark in (
+        ([line._replace(text=label)], r"[(\[]"),
+        (table.header, r"units?\s*(?:of|[:=])?\s*"),
+    ):
+        lines = _about_samples(lines)
+        if any(_units_of(line.text) for line in lines):
             return
-        if found := find(lines, _OTHER):
-            word = found[1][1].lower()
-            kind = {"v": "velocity", "d": "displacement"}.get(word[0], "a spectrum")
-            raise not_acceleration(found[0], kind)
-        if found := find(lines, _OTHER_UNIT):
-            raise not_acceleration(found[0], f"in {found[1][1]}")
+        word, unit = find(lines, _OTHER), find(lines, unit_mark + _OTHER_UNIT)
+        if find(lines, _ACCELERATION) and not unit:
+            return
+        if word:
+            raise not_acceleration(word[0], "velocity" if word[1][1][0] in "vV" else "displacement")
+        if unit:
+            raise not_acceleration(unit[0], f"in {unit[1][1]}")
     if suffix := re.search(r"\.(?:(vt2|vel)|dt2|disp?)$", line.path, re.I):
         raise not_acceleration(line, f"by its name {'velocity' if suffix[1] else 'displacement'}")
+
+
+def _about_samples(lines: Sequence[Line]) -> list[Line]:
+    """Without the lines that quote peaks or the site, whose kinds and units need not be the samples'."""
+    aside = r"pg[avd]|peak|\bmax|vs_?30|depth|height|elevation|distance"
+    return [
+        line
+        for line in lines
+        if re.search(r"\bunits?\b", line.text, re.I) or not re.search(aside, line.text, re.I)
+    ]
 
 
 def _units_of(text: str) -> list[str]:
@@ -207,8 +225,7 @@ def _unit(table: Table, label: str) -> Stated[str] | None:
     own = units_in(label) if table.width > 1 or len(label.split()) == 1 else []
     if len(own) == 1 and not re.search(r"\d\s*g\b", label, re.I):
         return Stated(own[0], table.header[-1])
-    # The unit in which a header quotes the peak need not be that of the samples.
-    lines = [line for line in table.header if not re.search(r"pga|peak|\bmax", line.text, re.I)]
-    lines = [line for line in table.header if re.search(r"\bunits?\b", line.text, re.I)] or lines
+    lines = _about_samples(table.header)
+    lines = [line for line in lines if re.search(r"\bunits?\b", line.text, re.I)] or lines
     stated = {unit: line for line in lines for unit in _units_of(line.text)}
     return Stated(*stated.popitem()) if len(stated) == 1 else None

@@ -21,6 +21,9 @@ MAX_LINES = 2_000_000
 # So many lines show how a file parts its fields.
 _SAMPLE = 2000
 
+_ROUGHLY = re.compile(r"^[\s\"]*(?:ca\.?|circa|approx\w*\.?|about|[~≈<>])\s*(?=[-+.\d])", re.I)
+_DATED_TITLE = re.compile(r"[\s\"]*(?:\d{1,4}([-/.])\d\d?\1\d{2,4}(?![\d.])|(?:19|20)\d\d +[a-z]{3})", re.I)
+
 
 class Line(NamedTuple):
     path: str
@@ -70,12 +73,28 @@ class Table:
         # A table that starts in a spreadsheet's second column has an empty cell before every row.
         indent = min(next((k for k, cell in enumerate(row) if cell), 0) for row in rows)
         rows = [row[indent:] for row in rows] if indent else rows
-        header = list(lines[: numeric[0]])
-        return cls(header, [lines[i] for i in body], rows, _labels(header, dialect, indent, len(rows[0])))
+        header, data = list(lines[: numeric[0]]), [lines[i] for i in body]
+        _refuse_thousands(data, rows)
+        return cls(header, data, rows, _labels(header, dialect, indent, len(rows[0])))
 
     @property
     def width(self) -> int:
         return len(self.rows[0])
+
+    def leading(self, index: int) -> Array:
+        """The column's sound values in the first rows: enough to tell what it holds."""
+        cells = [row[index] for row in self.rows[:1000] if len(row) > index]
+        return np.array([to_number(cell) for cell in cells if is_number(cell)])
+
+    def label(self, index: int) -> str:
+        return self.labels[index] if self.labels else ""
+
+    def value_columns(self) -> list[int]:
+        """All columns but those of remarks, in which no cell starts as a number does."""
+        starts = re.compile(r"[-+(]?[.,]?\d").match
+        rows = self.rows[:1000]
+        columns = [k for k in range(self.width) if any(len(row) > k and starts(row[k]) for row in rows)]
+        return columns or [0]
 
     def column(self, index: int) -> Array:
         """One column. The others may hold anything, but every row needs this one."""
@@ -116,13 +135,27 @@ def _value(line: Line, field: str) -> float:
 
 def _holds_data(text: str) -> bool:
     """Whether a line is data, sound or not: a damaged first or last value must not pass for a title."""
-    cells = re.findall(r"[^\s,;|\"']+", text[:200])
-    if not cells or re.fullmatch(r"\d+([-/.])\d+\1\d+(?:[ T][\d:]+)?", text.strip(' \t,;"')):
+    text = re.sub(r"(?<=[-+]),(?=\d)", ".", _ROUGHLY.sub("", text[:200]))
+    cells = re.findall(r"[^\s,;|\"']+", text)
+    if not cells or not cells[0].strip("*-") or _DATED_TITLE.match(text):
         return False
     values = [bool(re.match(r"[-+]?\.?\d", cell)) or is_missing(cell) for cell in cells]
-    if len(cells) == 1:
-        return values[0] and cells[0].strip("*-") != ""
-    return values[0] and 2 * sum(values) >= len(cells) and cells[0].strip("*-") != ""
+    return all(values[:2]) or (values[0] and 2 * sum(values) >= len(cells))
+
+
+def _refuse_thousands(lines: Sequence[Line], rows: Sequence[Sequence[str]]) -> None:
+    """Refuse a file in which every comma could mark thousands as well as decimals."""
+    first = None
+    for line, row in zip(lines, rows, strict=True):
+        for field in row:
+            if "," in field and is_number(field):
+                if not re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", field):
+                    return
+                first = first or (line, field)
+    if first and any(is_number(field) and "," not in field for row in rows for field in row):
+        raise first[0].error(
+            f"the comma in {first[1]!r} may mark thousands or decimals: use a point, or none."
+        )
 
 
 def _labels(header: Sequence[Line], dialect: Dialect, indent: int, width: int) -> list[str]:
@@ -140,7 +173,10 @@ def _labels(header: Sequence[Line], dialect: Dialect, indent: int, width: int) -
             patterns = (r"\s*[\t,;]\s*", r"\s{2,}", r"\s+(?![\s(\[])")
             choices = [re.split(pattern, text.strip()) for pattern in patterns]
         cells = next((cells for cells in choices if len(cells) == width), None)
-        if cells is not None:
+        if dialect.separator is not None and len(choices[0]) > width:
+            # The last columns have names but are empty.
+            cells = choices[0]
+        if cells is not None and (not found or len(cells) == len(found[0])):
             found.insert(0, cells)
         if found and not (cells and _is_units_row(cells)):
             break

@@ -35,8 +35,8 @@ class Trace:
     def __post_init__(self) -> None:
         if self.count and self.count.value != len(self.values):
             raise self.count.line.error(
-                f"the header announces {self.count.value:.10g} samples, but the file holds {len(self.values)}: "
-                "fetch the file again, or correct the header if you edited the data."
+                f"the header announces {self.count.value:.10g} samples, but the file holds "
+                f"{len(self.values)}: fetch the file again, or correct the header if you edited the data."
             )
         if self.dt and not 0 < self.dt.value < float("inf"):
             raise self.dt.line.error(f"the time step is {self.dt.value:g} s: correct it.")
