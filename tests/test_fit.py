@@ -1,4 +1,4 @@
-"""Fits recover the constants of motions that the models generated, and ``telmops fit`` writes a study's part."""
+"""Fits recover the constants of generated motions, and ``telmops fit`` writes a section of a study."""
 
 import tomllib
 from pathlib import Path

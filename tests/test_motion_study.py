@@ -44,7 +44,9 @@ def test_a_soil_column_stands_on_any_spectrum():
     excitation = build("""
         [excitation.1.spectrum]
         type = "soil-column"
-        spectrum = { type = "compatible", duration = 20, target = { type = "code", s_ds = 1, s_d1 = 0.4, unit = "g" } }
+        spectrum.type = "compatible"
+        spectrum.duration = 20
+        spectrum.target = { type = "code", s_ds = 1, s_d1 = 0.4, unit = "g" }
         thickness = [10]
         shear_velocity = [200, 900]
         mass_density = [1800, 2400]

@@ -125,6 +125,7 @@ def test_layouts_without_time(tmp_path, text, values):
         "acc (mm/sec2),time\n500,0\n-1000,0.01\n2000,0.02\n",
         "# dt = 0.01 s\n# units: m/s2\n0.5\n-1\n2\n",
         "Sampling rate: 100 Hz\nNumber of points: 3\nAcceleration in CM/SEC/SEC\n50 -100\n200\n",
+        "dt:,0.01\nnpts,3\nunit,m/s2\n0.5\n-1\n2\n",
         "Time Step (s);0,01\nUnits;m/s2\n0,5\n-1\n2\n",
     ],
 )
@@ -239,6 +240,7 @@ def test_a_faulty_file_is_refused_at_its_line(tmp_path, name, old, new, message)
         ("999\n1,234\n-5\n", {"dt": 0.02, "unit": "gal"}, "line 2: the comma in '1,234' may mark thousands"),
         ("0 0.1\n10 0.2\n20 0.1\n", {"unit": "g"}, "too long for seconds"),
         ("t,v (m/s),a (g)\n0,1,\n0.1,2,\n0.2,1,\n", {}, "this is in m/s, not an acceleration"),
+        pytest.param(("0.1 " * 200 + "\n") * 2, {}, "turn the rows into columns", id="histories in rows"),
         ("", {}, "is empty"),
         ("Dear reader\n", {}, "without a line of numbers"),
         (b"PK\x03\x04\x14\x00\x00\x00\x08\x00" + bytes(range(256)), {}, "not a text file"),

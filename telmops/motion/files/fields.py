@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import csv
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -73,8 +74,8 @@ class Dialect:
         """The line's cells without their quotes, and without the empty ones at its end."""
         if self.separator is None:
             return line.rstrip(",; \t").replace('"', " ").replace("'", " ").split()
-        if '"' in line:
-            parts = re.split(rf'{re.escape(self.separator)}(?=(?:[^"]*"[^"]*")*[^"]*$)', line)
+        if line.count('"') % 2 == 0 and '"' in line:
+            parts = next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
         else:
             parts = line.split(self.separator)
         cells = [part.strip(" \t\"'") for part in parts]

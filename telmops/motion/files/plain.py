@@ -22,7 +22,8 @@ from telmops.motion.files.trace import (
 )
 from telmops.motion.units import units_in
 
-_IS = r"[\s=:,;\"]*"
+# Between a name and its number. The comma of "DT= ,02" belongs to the number.
+_IS = r'[\s=:;"]*(?:(?:(?<![\s=:;]),|,(?!\d+(?![\d.])))[\s"]*)?'
 _SECONDS = r"(?:\s*[(\[](?:s|secs?|seconds)[)\]]|_s)?"
 _STEP = rf"(?:\bdt|Δt|\bdelta[ _]?t|\btime[ _]?(?:step|interval)|\bsampl\w+[ _](?:interval|period)){_SECONDS}"
 _RATE = r"\bsampl\w+[ _](?:rate|freq\w*)(?:\s*[(\[]hz[)\]]|_hz)?"
@@ -32,12 +33,18 @@ _ACCELERATION = r"(?<![a-z])(?:acc(?:el|\b|_)|acel|beschl)"
 _OTHER = r"(?<![a-z])(?<!wave )(?<!shear )(vel(?:ocity|oc)?|disp(?:lacement|l)?)(?![a-z])"
 _OTHER_UNIT = r"((?:mm|cm|m|in|ft)(?:/s(?:ec)?)?)\s*(?:[)\].,;]|$)"
 # No accelerogram is sampled this slowly, so a first column with such steps does not hold seconds.
-_SLOWEST_STEP = 0.5
+_SLOWEST_STEP = 1.0
+# Programs wrap a history into lines of ten values or so. Much longer lines are histories of their own.
+_WIDEST = 100
 
 
 def read_table(table: Table, channel: Channel) -> Trace:
     count = stated_number(table.header, rf"{_COUNT}{_IS}(\d+)")
     dt = _header_step(table.header)
+    if table.width > _WIDEST and len(table.rows) > 1:
+        raise table.lines[0].error(
+            f"it has {table.width} values, like a whole history: turn the rows into columns."
+        )
     columns = table.value_columns()
     if len(columns) > 1 and _counts_rows(table):
         del columns[0]
@@ -72,7 +79,7 @@ def _header_step(header: Sequence[Line]) -> Stated[float] | None:
 def _agreed_step(header: Stated[float] | None, column: Stated[float]) -> Stated[float]:
     if header and abs(header.value - column.value) > 0.01 * column.value:
         raise header.line.error(
-            f"the time step is {header.value:g} s here, but the times step by {column.value:g} s: correct one."
+            f"the time step is {header.value:g} s here, but {column.value:g} s in the data: correct one."
         )
     return column
 
