@@ -15,6 +15,8 @@ _FLOOR = 1e-10
 # The factorisation's grid spans at least this many seconds, which resolves peaks 0.002 Hz wide.
 _SPAN = 1000.0
 _MAX_GRID = 2**22
+# The last taps, with this share of the variance, are dropped, which nearly halves most transforms.
+_NEGLIGIBLE = 1e-13
 
 
 def minimum_phase(spectrum: Spectrum, length: int, dt: float) -> Array:
@@ -31,7 +33,9 @@ def minimum_phase(spectrum: Spectrum, length: int, dt: float) -> Array:
     cepstrum = np.fft.ifft(np.log(np.maximum(density, _FLOOR * density.max()))) * shift
     cepstrum[0] /= 2
     cepstrum[size // 2 :] = 0
-    return (np.fft.ifft(np.exp(np.fft.fft(cepstrum / shift))) * shift).real[:length].copy()
+    taps = (np.fft.ifft(np.exp(np.fft.fft(cepstrum / shift))) * shift).real[:length]
+    remaining = np.cumsum(taps[::-1] ** 2)[::-1]
+    return np.where(remaining > _NEGLIGIBLE * remaining[0], taps, 0.0)
 
 
 class Convolution:
@@ -41,7 +45,7 @@ class Convolution:
         from scipy.fft import next_fast_len
 
         self._length = len(taps)
-        self._size = next_fast_len(2 * len(taps) - 1, real=True)
+        self._size = next_fast_len(len(taps) + len(np.trim_zeros(taps, "b")) - 1, real=True)
         self._gain = np.fft.rfft(taps, self._size)
 
     def apply(self, x: Array) -> Array:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from telmops.arguments import Array
-from telmops.motion import Record, response_spectrum, sample_motions
+from telmops.motion import Record, Rezaeian, response_spectrum, sample_motions
 from telmops.motion.fitting import MotionFit
 from telmops.motion.measures import arias_build_up, energy_below
 from telmops.plots.style import literal, panels
@@ -22,12 +22,18 @@ _RECORD, _MODEL = "0.15", "C0"
 
 def plot_fit(fit: MotionFit, *, seed: int = 0) -> Figure:
     """The first record beside one simulated motion, and the records' curves against those of 50 motions."""
+    from matplotlib.ticker import LogLocator, NullFormatter
+
     records = [
         Record(record.acceleration[round(start / record.dt) :], record.dt, name=record.name)
         for record, start in zip(fit.records, fit.starts, strict=True)
     ]
     dt = min(record.dt for record in records)
-    steps = round(max(fit.duration, float(np.median([record.duration for record in records]))) / dt)
+    # Digital records may go on for minutes after the shaking.
+    shown = min(1.5 * fit.duration, max(record.duration for record in records))
+    if isinstance(fit.component, Rezaeian):
+        dt = min(dt, 1.5 / fit.component.filter_omega(np.array([0, shown])).max())
+    steps = round(shown / dt)
     motions = sample_motions(fit.component, duration=steps * dt, dt=dt, samples=_SAMPLES, seed=seed)
     time = dt * np.arange(steps + 1, dtype=np.float64)
     figure, (recorded, simulated, arias, crossings, fourier, spectrum) = panels(3, 2, height=2.9)
@@ -60,8 +66,13 @@ def plot_fit(fit: MotionFit, *, seed: int = 0) -> Figure:
     crossings.set(xlabel="time (s)", ylabel="zero up-crossings")
     fourier.set(xlabel="frequency (Hz)", ylabel="Fourier amplitude (m/s)", xscale="log", yscale="log")
     spectrum.set(xlabel="period (s)", ylabel="$S_a$ at 5 % damping (m/s²)", xscale="log", yscale="log")
+    for axes in (recorded, arias, crossings):
+        axes.set_xlim(0, shown)
     for axes in (fourier, spectrum):
-        axes.tick_params(which="minor", labelleft=False)
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_locator(LogLocator(subs=(1, 3)))
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter(NullFormatter())
     return figure
 
 
@@ -72,10 +83,11 @@ def _band(axes: Axes, x: Array, curves: Array) -> None:
 
 
 def _up_crossings(acceleration: Array) -> Array:
-    """Counted from 1 % of the Arias intensity, as in the fit: before that come P waves and noise."""
+    """Counted from 1 % to 99 % of the Arias intensity, as in the fit: outside lie P waves and noise."""
     build_up = arias_build_up(acceleration, 1.0)
     rising = np.diff(1.0 * (acceleration > 0), prepend=1.0) > 0
-    return np.cumsum(rising & (build_up > 0.01 * build_up[..., -1:]), axis=-1, dtype=float)
+    share = build_up / build_up[..., -1:]
+    return np.cumsum(rising & (share > 0.01) & (share < 0.99), axis=-1, dtype=float)
 
 
 def _smooth_amplitude(acceleration: Array, dt: float, edges: Array) -> Array:
