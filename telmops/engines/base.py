@@ -49,6 +49,10 @@ class ForwardEngine(Engine):
         ``spacing`` is the half-width of a central difference, where one is needed.
         """
 
+    @abstractmethod
+    def runs(self, changes: int) -> int:
+        """The cost of that many slopes, in plain runs."""
+
 
 class AdjointEngine(Engine):
     """It differentiates one number by the whole motion at the cost of about a run."""

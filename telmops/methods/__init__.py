@@ -1,1 +1,1 @@
-"""."""
+"""The methods. Each sees only a `Problem`, and so works on every engine."""

@@ -47,7 +47,9 @@ class BiaxialBoucWen:
         """The same column as two independent springs: what OpenSees can run, and checks the rest against."""
         for node in self.nodes:
             if node not in layout.coordinates:
-                raise InputError(f"The biaxial column's node {node} is not in the model: give two of its nodes.")
+                raise InputError(
+                    f"The biaxial column's node {node} is not in the model: give two of its nodes."
+                )
         if layout.dimensions < 2:
             raise InputError("A biaxial column needs an x and a y: build the model with -ndm 2 or 3.")
         assert isinstance(self.stiffness, tuple)
@@ -55,5 +57,7 @@ class BiaxialBoucWen:
         return (
             command("uniaxialMaterial", "BoucWen", material, self.alpha, self.stiffness[0], *shape),
             command("uniaxialMaterial", "BoucWen", material + 1, self.alpha, self.stiffness[1], *shape),
-            command("element", "zeroLength", element, *self.nodes, "-mat", material, material + 1, "-dir", 1, 2),
+            command(
+                "element", "zeroLength", element, *self.nodes, "-mat", material, material + 1, "-dir", 1, 2
+            ),
         )

@@ -23,7 +23,12 @@ from telmops.workers import child
 from telmops.workers.loading import opensees
 from telmops.workers.pool import Printed
 
-_LIBRARIES = (str(Path(__file__).parent), sysconfig.get_path("stdlib"), sysconfig.get_path("purelib"), "<frozen")
+_LIBRARIES = (
+    str(Path(__file__).parent),
+    sysconfig.get_path("stdlib"),
+    sysconfig.get_path("purelib"),
+    "<frozen",
+)
 
 
 class Captured(NamedTuple):
@@ -83,14 +88,18 @@ class _Recorder:
         commands = recording.model_commands()
         child.mark(f"the replay of {self.source}")
         replay(self.ops, commands)
-        return Captured(commands, recording.transient_settings(), Layout.read(self.ops), recording.all_notes())
+        return Captured(
+            commands, recording.transient_settings(), Layout.read(self.ops), recording.all_notes()
+        )
 
     def run(self, build: Callable[[], Any], script: str = "") -> Captured:
         try:
             build()
         except SystemExit as stop:
             if stop.code:
-                raise InputError(f"{self._place(stop, script)}: the script exits with {stop.code!r}.") from None
+                raise InputError(
+                    f"{self._place(stop, script)}: the script exits with {stop.code!r}."
+                ) from None
         except Exception as error:
             place = self._place(error, script)
             if type(error).__name__ == "OpenSeesError":
@@ -107,7 +116,9 @@ class _Recorder:
         if isinstance(error, SyntaxError) and error.filename:
             return f"{error.filename}, line {error.lineno}"
         frames = traceback.extract_tb(error.__traceback__)
-        own = [frame for frame in frames if frame.filename == script or not frame.filename.startswith(_LIBRARIES)]
+        own = [
+            frame for frame in frames if frame.filename == script or not frame.filename.startswith(_LIBRARIES)
+        ]
         return f"{own[-1].filename}, line {own[-1].lineno}" if own else self.source
 
 

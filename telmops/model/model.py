@@ -46,7 +46,9 @@ class Model:
         if not script.is_file():
             raise InputError(f"There is no script at {script}: give the path of an OpenSeesPy .py file.")
         if script.suffix.lower() in (".tcl", ".ipynb"):
-            raise InputError(f"{script} is not a Python script: convert it to a .py file that uses OpenSeesPy.")
+            raise InputError(
+                f"{script} is not a Python script: convert it to a .py file that uses OpenSeesPy."
+            )
         return cls._captured(script.name, length_unit, capture.capture_script, script)
 
     @classmethod
@@ -66,7 +68,9 @@ class Model:
         return cls._captured(name, length_unit, capture.capture_function, pickled, name)
 
     @classmethod
-    def _captured(cls, source: str, length_unit: str, how: Callable[..., capture.Captured], *what: Any) -> Model:
+    def _captured(
+        cls, source: str, length_unit: str, how: Callable[..., capture.Captured], *what: Any
+    ) -> Model:
         one_of("length_unit", length_unit, METRES)
         with tempfile.TemporaryDirectory(prefix="telmops-") as scratch:
             try:
@@ -86,7 +90,9 @@ class Model:
             model = replace(
                 model,
                 commands=model.commands + commands,
-                layout=replace(model.layout, element_nodes=model.layout.element_nodes | {element: column.nodes}),
+                layout=replace(
+                    model.layout, element_nodes=model.layout.element_nodes | {element: column.nodes}
+                ),
                 biaxial_elements=model.biaxial_elements | {element},
             )
         return model
@@ -121,7 +127,13 @@ class Model:
     def fingerprint(self) -> str:
         """Changes with anything that can change a response."""
         energies = {key: value.tolist() for key, value in self.energies.items()}
-        content = (self.commands, self.own_settings, self.length_unit, sorted(self.biaxial_elements), energies)
+        content = (
+            self.commands,
+            self.own_settings,
+            self.length_unit,
+            sorted(self.biaxial_elements),
+            energies,
+        )
         return hashlib.sha256(repr(content).encode()).hexdigest()[:16]
 
     def __repr__(self) -> str:

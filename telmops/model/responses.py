@@ -57,7 +57,9 @@ class Response(ABC):
     def __mul__(self, factor: float) -> Response:
         if not isinstance(factor, numbers.Real):
             return NotImplemented
-        return Combination(tuple((finite("A factor", factor) * weight, part) for weight, part in self._parts()))
+        return Combination(
+            tuple((finite("A factor", factor) * weight, part) for weight, part in self._parts())
+        )
 
     __rmul__ = __mul__
 
@@ -95,7 +97,9 @@ class _Nodal(Response):
     def _require_free(self, model: Model) -> None:
         _require_dof(model, self.node, self.dof)
         if not expansions(model)[self.node, self.dof]:
-            raise InputError(f"Node {self.node}, dof {self.dof} is fixed, so it never moves: choose a free dof.")
+            raise InputError(
+                f"Node {self.node}, dof {self.dof} is fixed, so it never moves: choose a free dof."
+            )
 
 
 @dataclass(frozen=True)
@@ -136,7 +140,10 @@ class AbsoluteAcceleration(_Nodal):
 
     def terms(self, model: Model) -> Terms:
         self._require_free(model)
-        return {Reading("acceleration", self.node, self.dof): 1.0, Reading("ground", self.node, self.dof): 1.0}
+        return {
+            Reading("acceleration", self.node, self.dof): 1.0,
+            Reading("ground", self.node, self.dof): 1.0,
+        }
 
     def unit(self, model: Model) -> str:
         return f"{_length(model, self.dof)}/s²"
@@ -188,7 +195,9 @@ class ElementForce(Response):
     def terms(self, model: Model) -> Terms:
         elements = model.layout.element_nodes
         if self.element not in elements:
-            raise InputError(f"{model.source} has no element {self.element}: use one of {_some(dict(elements))}.")
+            raise InputError(
+                f"{model.source} has no element {self.element}: use one of {_some(dict(elements))}."
+            )
         count = len(model.layout.element_dofs(self.element))
         if self.dof > count:
             raise InputError(f"Element {self.element} has no dof {self.dof}: use 1 to {count}.")

@@ -42,7 +42,9 @@ def divert_writes(scratch: Path, protected: Path) -> None:
     def diverted(action: Any) -> Any:
         def on_stand_in(path: Any, *args: Any, **kwargs: Any) -> Any:
             target = stand_in(path)
-            return action(target if target is not None and os.access(target, os.F_OK) else path, *args, **kwargs)
+            return action(
+                target if target is not None and os.access(target, os.F_OK) else path, *args, **kwargs
+            )
 
         return on_stand_in
 

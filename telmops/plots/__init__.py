@@ -1,1 +1,1 @@
-"""."""
+"""Drawing, from arrays and frames."""

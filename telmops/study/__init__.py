@@ -1,1 +1,1 @@
-"""."""
+"""Study files: TOML in, results out."""

@@ -39,3 +39,6 @@ def _beside_study(path: Path, info: ValidationInfo) -> Path:
 
 # A path as written in a study: relative to the study's own folder.
 StudyPath = Annotated[Path, AfterValidator(_beside_study)]
+
+# One of a few words, in any letter case. The function that takes it checks it.
+Word = Annotated[str, AfterValidator(lambda word: word.strip().lower())]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import faulthandler
+import math
 import os
 import pickle
 import sys
@@ -17,7 +18,7 @@ MARK = "\x1e"
 
 _replies: BinaryIO
 _patience = 0.0
-_armed_at = 0.0
+_armed_at = math.inf  # outside a worker, heartbeats do nothing
 
 
 def heartbeat() -> None:
@@ -61,7 +62,7 @@ def serve() -> NoReturn:
             _patience, call = pickle.load(requests)
         except (EOFError, pickle.UnpicklingError):
             os._exit(0)
-        _armed_at = -float("inf")
+        _armed_at = -math.inf
         heartbeat()
         try:
             function, arguments = pickle.loads(call)

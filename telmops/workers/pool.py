@@ -22,7 +22,9 @@ from telmops.workers.child import MARK
 T = TypeVar("T")
 
 DEFAULT_PATIENCE = 120.0
-_START = "import sys, json; sys.path[:] = json.loads(sys.argv[1]); import telmops.workers.child as c; c.serve()"
+_START = (
+    "import sys, json; sys.path[:] = json.loads(sys.argv[1]); import telmops.workers.child as c; c.serve()"
+)
 _QUIET = {"MPLBACKEND": "Agg", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 

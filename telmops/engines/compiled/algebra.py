@@ -64,7 +64,9 @@ class Profile(NamedTuple):
         end = np.arange(1, size + 1, dtype=np.intp)
         np.maximum.at(end, np.minimum(rows, columns), np.maximum(rows, columns) + 1)
         end = np.maximum.accumulate(end)
-        return cls(int((end - np.arange(size)).max()) - 1, np.searchsorted(end, np.arange(size), "right"), end)
+        return cls(
+            int((end - np.arange(size)).max()) - 1, np.searchsorted(end, np.arange(size), "right"), end
+        )
 
 
 @inlined

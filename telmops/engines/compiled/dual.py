@@ -52,7 +52,11 @@ def entry(context: Any, builder: Any, kind: Any, number: Any, index: int) -> Any
     """Emit a number's value, at index 0, or one of its derivatives."""
     if isinstance(kind, Dual):
         return builder.extract_value(number, index)
-    return context.get_constant(types.float64, 0.0) if index else context.cast(builder, number, kind, types.float64)
+    return (
+        context.get_constant(types.float64, 0.0)
+        if index
+        else context.cast(builder, number, kind, types.float64)
+    )
 
 
 @lower_cast(types.Number, Dual)

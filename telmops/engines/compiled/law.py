@@ -45,7 +45,10 @@ class Law:
 @functools.cache
 def registry() -> dict[str, Law]:
     """Every module in ``laws`` that defines ``LAW``."""
-    modules = [importlib.import_module(f"{laws.__name__}.{each.name}") for each in pkgutil.iter_modules(laws.__path__)]
+    modules = [
+        importlib.import_module(f"{laws.__name__}.{each.name}")
+        for each in pkgutil.iter_modules(laws.__path__)
+    ]
     return {module.LAW.name: module.LAW for module in modules if hasattr(module, "LAW")}
 
 

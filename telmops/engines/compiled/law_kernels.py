@@ -69,7 +69,9 @@ def signature(law: Law, constants: Any) -> tuple[Law, tuple[type, ...]]:
 
 
 def _blank(constants: Any) -> Any:
-    items = [_blank(item) if isinstance(item, tuple) else 0 if isinstance(item, int) else 0.0 for item in constants]
+    items = [
+        _blank(item) if isinstance(item, tuple) else 0 if isinstance(item, int) else 0.0 for item in constants
+    ]
     return type(constants)(*items)
 
 
@@ -77,7 +79,9 @@ def _blank(constants: Any) -> Any:
 def _compile(kernel: Any, law: Law, key: Any, example: Any, width: int, states: int, lanes: int) -> Any:
     variant = hashlib.sha256(repr(key).encode()).hexdigest()[:6]
     sizes = {"WIDTH": width, "STATES": states, "BOTH": width + states, "COUNT": len(key), "LANES": lanes}
-    copy = specialise(kernel, f"{law.name}_{variant}_{lanes}", ADVANCE=law.advance, CONSTANTS=example, **sizes)
+    copy = specialise(
+        kernel, f"{law.name}_{variant}_{lanes}", ADVANCE=law.advance, CONSTANTS=example, **sizes
+    )
     if kernel in (_advance, _linearise):
         return numba.cfunc(LAW_SIGNATURE, cache=True, **KERNEL)(copy)
     return numba.njit(cache=True, nogil=True, **KERNEL)(copy)

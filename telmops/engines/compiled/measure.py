@@ -15,7 +15,7 @@ import numpy as np
 from telmops.arguments import Array
 from telmops.engines.base import Setup
 from telmops.engines.compiled.support import STRUCTURE, is_linear, transformation
-from telmops.engines.opensees.survey import accelerate_ground
+from telmops.engines.opensees.survey import accelerate_ground, modal_ratios, read_matrix
 from telmops.engines.opensees.transient import material_address, reader, weight_table
 from telmops.model.commands import Command, command, replay
 from telmops.model.model import Model
@@ -78,17 +78,9 @@ def _build_skeleton(ops: Any, model: Model, stressed_slot: int = 0) -> None:
 
 
 def _matrix(ops: Any, model: Model, factors: Array) -> Entries:
-    ops.wipeAnalysis()
-    ops.constraints("Plain")
-    ops.numberer("Plain")
-    ops.system("FullGeneral")
-    ops.algorithm("Linear")
-    ops.integrator("GimmeMCK", *factors.tolist())
-    ops.analysis("Transient")
-    ops.initialize()
-    heartbeat()
+    matrix = read_matrix(ops, factors, command("constraints", "Plain"))
     equations = [equation for node in model.layout.coordinates for equation in ops.nodeDOFs(node)]
-    dense = np.reshape(ops.printA("-ret"), (len(equations),) * 2).T[np.ix_(equations, equations)]
+    dense = matrix[np.ix_(equations, equations)]
     return *dense.nonzero(), dense[dense != 0]
 
 
@@ -109,7 +101,9 @@ def _measure_skeleton(ops: Any, setup: Setup, found: Measurements) -> None:
     model, nonlinear = setup.model, nonlinear_springs(setup.model)
     for slot in {spring.slot for spring in nonlinear}:
         _build_skeleton(ops, model, slot)
-        found.unit_forces |= {(s.tag, slot): np.array(ops.eleForce(s.tag)) for s in nonlinear if s.slot == slot}
+        found.unit_forces |= {
+            (s.tag, slot): np.array(ops.eleForce(s.tag)) for s in nonlinear if s.slot == slot
+        }
     _build_skeleton(ops, model)
     found.matrices = [_matrix(ops, model, factors) for factors in np.eye(3)]
     for column in p_delta_columns(model):
@@ -119,7 +113,9 @@ def _measure_skeleton(ops: Any, setup: Setup, found: Measurements) -> None:
         found.axial_stiffness[column] = float(force[: len(axis)] @ axis)
     elements = {tag for terms in setup.outputs for kind, tag, _ in terms if kind == "force"}
     for tag in elements:
-        forces = [_displaced_force(ops, tag, node, {dof: 1.0}) for node, dof in model.layout.element_dofs(tag)]
+        forces = [
+            _displaced_force(ops, tag, node, {dof: 1.0}) for node, dof in model.layout.element_dofs(tag)
+        ]
         found.element_stiffness[tag] = np.array(forces).T
     # eleForce counts the ground's pull on an element's own mass.
     pulls = []
@@ -166,11 +162,9 @@ def _measure_static_state(ops: Any, setup: Setup, found: Measurements) -> None:
         ops.eleForce(column)  # brings the local forces up to date
         local = ops.eleResponse(column, "localForce")
         found.tension[column] = local[len(local) // 2]
-    for damping in model.named("modalDamping", "modalDampingQ")[-1:]:
-        ratios = damping.args * len(eigenvalues) if len(damping.args) == 1 else damping.args
-        for mode, (ratio, square) in enumerate(zip(ratios, eigenvalues, strict=False), start=1):
-            shape = np.array([ops.nodeEigenvector(node, mode, dof) for node, dof in dofs])
-            found.modes.append((2 * ratio * max(square, 0.0) ** 0.5, shape))
+    for mode, (ratio, square) in enumerate(zip(modal_ratios(model), eigenvalues, strict=False), start=1):
+        shape = np.array([ops.nodeEigenvector(node, mode, dof) for node, dof in dofs])
+        found.modes.append((2 * ratio * max(square, 0.0) ** 0.5, shape))
 
 
 def measure(setup: Setup) -> Measurements:

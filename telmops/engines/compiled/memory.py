@@ -64,8 +64,12 @@ def load_duals(typing_context: Any, pointer: Any, stride: Any, count: Any, slope
     result = types.UniTuple(kind, count.literal_value)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        values = [builder.load(cgutils.gep(builder, args[0], k * stride.literal_value)) for k in range(len(result))]
-        duals = [make_dual(context, builder, kind, value, seed.literal_value + k) for k, value in enumerate(values)]
+        values = [
+            builder.load(cgutils.gep(builder, args[0], k * stride.literal_value)) for k in range(len(result))
+        ]
+        duals = [
+            make_dual(context, builder, kind, value, seed.literal_value + k) for k, value in enumerate(values)
+        ]
         return context.make_tuple(builder, result, duals)
 
     return result(POINTER, stride, count, slopes, seed), generate
@@ -78,7 +82,9 @@ def store(typing_context: Any, numbers: Any, first: Any, count: Any, pointer: An
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         indices = range(first.literal_value, first.literal_value + count.literal_value)
         pairs = zip(numbers, cgutils.unpack_tuple(builder, args[0]), strict=True)
-        for k, value in enumerate(entry(context, builder, *pair, index) for pair in pairs for index in indices):
+        for k, value in enumerate(
+            entry(context, builder, *pair, index) for pair in pairs for index in indices
+        ):
             builder.store(value, cgutils.gep(builder, args[3], k * stride.literal_value))
         return context.get_dummy_value()
 

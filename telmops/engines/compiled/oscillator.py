@@ -42,7 +42,9 @@ def _forward(e: Equation, constants: Array, ground: Array, tape: Array) -> bool:
     rule, u, v, a, force, flexibility = e.rule, 0.0, 0.0, 0.0, tape[0, STATE + STATES], 1.0 / e.stiffness
     for step in range(1, len(tape)):
         c = load_like(CONSTANTS, at(constants, min(step, len(constants) - 1) * COUNT))
-        load = e.load[U] * u + e.load[V] * v + e.load[A] * a + (e.load[GROUND] * ground[step, 0] + e.load[ONE])
+        load = (
+            e.load[U] * u + e.load[V] * v + e.load[A] * a + (e.load[GROUND] * ground[step, 0] + e.load[ONE])
+        )
         for k in range(STATE, STATE + STATES):
             tape[step, k] = 2.0 * tape[step - 1, k] - tape[max(step - 2, 0), k]
         state = at(tape, step * tape.shape[1] + STATE)
@@ -120,7 +122,10 @@ class Oscillator:
             return np.bincount(matrix.columns[kept], matrix.values[kept], len(system.start)).astype(float)
 
         resistance, gearing = -first_row(system.resistance), first_row(system.strains, STRAIN)[U]
-        load, static_size = tuple(first_row(system.load)[:STRAIN].tolist()), system.static_size / system.norm[0]
+        load, static_size = (
+            tuple(first_row(system.load)[:STRAIN].tolist()),
+            system.static_size / system.norm[0],
+        )
         self._equation = Equation(load, resistance[U], resistance[-1], gearing, static_size, system.rule)
         self._output, self._start, self._constants = first_row(system.outputs), system.start, system.constants
         self._forward, self._backward = (

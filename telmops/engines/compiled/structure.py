@@ -1,6 +1,6 @@
 """A model as linear matrices plus nonlinear parts, in its independent degrees of freedom.
 
-    M ü + C u̇ + K u + Σ_parts (forces) f(strains · u) = static loads − inertia · ground
+M ü + C u̇ + K u + Σ_parts (forces) f(strains · u) = static loads − inertia · ground
 """
 
 from __future__ import annotations
@@ -83,7 +83,9 @@ class Structure:
         self.size = len(self._equations)
         self._expand = self._expansion_matrix(dofs)
         self.mass, self.damping, self.stiffness = (
-            self._expand.T @ sparse.csr_array((values, (rows, columns)), shape=(len(dofs),) * 2) @ self._expand
+            self._expand.T
+            @ sparse.csr_array((values, (rows, columns)), shape=(len(dofs),) * 2)
+            @ self._expand
             for rows, columns, values in self._found.matrices
         )
         loads = [survey.inertia(self._model, direction) for direction in setup.directions]
@@ -133,10 +135,15 @@ class Structure:
         unit_forces = [self._found.unit_forces[tag, axis.slot] for axis in axes]
         length = float(np.linalg.norm(measure.chord(self._model, tag)))
         volume = element.args[4] * length if element.kind in TRUSSES else 1.0
-        rows = [self._row(tag, force / volume) for force in unit_forces], [self._row(tag, f) for f in unit_forces]
+        rows = (
+            [self._row(tag, force / volume) for force in unit_forces],
+            [self._row(tag, f) for f in unit_forces],
+        )
         if len(axes) == 2:
             pairs = zip(*map(self._constants, axes), strict=True)
-            part = Part(biaxial_bouc_wen.LAW.name, [biaxial_bouc_wen.Constants(*pair) for pair in pairs], *rows)
+            part = Part(
+                biaxial_bouc_wen.LAW.name, [biaxial_bouc_wen.Constants(*pair) for pair in pairs], *rows
+            )
         else:
             part = Part(axes[0].material.kind, self._constants(axes[0]), *rows)
             if takes_rayleigh(element):
@@ -175,14 +182,17 @@ class Structure:
         )
         self.damping = self.damping + viscosity * force.T @ strain
         if on_current or on_committed:
-            part.constants = [Damped(inner, float(on_current), float(on_committed)) for inner in part.constants]
+            part.constants = [
+                Damped(inner, float(on_current), float(on_committed)) for inner in part.constants
+            ]
 
     def _p_delta_parts(self) -> Iterator[Part]:
         for tag in measure.p_delta_columns(self._model):
             chord, dofs = measure.chord(self._model, tag), self._model.layout.element_dofs(tag)
             length, rotations = float(np.linalg.norm(chord)), np.zeros(len(dofs) // 2 - len(chord))
             along, *across = (
-                np.concatenate([-axis, rotations, axis, rotations]) for axis in (chord / length, *null_space([chord]).T)
+                np.concatenate([-axis, rotations, axis, rotations])
+                for axis in (chord / length, *null_space([chord]).T)
             )
             _, on_current, _, on_committed = map(float, self._rayleigh[tag])
             geometric = self._found.tension[tag] / length, self._found.axial_stiffness[tag] / length
@@ -204,7 +214,9 @@ class Structure:
         for output, terms in enumerate(self._setup.outputs):
             for (kind, tag, index), weight in terms.items():
                 if kind == "force":
-                    for equation, value in self._row(tag, self._found.element_stiffness[tag][index - 1]).items():
+                    for equation, value in self._row(
+                        tag, self._found.element_stiffness[tag][index - 1]
+                    ).items():
                         weights[0, output, equation] += weight * value
                 elif kind in kinds:
                     for independent, value in self._expansion[tag, index].items():

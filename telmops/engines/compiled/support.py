@@ -4,13 +4,11 @@ from __future__ import annotations
 
 from telmops.engines.base import Unsupported
 from telmops.engines.compiled.law import registry
+from telmops.engines.opensees.survey import MOST_DENSE_DOFS
 from telmops.model.commands import SETTINGS, Command
 from telmops.model.constraints import TIES
 from telmops.model.model import Model
 from telmops.model.springs import material_positions, springs
-
-# OpenSees hands over its matrices dense.
-MOST_DOFS = 3000
 
 SUPPORTS = ("fix", "fixX", "fixY", "fixZ")
 STRUCTURE = (
@@ -51,7 +49,11 @@ def transformation(model: Model, beam: Command) -> Command:
 
 
 def is_linear(material: Command) -> bool:
-    return material.kind == "Elastic" and not any(material.args[3:4]) and material.args[4:5] in ((), material.args[2:3])
+    return (
+        material.kind == "Elastic"
+        and not any(material.args[3:4])
+        and material.args[4:5] in ((), material.args[2:3])
+    )
 
 
 def require_support(model: Model) -> None:
@@ -67,13 +69,17 @@ def require_support(model: Model) -> None:
             raise Unsupported(f"{spring.material} is not a material that it knows")
     for element in model.named("element"):
         _require_element(model, element)
-    if (count := len(model.layout.dofs())) > MOST_DOFS:
-        raise Unsupported(f"the model has {count} dofs, above its limit of {MOST_DOFS}")
+    if (count := len(model.layout.dofs())) > MOST_DENSE_DOFS:
+        raise Unsupported(f"the model has {count} dofs, above its limit of {MOST_DENSE_DOFS}")
 
 
 def _require_element(model: Model, element: Command) -> None:
     if material_positions(element):
-        if "-pDelta" in element.args or "-dampMats" in element.args or element.after("-doRayleigh")[:1] == (2,):
+        if (
+            "-pDelta" in element.args
+            or "-dampMats" in element.args
+            or element.after("-doRayleigh")[:1] == (2,)
+        ):
             raise Unsupported(f"{element} has -pDelta or damping materials")
         return
     if element.kind not in (*ELASTIC_BEAMS, *SECTION_BEAMS, *CONTINUA):

@@ -23,7 +23,9 @@ from telmops.engines.compiled.rates import Newmark
 from telmops.engines.compiled.structure import Part, Structure
 
 # The columns of the table of groups. A group is the parts that share one compiled law.
-ADDRESS, COUNT, WIDTH, STATES, FIRST_CONSTANT, FIRST_STRAIN, FIRST_STATE, FIRST_TANGENT, FIRST_JACOBIAN = range(9)
+ADDRESS, COUNT, WIDTH, STATES, FIRST_CONSTANT, FIRST_STRAIN, FIRST_STATE, FIRST_TANGENT, FIRST_JACOBIAN = (
+    range(9)
+)
 
 
 class System(NamedTuple):
@@ -58,7 +60,9 @@ class Packed:
         groups, ends = _group_table(list(alike.values()))
         self.tangents, self.jacobians = int(ends[FIRST_TANGENT]), int(ends[FIRST_JACOBIAN])
 
-        step_matrix = structure.stiffness + rule.v_from_step * structure.damping + rule.a_from_step * structure.mass
+        step_matrix = (
+            structure.stiffness + rule.v_from_step * structure.damping + rule.a_from_step * structure.mass
+        )
         pattern = abs(step_matrix) + _coupling(parts, structure.size)
         order = reverse_cuthill_mckee(sparse.csr_matrix(pattern + pattern.T), symmetric_mode=True)
         self.place = np.argsort(order)  # of each equation in the band
@@ -89,7 +93,9 @@ class Packed:
         system = self.backward if backward else self.forward
         groups = system.groups.copy()
         for row, part in zip(groups, self.examples, strict=True):
-            row[ADDRESS] = law_kernels.address(part.law, part.constants[0], part.width, lanes, linearised=backward)
+            row[ADDRESS] = law_kernels.address(
+                part.law, part.constants[0], part.width, lanes, linearised=backward
+            )
         return system._replace(groups=groups)
 
     def _band(self, step_matrix: Any, parts: list[Part], half: int, transposed: bool) -> tuple[Array, Sparse]:
@@ -148,7 +154,8 @@ class _Frame:
         self.structure, self.parts, self.reorder = structure, parts, reorder
         n, directions = structure.inertia.shape
         strains, states, forces = (
-            [value for part in parts for value in getattr(part, name)] for name in ("strain", "state", "force")
+            [value for part in parts for value in getattr(part, name)]
+            for name in ("strain", "state", "force")
         )
         self.start = np.array([0.0] * (3 * n + directions) + [1.0] + strains + states + forces)
         self.starts = np.cumsum([0, n, n, n, directions, 1, len(strains), len(states), len(forces)]).tolist()

@@ -31,8 +31,13 @@ class FiniteDifferenceEngine(ForwardEngine):
     def slopes(self, ground: Array, changes: Array, spacing: float) -> Array:
         return np.array(list(parallel.ordered_map(partial(self._difference, ground, spacing), changes)))
 
+    def runs(self, changes: int) -> int:
+        return 2 * changes
+
     def _difference(self, ground: Array, spacing: float, change: Array) -> Array:
-        above, below = self.histories(np.array([ground + spacing * change, ground - spacing * change]))[..., 0]
+        above, below = self.histories(np.array([ground + spacing * change, ground - spacing * change]))[
+            ..., 0
+        ]
         return (above - below) / (2 * spacing)
 
 
@@ -53,6 +58,9 @@ class DdmEngine(FiniteDifferenceEngine):
     def slopes(self, ground: Array, changes: Array, spacing: float) -> Array:
         batches = _batches(changes, self.BATCH)
         return np.concatenate(list(parallel.ordered_map(partial(self._batch, ground), batches)))
+
+    def runs(self, changes: int) -> int:
+        return changes
 
     def _batch(self, ground: Array, changes: Array) -> Array:
         return in_worker(ddm.run_slopes, self.setup, ground, changes, self._inertia)

@@ -1,18 +1,23 @@
-"""What OpenSees says of a model at rest: its inertia and its periods."""
+"""What OpenSees says of a model at rest: its inertia, periods and damping."""
 
 from __future__ import annotations
 
 import functools
+import math
 from typing import Any
 
 import numpy as np
 
 from telmops.arguments import Array
-from telmops.model.commands import Dof, replay
+from telmops.model.commands import Command, Dof, command, replay
 from telmops.model.constraints import expansions
 from telmops.model.model import Model
+from telmops.workers.child import heartbeat
 from telmops.workers.loading import opensees
 from telmops.workers.pool import WorkerError, in_worker
+
+# OpenSees hands over its matrices dense.
+MOST_DENSE_DOFS = 3000
 
 
 def accelerate_ground(ops: Any, model: Model, direction: int, acceleration: float) -> None:
@@ -28,7 +33,7 @@ def accelerate_ground(ops: Any, model: Model, direction: int, acceleration: floa
 
 def _measure_inertia(model: Model, direction: int) -> dict[Dof, float]:
     ops = opensees()
-    replay(ops, [command for command in model.commands if command.name not in ("analyze", "eigen", "modalDamping")])
+    replay(ops, [each for each in model.commands if each.name not in ("analyze", "eigen", "modalDamping")])
     reactions = []
     for acceleration in (1.0, 0.0):
         accelerate_ground(ops, model, direction, acceleration)
@@ -77,3 +82,50 @@ def natural_frequencies(model: Model, most: int = 10) -> Array:
         if len(found := np.sqrt(squares[(squares > 0) & (squares < 1e30)])):
             return np.sort(found)
     return np.empty(0)
+
+
+def read_matrix(ops: Any, factors: Array, handler: Command) -> Array:
+    """``m M + c C + k K`` of the model that is built, in OpenSees' numbering. It lacks modal damping."""
+    ops.wipeAnalysis()
+    handler.issue(ops)
+    ops.numberer("Plain")
+    ops.system("FullGeneral")
+    ops.algorithm("Linear")
+    ops.integrator("GimmeMCK", *factors.tolist())
+    ops.analysis("Transient")
+    ops.initialize()
+    heartbeat()
+    entries = np.atleast_1d(ops.printA("-ret"))
+    return entries.reshape(-1, math.isqrt(len(entries))).T
+
+
+def _matrices(model: Model) -> list[Array]:
+    ops = opensees()
+    replay(ops, model.commands)
+    return [read_matrix(ops, factors, command("constraints", "Transformation")) for factors in np.eye(3)]
+
+
+def damping_ratios(model: Model, count: int) -> Array:
+    """``φᵀCφ / (2ω φᵀMφ)`` of the lowest modes, from the damping that OpenSees really applies. May be empty."""
+    from scipy.linalg import LinAlgError, eigh
+
+    if not count or len(model.layout.dofs()) > MOST_DENSE_DOFS:
+        return np.empty(0)
+    try:
+        mass, damping, stiffness = in_worker(_matrices, model)
+        # Inverted, since the mass matrix is singular as a rule.
+        inverse_squares, shapes = eigh(mass, (stiffness + stiffness.T) / 2)
+    except (WorkerError, LinAlgError):
+        return np.empty(0)
+    lowest = shapes[:, ::-1][:, :count].T
+    ratios = np.einsum("mi,ij,mj->m", lowest, damping, lowest) / (2 * np.sqrt(inverse_squares[::-1][:count]))
+    return ratios + np.pad(modal_ratios(model), (0, count))[:count]
+
+
+def modal_ratios(model: Model) -> list[float]:
+    """Of ``modalDamping``, for each mode of the script's last ``eigen``."""
+    dampings, solutions = model.named("modalDamping", "modalDampingQ"), model.named("eigen")
+    if not (dampings and solutions):
+        return []
+    given, modes = dampings[-1].args, next(arg for arg in solutions[-1].args if not isinstance(arg, str))
+    return list(given * modes if len(given) == 1 else given)[:modes]

@@ -32,7 +32,12 @@ def reader(ops: Any, setup: Setup, reading: Reading) -> Callable[[], float]:
     if kind in ("strain", "stress"):
         element = next(spring.element for spring in springs(setup.model) if spring.tag == tag)
         return lambda: ops.eleResponse(tag, *material_address(element, index), kind)[0]
-    functions = {"displacement": "nodeDisp", "velocity": "nodeVel", "acceleration": "nodeAccel", "force": "eleForce"}
+    functions = {
+        "displacement": "nodeDisp",
+        "velocity": "nodeVel",
+        "acceleration": "nodeAccel",
+        "force": "eleForce",
+    }
     return partial(getattr(ops, functions[kind]), tag, index)
 
 
@@ -83,25 +88,30 @@ class Transient:
 
     def record(self, readers: list[Callable[[], float]]) -> Array:
         """Step through the motion: ``(steps + 1, readers)``, NaN from a step that no retry can mend."""
-        analyze, dt = self.ops.analyze, self.setup.dt
+        dt = self.setup.dt
         rows = [[read() for read in readers]]
         for step in range(1, len(self.ground)):
             heartbeat()
             for address, values in self.schedule:
                 self.ops.setParameter("-val", float(values[step]), *address)
-            if analyze(1, dt) != 0 and not self._retry(dt, MOST_HALVINGS):
+            if not self._step(dt) and not self._retry(dt, MOST_HALVINGS):
                 break
             rows.append([read() for read in readers])
         table = np.full((len(self.ground), len(readers)), np.nan)
         table[: len(rows)] = rows
         return np.where(np.isfinite(table), table, np.nan)
 
+    def _step(self, dt: float) -> bool:
+        if self.ops.analyze(1, dt) == 0:
+            return True
+        # The Transformation handler keeps a failed step's displacements, which would break its ties for good.
+        self.ops.domainChange()
+        return False
+
     def _retry(self, dt: float, halvings: int) -> bool:
         if self._other_algorithms_converge(dt):
             return True
-        return halvings > 0 and all(
-            self.ops.analyze(1, dt / 2) == 0 or self._retry(dt / 2, halvings - 1) for _ in range(2)
-        )
+        return halvings > 0 and all(self._step(dt / 2) or self._retry(dt / 2, halvings - 1) for _ in range(2))
 
     def _other_algorithms_converge(self, dt: float) -> bool:
         test = self.settings["test"]
@@ -111,7 +121,7 @@ class Transient:
         for algorithm in FALLBACK_ALGORITHMS:
             heartbeat()
             self.ops.algorithm(*algorithm)
-            if converged := self.ops.analyze(1, dt) == 0:
+            if converged := self._step(dt):
                 break
         test.issue(self.ops)
         self.settings["algorithm"].issue(self.ops)

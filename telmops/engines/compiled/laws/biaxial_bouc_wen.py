@@ -33,7 +33,11 @@ def advance(c: Constants, strains: Any, old: Any, trial: Any) -> Any:
     step_x, step_y = strains[0] - old[0], strains[1] - old[1]
     work_x, work_y = c.x.hysteretic * step_x, c.y.hysteretic * step_y
     energy = old[4] + work_x * z_x + work_y * z_y
-    a, nu, eta = shape.a0 - shape.delta_a * energy, 1.0 + shape.delta_nu * energy, 1.0 + shape.delta_eta * energy
+    a, nu, eta = (
+        shape.a0 - shape.delta_a * energy,
+        1.0 + shape.delta_nu * energy,
+        1.0 + shape.delta_eta * energy,
+    )
     (drag_x, slope_x), (drag_y, slope_y) = drag(shape, step_x, z_x), drag(shape, step_y, z_y)
     total = drag_x + drag_y
     residual_x = eta * (z_x - old[2]) - a * step_x + nu * z_x * total
@@ -50,7 +54,10 @@ def advance(c: Constants, strains: Any, old: Any, trial: Any) -> Any:
     change_y = (yx * residual_x - xx * residual_y) / (xx * yy - xy * yx)
 
     z_x, z_y = z_x + change_x, z_y + change_y
-    forces = (c.x.elastic * strains[0] + c.x.hysteretic * z_x, c.y.elastic * strains[1] + c.y.hysteretic * z_y)
+    forces = (
+        c.x.elastic * strains[0] + c.x.hysteretic * z_x,
+        c.y.elastic * strains[1] + c.y.hysteretic * z_y,
+    )
     state = (strains[0], strains[1], z_x, z_y, old[4] + work_x * z_x + work_y * z_y)
     size = abs(z_x) + abs(z_y) + abs(step_x) + abs(step_y)
     return forces, state, negligible(abs(change_x) + abs(change_y), size)

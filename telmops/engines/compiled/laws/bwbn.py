@@ -31,10 +31,14 @@ class Constants(NamedTuple):
     spread: float  # λ
 
 
-def constants(alpha: float, k: float, n: float, gamma: float, beta: float, a0: float, q: float, *rest: float) -> Any:
+def constants(
+    alpha: float, k: float, n: float, gamma: float, beta: float, a0: float, q: float, *rest: float
+) -> Any:
     if n < 1 or beta + gamma <= 0:
         raise Unsupported("has n below 1, or no ultimate z")
-    return Constants(alpha * k, (1 - alpha) * k, n, gamma, beta, a0, q * (beta + gamma) ** (-1 / n), *rest[:5])
+    return Constants(
+        alpha * k, (1 - alpha) * k, n, gamma, beta, a0, q * (beta + gamma) ** (-1 / n), *rest[:5]
+    )
 
 
 @equation

@@ -15,7 +15,9 @@ class Constants(NamedTuple):
     initial_strain: float
 
 
-def constants(modulus: float, upper: float, lower: float | None = None, initial_strain: float = 0.0) -> Constants:
+def constants(
+    modulus: float, upper: float, lower: float | None = None, initial_strain: float = 0.0
+) -> Constants:
     return Constants(modulus, abs(upper), -abs(upper if lower is None else lower), initial_strain)
 
 

@@ -1,0 +1,1 @@
+"""Speed, as ratios within one run. Run ``python -m benchmarks.NAME`` on an idle machine."""

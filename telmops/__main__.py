@@ -1,0 +1,3 @@
+from telmops.cli import main
+
+main()

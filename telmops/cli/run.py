@@ -1,0 +1,63 @@
+"""``telmops run`` and ``telmops demo``."""
+
+from __future__ import annotations
+
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from telmops.cli.start import examples
+from telmops.errors import TelmopsError, TelmopsWarning
+
+if TYPE_CHECKING:
+    from telmops.study.analysis import Context
+
+Out = Annotated[Path, typer.Option(help="The folder for the tables, plots and report.")]
+
+
+def demo(out: Out = Path("telmops-demo")) -> None:
+    """Analyse the benchmark Bouc-Wen oscillator."""
+    _run_study(examples()["oscillator"], out)
+
+
+def run(
+    study: Annotated[Path, typer.Argument(help="A TOML study. It runs the script that it names.")],
+    out: Out = Path("results"),
+) -> None:
+    """Run every analysis of a study, and write its tables, plots and report."""
+    _run_study(study, out)
+
+
+def _run_study(path: Path, out: Path, executor: Any = None) -> None:
+    from telmops.report.folder import require_writable
+    from telmops.study.study import load_study
+
+    study = load_study(path)
+    require_writable(out)
+    context, title = study.context(out, executor), study.title or path.stem
+    warnings.simplefilter("ignore", TelmopsWarning)  # each result prints its own
+    try:
+        for name, analysis in study.analyses.items():
+            found = analysis.run(context)
+            for key, result in (found if isinstance(found, dict) else {name: found}).items():
+                context.results[key] = result
+                typer.echo(f"{result!r}\n")
+    except (TelmopsError, KeyboardInterrupt):
+        # Apart, so that they never mix with the results of an earlier run.
+        if context.results:
+            _write(out / "unfinished", title, path, context)
+        raise
+    _write(out, title, path, context)
+
+
+def _write(folder: Path, title: str, path: Path, context: Context) -> None:
+    from telmops.report.outputs import write_outputs
+    from telmops.text import read_text
+
+    written = write_outputs(folder, title, read_text(path), vars(context).get("problem"), context.results)
+    for name, place in written.items():
+        if place.name != name:
+            typer.echo(f"{folder / name} is not a file that telmops wrote, so it is kept: see {place.name}.")
+    typer.echo(f"Wrote {len(written)} files to {folder}. Open {written['report.html']}.")

@@ -1,0 +1,115 @@
+"""Measuring how far an engine's response and derivatives are from those of plain OpenSees."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from telmops.arguments import Array
+from telmops.engines.base import AdjointEngine, Engine, ForwardEngine
+from telmops.errors import AnalysisError, InputError
+
+# The largest disagreements that pass, relative to the response's peak and to the derivative's size.
+RESPONSE_LIMIT, GRADIENT_LIMIT = 1e-4, 3e-4
+# A wide difference may straddle a kink, and a narrow one shows the solver's tolerance. The best one counts.
+SPACINGS = (1e-5, 1e-6, 1e-4, 1e-7, 1e-3)
+
+# The probe grows until the response departs this far from the linear one.
+YIELDING = 0.3
+_GROWTH, _MOST_GROWTHS, _FAINT = 3.0, 6, 1e-3
+
+
+class Probe(NamedTuple):
+    ground: Array
+    change: Array  # another motion of the same size, along which derivatives are compared
+    history: Array  # by OpenSees
+    nonlinearity: float
+
+
+def _disagreement(difference: Array | float, size: Array | float) -> float:
+    top, bottom = float(np.max(np.abs(difference))), float(np.max(np.abs(size)))
+    if not (math.isfinite(top) and math.isfinite(bottom)):
+        return math.inf
+    return top / bottom if bottom else math.inf if top else 0.0
+
+
+def response_error(history: Array, reference: Array) -> float:
+    return _disagreement(history - reference, reference - reference[0])
+
+
+def find_probe(opensees: Engine, ground: Array, change: Array) -> Probe:
+    """Scale a sample of the excitation until the structure yields, but not so far that OpenSees fails."""
+    faint = opensees.history(_FAINT * ground)
+    if np.isnan(faint[-1]):
+        time = np.isnan(faint).argmax() * opensees.setup.dt
+        raise AnalysisError(
+            f"OpenSees fails at t = {time:g} s even under a very weak motion: check that the model is stable "
+            "and supported, and that its convergence test suits its units."
+        )
+    linear = (faint - faint[0]) / _FAINT
+
+    def run(scale: float) -> Probe:
+        history = opensees.history(scale * ground)
+        departure = _disagreement(history - history[0] - scale * linear, history - history[0])
+        return Probe(scale * ground, scale * change, history, departure)
+
+    def holds(probe: Probe) -> bool:
+        """A collapsing structure magnifies round-off, so no two programs agree on it."""
+        scale = np.abs(probe.ground).max() / np.abs(ground).max()
+        runaway = linear.any() and np.ptp(probe.history) > 30 * scale * np.ptp(linear)
+        return math.isfinite(probe.nonlinearity) and not runaway
+
+    scale, probe = 1.0, run(1.0)
+    while not holds(probe) and scale > _FAINT:
+        scale /= 2
+        probe = run(scale)
+    for _ in range(_MOST_GROWTHS if scale == 1 else 0):
+        if probe.nonlinearity >= YIELDING or not holds(stronger := run(scale := scale * _GROWTH)):
+            break
+        probe = stronger
+    if not np.ptp(probe.history) > 1e-14 * abs(probe.history[0]):
+        raise InputError(
+            "The response never moves under this excitation: choose one that this direction drives."
+        )
+    return probe
+
+
+def _best_difference(
+    run: Callable[[Array], Array], ground: Array, change: Array, error: Callable[[Array], float]
+) -> float:
+    best = math.inf
+    for spacing in SPACINGS:
+        above, below = run(np.array([ground + spacing * change, ground - spacing * change]))[..., 0]
+        if (best := min(best, error((above - below) / (2 * spacing)))) <= GRADIENT_LIMIT:
+            break
+    return best
+
+
+def slope_error(engine: ForwardEngine, ground: Array, change: Array) -> float:
+    """The engine's derivative of the history, against central differences of OpenSees."""
+    slopes = engine.slopes(ground, change[None], SPACINGS[0])[0]
+    return _best_difference(engine.histories, ground, change, lambda true: _disagreement(slopes - true, true))
+
+
+def _adjoint_against(engine: AdjointEngine, ground: Array, change: Array) -> Callable[[Array], float]:
+    """A measure of the adjoint's distance from any derivative of the history, at the end and before."""
+    instants = np.unique(np.linspace(len(ground) - 1, 1, 4, endpoint=False).astype(int))
+    tape = engine.record(ground)[1]
+    slopes = np.array(
+        [np.vdot(engine.pull_back(tape, np.eye(1, len(ground), k)[0]), change) for k in instants]
+    )
+    return lambda true: _disagreement(slopes - true[instants], true)
+
+
+def adjoint_error(
+    engine: AdjointEngine, ground: Array, change: Array, run: Callable[[Array], Array]
+) -> float:
+    """The adjoint, against central differences of the histories that ``run`` gives."""
+    return _best_difference(run, ground, change, _adjoint_against(engine, ground, change))
+
+
+def adjoint_error_by_ddm(engine: AdjointEngine, ddm: ForwardEngine, ground: Array, change: Array) -> float:
+    return _adjoint_against(engine, ground, change)(ddm.slopes(ground, change[None], 0.0)[0])

@@ -1,0 +1,1 @@
+"""The tail-equivalent linearisation method (Fujimura and Der Kiureghian 2007)."""

@@ -1,0 +1,140 @@
+"""Finding, linearising and confirming the design points of many barriers at many instants."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from telmops import parallel
+from telmops.arguments import Array
+from telmops.engines import checks
+from telmops.engines.route import Check, Route
+from telmops.methods.telm import linear_system
+from telmops.methods.telm.limit_states import AdjointInstant, ReducedInstant, instant
+from telmops.methods.telm.passage import Crossing
+from telmops.methods.telm.search import Outcome, Search
+from telmops.problem import Problem
+
+# If −u* is this near the opposite barrier, as a fraction of β, a first-order correction replaces a search.
+_SYMMETRIC = 0.02
+
+
+@dataclass
+class DesignPoint:
+    """Where ``X(step dt) = target`` is likeliest. Without a ``crossing``, the search failed."""
+
+    target: float
+    step: int
+    iterations: int
+    runs: int
+    directions: int
+    failure: str
+    out_of_reach: bool
+    u: Array | None = None
+    slope: float = math.nan
+    angle: float = math.nan
+    crossing: Crossing | None = None
+    response_error: float = math.nan
+    gradient_error: float = math.nan
+
+
+class Finder:
+    def __init__(self, problem: Problem, advance: Callable[[float], None]) -> None:
+        self.problem, self._advance = problem, advance
+        self.points: dict[tuple[float, int], DesignPoint] = {}
+        self._states: dict[tuple[int, float], AdjointInstant | ReducedInstant] = {}
+        rest = self._state(problem.steps, 1.0)
+        self._linear = rest.linear_kernel()[:0:-1] / problem.dt
+        self._steps = linear_system.profile_steps(problem.steps)
+        self._sigma = linear_system.deviations(self._linear, problem.shaking, self._steps)
+
+    def _state(self, step: int, side: float) -> AdjointInstant | ReducedInstant:
+        if (step, side) not in self._states:
+            self._states[step, side] = instant(self.problem, step, side)
+        return self._states[step, side]
+
+    def strong_steps(self) -> list[int]:
+        """Instants spread over the time in which the linear response is near its largest."""
+        strong = self._steps[self._sigma >= 0.6 * self._sigma.max()]
+        count = self._state(self.problem.steps, 1.0).instants
+        return [max(2, round(step)) for step in np.linspace(strong[0], strong[-1], 2 * count + 1)[1::2]]
+
+    def find(self, targets: Iterable[float], step: int) -> None:
+        """Outwards from the static response, so that each search continues from the one before."""
+        static, searches = self.problem.static_response, {}
+        for target in sorted(
+            {t for t in targets if (t, step) not in self.points}, key=lambda t: abs(t - static)
+        ):
+            side = 1.0 if target >= static else -1.0
+            state = self._state(step, side)
+            if side not in searches:
+                # When the motion has faded, it takes a far larger u to do the same.
+                sigma = max(np.interp(step, self._steps, self._sigma), 1e-12 * self._sigma.max())
+                searches[side] = Search(state, self._sigma.max() / sigma if sigma else 1.0)
+            outcome = searches[side].find(abs(target - static))
+            point = DesignPoint(
+                target, step, outcome.iterations, 0, state.directions, outcome.failure, outcome.out_of_reach
+            )
+            if not outcome.failure:
+                crossing = self._linearise(state, outcome)
+                point = replace(
+                    point, u=outcome.point.u, slope=outcome.slope, angle=outcome.angle, crossing=crossing
+                )
+            point.runs, state.runs = state.runs, 0
+            self.points[target, step] = point
+            self._advance(1)
+
+    def _linearise(self, state: AdjointInstant | ReducedInstant, outcome: Outcome) -> Crossing:
+        shaking, dt, beta = self.problem.shaking, self.problem.dt, outcome.beta
+        kernel, rate_gradient, rate = state.linearise(outcome)
+        # The system's standard deviation must be (x − X_static)/β; the kernel gives only its shape.
+        sigma = outcome.point.value / beta if beta else outcome.slope
+        impulse = state.side * kernel[:0:-1] * sigma / (np.linalg.norm(shaking.transpose(kernel)) * dt)
+        ray = outcome.point.u / beta if beta else outcome.gradient / outcome.slope
+        spread = max(float(np.linalg.norm(rate_gradient - (rate_gradient @ ray) * ray)), 1e-300)
+        moments = linear_system.moments(impulse, shaking, state.step * dt)
+        lead = rate / (spread * beta) if beta else 0.0
+        return Crossing(
+            state.step, beta, impulse, moments.mean_rate, moments.bandwidth, spread / outcome.slope, lead
+        )
+
+    def mirror(self, target: float, step: int) -> Crossing | None:
+        """The crossing of ``−target``, if the structure is so nearly symmetric that it needs no search."""
+        point, static = self.points[target, step], self.problem.static_response
+        if point.crossing is None or point.u is None:
+            return None
+        state = self._state(step, 1.0 if target >= static else -1.0)
+        change = (abs(target + static) + state.evaluate(-point.u).value) / point.slope
+        point.runs, state.runs = point.runs + state.runs, 0
+        beta = point.crossing.beta
+        return point.crossing._replace(beta=beta + change) if abs(change) < _SYMMETRIC * beta else None
+
+    def confirm(self) -> list[Check]:
+        """Run every design point in OpenSees, and return the worst disagreements."""
+        problem, found = (
+            self.problem,
+            [point for point in self.points.values() if point.u is not None and point.u.any()],
+        )
+        nudge = 1e-3 * np.random.default_rng(0).standard_normal(problem.n_variables)
+        motions = (problem.shaking.apply(np.array([p.u, p.u + nudge, p.u]))[:, : p.step + 1] for p in found)
+        problem.route.prepare_to_confirm()
+        errors = parallel.ordered_map(partial(_confirm, problem.route), motions)
+        for point, error in zip(found, errors, strict=True):
+            point.response_error, point.gradient_error = error
+        worst = (
+            ("response at the design points", [p.response_error for p in found], checks.RESPONSE_LIMIT),
+            ("gradient at the design points", [p.gradient_error for p in found], checks.GRADIENT_LIMIT),
+        )
+        measured = [(what, errors, limit) for what, errors, limit in worst if not np.isnan(errors).all()]
+        return [
+            Check(problem.engine_name, what, float(np.nanmax(errors)), limit)
+            for what, errors, limit in measured
+        ]
+
+
+def _confirm(route: Route, motions: Array) -> tuple[float, float]:
+    return route.confirm(*motions)

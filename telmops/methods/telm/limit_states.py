@@ -1,0 +1,165 @@
+"""A problem's response at one instant, as the search sees it on each kind of engine."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from telmops.arguments import Array
+from telmops.engines.base import AdjointEngine, ForwardEngine
+from telmops.errors import AnalysisError
+from telmops.methods.telm.directions import choose_directions
+from telmops.methods.telm.search import Effort, Outcome, Point
+from telmops.problem import Problem
+
+
+class Linearisation(NamedTuple):
+    kernel: Array  # (step + 1, directions): the shape of the response's derivative by the ground motion
+    rate_gradient: Array  # of the response's rate, by u
+    rate: float
+
+
+class Instant:
+    """``side (X(t) − X_static)`` at ``t = step dt``. ``runs`` counts its analyses."""
+
+    effort: Effort
+    instants: int  # how many a non-stationary analysis can afford
+
+    def __init__(self, problem: Problem, step: int, side: float) -> None:
+        self.problem, self.step, self.side, self.runs = problem, step, side, 0
+        self.directions = problem.n_variables
+        # The weights on the history that give the value, and its rate by a second-order backward difference.
+        self._value, self._rate = np.zeros((2, step + 1))
+        self._value[-1] = side
+        self._rate[-3:] = side * np.array([0.5, -2.0, 1.5]) / problem.dt
+
+    def ground(self, u: Array) -> Array:
+        return self.problem.shaking.apply(u)[: self.step + 1]
+
+    def _point(self, u: Array, history: Array, extra: object = None) -> Point:
+        self.runs += 1
+        return Point(u, self.side * float(history[-1] - history[0]), (history, extra))
+
+
+class AdjointInstant(Instant):
+    """Searches among all the variables."""
+
+    effort = Effort(stable=2e-5, patience=4, kinks=8, restarts=4, iterations=400)
+    instants = 6
+
+    def __init__(self, problem: Problem, step: int, side: float, engine: AdjointEngine) -> None:
+        super().__init__(problem, step, side)
+        self._engine = engine
+
+    def _trembling(self) -> Point:
+        """A law's slope is ambiguous when nothing moves at all."""
+        return self.evaluate(1e-9 * np.random.default_rng(0).standard_normal(self.problem.n_variables))
+
+    def linear_kernel(self) -> Array:
+        return self._engine.pull_back(self._trembling().run[1], self._value)
+
+    def origin(self) -> tuple[Point, Array]:
+        return self.evaluate(np.zeros(self.problem.n_variables)), self.gradient(self._trembling())
+
+    def evaluate(self, u: Array) -> Point:
+        return self._point(u, *self._engine.record(self.ground(u)))
+
+    def gradient(self, point: Point) -> Array:
+        return self.problem.shaking.transpose(self._engine.pull_back(point.run[1], self._value))
+
+    def enlarged_gradient(self, point: Point, gradient: Array) -> None:
+        return None
+
+    def linearise(self, outcome: Outcome) -> Linearisation:
+        point = outcome.point if outcome.beta else self._trembling()
+        kernel, rate_kernel = (
+            self._engine.pull_back(point.run[1], each) for each in (self._value, self._rate)
+        )
+        return Linearisation(kernel, self.problem.shaking.transpose(rate_kernel), self._rate @ point.run[0])
+
+
+class ReducedInstant(Instant):
+    """Searches in a few directions, and takes in more as long as they lower β."""
+
+    effort = Effort(stable=1e-3, patience=1, kinks=1, restarts=0, iterations=60)
+    instants = 2
+    FIRST_DIRECTIONS = 16
+    # Wide enough to see past the kinks, in units of u.
+    SPACING = 0.1
+    # More directions are taken in if they promise to lower β by more than this fraction.
+    WORTHWHILE = 1.5e-3
+
+    def __init__(self, problem: Problem, step: int, side: float, engine: ForwardEngine) -> None:
+        super().__init__(problem, step, side)
+        self._engine = engine
+        self._rest, self._linear = self._pulse_responses()
+        self._vectors, self._kernels = choose_directions(problem.shaking, self._linear)
+        self.directions = min(self.FIRST_DIRECTIONS * self._linear.shape[1], len(self._vectors))
+        self._rate_gradient = problem.shaking.transpose(
+            np.diff(self._linear, axis=0, append=0.0) / -problem.dt
+        )
+
+    def _pulse_responses(self) -> tuple[Point, Array]:
+        """One faint pulse in each direction gives the derivative at rest by every sample of the motion."""
+        sizes = 1e-3 * np.abs(self.problem.route.probe.ground).max(axis=0)
+        pulses = np.zeros((1 + len(sizes), self.step + 1, len(sizes)))
+        pulses[1:, 1] = np.diag(sizes)
+        histories = self._engine.histories(pulses)[..., 0]
+        self.runs += len(sizes)
+        kernel = np.zeros_like(pulses[0])
+        kernel[1:] = self.side * (histories[1:] - histories[0]).T[:0:-1] / np.where(sizes > 0, sizes, 1.0)
+        if not (np.isfinite(kernel).all() and self.problem.shaking.transpose(kernel).any()):
+            raise AnalysisError(
+                "The response has no slope at rest, so a search cannot start: use simulation."
+            )
+        return self._point(np.zeros(self.problem.n_variables), histories[0]), kernel
+
+    def linear_kernel(self) -> Array:
+        return self._linear
+
+    def origin(self) -> tuple[Point, Array]:
+        return self._rest, self.problem.shaking.transpose(self._linear)
+
+    def evaluate(self, u: Array) -> Point:
+        return self._point(u, self._engine.history(self.ground(u)))
+
+    def _gradients(self, point: Point, first: int, end: int) -> tuple[Array, Array]:
+        """Of the value and of its rate, within a range of the directions."""
+        vectors = self._vectors[first:end]
+        changes = self.problem.shaking.apply(vectors)[:, : self.step + 1]
+        slopes = self._engine.slopes(self.ground(point.u), changes, self.SPACING)
+        self.runs += self._engine.runs(len(vectors))
+        return slopes @ self._value @ vectors, slopes @ self._rate @ vectors
+
+    def gradient(self, point: Point) -> Array:
+        gradient, self._rate_gradient = self._gradients(point, 0, self.directions)
+        return gradient
+
+    def enlarged_gradient(self, point: Point, gradient: Array) -> Array | None:
+        end = min(self.directions * 3 // 2, len(self._vectors))
+        if end == self.directions:
+            return None
+        more, more_rate = self._gradients(point, self.directions, end)
+        if not np.isfinite(more).all():
+            return gradient + more
+        self._rate_gradient = self._rate_gradient + more_rate
+        if more @ more < 2 * self.WORTHWHILE * (gradient @ gradient):
+            return None
+        self.directions = end
+        return gradient + more
+
+    def linearise(self, outcome: Outcome) -> Linearisation:
+        point = outcome.point
+        kernel = (
+            np.tensordot(self._vectors @ point.u, self._kernels, axes=1) if outcome.beta else self._linear
+        )
+        return Linearisation(kernel, self._rate_gradient, self._rate @ point.run[0])
+
+
+def instant(problem: Problem, step: int, side: float) -> AdjointInstant | ReducedInstant:
+    engine = problem.route.engine
+    if isinstance(engine, AdjointEngine):
+        return AdjointInstant(problem, step, side, engine)
+    assert isinstance(engine, ForwardEngine)
+    return ReducedInstant(problem, step, side, engine)

@@ -1,0 +1,47 @@
+"""The statistics of a linear system that is given by its impulse responses, ``(lags, directions)``."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from telmops.arguments import Array
+from telmops.problem import Shaking
+from telmops.vibration import Moments
+
+PROFILE_POINTS = 100
+
+
+def profile_steps(steps: int) -> Array:
+    """The steps at which rates are tabulated."""
+    return np.unique(np.linspace(0, steps, PROFILE_POINTS + 1).round().astype(int))
+
+
+def coefficients(impulse: Array, shaking: Shaking, steps: Array) -> Array:
+    """The rows ``a`` for which the response at each of these steps is ``a · u``."""
+    kernels = np.zeros((len(steps), shaking.motion.steps + 1, impulse.shape[1]))
+    for kernel, step in zip(kernels, steps, strict=True):
+        felt = impulse[:step][::-1] * shaking.motion.dt
+        kernel[step + 1 - len(felt) : step + 1] = felt
+    return shaking.transpose(kernels)
+
+
+def deviations(impulse: Array, shaking: Shaking, steps: Array) -> Array:
+    """The response's standard deviation at each of these steps, starting from rest."""
+    blocks = np.array_split(steps, -(-len(steps) // 16))
+    return np.concatenate([np.linalg.norm(coefficients(impulse, shaking, block), axis=1) for block in blocks])
+
+
+def moments(impulse: Array, shaking: Shaking, time: float) -> Moments:
+    """Under the motion's spectrum at that time, or before if the motion has ended.
+
+    ``ω H`` is taken as the transform of ``dh/dt``. A yielded system's ``h`` has not died out at its last lag,
+    and the transform of ``h`` itself would count that cut as motion of high frequency.
+    """
+    dt, size = shaking.motion.dt, 2 ** int(np.ceil(np.log2(4 * len(impulse))))
+    omega, in_si = 2 * np.pi * np.fft.rfftfreq(size, dt), impulse * shaking.units
+    gains = np.fft.rfft([in_si * dt, np.diff(in_si, axis=0, prepend=0.0)], size, axis=1)
+    for earlier in np.linspace(time, 0, 50):
+        if (density := shaking.motion.cross_density(omega, earlier)).any():
+            break
+    value, rate = np.maximum(np.einsum("qwi,wij,qwj->qw", gains, density, gains.conj()).real, 0.0)
+    return Moments(*(2 * float(np.trapezoid(each, omega)) for each in (value, np.sqrt(value * rate), rate)))

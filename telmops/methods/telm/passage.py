@@ -1,0 +1,87 @@
+"""From design points at a few instants to crossing rates at all times, and to first passage."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from telmops.arguments import Array
+from telmops.methods.telm import linear_system
+from telmops.problem import Shaking
+from telmops.vibration import clumping_factor, first_passage, mean_positive_part, normal_density
+
+FIRST_PASSAGES = ("first_passage", "first_passage_poisson", "first_passage_refined")
+
+
+class Crossing(NamedTuple):
+    """What the design point of one barrier at one instant says. Only β changes with the motion's scale."""
+
+    step: int
+    beta: float
+    impulse: Array
+    mean_rate: float  # sqrt(λ₂/λ₀)/2π of the tail-equivalent system
+    bandwidth: float
+    speed: float  # the length of ∇Ẋ across u*, over |∇X|
+    lead: float  # Ẋ(u*) over that length, over β
+
+
+SHAPE = ("mean_rate", "bandwidth", "speed", "lead")
+
+
+def in_time(crossings: Sequence[Crossing], shaking: Shaking) -> dict[str, Array]:
+    """One barrier's β and `SHAPE` through the duration.
+
+    Each tail-equivalent system carries its β to other times by the ratio of its own standard deviations.
+    Between two instants their forecasts are blended linearly.
+    """
+    steps, known = linear_system.profile_steps(shaking.motion.steps), [each.step for each in crossings]
+    inverse_beta = np.zeros(len(steps))
+    for crossing, hat in zip(crossings, np.eye(len(known)), strict=True):
+        share = np.interp(steps, known, hat)
+        sigma = linear_system.deviations(
+            crossing.impulse, shaking, np.append(steps[share > 0], crossing.step)
+        )
+        inverse_beta[share > 0] += share[share > 0] * sigma[:-1] / (sigma[-1] * max(crossing.beta, 1e-12))
+    shape = {name: np.interp(steps, known, [getattr(each, name) for each in crossings]) for name in SHAPE}
+    return {"time": steps * shaking.motion.dt, "beta": 1 / np.maximum(inverse_beta, 1e-12)} | shape
+
+
+def classical_rate(beta: Array, mean_rate: Array) -> Array:
+    return mean_rate * np.exp(-0.5 * beta**2)
+
+
+def refined_rate(beta: Array, speed: Array, lead: Array) -> Array:
+    """Rice's formula on the structure's own velocity: ``ν = φ(β) (s/|∇X|) (φ(d) + d Φ(d))``."""
+    return normal_density(beta) * speed * mean_positive_part(lead * beta)
+
+
+def first_passages(barriers: pd.DataFrame, stationary: bool, scale: float = 1.0) -> dict[str, float]:
+    """`FIRST_PASSAGES` for one threshold, with the motion times ``scale``.
+
+    ``barriers`` has the columns of `in_time`, for one barrier and then perhaps for the opposite one. With a
+    stationary motion the classical formulae hold the last instant's rate throughout, as in the papers.
+    """
+    count = barriers["barrier"].nunique()
+    time, beta, mean_rate, bandwidth, speed, lead = (
+        barriers[name].to_numpy().reshape(count, -1) for name in ("time", "beta", *SHAPE)
+    )
+    beta = beta / scale
+
+    def excursions(rate: Array, beta: Array, bandwidth: Array) -> float:
+        share = rate / np.maximum(rate.sum(axis=0), 1e-300)
+        return float(np.trapezoid(rate * clumping_factor(beta, bandwidth, share), time).sum())
+
+    refined = first_passage(excursions(refined_rate(beta, speed, lead), beta, bandwidth))
+    starts_beyond = 0.0
+    if stationary:
+        beta, mean_rate, bandwidth = (
+            np.broadcast_to(x[:, -1:], x.shape) for x in (beta, mean_rate, bandwidth)
+        )
+        starts_beyond = float(np.exp(-0.5 * beta.min() ** 2))
+    rate = classical_rate(beta, mean_rate)
+    vanmarcke = first_passage(excursions(rate, beta, bandwidth), starts_beyond)
+    poisson = first_passage(np.trapezoid(rate, time).sum())
+    return dict(zip(FIRST_PASSAGES, map(float, (vanmarcke, poisson, refined)), strict=True))

@@ -1,0 +1,107 @@
+"""What a TELM analysis gives."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from telmops.arguments import Array, finite
+from telmops.errors import AnalysisError, InputError
+from telmops.methods.result import Result
+from telmops.methods.telm import passage
+from telmops.methods.telm.tels import Tels
+from telmops.plots import telm as plots
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class TelmResult(Result):
+    """Rows follow the thresholds as they were given. Where a search failed, they are NaN.
+
+    Attributes
+    ----------
+    design_points
+        ``(thresholds, n_variables)``, at ``t = duration``.
+    design_motions, design_responses
+        Their ground motions, ``(thresholds, steps + 1, directions)`` in the model's units, and responses.
+    searches
+        A row for each search: its cost, its final angle, and its disagreement with OpenSees.
+    """
+
+    title = "TELM"
+
+    design_points: Array
+    design_motions: Array
+    design_responses: Array
+    searches: pd.DataFrame
+    systems: tuple[Tels | None, ...]
+    barriers: pd.DataFrame  # passage.in_time for each threshold and barrier
+
+    def tels(self, threshold: float) -> Tels:
+        """The tail-equivalent linear system of one of the thresholds."""
+        thresholds = self.table["threshold"].to_numpy()
+        nearest = int(np.abs(thresholds - finite("threshold", threshold)).argmin())
+        if not np.isclose(thresholds[nearest], threshold, rtol=1e-4, atol=0):
+            raise InputError(
+                f"{threshold:g} is not a threshold of this result: the nearest is {thresholds[nearest]:g}."
+            )
+        if (system := self.systems[nearest]) is None:
+            raise AnalysisError(
+                f"The search for the threshold {threshold:g} failed, so it has no linear system."
+            )
+        return system
+
+    def rates(self) -> pd.DataFrame:
+        """β and the rates of crossing each threshold, against time, for a structure that starts at rest."""
+        own = self.barriers[self.barriers["barrier"] == self.barriers["threshold"]]
+        rates = own[["threshold", "time"]].assign(
+            beta=own["beta"].where(own["beta"] < 1e11, np.inf),
+            upcrossing_rate=passage.classical_rate(own["beta"], own["mean_rate"]),
+            upcrossing_rate_refined=passage.refined_rate(own["beta"], own["speed"], own["lead"]),
+        )
+        return rates.reset_index(drop=True)
+
+    def _found(self) -> dict[int, Tels]:
+        """By row, without repeats, in order of threshold."""
+        rows = {system.threshold: (row, system) for row, system in enumerate(self.systems) if system}
+        return dict(rows[threshold] for threshold in sorted(rows))
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        design, impulse, frequency = [], [], []
+        for row, system in self._found().items():
+            times = system.dt * np.arange(self.design_responses.shape[1])
+            ground = {f"ground_{d}": self.design_motions[row, :, k] for k, d in enumerate(system.directions)}
+            first = {"threshold": system.threshold}
+            design.append(
+                pd.DataFrame(first | {"time": times, "response": self.design_responses[row]} | ground)
+            )
+            for name, h in system.impulse_response().items():
+                impulse.append(
+                    pd.DataFrame(first | {"input": name, "time": h.index, "impulse_response": h.to_numpy()})
+                )
+            for name, gain in system.frequency_response().iloc[::2].items():
+                polar = {"amplitude": np.abs(gain.to_numpy()), "phase": np.angle(gain)}
+                frequency.append(pd.DataFrame(first | {"input": name, "frequency": gain.index} | polar))
+        joined = {"design_points": design, "impulse_responses": impulse, "frequency_responses": frequency}
+        tables = {name: pd.concat(frames, ignore_index=True) for name, frames in joined.items() if frames}
+        return {"searches": self.searches, "rates": self.rates()} | tables
+
+    def plot(self) -> Figure:
+        return plots.curves(self.table, self.response_label, self.provenance["settings"])
+
+    def figures(self) -> dict[str, Figure]:
+        tables, unit, length = self.tables(), self.provenance["unit"], self.provenance["length_unit"]
+        if "design_points" not in tables:
+            return {}
+        figures = {
+            "design_points": plots.design_points(tables["design_points"], unit, length),
+            "linear_systems": plots.linear_systems(
+                tables["impulse_responses"], tables["frequency_responses"], unit, length
+            ),
+        }
+        return figures | ({"rates": plots.rates(tables["rates"], unit)} if len(tables["rates"]) else {})

@@ -1,0 +1,257 @@
+"""The design point: the shortest ``u`` at which the response reaches a level.
+
+It is the improved HL-RF method (Zhang and Der Kiureghian 1995) with its step split in two. Along the ray the
+radius changes by a bounded amount, because once the period lengthens the response is not monotone there. Across
+the ray a line search raises the response on the sphere, with L-BFGS memory of the curvature. The discrete
+response has a kink wherever a reversal moves by one step; where the line search stalls on one, the gradients
+of its two sides are combined.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from telmops.arguments import Array
+
+# Further out, a probability is zero in double precision.
+LARGEST_BETA = 40.0
+# A point whose gradient, combined over its kinks, is further than this from the ray is no design point.
+WIDEST_ANGLE = 0.35
+_RADIAL_STEP, _LARGEST_TURN, _MEMORY = 0.5, 0.5, 12
+
+
+class Point(NamedTuple):
+    u: Array
+    value: float  # NaN if the analysis failed
+    run: Any  # what the limit state keeps for the gradient
+
+
+class Effort(NamedTuple):
+    """How hard a search tries, which depends on what a gradient costs."""
+
+    stable: float  # β has settled when `patience` iterations together change it by less than this fraction
+    patience: int
+    kinks: int  # how many gradients may be combined at one point
+    restarts: int  # how often it may leave a point that sits on a kink, to look for a better one nearby
+    iterations: int
+
+
+class LimitState(Protocol):
+    """The response less its static value, signed so that the levels are positive."""
+
+    effort: Effort
+
+    def origin(self) -> tuple[Point, Array]:
+        """The point at rest, and the gradient there."""
+
+    def evaluate(self, u: Array) -> Point: ...
+
+    def gradient(self, point: Point) -> Array: ...
+
+    def enlarged_gradient(self, point: Point, gradient: Array) -> Array | None:
+        """If directions left out so far would lower β, take them in and give the gradient with them."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    point: Point
+    gradient: Array
+    iterations: int
+    failure: str = ""
+    out_of_reach: bool = False  # the failure is that β is too large to matter
+
+    @property
+    def beta(self) -> float:
+        return _norm(self.point.u)
+
+    @property
+    def slope(self) -> float:
+        """Of the response against β."""
+        return float(self.gradient @ self.point.u) / self.beta if self.beta else _norm(self.gradient)
+
+    @property
+    def angle(self) -> float:
+        """Between ``u`` and the gradient, in radians."""
+        return math.acos(max(-1.0, min(1.0, self.slope / _norm(self.gradient))))
+
+
+def _norm(vector: Array) -> float:
+    return math.sqrt(vector @ vector)
+
+
+class _GiveUp(Exception):
+    pass
+
+
+class _OutOfReach(_GiveUp):
+    pass
+
+
+class Search:
+    """One path of design points. Ask for rising levels: each search starts where the last one ended."""
+
+    def __init__(self, state: LimitState, scale: float = 1.0) -> None:
+        """``scale`` stretches the bounds on β and on its steps."""
+        self.state, self._scale = state, scale
+        self.point, self.gradient = state.origin()
+        self._anchor = self.point  # where the gradient was taken
+        self._iterations, self._combined_angle = 0, 0.0
+        self._pairs: deque[tuple[Array, Array]] = deque(maxlen=_MEMORY)
+
+    def find(self, level: float) -> Outcome:
+        self._iterations = 0
+        start = Outcome(self.point, self.gradient, 0)
+        best = self._attempt(level) if level > 0 else start
+        for _ in range(self.state.effort.restarts):
+            if best.failure or best.angle < 0.005:
+                break
+            # The kinks make shallow pits. A whole HL-RF step, uphill or not, jumps out of one.
+            self.point = self._anchor = self.state.evaluate(best.beta / _norm(best.gradient) * best.gradient)
+            before, other = best, self._attempt(level)
+            if not other.failure and other.beta < best.beta:
+                best = other
+            if best.beta > (1 - 1e-4) * before.beta:
+                break
+        resume = start if best.failure else best
+        self.point, self.gradient, self._anchor = resume.point, resume.gradient, resume.point
+        return replace(best, iterations=self._iterations)
+
+    def _attempt(self, level: float) -> Outcome:
+        self._pairs.clear()
+        try:
+            self._converge(level)
+            self._land(level)
+        except _GiveUp as reason:
+            return Outcome(
+                self.point, self.gradient, self._iterations, str(reason), isinstance(reason, _OutOfReach)
+            )
+        return Outcome(self.point, self.gradient, self._iterations)
+
+    def _converge(self, level: float) -> None:
+        effort = self.state.effort
+        estimates: list[float] = []
+        for _ in range(effort.iterations):
+            self._iterations += 1
+            if not (0 < _norm(self.gradient) < math.inf and math.isfinite(self.point.value)):
+                raise _GiveUp("the response has no slope, so it may never reach the threshold")
+            arrived = self._move_along_ray(level)
+            self._take_gradient()
+            stationary = not self._move_across_ray()
+            beta = _norm(self.point.u)
+            shortfall = (level - self.point.value) / _norm(self.gradient)
+            estimates = [*estimates, beta + shortfall] if arrived else []
+            recent = estimates[-effort.patience - 1 :]
+            stable = len(recent) > effort.patience and max(recent) - min(recent) < effort.stable * beta
+            if (stable or stationary) and abs(shortfall) < 0.01 * beta:
+                wider = self.state.enlarged_gradient(self._anchor, self.gradient)
+                if wider is None:
+                    return
+                self.gradient, estimates = wider, []
+                self._pairs.clear()
+                self._move_across_ray()
+        raise _GiveUp(f"β had not settled after {effort.iterations} iterations")
+
+    def _move_along_ray(self, level: float) -> bool:
+        """Whether the whole step to the level was allowed."""
+        beta = _norm(self.point.u)
+        wanted = (level - self.point.value) / _norm(self.gradient)
+        if beta >= LARGEST_BETA * self._scale and wanted > 0:
+            raise _OutOfReach(f"the response does not reach it for any β up to {beta:.0f}")
+        bound = max(_RADIAL_STEP * self._scale, 0.15 * beta)
+        step = max(min(wanted, bound), -min(bound, beta / 2))
+        ray = self.point.u / beta if beta else self.gradient / _norm(self.gradient)
+        for _ in range(6):
+            moved = self.state.evaluate((beta + step) * ray)
+            if math.isfinite(moved.value):
+                self.point = moved
+                return step == wanted
+            step /= 3
+        raise _GiveUp(f"the analysis fails beyond β = {beta:.3g}, so the structure may collapse first")
+
+    def _take_gradient(self) -> None:
+        old_u, old_gradient, u = self._anchor.u, self.gradient, self.point.u
+        self._anchor, self.gradient = self.point, self.state.gradient(self.point)
+        if not (np.isfinite(self.gradient).all() and self.gradient.any()):
+            raise _GiveUp("the gradient is zero, or an analysis for it failed")
+        if old_u.any():
+            step = u / _norm(u) - old_u / _norm(old_u)
+            change = _across(old_gradient, old_u) - _across(self.gradient, u)
+            # A pair says little about the sphere's curvature if the radius changed much in between.
+            same_sphere = abs(_norm(u) / _norm(old_u) - 1) < 0.5 * _norm(step)
+            if same_sphere and step @ change > 0.05 * (step @ step):
+                self._pairs.append((step, change))
+
+    def _move_across_ray(self) -> bool:
+        """Whether the response could be raised on this sphere."""
+        effort, ascent = self.state.effort, _across(self.gradient, self.point.u)
+        for _ in range(effort.kinks + 1):
+            self._combined_angle = math.asin(min(1.0, _norm(ascent)))
+            if ascent @ ascent < effort.stable / 10:
+                return False
+            trial = self._search_line(ascent)
+            if trial is self.point:
+                return True
+            if self._pairs:
+                self._pairs.clear()
+            elif math.isfinite(trial.value):
+                beyond = _across(self.state.gradient(trial), self.point.u)
+                gap = ascent - beyond
+                ascent = ascent - np.clip(ascent @ gap / max(gap @ gap, 1e-300), 0, 1) * gap
+        return False
+
+    def _search_line(self, ascent: Array) -> Point:
+        """Move, and return the new point; or stay, and return the nearest that was tried."""
+        u, beta = self.point.u, _norm(self.point.u)
+        turn = self._quasi_newton(ascent)
+        turn = turn - (turn @ u) * u / beta**2
+        length = min(1.0, _LARGEST_TURN / _norm(turn))
+        rise = beta * _norm(self.gradient) * (ascent @ turn)
+        for _ in range(6):
+            direction = u / beta + length * turn
+            trial = self.state.evaluate(beta / _norm(direction) * direction)
+            gain = trial.value - self.point.value
+            if gain > 0.1 * length * rise:
+                self.point = trial
+                break
+            # The top of the parabola through the two values, kept within bounds.
+            length *= min(0.5, max(0.2, 0.5 / (1 - gain / (length * rise)))) if math.isfinite(gain) else 0.3
+        return trial
+
+    def _quasi_newton(self, ascent: Array) -> Array:
+        """The two-loop recursion (Nocedal 1980). With no memory it gives the HL-RF step."""
+        turn, shares = ascent, []
+        for step, change in reversed(self._pairs):
+            shares.append(step @ turn / (step @ change))
+            turn = turn - shares[-1] * change
+        for step, change in self._pairs:
+            turn = turn + (shares.pop() - change @ turn / (step @ change)) * step
+        return turn
+
+    def _land(self, level: float) -> None:
+        """Onto the limit state, by secants along the ray."""
+        slope = Outcome(self.point, self.gradient, 0).slope
+        if self._combined_angle > WIDEST_ANGLE or slope <= 0:
+            raise _GiveUp(f"it stalled with the gradient {self._combined_angle:.2f} rad from u")
+        for _ in range(12):
+            beta, shortfall = _norm(self.point.u), level - self.point.value
+            if abs(shortfall) <= 1e-7 * level:
+                return
+            step = max(-0.05 * beta, min(0.05 * beta, shortfall / slope))
+            moved = self.state.evaluate((1 + step / beta) * self.point.u)
+            if not math.isfinite(moved.value):
+                break
+            secant = (moved.value - self.point.value) / step
+            self.point, slope = moved, secant if secant > 0.1 * slope else slope
+        # A response with small jumps, as under damping on the current stiffness, can come no nearer.
+        if not abs(level - self.point.value) <= 1e-4 * level:
+            raise _GiveUp("the response jumps across the threshold")
+
+
+def _across(gradient: Array, u: Array) -> Array:
+    """The part of the unit gradient that is normal to u."""
+    return (gradient - (gradient @ u) / (u @ u) * u) / max(_norm(gradient), 1e-300)

@@ -1,0 +1,94 @@
+"""The figures of a TELM analysis."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from telmops.plots.style import literal, panels
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_CURVES = 4
+
+
+def _some_thresholds(table: pd.DataFrame, unit: str) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
+    """The rows of a few thresholds from the lowest to the highest, each with its line's style."""
+    from matplotlib import colormaps
+
+    levels = np.unique(table["threshold"])
+    chosen = levels[np.unique(np.linspace(0, len(levels) - 1, _MOST_CURVES).round().astype(int))]
+    for level, shade in zip(chosen, np.linspace(0.8, 0.05, len(chosen) + 1)[1:], strict=True):
+        style = {"color": colormaps["viridis"](shade), "label": f"x = {level:.3g} {unit}", "linewidth": 1.2}
+        yield table[table["threshold"] == level], style
+
+
+def curves(table: pd.DataFrame, response: str, settings: dict[str, Any]) -> Figure:
+    figure, (tail, passage) = panels(1, 2, height=3.8)
+    table, lower = table.sort_values("threshold"), settings["tail"] == "lower"
+    x = table["threshold"]
+    tail.semilogy(x, table["tail_probability"], "o-", markersize=4, label="TELM")
+    tail.set(title="At the last instant", ylabel="P(X < x)" if lower else "P(X > x)")
+    passage.semilogy(x, table["first_passage_refined"], "o-", markersize=4, label="TELM, refined")
+    passage.semilogy(x, table["first_passage"], "--", label="TELM, Vanmarcke")
+    passage.semilogy(x, table["first_passage_poisson"], ":", label="TELM, Poisson")
+    single = "P(min X < x)" if lower else "P(max X > x)"
+    passage.set(
+        title="Over the duration", ylabel="P(max |X| > x)" if settings["barrier"] == "double" else single
+    )
+    for axes in (tail, passage):
+        for k, failed in enumerate(x[~table["converged"]]):
+            axes.axvline(failed, color="crimson", linewidth=0.8, label=None if k else "not converged")
+        axes.set_xlabel(f"x: {literal(response)}")
+        axes.legend(frameon=False)
+    return figure
+
+
+def design_points(table: pd.DataFrame, unit: str, length_unit: str) -> Figure:
+    grounds = [column for column in table if column.startswith("ground_")]
+    figure, axes = panels(len(grounds) + 1, height=2.4)
+    for rows, style in _some_thresholds(table, unit):
+        for panel, column in zip(axes, [*grounds, "response"], strict=True):
+            panel.plot(rows["time"], rows[column], **style)
+    for panel, column in zip(axes, grounds, strict=False):
+        direction = int(column.removeprefix("ground_"))
+        panel.set_ylabel(f"ground, direction {direction}\n[{'rad' if direction > 3 else length_unit}/s²]")
+    axes[0].set_title("The likeliest motion that reaches each threshold")
+    axes[-1].set(xlabel="time [s]", ylabel=f"response [{unit}]")
+    axes[-1].legend(frameon=False, loc="upper left")
+    return figure
+
+
+def linear_systems(impulse: pd.DataFrame, frequency: pd.DataFrame, unit: str, length_unit: str) -> Figure:
+    inputs = impulse["input"].unique()
+    figure, axes = panels(len(inputs), 2)
+    per = "" if unit == length_unit else f" {unit}/{length_unit}"
+    for name, in_time, in_frequency in zip(inputs, axes[::2], axes[1::2], strict=True):
+        for rows, style in _some_thresholds(impulse[impulse["input"] == name], unit):
+            in_time.plot(rows["time"], rows["impulse_response"], **style)
+        gains = frequency[frequency["input"] == name]
+        highest = gains["frequency"][gains["amplitude"] >= 0.02 * gains["amplitude"].max()].max()
+        for rows, style in _some_thresholds(gains[gains["frequency"] <= highest], unit):
+            in_frequency.plot(rows["frequency"], rows["amplitude"], **style)
+        in_time.set(title=f"Impulse response, {name}", xlabel="lag [s]", ylabel=f"h [s{per}]")
+        in_frequency.set(
+            title=f"Frequency response, {name}", xlabel="frequency [Hz]", ylabel=f"|H| [s²{per}]"
+        )
+    axes[1].legend(frameon=False)
+    return figure
+
+
+def rates(table: pd.DataFrame, unit: str) -> Figure:
+    figure, (axes,) = panels()
+    peaks = []
+    for rows, style in _some_thresholds(table, unit):
+        axes.plot(rows["time"], rows["upcrossing_rate_refined"], **style)
+        peaks.append(max(rows["upcrossing_rate_refined"].max(), 1e-300))
+    axes.set(ylim=(min(peaks) * 1e-3, max(peaks) * 3), yscale="log")
+    axes.set(title="Refined crossing rate", xlabel="time [s]", ylabel="crossings [1/s]")
+    axes.legend(frameon=False)
+    return figure

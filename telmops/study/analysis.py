@@ -1,0 +1,73 @@
+"""What an analysis table of a study is, and what it is given to work with."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from telmops.errors import InputError
+from telmops.methods.result import Result
+from telmops.model.model import Model
+from telmops.model.responses import Response
+from telmops.motion.ground import Excitation
+from telmops.problem import Problem
+from telmops.study.section import Section
+from telmops.study.tables import ModelTable, Numbers, ProblemTable
+
+
+@dataclass
+class Context:
+    """The study's problem, built when it is first needed, and the results so far by their names."""
+
+    model_table: ModelTable
+    excitation: Excitation | None
+    response: Response
+    settings: ProblemTable
+    folder: Path  # where the results will go
+    executor: Any = None
+    results: dict[str, Result] = field(default_factory=dict)
+
+    @functools.cached_property
+    def model(self) -> Model:
+        return self.model_table.build()
+
+    @functools.cached_property
+    def problem(self) -> Problem:
+        if self.excitation is None:
+            raise InputError("The study has no excitation: add a table such as [excitation.1].")
+        settings = self.settings
+        return Problem(
+            self.model, self.excitation, self.response, settings.duration, settings.dt, settings.engine
+        )
+
+
+class Analysis(Section):
+    """A table that names a method. Its keys are the method's arguments."""
+
+    def validate_against(self, context: Context, named: set[str]) -> None:
+        """Raise now, before any long work, if the rest of the study does not suit this table."""
+
+    def run(self, context: Context) -> Result | dict[str, Result]:
+        """One result, which takes the table's name, or several by name."""
+        raise NotImplementedError
+
+    def arguments(self, *leaving_out: str) -> dict[str, Any]:
+        """The keys that the study gives, so that the defaults live in one place: the method."""
+        return {name: getattr(self, name) for name in self.model_fields_set if name not in leaving_out}
+
+
+class AtThresholds(Analysis):
+    """Its own thresholds, or else those of ``[problem]``."""
+
+    thresholds: Numbers | None = None
+
+    def validate_against(self, context: Context, named: set[str]) -> None:
+        self.levels(context)
+
+    def levels(self, context: Context) -> list[float]:
+        levels = self.thresholds or context.settings.thresholds
+        if levels is None:
+            raise InputError("the key 'thresholds' is missing: give it here or in [problem].")
+        return levels

@@ -1,0 +1,77 @@
+"""Reading a study file."""
+
+from __future__ import annotations
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from telmops.errors import InputError
+from telmops.study.analysis import Analysis, Context
+from telmops.study.motion import ExcitationTable, build_excitation
+from telmops.study.section import Section
+from telmops.study.tables import ModelTable, ProblemTable, ResponseTable
+from telmops.study.telm import Telm
+from telmops.text import read_text
+
+
+class Study(Section):
+    title: str = ""
+    model: ModelTable
+    excitation: ExcitationTable | None = None
+    response: ResponseTable
+    problem: ProblemTable
+
+    # The analyses, in the order in which they run.
+    telm: Telm | None = None
+
+    @property
+    def analyses(self) -> dict[str, Analysis]:
+        return {name: table for name, table in self if isinstance(table, Analysis)}
+
+    def context(self, folder: Path, executor: Any = None) -> Context:
+        excitation = None if self.excitation is None else build_excitation(self.excitation)
+        return Context(self.model, excitation, self.response, self.problem, folder, executor)
+
+
+def load_study(path: Path) -> Study:
+    try:
+        tables = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        hint = "Write paths with / and decimals with a point, and put words in straight quotes."
+        raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None
+    try:
+        study = Study.model_validate(tables, context={"folder": path.parent})
+    except ValidationError as error:
+        raise InputError(f"{path}: {_first_mistake(error)}") from None
+    if not study.analyses:
+        raise InputError(f"{path} names no analysis: add a table such as [telm].")
+    for name, analysis in study.analyses.items():
+        try:
+            analysis.validate_against(study.context(path.parent), set(study.analyses))
+        except InputError as error:
+            raise InputError(f"{path}: in [{name}], {error}") from None
+    return study
+
+
+def _first_mistake(error: ValidationError) -> str:
+    mistake = error.errors()[0]
+    place = [str(part) for part in mistake["loc"] if not isinstance(part, int)]
+    if mistake["type"] == "missing":
+        *table, key = place
+        return (
+            f"[{'.'.join(table)}] lacks the key {key!r}: add it."
+            if table
+            else f"the table [{key}] is missing: add it."
+        )
+    if mistake["type"] == "value_error":
+        reason = mistake["msg"].removeprefix("Value error, ")
+        return f"in [{'.'.join(place)}], {reason}" if place else reason
+    wanted = (
+        "a table"
+        if mistake["type"] == "model_type"
+        else mistake["msg"].lower().removeprefix("input should be ")
+    )
+    return f"{'.'.join(place)} is {mistake['input']!r}: give {wanted}."

@@ -1,0 +1,75 @@
+"""The tables of a study that describe the problem."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from telmops.model import responses
+from telmops.model.biaxial import BiaxialBoucWen
+from telmops.model.model import Model
+from telmops.study.kinds import choose, table_of
+from telmops.study.section import Section, StudyPath, Word
+
+RESPONSES = {
+    "displacement": responses.Displacement,
+    "drift": responses.Drift,
+    "velocity": responses.Velocity,
+    "absolute_acceleration": responses.AbsoluteAcceleration,
+    "element_force": responses.ElementForce,
+    "base_shear": responses.BaseShear,
+}
+
+
+class Range(Section):
+    start: float
+    stop: float
+    count: int = Field(ge=1, le=10_000)
+
+
+def _numbers(given: Any) -> Any:
+    if isinstance(given, dict):
+        evenly = Range.model_validate(given)
+        return [float(f"{x:.12g}") for x in np.linspace(evenly.start, evenly.stop, evenly.count)]
+    return given if isinstance(given, list) else [given]
+
+
+# One number, a list, or { start =, stop =, count = }.
+Numbers = Annotated[
+    list[Annotated[float, Field(strict=True)]], Field(min_length=1), BeforeValidator(_numbers)
+]
+
+
+def _response(given: Any, info: Any) -> responses.Response:
+    if not isinstance(given, list):
+        return choose(RESPONSES, given, info, {}, default="displacement")
+    if not given or not all(isinstance(term, dict) for term in given):
+        raise ValueError("give one response, or a list of them to add up.")
+    terms = [{str(key).lower(): value for key, value in term.items()} for term in given]
+    weights = [term.pop("weight", 1.0) for term in terms]
+    if not all(isinstance(weight, int | float) for weight in weights):
+        raise ValueError("a weight is not a number: give a number.")
+    parts = [weight * _response(term, info) for weight, term in zip(weights, terms, strict=True)]
+    return sum(parts[1:], parts[0])
+
+
+# A table, or a list of tables with a weight each.
+ResponseTable = Annotated[Any, AfterValidator(_response)]
+
+
+class ModelTable(Section):
+    script: StudyPath
+    length_unit: Word = "m"
+    biaxial: list[table_of(BiaxialBoucWen, {})] = Field(default_factory=list)  # type: ignore[valid-type]
+
+    def build(self) -> Model:
+        return Model.from_script(self.script, self.length_unit).attach(*self.biaxial)
+
+
+class ProblemTable(Section):
+    duration: float
+    dt: float
+    engine: Word = "auto"
+    thresholds: Numbers | None = None

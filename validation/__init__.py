@@ -1,0 +1,1 @@
+"""telmops against published and exact values. Run ``python -m validation``."""
