@@ -38,25 +38,22 @@ class CompiledEngine(AdjointEngine):
 
     @functools.cached_property
     def _oscillator(self) -> Oscillator | None:
-        return Oscillator(self._packed) if Oscillator.fits(self._packed) else None
+        return Oscillator(self._packed, len(self.setup.outputs)) if Oscillator.fits(self._packed) else None
 
     def own_histories(self, grounds: Array) -> Array:
         grounds = np.ascontiguousarray(grounds)
-        histories = np.zeros((*grounds.shape[:2], len(self.setup.outputs)))
+        histories = np.empty((*grounds.shape[:2], len(self.setup.outputs)))
         for first in range(0, len(grounds), LANES):
             block, out = grounds[first : first + LANES], histories[first : first + LANES]
             if len(block) == LANES:
-                self._sweep(block, out, _NO_TAPE)
+                self._run(block, out)
             elif len(block) > LANES // 4:
-                padded = np.zeros((LANES, *out.shape[1:]))
-                self._sweep(np.resize(block, (LANES, *block.shape[1:])), padded, _NO_TAPE)
+                padded = np.empty((LANES, *out.shape[1:]))
+                self._run(np.resize(block, (LANES, *block.shape[1:])), padded)
                 out[:] = padded[: len(block)]
             else:
                 for k in range(len(block)):
-                    if self._oscillator and out.shape[2] == 1:
-                        out[k, :, 0] = self.record(block[k])[0]
-                    else:
-                        self._sweep(block[k : k + 1], out[k : k + 1], _NO_TAPE)
+                    self._run(block[k : k + 1], out[k : k + 1])
         return histories
 
     def histories(self, grounds: Array) -> Array:
@@ -68,13 +65,16 @@ class CompiledEngine(AdjointEngine):
         return histories
 
     def record(self, ground: Array) -> tuple[Array, Array]:
-        ground, system = np.ascontiguousarray(ground), self._packed.forward
-        if self._oscillator and (recorded := self._oscillator.record(ground)):
-            return recorded
-        history = np.zeros((1, len(ground), len(self.setup.outputs)))
-        tape = np.empty((len(ground), system.force_row - system.strain_row))
-        self._sweep(ground[None], history, tape)
-        return history[0, :, 0], tape
+        grounds, system = np.ascontiguousarray(ground)[None], self._packed.forward
+        histories = np.empty((1, len(ground), len(self.setup.outputs)))
+        oscillator = self._oscillator
+        if not (
+            oscillator and oscillator.sweep(grounds, histories, tape := oscillator.new_tape(len(ground)))
+        ):
+            self._sweep(
+                grounds, histories, tape := np.empty((len(ground), system.force_row - system.strain_row))
+            )
+        return histories[0, :, 0], tape
 
     def pull_back(self, tape: Array, weights: Array) -> Array:
         weights = np.ascontiguousarray(weights[: len(tape)])
@@ -91,9 +91,14 @@ class CompiledEngine(AdjointEngine):
             self._linked[lanes, backward] = self._packed.linked(lanes, backward=backward)
         return self._linked[lanes, backward]
 
+    def _run(self, grounds: Array, histories: Array) -> None:
+        if not (self._oscillator and self._oscillator.sweep(grounds, histories, _NO_TAPE)):
+            self._sweep(grounds, histories, _NO_TAPE)
+
     def _sweep(self, grounds: Array, histories: Array, tape: Array) -> None:
         lanes, system = len(grounds), self._system(len(grounds))
         work = forward.Work.of(system, self._packed.tangents, lanes)
+        histories.fill(0.0)
         forward.compiled(lanes)(system, work, grounds, histories, tape)
         for lane in work.failed.nonzero()[0]:
             histories[lane, work.failed[lane] :] = np.nan

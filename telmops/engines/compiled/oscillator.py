@@ -1,17 +1,17 @@
 """Both sweeps again, for one equation with one spring, where the general ones spend most time on bookkeeping.
 
-The law is compiled in, and all else is a scalar. The tape holds the whole frame of every step.
+The law is compiled in, and the matrices are numbers. The tape holds the whole frame of every step.
 """
 
 from __future__ import annotations
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from telmops.arguments import Array
 from telmops.engines.compiled import law_kernels
-from telmops.engines.compiled.dual import plain
 from telmops.engines.compiled.forward import STRICT_ITERATIONS, TOLERANCE
 from telmops.engines.compiled.memory import at, load_duals, load_like, store
 from telmops.engines.compiled.rates import Newmark
@@ -23,7 +23,7 @@ U, V, A, GROUND, ONE, STRAIN, STATE = range(7)
 # Set for each law by law_kernels.
 ADVANCE: Any = None
 CONSTANTS: Any = None
-STATES = BOTH = COUNT = 0
+STATES = BOTH = COUNT = LANES = 0
 
 
 class Equation(NamedTuple):
@@ -33,43 +33,72 @@ class Equation(NamedTuple):
     stiffness: float
     lever: float
     gearing: float
+    static_strain: float
     static_size: float
     rule: Newmark
 
 
-def _forward(e: Equation, constants: Array, ground: Array, tape: Array) -> bool:
-    """Whether plain Newton iterations solved every step. The tape comes with its first row."""
-    rule, u, v, a, force, flexibility = e.rule, 0.0, 0.0, 0.0, tape[0, STATE + STATES], 1.0 / e.stiffness
-    for step in range(1, len(tape)):
+def _forward(
+    e: Equation, constants: Array, grounds: Array, outputs: Array, work: Array, histories: Array, tape: Array
+) -> bool:
+    """Whether plain Newton iterations solved every step. A tape with rows gets the first lane's frames."""
+    rule, rows = e.rule, STATE + STATES + 1
+    # Rows of the work table. All are known when this is compiled, so the loops over lanes can be vectorised.
+    u, v, a, ground = at(work, U * LANES), at(work, V * LANES), at(work, A * LANES), at(work, GROUND * LANES)
+    strain, state, force = at(work, STRAIN * LANES), at(work, STATE * LANES), at(work, (rows - 1) * LANES)
+    new_u, load, flexibility = at(force, LANES), at(force, 2 * LANES), at(force, 3 * LANES)
+    total, old = at(force, 4 * LANES), at(force, 5 * LANES)
+    for step in range(1, grounds.shape[1]):
         c = load_like(CONSTANTS, at(constants, min(step, len(constants) - 1) * COUNT))
-        load = (
-            e.load[U] * u + e.load[V] * v + e.load[A] * a + (e.load[GROUND] * ground[step, 0] + e.load[ONE])
-        )
-        for k in range(STATE, STATE + STATES):
-            tape[step, k] = 2.0 * tape[step - 1, k] - tape[max(step - 2, 0), k]
-        state = at(tape, step * tape.shape[1] + STATE)
-        old = load_duals(at(state, -tape.shape[1]), 1, STATES, 1, 1)
-        new_u = u + (load - e.stiffness * u - e.lever * force) * flexibility
-        for iteration in range(STRICT_ITERATIONS + 1):
-            tape[step, STRAIN] = e.gearing * new_u + tape[0, STRAIN]
-            strains = load_duals(at(state, -1), 1, 1, 1, 0)
-            forces, new, settled = ADVANCE(c, strains, old, load_duals(state, 1, STATES, 1, 1))
-            store(new, 0, 1, state, 1)
-            store(forces, 1, 1, at(state, STATES), 1)
-            force, flexibility = plain(forces[0]), 1.0 / (e.stiffness + e.lever * e.gearing * state[STATES])
-            correction = (load - e.stiffness * new_u - e.lever * force) * flexibility
-            new_u += correction
-            if settled and correction**2 <= TOLERANCE**2 * (new_u**2 + u**2 + e.static_size):
+        for lane in range(LANES):
+            ground[lane] = grounds[lane, step, 0]
+        for lane in range(LANES):
+            known = e.load[GROUND] * ground[lane] + e.load[ONE]
+            load[lane] = known + e.load[U] * u[lane] + e.load[V] * v[lane] + e.load[A] * a[lane]
+            new_u[lane] = (
+                u[lane] + (load[lane] - e.stiffness * u[lane] - e.lever * force[lane]) * flexibility[lane]
+            )
+        for k in range(STATES * LANES):
+            old[k], state[k] = state[k], 2.0 * state[k] - old[k]
+        for _ in range(STRICT_ITERATIONS):
+            unconverged = 0
+            for lane in range(LANES):
+                strain[lane] = e.gearing * new_u[lane] + e.static_strain
+                strains, before = (
+                    load_duals(at(strain, lane), 1, 1, 1, 0),
+                    load_duals(at(old, lane), LANES, STATES, 1, 1),
+                )
+                forces, new, settled = ADVANCE(
+                    c, strains, before, load_duals(at(state, lane), LANES, STATES, 1, 1)
+                )
+                store(new + forces, 0, 1, at(state, lane), LANES)
+                store(forces, 1, 1, at(flexibility, lane), 1)
+                flexibility[lane] = 1.0 / (e.stiffness + e.lever * e.gearing * flexibility[lane])
+                correction = (load[lane] - e.stiffness * new_u[lane] - e.lever * force[lane]) * flexibility[
+                    lane
+                ]
+                new_u[lane] += correction
+                size = new_u[lane] ** 2 + u[lane] ** 2 + e.static_size
+                unconverged += not (settled & (correction**2 <= TOLERANCE**2 * size))
+            if unconverged == 0:
                 break
-            if iteration == STRICT_ITERATIONS:
-                return False
-        u, v, a = (
-            new_u,
-            rule.v_from_step * (new_u - u) + rule.v_from_v * v + rule.v_from_a * a,
-            rule.a_from_step * (new_u - u) + rule.a_from_v * v + rule.a_from_a * a,
-        )
-        tape[step, U], tape[step, V], tape[step, A], tape[step, GROUND] = u, v, a, ground[step, 0]
-        tape[step, ONE], tape[step, STATE + STATES] = 1.0, force
+        if unconverged:
+            return False
+        for lane in range(LANES):
+            change, u[lane] = new_u[lane] - u[lane], new_u[lane]
+            v[lane], a[lane] = (
+                rule.v_from_step * change + rule.v_from_v * v[lane] + rule.v_from_a * a[lane],
+                rule.a_from_step * change + rule.a_from_v * v[lane] + rule.a_from_a * a[lane],
+            )
+        for k in range(len(outputs)):
+            for lane in range(LANES):
+                total[lane] = 0.0
+                for row in range(rows):
+                    total[lane] += outputs[k, row] * u[row * LANES + lane]
+            for lane in range(LANES):
+                histories[lane, step, k] = total[lane]
+        for row in range(rows if len(tape) else 0):
+            tape[step, row] = u[row * LANES]
     return True
 
 
@@ -114,35 +143,44 @@ class Oscillator:
         system = packed.forward
         return (system.size, system.strain_row, system.state_row) == (1, STRAIN, STATE)
 
-    def __init__(self, packed: Packed) -> None:
+    def __init__(self, packed: Packed, outputs: int) -> None:
         system, (part,) = packed.forward, packed.examples
 
-        def first_row(matrix: Any, row: int = 0) -> Array:
+        def dense_row(matrix: Any, row: int = 0) -> Array:
             kept = matrix.rows == row
             return np.bincount(matrix.columns[kept], matrix.values[kept], len(system.start)).astype(float)
 
-        resistance, gearing = -first_row(system.resistance), first_row(system.strains, STRAIN)[U]
+        resistance, gearing = -dense_row(system.resistance), dense_row(system.strains, STRAIN)[U]
         load, static_size = (
-            tuple(first_row(system.load)[:STRAIN].tolist()),
+            tuple(dense_row(system.load)[:STRAIN].tolist()),
             system.static_size / system.norm[0],
         )
-        self._equation = Equation(load, resistance[U], resistance[-1], gearing, static_size, system.rule)
-        self._output, self._start, self._constants = first_row(system.outputs), system.start, system.constants
-        self._forward, self._backward = (
-            law_kernels.with_law(sweep, part.law, part.constants[0]) for sweep in (_forward, _backward)
+        levers = (resistance[U], resistance[-1], gearing, system.start[STRAIN])
+        self._equation = Equation(load, *levers, static_size, system.rule)
+        self._outputs = np.array([dense_row(system.outputs, k) for k in range(outputs)])
+        self._start, self._constants = system.start, system.constants
+        # The frame, then the rows that _forward names after it.
+        spare = [0.0, 0.0, 1 / resistance[U], 0.0]
+        self._work = np.concatenate([system.start, spare, system.start[STATE:-1]])
+        self._compiled = functools.cache(
+            functools.partial(law_kernels.with_law, law=part.law, constants=part.constants[0])
         )
 
-    def record(self, ground: Array) -> tuple[Array, Array] | None:
-        """The history and the tape, unless a step needs the general sweep's line search."""
-        tape = np.empty((len(ground), len(self._start)))
-        tape[0] = self._start
-        solved = self._forward(self._equation, self._constants, ground, tape)
-        return (tape @ self._output, tape) if solved else None
+    def sweep(self, grounds: Array, histories: Array, tape: Array) -> bool:
+        """Whether it filled the histories: not if a step needs the general sweep's line search."""
+        histories[:, 0], tape[:1] = self._outputs @ self._start, self._start[: tape.shape[1]]
+        forward, work = self._compiled(_forward, lanes=len(grounds)), self._work.repeat(len(grounds))
+        return forward(self._equation, self._constants, grounds, self._outputs, work, histories, tape)
+
+    def new_tape(self, samples: int) -> Array:
+        return np.empty((samples, len(self._start)))
 
     def made(self, tape: Array) -> bool:
         return tape.shape[1] == len(self._start)
 
     def pull_back(self, tape: Array, weights: Array) -> Array:
         gradient, work = np.zeros((len(tape), 1)), np.zeros(len(self._start) ** 2)
-        self._backward(self._equation, self._constants, tape, self._output, weights, work, gradient)
+        self._compiled(_backward)(
+            self._equation, self._constants, tape, self._outputs[0], weights, work, gradient
+        )
         return gradient
