@@ -111,6 +111,6 @@ def test_opensees_reads_an_exported_motion_to_its_last_sample(tmp_path):
 def test_export_names_its_mistakes(tmp_path):
     with pytest.raises(tm.InputError, match="file of its own"):
         tm.write_motion(tmp_path / "motion.txt", np.ones((10, 2)))
-    with pytest.raises(tm.InputError, match="cannot be written"):
-        tm.write_motion(tmp_path / "missing" / "motion.txt", np.ones(10))
     assert not list(tmp_path.iterdir())
+    with pytest.raises(tm.InputError, match="cannot be written"):
+        tm.write_motion(tmp_path, np.ones(10))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 import tomllib
 import warnings
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from telmops.errors import InputError, TelmopsWarning
+from telmops.files import replacing, write_csv
 
 if TYPE_CHECKING:
     from telmops.motion.fitting import MotionFit
@@ -46,15 +46,11 @@ def fit(
         f"# {_SIGNATURE}, which replaces this file at its next run.\n"
         f"# The shaking is over after {result.duration:g} s.\n"
     )
-    table = result.to_frame().to_csv(index=False, lineterminator="\n")
-    files = {_SECTION: (heading + section).encode(), _TABLE: table.encode(), _PLOT: _picture(result)}
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-        for name, content in files.items():
-            (out / name).write_bytes(content)
-    except OSError as error:
-        raise InputError(f"{out} cannot be written ({error.strerror}): choose another --out.") from None
-    typer.echo(f"Wrote {', '.join(files)} in {out}.")
+    with replacing(out / _SECTION) as temporary:
+        temporary.write_text(heading + section, encoding="utf-8")
+    write_csv(result.to_frame(), out / _TABLE)
+    _save_plot(result, out / _PLOT)
+    typer.echo(f"Wrote {_SECTION}, {_TABLE} and {_PLOT} in {out}.")
 
 
 def _summary(result: MotionFit) -> str:
@@ -74,15 +70,15 @@ def _summary(result: MotionFit) -> str:
     return "\n\n".join([*parts, closing])
 
 
-def _picture(result: MotionFit) -> bytes:
+def _save_plot(result: MotionFit, path: Path) -> None:
     import matplotlib.pyplot as plt
 
     from telmops.plots.motion import plot_fit
 
-    figure, buffer = plot_fit(result), io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=130, metadata={"Comment": _SIGNATURE})
+    figure = plot_fit(result)
+    with replacing(path) as temporary:
+        figure.savefig(temporary, format="png", dpi=130, metadata={"Comment": _SIGNATURE})
     plt.close(figure)
-    return buffer.getvalue()
 
 
 def _is_earlier_output(path: Path) -> bool:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import os
-from pathlib import Path
 
 from numpy.typing import ArrayLike
 
 from telmops.arguments import finite_array
 from telmops.errors import InputError
+from telmops.files import replacing
 
 
 def write_motion(path: str | os.PathLike[str], acceleration: ArrayLike) -> None:
@@ -28,7 +28,5 @@ def write_motion(path: str | os.PathLike[str], acceleration: ArrayLike) -> None:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path is {type(path).__name__}: give the name of a file first, then the motion.")
     text = "".join(f"{value!r}\n" for value in [*values.tolist(), float(values[-1])])
-    try:
-        Path(path).expanduser().write_text(text, encoding="ascii")
-    except OSError as error:
-        raise InputError(f"{path} cannot be written ({error.strerror}): check the folder.") from None
+    with replacing(path) as temporary:
+        temporary.write_text(text, encoding="ascii")
