@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from telmops.errors import InputError
 from telmops.study.analysis import Analysis, Context
 from telmops.study.motion import ExcitationTable, build_excitation
+from telmops.study.sampling import MonteCarlo
 from telmops.study.section import Section
 from telmops.study.tables import ModelTable, ProblemTable, ResponseTable
 from telmops.study.telm import Telm
@@ -26,6 +27,7 @@ class Study(Section):
 
     # The analyses, in the order in which they run.
     telm: Telm | None = None
+    monte_carlo: MonteCarlo | None = None
 
     @property
     def analyses(self) -> dict[str, Analysis]:

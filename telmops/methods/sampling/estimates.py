@@ -1,0 +1,44 @@
+"""A probability with its error bar."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from scipy.special import betaincinv, stdtrit
+
+# Each end of a 95 % interval leaves this much outside.
+OUTSIDE = 0.025
+
+
+class Estimate(NamedTuple):
+    """With no event, the probability is 0, the coefficient of variation infinite, and ``high`` the bound."""
+
+    probability: float
+    cov: float
+    low: float
+    high: float
+
+
+def binomial(hits: float, samples: float) -> Estimate:
+    """From independent samples, with the exact interval of Clopper and Pearson (1934)."""
+    low = betaincinv(hits, samples - hits + 1, OUTSIDE) if hits else 0.0
+    high = betaincinv(hits + 1, samples - hits, 1 - OUTSIDE) if hits < samples else 1.0
+    cov = math.sqrt(1 / hits - 1 / samples) if hits else math.inf
+    return Estimate(float(hits / samples), cov, float(low), float(high))
+
+
+def lognormal(probability: float, cov: float, freedom: float) -> Estimate:
+    """The interval ``p exp(±t s)``, ``s² = ln(1 + cov²)``, with Student's t for a cov that is itself uncertain."""
+    reach = min(stdtrit(max(freedom, 1.0), 1 - OUTSIDE) * math.sqrt(math.log1p(cov**2)), 700.0)
+    return Estimate(probability, cov, probability * math.exp(-reach), min(probability * math.exp(reach), 1.0))
+
+
+def names(event: str) -> tuple[str, ...]:
+    """The columns of an event's `Estimate`."""
+    return ("tail_probability" if event == "tail" else event, *(f"{event}_{x}" for x in Estimate._fields[1:]))
+
+
+def columns(event: str, estimates: Sequence[Estimate]) -> dict[str, tuple[float, ...]]:
+    return dict(zip(names(event), zip(*estimates, strict=True), strict=True))

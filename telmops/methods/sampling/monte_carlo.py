@@ -1,0 +1,111 @@
+"""Crude Monte Carlo."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from telmops import parallel
+from telmops.arguments import Array, finite_vector, whole
+from telmops.methods.sampling import estimates, runs
+from telmops.methods.sampling.events import EVENTS, Events
+from telmops.methods.sampling.result import MonteCarloResult, common_fields
+from telmops.methods.sampling.tally import Tally, scan, window_edges
+from telmops.problem import Observer, Problem, require_problem
+from telmops.progress import progress
+
+_FIRST_COLUMNS = ["threshold", "tail_probability", "tail_cov", "first_passage", "first_passage_cov"]
+
+
+def monte_carlo(
+    problem: Problem,
+    thresholds: ArrayLike,
+    *,
+    samples: int = 10_000,
+    seed: int = 0,
+    barrier: str = "double",
+    tail: str = "upper",
+    failures: str = "exceed",
+    executor: Any = None,
+) -> MonteCarloResult:
+    """Tail and first-passage probabilities, crossing rates and peak statistics from independent samples.
+
+    Parameters
+    ----------
+    thresholds, barrier, tail
+        As in `telm`.
+    samples
+        A probability ``p`` needs ``100/p`` for a coefficient of variation of 10 %.
+    failures
+        A sample whose analysis fails counts as passing every threshold if ``"exceed"``, and only those that
+        it had passed by then if ``"survive"``.
+    executor
+        A ``concurrent.futures`` executor or Dask client. It does not change the numbers.
+    """
+    require_problem(problem)
+    targets, events = finite_vector("thresholds", thresholds), Events(barrier, tail, failures)
+    samples, seed = whole("samples", samples), whole("seed", seed, 0)
+    settings = {"samples": samples, "seed": seed} | asdict(events)
+    crude = Crude(problem.observer(), events, targets, problem.static_response, seed)
+    with parallel.using(executor):
+        tally = crude.tally(samples)
+    columns: dict[str, Any] = dict.fromkeys(_FIRST_COLUMNS) | {"threshold": targets}
+    for event, hits in zip(EVENTS, tally.hits, strict=True):
+        columns |= estimates.columns(event, [estimates.binomial(each, samples) for each in hits])
+    return MonteCarloResult(
+        **common_fields(problem, settings, pd.DataFrame(columns), samples, tally.failed),
+        peaks=tally.peaks(crude.score_at_rest, 1.0 if barrier == "double" else events.sign),
+        crossings=tally.rates(events.sign * crude.crossing_levels, window_edges(problem.steps) * problem.dt),
+    )
+
+
+@dataclass(frozen=True)
+class Crude:
+    """A task: from a range of samples to their tally."""
+
+    observer: Observer
+    events: Events
+    thresholds: Array
+    static: float
+    seed: int
+
+    @property
+    def score_at_rest(self) -> float:
+        return float(self.events.levels("first_passage", np.array(self.static)))
+
+    @property
+    def crossing_levels(self) -> Array:
+        return np.unique(self.events.sign * self.thresholds)
+
+    def tally(self, samples: int) -> Tally:
+        tally = None
+        with progress("Monte Carlo", samples) as advance:
+            tasks = runs.pieces(range(samples), runs.task_size(self.observer, 64))
+            for more in parallel.ordered_map(self, tasks):
+                tally = more if tally is None else tally + more
+                advance(more.samples)
+        assert tally is not None
+        return tally
+
+    def __call__(self, samples: range) -> Tally:
+        motion, events = self.observer.shaking.motion, self.events
+        edges, fenced = (
+            window_edges(motion.steps),
+            np.concatenate([[-np.inf], self.crossing_levels, [np.inf]]),
+        )
+        crossings = np.zeros((2, len(fenced) - 2, len(edges) - 1), np.int64)
+        outlines, failed = [], runs.FailedRuns()
+        for block in runs.pieces(samples, runs.BLOCK):
+            u = runs.normals((self.seed,), block, motion.n_variables)
+            histories = runs.run(self.observer, u)
+            outlines.append(np.empty((len(u), 3)))
+            scan(np.ascontiguousarray(histories), events.sign, fenced, edges, crossings, outlines[-1])
+            if not np.isfinite(histories[:, -1]).all():
+                failed += runs.FailedRuns.among(u, histories)
+        scores = {event: events.scores(event, np.concatenate(outlines)) for event in EVENTS}
+        hits = [(scores[each][:, None] > events.levels(each, self.thresholds)).sum(axis=0) for each in EVENTS]
+        return Tally.of(np.array(hits), crossings, scores["first_passage"] - self.score_at_rest, failed)

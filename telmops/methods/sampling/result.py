@@ -1,0 +1,109 @@
+"""What a simulation gives."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from telmops.arguments import Array
+from telmops.errors import AnalysisError
+from telmops.methods.result import Result, provenance, warn
+from telmops.methods.sampling.estimates import names
+from telmops.methods.sampling.events import EVENTS
+from telmops.methods.sampling.runs import FailedRuns
+from telmops.plots import sampling as plots
+from telmops.problem import Problem
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class SimulationResult(Result):
+    """Rows follow the thresholds as they were given. ``_low`` and ``_high`` bound a 95 % interval.
+
+    Attributes
+    ----------
+    runs, failed_runs
+        How many analyses were run, and how many of them failed.
+    failed_samples, failure_times
+        The variables of the first thousand that failed, for ``problem.history(u)``, and when each did.
+    """
+
+    runs: int
+    failed_runs: int
+    failed_samples: Array
+    failure_times: Array
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        failures = pd.DataFrame({"sample": np.arange(len(self.failure_times)), "time": self.failure_times})
+        return {"failures": failures} if self.failed_runs else {}
+
+    def plot(self) -> Figure:
+        return plots.curves(self.table, self.response_label, self.provenance["settings"], self.title)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class MonteCarloResult(SimulationResult):
+    """``peaks`` holds the mean, standard deviation and quantiles of the extreme that first passage is about."""
+
+    title = "Monte Carlo"
+
+    peaks: dict[str, float]
+    crossings: pd.DataFrame
+
+    def rates(self) -> pd.DataFrame:
+        """The rate of crossing each threshold towards the chosen tail, in each of twenty windows of time."""
+        return self.crossings.copy()
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return super().tables() | {"rates": self.rates(), "peaks": pd.DataFrame([self.peaks])}
+
+    def figures(self) -> dict[str, Figure]:
+        crossed = self.crossings["upcrossing_rate"].any()
+        return {"rates": plots.rates(self.crossings, self.provenance["unit"])} if crossed else {}
+
+
+def common_fields(
+    problem: Problem,
+    settings: dict[str, Any],
+    table: pd.DataFrame,
+    runs: int,
+    failed: FailedRuns,
+    reservations: list[str] | None = None,
+) -> dict[str, Any]:
+    """The fields of a `SimulationResult`, with the warnings and notes that every simulation owes."""
+    notes = list(problem.notes)
+    if failed.count == runs:
+        raise AnalysisError(
+            f"All {runs:,} analyses failed: check the motion's intensity and units, or use a smaller dt.",
+            partial=failed.u,
+        )
+    if failed.count:
+        counted = "every threshold" if settings["failures"] == "exceed" else "only what it had passed by then"
+        warn(
+            notes,
+            f"{failed.count:,} of {runs:,} analyses failed, and each counts as exceeding {counted}. "
+            f"The result's failed_samples holds {len(failed.u):,} for replay.",
+        )
+    for reservation in reservations or ():
+        warn(notes, reservation)
+    for event in EVENTS:
+        probability, _, _, high = names(event)
+        if probability in table and len(unseen := table[table[probability] == 0]):
+            notes.append(
+                f"No sample reached {len(unseen)} of the {len(table)} rows of {probability}: there 0 means "
+                f"below {high}, which is at most {unseen[high].max():.2g}."
+            )
+    return {
+        "table": table.assign(runs=runs) if "runs" not in table else table,
+        "provenance": provenance(problem, **settings),
+        "notes": tuple(notes),
+        "runs": runs,
+        "failed_runs": failed.count,
+        "failed_samples": failed.u.reshape(-1, problem.n_variables),
+        "failure_times": failed.steps * problem.dt,
+    }

@@ -1,0 +1,75 @@
+"""Drawing samples and running them, so that no number depends on who does the work."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from telmops.arguments import Array
+from telmops.engines.base import AdjointEngine
+from telmops.problem import Observer
+from telmops.workers.pool import WorkerError
+
+# Samples that share a random stream and run together. Changing it changes every seed's numbers.
+BLOCK = 32
+# So that memory stays flat even if most samples fail.
+MOST_KEPT = 1000
+
+Key = tuple[int, ...]
+
+
+def generator(key: Key) -> np.random.Generator:
+    """The stream that a seed, and the numbers after it, name."""
+    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(key[0], spawn_key=key[1:])))
+
+
+def normals(key: Key, samples: range, n_variables: int) -> Array:
+    """The standard normal variables of these samples, which lie within one block."""
+    block, skipped = divmod(samples.start, BLOCK)
+    return generator((*key, block)).standard_normal((skipped + len(samples), n_variables))[skipped:]
+
+
+def pieces(samples: range, size: int) -> Iterator[range]:
+    """Cut at the multiples of ``size``."""
+    for first in range(samples.start - samples.start % size, samples.stop if samples else 0, size):
+        yield range(max(first, samples.start), min(first + size, samples.stop))
+
+
+def task_size(observer: Observer, blocks: int) -> int:
+    """That many blocks of compiled runs, or a few OpenSees runs, each of which may take minutes."""
+    return blocks * BLOCK if isinstance(observer.engine, AdjointEngine) else 4
+
+
+def run(observer: Observer, u: Array) -> Array:
+    """``(samples, steps + 1)``. A sample that brings OpenSees down fails alone, and is all NaN."""
+    try:
+        return observer(u)[..., 0]
+    except WorkerError as error:
+        if "(signal 9)" in str(error):  # killed from outside, which says nothing about the sample
+            raise
+    if len(u) == 1:
+        return np.full((1, observer.shaking.motion.steps + 1), np.nan)
+    return np.concatenate([run(observer, each[None]) for each in u])
+
+
+@dataclass(frozen=True)
+class FailedRuns:
+    """How many analyses failed; and of the first `MOST_KEPT`, the variables and the step of failure."""
+
+    count: int = 0
+    u: Array = field(default_factory=lambda: np.empty((0, 0)))
+    steps: Array = field(default_factory=lambda: np.empty(0))
+
+    @classmethod
+    def among(cls, u: Array, histories: Array) -> FailedRuns:
+        failed = ~np.isfinite(histories[:, -1])
+        return cls(int(failed.sum()), u[failed], np.isfinite(histories[failed]).argmin(axis=1))
+
+    def __add__(self, other: FailedRuns) -> FailedRuns:
+        room = MOST_KEPT - len(self.u)
+        if not (other.count and room):
+            return FailedRuns(self.count + other.count, self.u, self.steps)
+        u = np.concatenate([self.u.reshape(-1, other.u.shape[1]), other.u[:room]])
+        return FailedRuns(self.count + other.count, u, np.append(self.steps, other.steps[:room]))

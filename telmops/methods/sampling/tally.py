@@ -1,0 +1,111 @@
+"""What crude Monte Carlo remembers of its samples, in a fixed amount of memory."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numba
+import numpy as np
+import pandas as pd
+
+from telmops.arguments import Array
+from telmops.methods.sampling.runs import FailedRuns
+
+WINDOWS = 20
+QUANTILES = (0.05, 0.16, 0.5, 0.84, 0.95, 0.99)
+# Peaks are counted in bins of this relative width, from 1e-15 to 1e15 above the static response.
+_WIDTH, _HALF = 1e-3, 35_000
+
+
+def window_edges(steps: int) -> Array:
+    return np.unique(np.linspace(0, steps, WINDOWS + 1).round().astype(np.int64))
+
+
+@numba.njit(cache=True, nogil=True)
+def scan(histories: Array, sign: float, fenced: Array, edges: Array, sums: Array, outlines: Array) -> None:
+    """Add each history's up-crossings, and their squares, to ``sums``: ``(2, levels, windows)``.
+
+    ``fenced`` is the ascending levels between −∞ and ∞. A NaN crosses nothing. ``outlines`` gets each
+    history's least, greatest and last value, which score as the whole history does.
+    """
+    counts = np.zeros(len(fenced), np.int64)
+    for sample, history in enumerate(histories):
+        passed, least, greatest = 0, history[0], history[0]
+        while sign * history[0] > fenced[passed + 1]:
+            passed += 1
+        for window in range(len(edges) - 1):
+            counts[:] = 0
+            for value in history[edges[window] + 1 : edges[window + 1] + 1]:
+                least = value if value < least else least
+                greatest = value if value > greatest else greatest
+                while sign * value > fenced[passed + 1]:
+                    counts[passed] += 1
+                    passed += 1
+                while passed > 0 and sign * value <= fenced[passed]:
+                    passed -= 1
+            for level in range(len(fenced) - 2):
+                sums[0, level, window] += counts[level]
+                sums[1, level, window] += counts[level] ** 2
+        outlines[sample, 0], outlines[sample, 1], outlines[sample, 2] = least, greatest, history[-1]
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Sums over samples. Tallies add."""
+
+    samples: int
+    hits: Array  # (events, thresholds)
+    crossings: Array  # as in `scan`
+    peak_sums: Array  # of the finite peaks' rise over the static response: count, sum, sum of squares
+    bins: Array  # those that hold a peak, ascending; the last possible one holds the infinite peaks
+    bin_counts: Array
+    failed: FailedRuns
+
+    @classmethod
+    def of(cls, hits: Array, crossings: Array, rises: Array, failed: FailedRuns) -> Tally:
+        finite = rises[np.isfinite(rises)]
+        sums = np.array([len(finite), finite.sum(), (finite**2).sum()])
+        places = np.clip(np.rint(np.log(np.maximum(rises, 1e-300)) / _WIDTH), -_HALF, _HALF)
+        bins, counts = np.unique(places, return_counts=True)
+        return cls(len(rises), hits, crossings, sums, bins, counts.astype(float), failed)
+
+    def __add__(self, other: Tally) -> Tally:
+        bins, places = np.unique(np.append(self.bins, other.bins), return_inverse=True)
+        return Tally(
+            self.samples + other.samples,
+            self.hits + other.hits,
+            self.crossings + other.crossings,
+            self.peak_sums + other.peak_sums,
+            bins,
+            np.bincount(places, np.append(self.bin_counts, other.bin_counts)).astype(float),
+            self.failed + other.failed,
+        )
+
+    def rates(self, thresholds: Array, times: Array) -> pd.DataFrame:
+        """``thresholds`` in the order of the levels, and ``times`` at the edges of the windows."""
+        total, squares = self.crossings
+        with np.errstate(divide="ignore", invalid="ignore"):
+            cov = np.sqrt(np.maximum(squares / total**2 - 1 / self.samples, 0))
+        return pd.DataFrame(
+            {
+                "threshold": np.repeat(thresholds, len(times) - 1),
+                "start": np.tile(times[:-1], len(thresholds)),
+                "end": np.tile(times[1:], len(thresholds)),
+                "upcrossing_rate": (total / (self.samples * np.diff(times))).ravel(),
+                "upcrossing_rate_cov": np.where(total > 0, cov, np.inf).ravel(),
+            }
+        )
+
+    def peaks(self, static: float, sign: float) -> dict[str, float]:
+        """``static`` is the score at rest, and ``sign`` turns a score back into a response."""
+        count, total, squares = self.peak_sums
+        mean = total / count if count else np.nan
+        deviation = np.sqrt(max(squares - total * mean, 0) / (count - 1)) if count > 1 else np.nan
+        statistics = {"mean": sign * (static + mean), "standard_deviation": deviation}
+        statistics["standard_error"] = deviation / np.sqrt(max(count, 1))
+        shares = np.cumsum(self.bin_counts) / self.samples
+        for quantile in QUANTILES:
+            place = self.bins[np.searchsorted(shares, quantile if sign > 0 else 1 - quantile)]
+            rise = np.inf if place == _HALF else 0.0 if place == -_HALF else np.exp(_WIDTH * place)
+            statistics[f"quantile_{100 * quantile:02.0f}"] = sign * (static + rise)
+        return {name: float(value) for name, value in statistics.items()}

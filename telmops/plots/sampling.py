@@ -1,0 +1,78 @@
+"""The figures of a simulation."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from telmops.plots.style import literal, panels
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_PROBABILITY = {"tail": "tail_probability", "first_passage": "first_passage"}
+_TITLES = {"tail": "At the last instant", "first_passage": "Over the duration"}
+_MOST_CURVES = 5
+
+
+def _event_label(event: str, settings: dict[str, Any]) -> str:
+    lower = settings["tail"] == "lower"
+    if event == "tail":
+        return "P(X < x)" if lower else "P(X > x)"
+    if settings["barrier"] == "double":
+        return "P(max |X| > x)"
+    return "P(min X < x)" if lower else "P(max X > x)"
+
+
+def _error_bars(axes: Axes, x: pd.Series, table: pd.DataFrame, event: str, **style: Any) -> None:
+    """A row with no event shows as its upper bound."""
+    value, low, high = table[_PROBABILITY[event]], table[f"{event}_low"], table[f"{event}_high"]
+    seen = value > 0
+    # An interval that reaches down to nothing would stretch the axis without end.
+    reach = np.maximum([(value - np.maximum(low, value / 100))[seen], (high - value)[seen]], 0)
+    bars = axes.errorbar(x[seen], value[seen], reach, markersize=3.5, capsize=2, linewidth=1, **style)
+    if not seen.all():
+        label = None if "upper bound" in axes.get_legend_handles_labels()[1] else "upper bound"
+        axes.plot(x[~seen], high[~seen], "v", color=bars[0].get_color(), fillstyle="none", label=label)
+    axes.set_yscale("log")
+
+
+def curves(table: pd.DataFrame, response: str, settings: dict[str, Any], method: str) -> Figure:
+    events = [event for event in _PROBABILITY if f"{event}_cov" in table]
+    figure, axes = panels(1, len(events), height=3.8)
+    table = table.sort_values("threshold")
+    for panel, event in zip(axes, events, strict=True):
+        _error_bars(panel, table["threshold"], table, event, fmt="o-", label=f"{method}, 95 % interval")
+        panel.set(
+            title=_TITLES[event], xlabel=f"x: {literal(response)}", ylabel=_event_label(event, settings)
+        )
+        panel.legend(frameon=False)
+    return figure
+
+
+def _some_thresholds(table: pd.DataFrame, unit: str) -> list[tuple[pd.DataFrame, dict[str, Any]]]:
+    from matplotlib import colormaps
+
+    levels = np.unique(table["threshold"])
+    chosen = levels[np.unique(np.linspace(0, len(levels) - 1, _MOST_CURVES).round().astype(int))]
+    return [
+        (
+            table[table["threshold"] == x],
+            {"color": colormaps["viridis"](shade), "label": f"x = {x:.3g} {unit}"},
+        )
+        for x, shade in zip(chosen, np.linspace(0.8, 0.05, len(chosen)), strict=True)
+    ]
+
+
+def rates(table: pd.DataFrame, unit: str) -> Figure:
+    figure, (axes,) = panels()
+    crossed = table.groupby("threshold")["upcrossing_rate"].transform("max") > 0
+    for rows, style in _some_thresholds(table[crossed], unit):
+        rate = rows["upcrossing_rate"].where(rows["upcrossing_rate"] > 0)
+        axes.plot((rows["start"] + rows["end"]) / 2, rate, "o-", markersize=3, linewidth=1, **style)
+    axes.set(title="Simulated crossing rate", xlabel="time [s]", ylabel="crossings [1/s]", yscale="log")
+    figure.legend(frameon=False, loc="outside right upper")
+    return figure
