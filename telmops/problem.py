@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from telmops.arguments import Array, finite_array, one_of, positive
 from telmops.engines.base import AdjointEngine, Engine, ForwardEngine, Setup
+from telmops.engines.checks import narrowest_spacing
 from telmops.engines.opensees import survey
 from telmops.engines.route import CANDIDATES, Route
 from telmops.errors import AnalysisError, InputError
@@ -20,8 +21,6 @@ from telmops.model.model import Model
 from telmops.model.responses import Response
 from telmops.motion.ground import Excitation, GroundMotion, discretise
 
-# The half-width, in u, of the central differences that make a full gradient.
-_SPACING = 1e-3
 _PROBE_SEED = 2007
 
 
@@ -130,9 +129,10 @@ class Problem:
             return self.shaking.transpose(engine.pull_back(tape, np.eye(1, self.steps + 1, self.steps)[0]))
         assert isinstance(engine, ForwardEngine)
         n, block = self.n_variables, 256
+        spacing = narrowest_spacing(engine, ground, self.route.probe.change / self.route.probe.scale / n**0.5)
         changes = (self.shaking.apply(np.eye(min(block, n - k), n, k)) for k in range(0, n, block))
         return np.concatenate(
-            [self._finished(engine.slopes(ground, each, _SPACING).T)[-1] for each in changes]
+            [self._finished(engine.slopes(ground, each, spacing).T)[-1] for each in changes]
         )
 
     def replace(self, **changes: Any) -> Problem:

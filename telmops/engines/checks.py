@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from telmops.arguments import Array
-from telmops.engines.base import AdjointEngine, Engine, ForwardEngine
+from telmops.engines.base import AdjointEngine, Engine, ForwardEngine, Setup
 from telmops.errors import AnalysisError, InputError
 
 # The largest disagreements that pass, relative to the response's peak and to the derivative's size.
@@ -27,6 +27,7 @@ class Probe(NamedTuple):
     change: Array  # another motion of the same size, along which derivatives are compared
     history: Array  # by OpenSees
     nonlinearity: float
+    scale: float  # of both motions, over the excitation
 
 
 def _disagreement(difference: Array | float, size: Array | float) -> float:
@@ -38,6 +39,12 @@ def _disagreement(difference: Array | float, size: Array | float) -> float:
 
 def response_error(history: Array, reference: Array) -> float:
     return _disagreement(history - reference, reference - reference[0])
+
+
+def round_off(setup: Setup, ground: Array, history: Array, output: int = 0) -> float:
+    """A change of an output that is too small to be motion: a billionth of what the ground moves in a step."""
+    weight = max(map(abs, setup.outputs[output].values()))
+    return max(1e-9 * weight * np.abs(ground).max() * setup.dt**2, 1e-13 * abs(history[0]))
 
 
 def find_probe(opensees: Engine, ground: Array, change: Array) -> Probe:
@@ -54,12 +61,11 @@ def find_probe(opensees: Engine, ground: Array, change: Array) -> Probe:
     def run(scale: float) -> Probe:
         history = opensees.history(scale * ground)
         departure = _disagreement(history - history[0] - scale * linear, history - history[0])
-        return Probe(scale * ground, scale * change, history, departure)
+        return Probe(scale * ground, scale * change, history, departure, scale)
 
     def holds(probe: Probe) -> bool:
         """A collapsing structure magnifies round-off, so no two programs agree on it."""
-        scale = np.abs(probe.ground).max() / np.abs(ground).max()
-        runaway = linear.any() and np.ptp(probe.history) > 30 * scale * np.ptp(linear)
+        runaway = linear.any() and np.ptp(probe.history) > 30 * probe.scale * np.ptp(linear)
         return math.isfinite(probe.nonlinearity) and not runaway
 
     scale, probe = 1.0, run(1.0)
@@ -70,7 +76,7 @@ def find_probe(opensees: Engine, ground: Array, change: Array) -> Probe:
         if probe.nonlinearity >= YIELDING or not holds(stronger := run(scale := scale * _GROWTH)):
             break
         probe = stronger
-    if not np.ptp(probe.history) > 1e-14 * abs(probe.history[0]):
+    if not np.ptp(probe.history) > round_off(opensees.setup, probe.ground, probe.history):
         raise InputError(
             "The response never moves under this excitation: choose one that this direction drives."
         )
@@ -86,6 +92,18 @@ def _best_difference(
         if (best := min(best, error((above - below) / (2 * spacing)))) <= GRADIENT_LIMIT:
             break
     return best
+
+
+def narrowest_spacing(engine: ForwardEngine, ground: Array, change: Array) -> float:
+    """For central differences: as narrow as the solver's tolerance allows, so that few straddle a kink."""
+    gaps: dict[float, float] = {}
+    narrow = engine.slopes(ground, change[None], 1e-6)
+    for spacing in (1e-5, 1e-4, 1e-3, 1e-2):
+        wide = engine.slopes(ground, change[None], spacing)
+        gaps[spacing], narrow = _disagreement(wide - narrow, wide), wide
+        if gaps[spacing] < GRADIENT_LIMIT / 3:
+            break
+    return min(gaps, key=gaps.__getitem__)
 
 
 def slope_error(engine: ForwardEngine, ground: Array, change: Array) -> float:

@@ -113,7 +113,7 @@ class Route:
         return self.ddm
 
     def _prove_compiled(self) -> Engine:
-        engine, (ground, change, history, _) = _compiled(self.setup), self.probe
+        engine, (ground, change, history, *_) = _compiled(self.setup), self.probe
         self._twin = _compiled(self.opensees.setup) if self.setup.model.biaxial_elements else engine
         error = checks.response_error(self._twin.record(ground)[0], history)
         self._require(engine.name, "response to a yielding probe", error, checks.RESPONSE_LIMIT)
@@ -142,7 +142,11 @@ class Route:
         twin = _compiled(opensees.setup) if setup.model.biaxial_elements else engine
         pairs = zip(twin.own_histories(ground)[0].T, opensees.histories(ground)[0].T, strict=True)
         # An output that stays still has only round-off to compare.
-        errors = [checks.response_error(own, true) for own, true in pairs if abs(own - true).max() > 1e-14]
+        errors = [
+            checks.response_error(own, true)
+            for output, (own, true) in enumerate(pairs)
+            if not abs(own - true).max() <= checks.round_off(setup, ground, true, output)
+        ]
         check = Check(
             engine.name, "response to a yielding probe", max(errors, default=0.0), checks.RESPONSE_LIMIT
         )

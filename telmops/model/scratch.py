@@ -7,10 +7,12 @@ write with ``open`` goes to a scratch folder, where they can read it back, and w
 from __future__ import annotations
 
 import builtins
+import contextlib
 import hashlib
 import io
 import os
 import shutil
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -67,3 +69,6 @@ def divert_writes(scratch: Path, protected: Path) -> None:
     os.mkdir, os.rmdir = diverted_mkdir, only_outside(real_rmdir)
     os.stat, os.chdir = diverted(real_stat), diverted(real_chdir)
     shutil.rmtree = only_outside(real_rmtree)
+    # NumPy's savetxt and loadtxt hold on to the open that they first saw.
+    with contextlib.suppress(KeyError, AttributeError):
+        sys.modules["numpy.lib._datasource"]._file_openers._file_openers[None] = diverted_open

@@ -17,6 +17,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 KERNEL: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "fastmath": {"contract"}}
 # These let the compiler drop derivatives that are zero. NaNs are looked for outside the laws.
 LAW: dict[str, Any] = KERNEL | {"fastmath": {"contract", "nnan", "ninf", "nsz"}, "forceinline": True}
+_UNCOMPILED = ("engine", "measure", "structure", "support")
 
 
 def equation(function: F) -> F:
@@ -26,7 +27,8 @@ def equation(function: F) -> F:
 
 @functools.cache
 def _source_digest() -> str:
-    sources = sorted(Path(__file__).parent.rglob("*.py"))
+    """Of the files that hold compiled code."""
+    sources = sorted(path for path in Path(__file__).parent.rglob("*.py") if path.stem not in _UNCOMPILED)
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:8]
 
 

@@ -6,7 +6,7 @@ and with no stiffness in its nonlinear springs. Vectors run over all the dofs of
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -77,24 +77,37 @@ def _build_skeleton(ops: Any, model: Model, stressed_slot: int = 0) -> None:
     replay(ops, commands)
 
 
-def _matrix(ops: Any, model: Model, factors: Array) -> Entries:
+def _matrix(ops: Any, nodes: Iterable[int], factors: Array) -> Array:
+    """``m M + c C + k K`` over the dofs of all the nodes that there are, in this order."""
     matrix = read_matrix(ops, factors, command("constraints", "Plain"))
-    equations = [equation for node in model.layout.coordinates for equation in ops.nodeDOFs(node)]
-    dense = matrix[np.ix_(equations, equations)]
-    return *dense.nonzero(), dense[dense != 0]
+    equations = [equation for node in nodes for equation in ops.nodeDOFs(node)]
+    return matrix[np.ix_(equations, equations)]
 
 
-def _displaced_force(ops: Any, element: int, node: int, motion: dict[int, float]) -> Array:
-    def displace(factor: float) -> None:
-        for dof, value in motion.items():
-            ops.setNodeDisp(node, dof, factor * value, "-commit")
+def _axial_stiffness(ops: Any, model: Model, column: int) -> float:
+    axis, node = chord(model, column), model.layout.element_nodes[column][0]
+    forces = []
+    for shift in (axis, 0 * axis):
+        for dof, value in enumerate(shift.tolist(), start=1):
+            ops.setNodeDisp(node, dof, value, "-commit")
+        forces.append(ops.eleForce(column)[: len(axis)])
+    return float(forces[0] @ axis / (axis @ axis))
 
-    heartbeat()
-    displace(1.0)
-    ops.updateElementDomain()
-    force = np.array(ops.eleForce(element))
-    displace(0.0)
-    return force
+
+def _measure_element(ops: Any, setup: Setup, element: int, found: Measurements) -> None:
+    layout = setup.model.layout
+    _build_skeleton(ops, setup.model)
+    for other in layout.element_nodes.keys() - {element}:
+        ops.remove("element", other)
+    for node in layout.coordinates.keys() - set(layout.element_nodes[element]):
+        ops.remove("node", node)
+    found.element_stiffness[element] = _matrix(ops, layout.element_nodes[element], np.eye(3)[2])
+    # eleForce counts the ground's pull on an element's own mass.
+    pulls = []
+    for direction in setup.directions:
+        accelerate_ground(ops, setup.model, direction, 1.0)
+        pulls.append(ops.eleForce(element))
+    found.element_inertia[element] = np.array(pulls).T
 
 
 def _measure_skeleton(ops: Any, setup: Setup, found: Measurements) -> None:
@@ -105,24 +118,13 @@ def _measure_skeleton(ops: Any, setup: Setup, found: Measurements) -> None:
             (s.tag, slot): np.array(ops.eleForce(s.tag)) for s in nonlinear if s.slot == slot
         }
     _build_skeleton(ops, model)
-    found.matrices = [_matrix(ops, model, factors) for factors in np.eye(3)]
-    for column in p_delta_columns(model):
-        axis = chord(model, column) / np.linalg.norm(chord(model, column))
-        first = model.layout.element_nodes[column][0]
-        force = _displaced_force(ops, column, first, dict(enumerate(axis.tolist(), start=1)))
-        found.axial_stiffness[column] = float(force[: len(axis)] @ axis)
-    elements = {tag for terms in setup.outputs for kind, tag, _ in terms if kind == "force"}
-    for tag in elements:
-        forces = [
-            _displaced_force(ops, tag, node, {dof: 1.0}) for node, dof in model.layout.element_dofs(tag)
-        ]
-        found.element_stiffness[tag] = np.array(forces).T
-    # eleForce counts the ground's pull on an element's own mass.
-    pulls = []
-    for direction in setup.directions if elements else ():
-        accelerate_ground(ops, model, direction, 1.0)
-        pulls.append({tag: ops.eleForce(tag) for tag in elements})
-    found.element_inertia = {tag: np.array([pull[tag] for pull in pulls]).T for tag in elements}
+    for factors in np.eye(3):
+        dense = _matrix(ops, model.layout.coordinates, factors)
+        rows, columns = dense.nonzero()
+        found.matrices.append((rows, columns, dense[rows, columns]))
+    found.axial_stiffness = {tag: _axial_stiffness(ops, model, tag) for tag in p_delta_columns(model)}
+    for element in {tag for terms in setup.outputs for kind, tag, _ in terms if kind == "force"}:
+        _measure_element(ops, setup, element, found)
 
 
 def _replay_by_steps(ops: Any, model: Model, after_step: Callable[[], None]) -> Array:

@@ -1,0 +1,126 @@
+"""Choosing an engine, and the checks that guard the choice."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+import structures as s
+from structures import distance, ops, shake
+
+import telmops as tm
+from telmops.engines.compiled.engine import CompiledEngine
+
+STEEL = ("Steel01", 2.5e8, 2e11, 0.05)
+SMOOTH_STEEL = ("BoucWen", 0.05, 2e11, 2.0, 3e5, 3e5, 1.0, 0.0, 0.0, 0.0)
+BWBN = ("BWBN", *s.BOUC_WEN[1:7], 0.1, 0.8, 2.0, 0.006, 0.001, 0.5, 1e-13, 100)
+HYSTERETIC = ("Hysteretic", 2.0, 0.02, 3.0, 0.2, -2.0, -0.02, -3.0, -0.2, 0.8, 0.5, 0.0, 0.0)
+chain = partial(s.chain, storeys=2)
+
+# Each kind of model, and whether OpenSees' DDM is right on it.
+MODELS = {
+    "Elastic with eta": (partial(chain, ("Elastic", 100.0, 0.5)), True),
+    "degrading BoucWen": (partial(chain, (*s.BOUC_WEN[:7], 0.02, 0.3, 0.3)), True),
+    "Steel01, initial-stiffness Rayleigh": (partial(chain, s.STEEL01, rayleigh=(0.2, 0, 0.004, 0)), True),
+    "Hardening and Viscous": (
+        partial(chain, ("Hardening", 100.0, 2.0, 2.0, 5.0), ("Viscous", 0.5, 1.0)),
+        True,
+    ),
+    "force-based fibres": (partial(s.cantilever, STEEL, "forceBeamColumn", "Linear"), True),
+    "displacement-based fibres": (
+        partial(s.cantilever, SMOOTH_STEEL, "dispBeamColumn", "Corotational"),
+        True,
+    ),
+    "a frozen load": (partial(chain, s.BOUC_WEN, load=1.0), True),
+    "BWBN": (partial(chain, BWBN), False),
+    "Steel02": (partial(chain, ("Steel02", 2.0, 100.0, 0.05, 18.0, 0.925, 0.15)), False),
+    "Hysteretic": (partial(chain, HYSTERETIC), False),
+    "ElasticPP": (partial(chain, ("ElasticPP", 100.0, 0.02)), False),
+    "twoNodeLink": (partial(chain, s.BOUC_WEN, element="twoNodeLink"), False),
+    "modalDamping": (partial(chain, s.BOUC_WEN, modal=0.05), False),
+    "current-stiffness Rayleigh": (partial(chain, s.BOUC_WEN, rayleigh=(0, 0.005, 0, 0)), False),
+    "committed-stiffness Rayleigh": (partial(chain, s.BOUC_WEN, rayleigh=(0, 0, 0, 0.005)), False),
+    "PDelta": (partial(s.cantilever, STEEL, "forceBeamColumn", "PDelta", 1e5), False),
+}
+
+
+def problem_of(build, engine="auto", response=None, duration=1.5, intensity=0.3):
+    shaking = {1: tm.TimeDomain(tm.WhiteNoise(intensity))}
+    return tm.Problem(
+        tm.Model.from_function(build), shaking, response or tm.Displacement(2, 1), duration, 0.02, engine
+    )
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_auto_gives_a_true_gradient_and_ddm_is_refused_where_it_is_wrong(name):
+    build, ddm_is_right = MODELS[name]
+    problem = problem_of(build)
+    u, *changes = np.random.default_rng(3).standard_normal((4, problem.n_variables))
+
+    def final(u):
+        return shake(build, problem.ground_motion(u), problem.dt, lambda: ops.nodeDisp(2, 1))[-1]
+
+    true = [(final(u + 1e-7 * change) - final(u - 1e-7 * change)) / 2e-7 for change in changes]
+    assert distance(changes @ problem.gradient(u), true) < 1e-3
+    if ddm_is_right:
+        assert distance(changes @ problem.replace(engine="opensees-ddm").gradient(u), true) < 1e-5
+    else:
+        with pytest.raises(tm.AnalysisError, match=r"opensees-ddm.*differs from central differences.*auto"):
+            problem.replace(engine="opensees-ddm")
+        assert problem.replace(engine="opensees").engine_name == "opensees-fd"
+
+
+def test_a_model_outside_the_compiled_set_names_the_command():
+    problem = problem_of(MODELS["Hysteretic"][0])
+    assert problem.engine_name == "opensees-fd"
+    assert "uniaxialMaterial('Hysteretic', 1," in problem.describe()["passed_over"]["compiled"]
+    with pytest.raises(tm.AnalysisError, match="Hysteretic"):
+        problem.replace(engine="compiled")
+
+
+def test_ddm_gives_velocity_and_acceleration_but_no_force():
+    build = partial(chain, s.BOUC_WEN)
+    problem = problem_of(build, response=tm.Velocity(2, 1) + tm.AbsoluteAcceleration(1, 1) / 5)
+    u = np.random.default_rng(0).standard_normal(problem.n_variables)
+    assert distance(problem.replace(engine="opensees-ddm").gradient(u), problem.gradient(u)) < 1e-6
+    assert problem.replace(response=tm.BaseShear(1), engine="opensees").engine_name == "opensees-fd"
+
+
+@pytest.fixture
+def wrong_beyond(monkeypatch):
+    """Spoil the compiled response wherever it is larger than some size."""
+
+    def spoil(size):
+        record = CompiledEngine.record
+
+        def spoilt(self, ground):
+            history, tape = record(self, ground)
+            return np.where(np.abs(history) > size, 1.01 * history, history), tape
+
+        monkeypatch.setattr(CompiledEngine, "record", spoilt)
+
+    return spoil
+
+
+def test_the_probe_catches_a_wrong_compiled_response(wrong_beyond):
+    wrong_beyond(0.0)
+    problem = problem_of(partial(chain, s.BOUC_WEN))
+    assert problem.engine_name == "opensees-ddm"
+    assert "differs from OpenSees by 1 %" in problem.describe()["passed_over"]["compiled"]
+
+
+def test_the_design_points_catch_what_the_probe_missed(wrong_beyond):
+    problem = problem_of(partial(chain, s.BOUC_WEN))
+    threshold = 2 * np.abs(problem.route.probe.history).max()
+    right, forced = tm.telm(problem, threshold), problem.replace(engine="compiled")
+    wrong_beyond(0.7 * threshold)
+    result = tm.telm(problem, threshold)
+    assert result.engine_name == "opensees-ddm"
+    assert "response at the design points" in result.provenance["passed_over"]["compiled"]
+    assert result.table["beta"][0] == pytest.approx(right.table["beta"][0], rel=0.01)
+    with pytest.raises(tm.AnalysisError, match="design points"):
+        tm.telm(forced, threshold)
+
+
+def test_a_faint_excitation_is_probed_until_it_yields():
+    problem = problem_of(MODELS["ElasticPP"][0], intensity=1e-5)
+    assert isinstance(problem.route.ddm, str)
