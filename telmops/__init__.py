@@ -23,7 +23,14 @@ _HOMES = dict.fromkeys(motion.__all__, "motion") | {
     "Velocity": "model.responses",
     "Problem": "problem",
     "telm": "methods.telm.analysis",
+    "time_step_check": "methods.telm.time_step",
+    "fragility": "methods.fragility.analysis",
+    "elm": "methods.elm.analysis",
     "monte_carlo": "methods.sampling.monte_carlo",
+    "importance_sampling": "methods.sampling.importance",
+    "subset_simulation": "methods.sampling.subset",
+    "verify": "methods.sampling.verify",
+    "load": "storage.archive",
 }
 
 __all__ = ["AnalysisError", "InputError", "TelmopsError", "TelmopsWarning"]

@@ -6,7 +6,7 @@ import functools
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +20,9 @@ from telmops.errors import AnalysisError, InputError
 from telmops.model.model import Model
 from telmops.model.responses import Response
 from telmops.motion.ground import Excitation, GroundMotion, discretise
+
+if TYPE_CHECKING:
+    from telmops.engines.matrices import BoucWenSystem
 
 _PROBE_SEED = 2007
 
@@ -151,6 +154,12 @@ class Problem:
             return Observer(self.shaking, self.route.engine)
         outputs = tuple(_checked(each).terms(self.model) for each in responses)
         return Observer(self.shaking, self.route.engine_for(outputs))
+
+    def bouc_wen_system(self) -> BoucWenSystem:
+        """The equations of a model that the compiled engine runs. Raises Unsupported for other laws."""
+        from telmops.engines.matrices import bouc_wen_system  # loads Numba
+
+        return bouc_wen_system(self.route.setup)
 
     def without_engine(self, reason: str) -> Problem:
         """The same problem on the next route. Raises if the user forced this one."""

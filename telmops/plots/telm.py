@@ -13,15 +13,15 @@ from telmops.plots.style import literal, panels
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_CURVES = 4
 
-
-def _some_thresholds(table: pd.DataFrame, unit: str) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
+def some_thresholds(
+    table: pd.DataFrame, unit: str, most: int = 4
+) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
     """The rows of a few thresholds from the lowest to the highest, each with its line's style."""
     from matplotlib import colormaps
 
     levels = np.unique(table["threshold"])
-    chosen = levels[np.unique(np.linspace(0, len(levels) - 1, _MOST_CURVES).round().astype(int))]
+    chosen = levels[np.unique(np.linspace(0, len(levels) - 1, most).round().astype(int))]
     for level, shade in zip(chosen, np.linspace(0.8, 0.05, len(chosen) + 1)[1:], strict=True):
         style = {"color": colormaps["viridis"](shade), "label": f"x = {level:.3g} {unit}", "linewidth": 1.2}
         yield table[table["threshold"] == level], style
@@ -48,15 +48,17 @@ def curves(table: pd.DataFrame, response: str, settings: dict[str, Any]) -> Figu
     return figure
 
 
-def design_points(table: pd.DataFrame, unit: str, length_unit: str) -> Figure:
+def design_points(table: pd.DataFrame, unit: str, length_unit: str, rotations: list[int]) -> Figure:
     grounds = [column for column in table if column.startswith("ground_")]
     figure, axes = panels(len(grounds) + 1, height=2.4)
-    for rows, style in _some_thresholds(table, unit):
+    for rows, style in some_thresholds(table, unit):
         for panel, column in zip(axes, [*grounds, "response"], strict=True):
             panel.plot(rows["time"], rows[column], **style)
     for panel, column in zip(axes, grounds, strict=False):
         direction = int(column.removeprefix("ground_"))
-        panel.set_ylabel(f"ground, direction {direction}\n[{'rad' if direction > 3 else length_unit}/s²]")
+        panel.set_ylabel(
+            f"ground, direction {direction}\n[{'rad' if direction in rotations else length_unit}/s²]"
+        )
     axes[0].set_title("The likeliest motion that reaches each threshold")
     axes[-1].set(xlabel="time [s]", ylabel=f"response [{unit}]")
     axes[-1].legend(frameon=False, loc="upper left")
@@ -68,11 +70,11 @@ def linear_systems(impulse: pd.DataFrame, frequency: pd.DataFrame, unit: str, le
     figure, axes = panels(len(inputs), 2)
     per = "" if unit == length_unit else f" {unit}/{length_unit}"
     for name, in_time, in_frequency in zip(inputs, axes[::2], axes[1::2], strict=True):
-        for rows, style in _some_thresholds(impulse[impulse["input"] == name], unit):
+        for rows, style in some_thresholds(impulse[impulse["input"] == name], unit):
             in_time.plot(rows["time"], rows["impulse_response"], **style)
         gains = frequency[frequency["input"] == name]
         highest = gains["frequency"][gains["amplitude"] >= 0.02 * gains["amplitude"].max()].max()
-        for rows, style in _some_thresholds(gains[gains["frequency"] <= highest], unit):
+        for rows, style in some_thresholds(gains[gains["frequency"] <= highest], unit):
             in_frequency.plot(rows["frequency"], rows["amplitude"], **style)
         in_time.set(title=f"Impulse response, {name}", xlabel="lag [s]", ylabel=f"h [s{per}]")
         in_frequency.set(
@@ -85,10 +87,23 @@ def linear_systems(impulse: pd.DataFrame, frequency: pd.DataFrame, unit: str, le
 def rates(table: pd.DataFrame, unit: str) -> Figure:
     figure, (axes,) = panels()
     peaks = []
-    for rows, style in _some_thresholds(table, unit):
+    for rows, style in some_thresholds(table, unit):
         axes.plot(rows["time"], rows["upcrossing_rate_refined"], **style)
         peaks.append(max(rows["upcrossing_rate_refined"].max(), 1e-300))
     axes.set(ylim=(min(peaks) * 1e-3, max(peaks) * 3), yscale="log")
     axes.set(title="Refined crossing rate", xlabel="time [s]", ylabel="crossings [1/s]")
     axes.legend(frameon=False)
+    return figure
+
+
+def time_step(table: pd.DataFrame, response: str, dt: float) -> Figure:
+    figure, (index, change) = panels(1, 2, height=3.8)
+    table = table.sort_values("threshold")
+    index.plot(table["threshold"], table["beta"], "o-", markersize=4, label=f"dt = {dt:g} s")
+    index.plot(table["threshold"], table["beta_half_step"], "x--", label=f"dt = {dt / 2:g} s")
+    index.set(title="Reliability index", xlabel=f"threshold: {literal(response)}", ylabel="β [-]")
+    index.legend(frameon=False)
+    change.plot(table["threshold"], 100 * table["change"], "o-", markersize=4)
+    change.axhline(0, color="grey", linewidth=0.8)
+    change.set(title="When dt is halved", xlabel=f"threshold: {literal(response)}", ylabel="change of β [%]")
     return figure

@@ -14,7 +14,7 @@ from telmops.study.motion import ExcitationTable, build_excitation
 from telmops.study.sampling import MonteCarlo
 from telmops.study.section import Section
 from telmops.study.tables import ModelTable, ProblemTable, ResponseTable
-from telmops.study.telm import Telm
+from telmops.study.telm import Elm, Fragility, Telm, TimeStepCheck
 from telmops.text import read_text
 
 
@@ -27,6 +27,9 @@ class Study(Section):
 
     # The analyses, in the order in which they run.
     telm: Telm | None = None
+    time_step_check: TimeStepCheck | None = None
+    fragility: Fragility | None = None
+    elm: Elm | None = None
     monte_carlo: MonteCarlo | None = None
 
     @property

@@ -1,9 +1,14 @@
-"""The ``[telm]`` table."""
+"""The tables of TELM and of what goes with it: the time-step check, fragility, and conventional ELM."""
 
 from __future__ import annotations
 
+from telmops.methods.elm.analysis import elm
+from telmops.methods.fragility.analysis import fragility
+from telmops.methods.fragility.intensity import Measure
 from telmops.methods.result import Result
 from telmops.methods.telm.analysis import telm
+from telmops.methods.telm.result import TelmResult
+from telmops.methods.telm.time_step import time_step_check
 from telmops.study.analysis import AtThresholds, Context
 from telmops.study.section import Word
 from telmops.study.tables import Numbers
@@ -20,3 +25,44 @@ class Telm(AtThresholds):
         return telm(
             context.problem, self.levels(context), executor=context.executor, **self.arguments("thresholds")
         )
+
+
+class AfterTelm(AtThresholds):
+    """Without thresholds of its own, it uses the design points of the study's ``[telm]``."""
+
+    def validate_against(self, context: Context, named: set[str]) -> None:
+        if "telm" not in named:
+            self.levels(context)
+
+    def source(self, context: Context) -> TelmResult | list[float]:
+        found = context.results.get("telm")
+        return found if isinstance(found, TelmResult) and not self.thresholds else self.levels(context)
+
+
+class TimeStepCheck(AfterTelm):
+    def run(self, context: Context) -> Result:
+        return time_step_check(context.problem, self.source(context), executor=context.executor)
+
+
+class Fragility(AfterTelm):
+    intensities: Numbers | None = None
+    measure: Word = "scale"
+    period: float | None = None
+    damping: float = 0.05
+    seed: int | None = None
+
+    def validate_against(self, context: Context, named: set[str]) -> None:
+        super().validate_against(context, named)
+        Measure(self.measure, self.period, self.damping)
+
+    def run(self, context: Context) -> Result:
+        arguments = self.arguments("thresholds")
+        return fragility(context.problem, self.source(context), executor=context.executor, **arguments)
+
+
+class Elm(AtThresholds):
+    barrier: Word | None = None
+    tail: Word | None = None
+
+    def run(self, context: Context) -> Result:
+        return elm(context.problem, self.levels(context), **self.arguments("thresholds"))

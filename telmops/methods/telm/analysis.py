@@ -53,7 +53,7 @@ def telm(
         ``"upper"`` is ``P(X > x)`` and ``"lower"`` is ``P(X < x)``, both at ``t = duration``.
     times
         More instants at which to find design points, for the crossing rate in time. By default there are
-        none if the motion is stationary, and otherwise several in the strong phase.
+        none if the motion is stationary and nothing degrades, and otherwise several in the strong phase.
     modified
         Whether degrading Bouc-Wen springs get their mean dissipated energy. By default they do.
     seed
@@ -69,24 +69,43 @@ def telm(
         "modified": _is_modified(problem, modified, notes),
         "seed": whole("seed", seed, 0),
     }
-    steps = None if times is None else _steps(problem, times)
     with parallel.using(executor):
-        solved = degrading.with_mean_energy(problem, settings["seed"]) if settings["modified"] else problem
-        while True:
-            analysis = _Analysis(solved, targets, steps, settings)
-            failed = [check for check in analysis.checks if not check.passed]
-            if not failed:
-                break
-            solved = solved.without_engine(str(failed[0]))
-    settings["times"] = [step * problem.dt for step in analysis.steps]
+        result = analyse(problem, targets, settings | {"times": times}, notes)
+    if result.table[["beta", "first_passage"]].isna().all(axis=None):
+        raise AnalysisError(f"{result.notes[-1]} Try lower thresholds, or simulation.", partial=result)
+    return result
+
+
+def analyse(
+    problem: Problem, thresholds: Array, settings: dict[str, Any], notes: list[str], energy_scale: float = 1.0
+) -> TelmResult:
+    """`telm` on checked settings. The mean dissipated energy is that of the motion times ``energy_scale``."""
+    steps = None if settings["times"] is None else _steps(problem, settings["times"])
+    solved = problem
+    if settings["modified"]:
+        solved = degrading.with_mean_energy(problem, settings["seed"], energy_scale)
+    while True:
+        analysis = _Analysis(solved, thresholds, steps, settings)
+        failed = [check for check in analysis.checks if not check.passed]
+        if not failed:
+            break
+        solved = solved.without_engine(str(failed[0]))
+    settings = settings | {"times": [round(step * problem.dt, 12) for step in analysis.steps]}
     for reservation in analysis.reservations():
         warn(notes, reservation)
     described = provenance(solved, **settings) | {"fingerprint": problem.fingerprint}
     described["checks"] += [check.as_record() for check in analysis.checks]
-    result = analysis.result(described, tuple(notes))
-    if not result.table["converged"].any():
-        raise AnalysisError(f"{notes[-1]} Try lower thresholds, or simulation.", partial=result)
-    return result
+    return analysis.result(described, tuple(notes))
+
+
+def result_for(problem: Problem, given: TelmResult | ArrayLike, **settings: Any) -> TelmResult:
+    """A result of this problem as it is, or a new one at these thresholds."""
+    if not isinstance(given, TelmResult):
+        return telm(problem, given, **settings)
+    theirs, ours = given.provenance["fingerprint"], require_problem(problem).fingerprint
+    if changed := [name for name in ours if ours[name] != theirs.get(name)]:
+        raise InputError(f"The TELM result is of another {changed[0]}: give the problem that it came from.")
+    return given
 
 
 def _is_modified(problem: Problem, asked: bool | None, notes: list[str]) -> bool:
@@ -101,8 +120,10 @@ def _is_modified(problem: Problem, asked: bool | None, notes: list[str]) -> bool
             f"Modified TELM: degrading springs have their mean dissipated energy, from {samples} motions."
         )
         return True
-    if any(map(degrades, problem.model.named("uniaxialMaterial"))):
-        notes.append("Plain TELM on a degrading material can miss by far: check it by simulation.")
+    if any(degrades(each) or each.kind == "BWBN" for each in problem.model.named("uniaxialMaterial")):
+        notes.append(
+            "Plain TELM on a degrading or pinching material can miss by far: check it by simulation."
+        )
     return False
 
 
@@ -119,7 +140,8 @@ class _Analysis:
     ) -> None:
         self.problem, self.thresholds = problem, thresholds.tolist()
         self._sign, self._double = 1 if settings["tail"] == "upper" else -1, settings["barrier"] == "double"
-        self._stationary = problem.shaking.motion.stationary
+        # A structure with a prescribed degradation changes with time, whatever the motion does.
+        self._stationary = problem.shaking.motion.stationary and not settings["modified"]
         self._mirrors: dict[tuple[float, int], passage.Crossing] = {}
         with progress("Design points", None) as advance:
             self._finder = Finder(problem, advance)
@@ -142,13 +164,15 @@ class _Analysis:
         for x in dict.fromkeys(barriers) if self._double else ():
             if (mirror := self._finder.mirror(x, step)) is not None:
                 self._mirrors[-x, step] = mirror
-        opposite = [
-            -x for x in barriers if self._double and self._finder.points[x, step].crossing is not None
-        ]
+        opposite = [-x for x in barriers if self._double and not self._spoils(self._finder.points[x, step])]
         self._finder.find([x for x in opposite if (x, step) not in self._mirrors], step)
 
+    def _spoils(self, point: DesignPoint) -> bool:
+        """Whether a search has failed that first passage needs. A barrier out of reach is never crossed."""
+        return bool(point.failure) and not point.out_of_reach and not self._finder.has_faded(point.step)
+
     def _in_time(self, x: float) -> pd.DataFrame | None:
-        """None if a search that it needs has failed. A barrier that is out of reach is never crossed."""
+        """None if a search that it needs has failed."""
         frames = []
         for target in (x, -x) if self._double else (x,):
             crossings = []
@@ -157,7 +181,7 @@ class _Analysis:
                 crossing = self._mirrors.get((target, step)) if point is None else point.crossing
                 if crossing is not None:
                     crossings.append(crossing)
-                elif point is not None and not point.out_of_reach:
+                elif point is not None and self._spoils(point):
                     return None
             if crossings:
                 columns = passage.in_time(crossings, self.problem.shaking)
@@ -169,17 +193,20 @@ class _Analysis:
 
     def _row(self, x: float) -> dict[str, Any]:
         point, barriers = self._last(x), self._barriers.get(x)
+        row: dict[str, Any] = {"threshold": x, "converged": point.crossing is not None}
+        if self._starts_beyond(x):
+            row |= dict.fromkeys(passage.FIRST_PASSAGES, 1.0)
+        elif barriers is not None and (point.crossing is not None or not self._stationary):
+            row |= passage.first_passages(barriers, self._stationary)
         if point.crossing is None:
-            return {"threshold": x, "converged": False}
+            return row
         _, distance, _, mean_rate, _, speed, lead = point.crossing
         beta = math.copysign(distance, self._sign * (x - self.problem.static_response)) + 0.0
-        row = {"threshold": x, "beta": beta, "tail_probability": ndtr(-beta), "converged": True}
+        row |= {"beta": beta, "tail_probability": ndtr(-beta)}
         row["pdf"] = float(normal_density(beta)) / point.slope
         row["upcrossing_rate"] = float(passage.classical_rate(np.array(beta), np.array(mean_rate)))
         row["upcrossing_rate_refined"] = float(passage.refined_rate(*np.array([beta, speed, lead])))
-        if self._starts_beyond(x):
-            return row | dict.fromkeys(passage.FIRST_PASSAGES, 1.0)
-        return row if barriers is None else row | passage.first_passages(barriers, self._stationary)
+        return row
 
     def reservations(self) -> list[str]:
         said = []
@@ -187,7 +214,7 @@ class _Analysis:
             main = step == self.problem.steps and target in self.thresholds
             if main and point.failure:
                 said.append(f"No design point was found for the threshold {target:g}: {point.failure}.")
-            elif point.failure and not point.out_of_reach:
+            elif self._spoils(point):
                 where = f"{target:g} at t = {step * self.problem.dt:g} s"
                 said.append(
                     f"First passage is left blank where it needs the barrier {where}: {point.failure}."
@@ -199,6 +226,11 @@ class _Analysis:
         if crossing is None:
             return None
         kernel = np.concatenate([0 * crossing.impulse[:1], crossing.impulse[::-1]]) * shaking.units
+        # An input is a direction, perhaps a rotation, or else a horizontal axis.
+        units = {
+            f"direction {d}": unit for d, unit in zip(shaking.motion.directions, shaking.units, strict=True)
+        }
+        input_units = [units.get(axis, self.problem.model.units_per_metre) for axis in shaking.motion.axes]
         return Tels(
             threshold=x,
             static=self.problem.static_response,
@@ -207,7 +239,7 @@ class _Analysis:
             units=shaking.units,
             impulse=crossing.impulse,
             inputs=shaking.motion.axes,
-            input_impulse=shaking.motion.along_axes(kernel)[:0:-1] / shaking.units[0],
+            input_impulse=shaking.motion.along_axes(kernel)[:0:-1] / input_units,
         )
 
     def result(self, described: dict[str, Any], notes: tuple[str, ...]) -> TelmResult:
@@ -228,9 +260,10 @@ class _Analysis:
         ]
         frames = [frame for frame in self._barriers.values() if frame is not None]
         empty = pd.DataFrame(columns=["threshold", "barrier", "time", "beta", *passage.SHAPE], dtype=float)
+        rotations = list(filter(problem.model.layout.is_rotation, problem.shaking.motion.directions))
         return TelmResult(
             table=pd.DataFrame([self._row(x) for x in self.thresholds], columns=list(COLUMNS)),
-            provenance=described | {"stationary": self._stationary},
+            provenance=described | {"stationary": self._stationary, "rotations": rotations},
             notes=notes,
             design_points=u,
             design_motions=np.where(found[:, None, None], problem.shaking.apply(np.nan_to_num(u)), np.nan),

@@ -26,26 +26,27 @@ def energy_samples(problem: Problem) -> int:
     return 2048 if problem.engine_name == "compiled" else 256
 
 
-def _summed_energy(observe: Observer, materials: list[Command], seed: int, batch: int) -> Array:
+def _summed_energy(observe: Observer, materials: list[Command], seed: int, scale: float, batch: int) -> Array:
     u = np.random.default_rng([seed, batch]).standard_normal((_BATCH, observe.shaking.motion.n_variables))
-    states = observe(u).T
+    states = observe(scale * u).T
     pairs = zip(materials, states[::2], states[1::2], strict=True)
     return np.array(
         [dissipated_energy(material, strain.T, stress.T).sum(axis=0) for material, strain, stress in pairs]
     )
 
 
-def with_mean_energy(problem: Problem, seed: int) -> Problem:
+def with_mean_energy(problem: Problem, seed: int, scale: float = 1.0) -> Problem:
+    """The problem with the mean energy of its own motion times ``scale`` prescribed."""
     springs, samples = degrading_springs(problem.model), energy_samples(problem)
     observe = problem.observer(
         [SpringState(Reading(kind, s.tag, s.slot)) for s in springs for kind in ("strain", "stress")]
     )
-    task = partial(_summed_energy, observe, [spring.material for spring in springs], seed)
+    task = partial(_summed_energy, observe, [spring.material for spring in springs], seed, scale)
     mean = np.sum(list(parallel.ordered_map(task, range(samples // _BATCH))), axis=0) / samples
     if not np.isfinite(mean).all():
         raise AnalysisError(
-            "Some analyses for the mean dissipated energy failed, so the structure may collapse under an ordinary "
-            "motion: use simulation, or modified=False."
+            "Some analyses for the mean dissipated energy failed, so the structure may collapse under an "
+            "ordinary motion: use simulation, or modified=False."
         )
     energies = {(spring.tag, spring.slot): energy for spring, energy in zip(springs, mean, strict=True)}
     for tag in problem.model.biaxial_elements & {spring.tag for spring in springs}:

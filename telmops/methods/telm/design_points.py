@@ -61,7 +61,12 @@ class Finder:
         """Instants spread over the time in which the linear response is near its largest."""
         strong = self._steps[self._sigma >= 0.6 * self._sigma.max()]
         count = self._state(self.problem.steps, 1.0).instants
-        return [max(2, round(step)) for step in np.linspace(strong[0], strong[-1], 2 * count + 1)[1::2]]
+        # By rank, so that none falls in a lull between two bursts.
+        return [max(2, int(strong[int((k + 0.5) * len(strong) / count)])) for k in range(count)]
+
+    def has_faded(self, step: int) -> bool:
+        """Whether the linear response has died down so far that crossings then no longer count."""
+        return bool(np.interp(step, self._steps, self._sigma) < 0.2 * self._sigma.max())
 
     def find(self, targets: Iterable[float], step: int) -> None:
         """Outwards from the static response, so that each search continues from the one before."""

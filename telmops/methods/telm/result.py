@@ -99,7 +99,9 @@ class TelmResult(Result):
         if "design_points" not in tables:
             return {}
         figures = {
-            "design_points": plots.design_points(tables["design_points"], unit, length),
+            "design_points": plots.design_points(
+                tables["design_points"], unit, length, self.provenance["rotations"]
+            ),
             "linear_systems": plots.linear_systems(
                 tables["impulse_responses"], tables["frequency_responses"], unit, length
             ),

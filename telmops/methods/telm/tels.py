@@ -21,7 +21,7 @@ from telmops.problem import Shaking
 class Tels:
     """The linear system whose tail probability at one threshold is the structure's, to first order.
 
-    ``X(t) = static + Σ_directions ∫ h(τ) a(t − τ) dτ``, with the ground's acceleration ``a`` in the model's units.
+    ``X(t) = static + Σ_directions ∫ h(τ) a(t − τ) dτ``, with the ground's ``a`` in the model's units.
     """
 
     threshold: float

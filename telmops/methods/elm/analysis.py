@@ -1,0 +1,106 @@
+"""A whole analysis by conventional equivalent linearisation."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import ndtr
+
+from telmops.arguments import finite_vector, one_of
+from telmops.engines.base import Unsupported
+from telmops.errors import AnalysisError, InputError
+from telmops.methods.elm import stepping
+from telmops.methods.result import Result, provenance, warn
+from telmops.methods.telm import linear_system, passage
+from telmops.plots import elm as plots
+from telmops.problem import Problem, require_problem
+from telmops.vibration import normal_density
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+GAUSSIAN = (
+    "ELM takes the response to be Gaussian, so its small probabilities can be wrong by orders of magnitude."
+)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class ElmResult(Result):
+    """``history`` has the response's ``standard_deviation`` against ``time``."""
+
+    title = "Equivalent linearisation"
+
+    history: pd.DataFrame
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"history": self.history}
+
+    def plot(self) -> Figure:
+        return plots.curves(self.table, self.history, self.response_label, self.provenance["unit"])
+
+
+def elm(
+    problem: Problem, thresholds: ArrayLike, *, barrier: str = "double", tail: str = "upper"
+) -> ElmResult:
+    """Conventional equivalent linearisation of a model whose only nonlinearity is Bouc-Wen's.
+
+    The linear system changes with time, as the response builds up from rest. It estimates the standard
+    deviation well, and the tail badly. The arguments are those of `telm`.
+    """
+    require_problem(problem)
+    levels = finite_vector("thresholds", thresholds)
+    double = one_of("barrier", barrier, ("double", "single")) == "double"
+    sign = 1 if one_of("tail", tail, ("upper", "lower")) == "upper" else -1
+    try:
+        # The matrices are the compiled engine's, so it must have passed its check.
+        if problem.engine_name != "compiled":
+            if reason := problem.route.passed_over.get("compiled"):
+                raise Unsupported(reason)
+            problem = problem.replace(engine="compiled")
+        system = problem.bouc_wen_system()
+    except Unsupported as reason:
+        raise InputError(
+            f"ELM takes linear elements and BoucWen springs only, and not this model ({reason}): use TELM."
+        ) from None
+    notes, c = [*problem.notes, GAUSSIAN], system.constants
+    if (np.abs(c["beta"] + c["gamma"]) ** (1 / c["n"]) * np.abs(system.static_z) > 0.05).any():
+        warn(notes, "Static loads bear on Bouc-Wen springs, but ELM linearises them about zero force.")
+    with np.errstate(over="ignore", invalid="ignore"):
+        found = stepping.evolve(system, problem.shaking)
+    if not (np.isfinite(found.deviation).all() and found.deviation.any()):
+        raise AnalysisError("The equivalent linear system is unstable, or does not respond: use simulation.")
+
+    times, static = problem.dt * np.arange(problem.steps + 1), problem.static_response
+    impulse = stepping.impulse_response(system, found.law, problem.steps, problem.dt)
+    bandwidth = linear_system.moments(impulse, problem.shaking, times[found.deviation.argmax()]).bandwidth
+    deviation = np.maximum(found.deviation, 1e-12 * found.deviation.max())
+    shape = {"mean_rate": found.speed / (2 * np.pi), "bandwidth": bandwidth, "speed": found.speed}
+    shape["lead"] = found.growth / found.speed
+
+    def row(x: float) -> dict[str, Any]:
+        barriers = [
+            pd.DataFrame({"barrier": level, "time": times, "beta": abs(level - static) / deviation} | shape)
+            for level in ((x, -x) if double else (x,))
+        ]
+        beta, last = sign * (x - static) / deviation[-1], barriers[0].iloc[-1]
+        beyond = abs(static) >= abs(x) if double else beta <= 0
+        passages = None if beyond else passage.first_passages(pd.concat(barriers), stationary=False)
+        return {
+            "threshold": x,
+            "beta": beta,
+            "tail_probability": ndtr(-beta),
+            "pdf": normal_density(beta) / deviation[-1],
+            "upcrossing_rate": passage.refined_rate(beta, last["speed"], last["lead"]),
+            "first_passage": 1.0 if passages is None else passages["first_passage_refined"],
+        }
+
+    return ElmResult(
+        table=pd.DataFrame([row(x) for x in levels]),
+        provenance=provenance(problem, barrier=barrier, tail=tail),
+        notes=tuple(notes),
+        history=pd.DataFrame({"time": times, "standard_deviation": found.deviation}),
+    )

@@ -1,0 +1,111 @@
+"""The equivalent linear system in time, from rest.
+
+Each state is carried as its row of coefficients on the problem's variables, so that a product of two rows is
+a covariance. That holds for every excitation, stationary or not. The nodes follow the model's own Newmark
+rule and z the trapezoidal rule, with the linear law that the previous step's covariances give.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from telmops.arguments import Array
+from telmops.methods.elm.gaussian import mean_derivatives
+from telmops.problem import Shaking
+
+if TYPE_CHECKING:
+    from telmops.engines.matrices import BoucWenSystem
+
+_BLOCK = 64
+
+
+class LinearLaw(NamedTuple):
+    """``ż = on_rate ḋ + on_z z``."""
+
+    on_rate: Array
+    on_z: Array
+
+
+class State(NamedTuple):
+    u: Array
+    v: Array
+    a: Array
+    z: Array
+
+
+class Evolution(NamedTuple):
+    deviation: Array  # of the response, at each step
+    speed: Array  # the standard deviation of its rate, given its value, over ``deviation``
+    growth: Array  # the mean of its rate, given its value, over that value
+    law: LinearLaw  # at the step where the response is largest
+
+
+def _at_rest(system: BoucWenSystem, columns: int) -> State:
+    return State(*np.zeros((3, len(system.mass), columns)), np.zeros((len(system.strains), columns)))
+
+
+def _advance(system: BoucWenSystem, law: LinearLaw, dt: float, old: State, ground: Array) -> State:
+    s, rule = system, system.rule
+    implicit = np.linalg.inv(np.eye(len(law.on_z)) - 0.5 * dt * law.on_z)
+    z_from_step = implicit @ law.on_rate @ s.strains
+    z = old.z + (dt * implicit @ law.on_z) @ old.z
+    v, a = rule.v_from_v * old.v + rule.v_from_a * old.a, rule.a_from_v * old.v + rule.a_from_a * old.a
+    tangent = rule.a_from_step * s.mass + rule.v_from_step * s.damping + s.stiffness + s.forces @ z_from_step
+    unbalanced = s.inertia @ ground + s.mass @ a + s.damping @ v + s.stiffness @ old.u + s.forces @ z
+    step = -np.linalg.inv(tangent) @ unbalanced
+    return State(
+        old.u + step, v + rule.v_from_step * step, a + rule.a_from_step * step, z + z_from_step @ step
+    )
+
+
+def _response(system: BoucWenSystem, state: State, ground: Array) -> Array:
+    return np.sum([w @ rows for w, rows in zip(system.output, (*state, ground), strict=True)], axis=0)
+
+
+def _ground_rows(shaking: Shaking) -> Iterator[Array]:
+    """``(directions, n_variables)`` for each step after the first sample."""
+    count, size = len(shaking.units), shaking.motion.steps + 1
+    for first in range(1, size, _BLOCK):
+        pulses = np.eye(min(_BLOCK, size - first) * count, size * count, first * count)
+        yield from shaking.transpose(pulses.reshape(-1, count, size, count))
+
+
+def evolve(system: BoucWenSystem, shaking: Shaking) -> Evolution:
+    c, dt, axes = system.constants, shaking.motion.dt, len(system.strains)
+    state, before = _at_rest(system, shaking.motion.n_variables), np.zeros(shaking.motion.n_variables)
+    law = strongest = LinearLaw(np.diag(c["a0"]), np.zeros((axes, axes)))
+    energy, largest, moments = np.zeros(axes), 0.0, [(0.0, 0.0, 0.0)]
+    for ground in _ground_rows(shaking):
+        old, state = state, _advance(system, law, dt, state, ground)
+        response = _response(system, state, ground)
+        change = (response - before) / dt
+        moments.append((response @ response, change @ change, change @ (response + before) / 2))
+        before = response
+        if moments[-1][0] > largest:
+            largest, strongest = moments[-1][0], law
+
+        # At the middle of the step, where a massless node's rate is defined too.
+        rate, z = system.strains @ (state.u - old.u) / dt, (state.z + old.z) / 2
+        zv = z @ rate.T
+        by_rate, by_z = mean_derivatives(c, system.together, z @ z.T, zv, np.einsum("ij,ij->i", rate, rate))
+        energy = energy + dt * system.together @ (c["hysteretic"] * zv.diagonal())
+        nu, eta = (1 + (c[name] * energy)[:, None] for name in ("delta_nu", "delta_eta"))
+        law = LinearLaw((np.diag(c["a0"] - c["delta_a"] * energy) - nu * by_rate) / eta, -nu * by_z / eta)
+    variance, rate_variance, covariance = np.array(moments).T
+    growth = covariance / np.maximum(variance, 1e-300)
+    speed = np.sqrt(np.maximum(rate_variance / np.maximum(variance, 1e-300) - growth**2, 1e-12))
+    return Evolution(np.sqrt(variance), speed, growth, strongest)
+
+
+def impulse_response(system: BoucWenSystem, law: LinearLaw, steps: int, dt: float) -> Array:
+    """``(lags, directions)`` of the system with this law throughout."""
+    count = system.inertia.shape[1]
+    state, rows = _at_rest(system, count), []
+    for step in range(steps):
+        ground = np.eye(count) * (step == 0) / dt
+        state = _advance(system, law, dt, state, ground)
+        rows.append(_response(system, state, ground))
+    return np.array(rows)

@@ -1,0 +1,1 @@
+"""Fragility curves from design points (Der Kiureghian and Fujimura 2009)."""

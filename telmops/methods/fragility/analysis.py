@@ -1,0 +1,134 @@
+"""Fragility curves, and the lognormal distributions nearest to them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
+
+from telmops import parallel
+from telmops.arguments import finite_vector, whole
+from telmops.errors import AnalysisError, InputError
+from telmops.methods.fragility.intensity import Measure
+from telmops.methods.fragility.scaling import COLUMNS, Curves
+from telmops.methods.result import Result, warn
+from telmops.methods.telm.analysis import result_for
+from telmops.methods.telm.result import TelmResult
+from telmops.plots import fragility as plots
+from telmops.problem import Problem, require_problem
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# The lognormal is fitted at these probabilities.
+_FITTED = np.linspace(0.05, 0.95, 19)
+_CURVE_POINTS = 50
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class FragilityResult(Result):
+    """A row for each threshold and intensity.
+
+    Attributes
+    ----------
+    lognormal
+        For each threshold, the ``median`` and ``dispersion`` for which ``Φ(ln(intensity/median)/dispersion)``
+        is nearest to ``first_passage_refined``, and its ``largest_error`` in probability from 0.05 to 0.95.
+    """
+
+    title = "Fragility"
+
+    lognormal: pd.DataFrame
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"lognormal": self.lognormal}
+
+    def plot(self) -> Figure:
+        return plots.curves(self.table, self.provenance)
+
+    def remarks(self) -> list[str]:
+        fits = [
+            f"Lognormal fit at {fit.threshold:g}: median {fit.median:.4g}, dispersion {fit.dispersion:.3f}."
+            for fit in self.lognormal.dropna().itertuples()
+        ]
+        return [f"Intensity: {self.provenance['intensity_label']}.", *fits, *super().remarks()]
+
+
+def fragility(
+    problem: Problem,
+    thresholds: TelmResult | ArrayLike,
+    *,
+    intensities: ArrayLike | None = None,
+    measure: str = "scale",
+    period: float | None = None,
+    damping: float = 0.05,
+    seed: int = 0,
+    executor: Any = None,
+) -> FragilityResult:
+    """The probability of passing each threshold, against the intensity of the motion.
+
+    Parameters
+    ----------
+    thresholds
+        A TELM result of this problem, whose design points and settings are used; or else numbers.
+    intensities
+        By default, enough to cover the probabilities from 0.001 to 0.99.
+    measure
+        ``"scale"``, the factor on the motion's amplitude; or its median ``"pga"`` or ``"sa"``, in g.
+    period, damping
+        Of the oscillator of ``"sa"``.
+    seed
+        Of the random motions that give the median.
+    """
+    require_problem(problem)
+    chosen, seed = Measure(measure, period, damping), whole("seed", seed, 0)
+    given = None if intensities is None else finite_vector("intensities", intensities)
+    if given is not None and given.min() <= 0:
+        raise InputError(f"intensities holds {given.min():g}: give positive numbers.")
+    reference = chosen.of(problem, seed)
+    with parallel.using(executor):
+        found = result_for(problem, thresholds, seed=seed, executor=executor)
+        curves, rows = Curves(problem, found), found.table["threshold"].drop_duplicates()
+        fits = pd.DataFrame([{"threshold": x} | _fit(curves, row, reference) for row, x in rows.items()])
+        scales = _covering(curves, list(rows.index)) if given is None else given / reference
+        values = [(x, reference * s, s, *curves(row, s)) for row, x in rows.items() for s in scales]
+    table = pd.DataFrame(values, columns=["threshold", "intensity", "scale", *COLUMNS])
+    median, dispersion = (np.repeat(fits[name].to_numpy(), len(scales)) for name in ("median", "dispersion"))
+    table["lognormal"] = ndtr(np.log(table["intensity"] / median) / dispersion)
+
+    notes = list(dict.fromkeys(note for each in curves.results.values() for note in each.notes))
+    if curves.modified:
+        notes.append(f"Modified TELM is not scale-invariant, so it was run at {len(curves.results)} scales.")
+    for x in fits["threshold"][fits["median"].isna()]:
+        warn(notes, f"The threshold {x:g} has no lognormal fit: it is passed at rest, or a search failed.")
+    own = {"measure": measure, "period": period, "damping": damping, "seed": seed}
+    described = {"intensity_label": chosen.label, "intensity_at_unit_scale": reference}
+    described["settings"] = found.provenance["settings"] | own
+    return FragilityResult(
+        table=table, provenance=found.provenance | described, notes=tuple(notes), lognormal=fits
+    )
+
+
+def _fit(curves: Curves, row: int, reference: float) -> dict[str, float]:
+    """A straight line through the logarithm of the intensity against the normal quantile."""
+    logarithms = np.log([reference * curves.scale_at(row, probability) for probability in _FITTED])
+    if np.isnan(logarithms).any():
+        return dict.fromkeys(("median", "dispersion", "largest_error"), math.nan)
+    dispersion, centre = np.polyfit(ndtri(_FITTED), logarithms, 1)
+    error = np.abs(ndtr((logarithms - centre) / dispersion) - _FITTED).max()
+    return {"median": math.exp(centre), "dispersion": dispersion, "largest_error": error}
+
+
+def _covering(curves: Curves, rows: list[int]) -> np.ndarray:
+    ends = [curves.scale_at(row, probability) for row in rows for probability in (0.001, 0.99)]
+    if np.isnan(ends).all():
+        raise AnalysisError(
+            "No threshold has a fragility curve, since each is passed at rest or its search failed: "
+            "choose thresholds beyond the static response that TELM reaches."
+        )
+    return np.geomspace(np.nanmin(ends), np.nanmax(ends), _CURVE_POINTS)

@@ -1,0 +1,67 @@
+"""How much β moves when the time step is halved."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from telmops.methods.result import Result, warn
+from telmops.methods.telm.analysis import result_for, telm
+from telmops.methods.telm.result import TelmResult
+from telmops.plots import telm as plots
+from telmops.problem import Problem, require_problem
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# A larger change of β is warned of. At β = 3.5 this much moves the probability by 30 %.
+TOLERABLE = 0.02
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class TimeStepResult(Result):
+    """``change`` is ``beta_half_step / beta − 1``."""
+
+    title = "Time-step check"
+
+    def plot(self) -> Figure:
+        return plots.time_step(self.table, self.response_label, self.provenance["dt"])
+
+
+def time_step_check(
+    problem: Problem, thresholds: TelmResult | ArrayLike, *, executor: Any = None
+) -> TimeStepResult:
+    """β at ``t = duration``, with the problem's time step and with half of it.
+
+    OpenSees steps Bouc-Wen laws by backward Euler, whose error is of first order. The whole error of the
+    time step is then about twice the change.
+
+    Parameters
+    ----------
+    thresholds
+        A TELM result of this problem, whose β and settings are used; or else numbers.
+    """
+    last = {"times": [require_problem(problem).duration], "barrier": "single", "executor": executor}
+    coarse = result_for(problem, thresholds, **last)
+    settings = {name: coarse.provenance["settings"][name] for name in ("tail", "modified", "seed")}
+    fine = telm(problem.replace(dt=problem.dt / 2), coarse.table["threshold"], **(settings | last))
+    before, after = coarse.table, fine.table
+    table = pd.DataFrame(
+        {
+            "threshold": before["threshold"],
+            "beta": before["beta"],
+            "beta_half_step": after["beta"],
+            "change": (after["beta"] / before["beta"] - 1).mask(before["beta"] == 0, 0.0),
+            "tail_probability": before["tail_probability"],
+            "tail_probability_half_step": after["tail_probability"],
+            "converged": before["converged"] & after["converged"],
+        }
+    )
+    notes = [*coarse.notes, *(f"At half the step: {note}" for note in fine.notes if note not in coarse.notes)]
+    if (largest := table["change"].abs().max()) > TOLERABLE:
+        warn(notes, f"Halving dt moves β by up to {100 * largest:.1f} %: use a smaller dt, and check again.")
+    described = coarse.provenance | {"settings": settings, "engine_at_half_step": fine.engine_name}
+    return TimeStepResult(table=table, provenance=described, notes=tuple(notes))
