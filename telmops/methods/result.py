@@ -16,6 +16,7 @@ import pandas as pd
 from telmops.errors import TelmopsWarning
 from telmops.files import write_csv
 from telmops.problem import Problem
+from telmops.storage import archive
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -64,6 +65,10 @@ class Result(ABC):
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         write_csv(self.table, path)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write all of it, for `telmops.load`."""
+        archive.write(path, "result", self)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tables besides the main one, by name."""

@@ -40,16 +40,60 @@ def _error_bars(axes: Axes, x: pd.Series, table: pd.DataFrame, event: str, **sty
     axes.set_yscale("log")
 
 
-def curves(table: pd.DataFrame, response: str, settings: dict[str, Any], method: str) -> Figure:
+def curves(
+    table: pd.DataFrame,
+    response: str,
+    settings: dict[str, Any],
+    method: str,
+    curve: pd.DataFrame | None = None,
+) -> Figure:
     events = [event for event in _PROBABILITY if f"{event}_cov" in table]
     figure, axes = panels(1, len(events), height=3.8)
     table = table.sort_values("threshold")
     for panel, event in zip(axes, events, strict=True):
-        _error_bars(panel, table["threshold"], table, event, fmt="o-", label=f"{method}, 95 % interval")
+        if curve is not None:
+            seen = curve[curve[_PROBABILITY[event]] > 0]
+            value = seen[_PROBABILITY[event]]
+            panel.plot(seen["threshold"], value, color="C0", linewidth=1)
+            low = np.maximum(seen[f"{event}_low"], value / 100)
+            panel.fill_between(seen["threshold"], low, seen[f"{event}_high"], color="C0", alpha=0.15)
+        line = "o-" if curve is None else "o"
+        _error_bars(
+            panel, table["threshold"], table, event, fmt=line, color="C0", label=f"{method}, 95 % interval"
+        )
         panel.set(
             title=_TITLES[event], xlabel=f"x: {literal(response)}", ylabel=_event_label(event, settings)
         )
         panel.legend(frameon=False)
+    return figure
+
+
+def check(table: pd.DataFrame, response: str, settings: dict[str, Any]) -> Figure:
+    events = table["event"].unique()
+    figure, axes = panels(2, len(events), height=3.0)
+    for event, above, below in zip(events, axes, axes[len(events) :], strict=False):
+        rows = table[table["event"] == event].sort_values("threshold")
+        x, simulated = rows["threshold"], rows["simulated"]
+        names = {"simulated": _PROBABILITY[event], "low": f"{event}_low", "high": f"{event}_high"}
+        _error_bars(above, x, rows.rename(columns=names), event, fmt="o", color="k", label="simulation, 95 %")
+        below.axhspan(0.5, 2, color="0.9", label="within a factor 2")
+        lines = (
+            {"ratio": "TELM"}
+            if event == "tail"
+            else {"ratio": "TELM, Vanmarcke", "ratio_refined": "TELM, refined"}
+        )
+        for colour, (column, label) in zip(("C0", "C1"), lines.items(), strict=False):
+            claimed = rows["telm"] if column == "ratio" else rows[column] * simulated
+            above.plot(x, claimed, color=colour, label=label)
+            below.plot(x, rows[column], "o-", color=colour, markersize=3)
+            widest = claimed / np.maximum(rows["low"], simulated / 100).where(simulated > 0)
+            below.fill_between(x, claimed / rows["high"], widest, color=colour, alpha=0.2, linewidth=0)
+        above.set(title=_TITLES[event], ylabel=_event_label(event, settings))
+        below.set(xlabel=f"x: {literal(response)}", ylabel="TELM / simulation")
+        below.set_yscale("log", base=2)
+        below.yaxis.set_major_formatter("{x:g}")
+        above.legend(frameon=False)
+        below.legend(frameon=False)
     return figure
 
 

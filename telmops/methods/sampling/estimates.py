@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from scipy.special import betaincinv, stdtrit
 
@@ -40,5 +40,5 @@ def names(event: str) -> tuple[str, ...]:
     return ("tail_probability" if event == "tail" else event, *(f"{event}_{x}" for x in Estimate._fields[1:]))
 
 
-def columns(event: str, estimates: Sequence[Estimate]) -> dict[str, tuple[float, ...]]:
-    return dict(zip(names(event), zip(*estimates, strict=True), strict=True))
+def columns(event: str, estimates: Sequence[Estimate]) -> dict[str, Any]:
+    return {name: [each[k] for each in estimates] for k, name in enumerate(names(event))}

@@ -13,10 +13,12 @@ from telmops import parallel
 from telmops.arguments import Array, finite_vector, whole
 from telmops.methods.sampling import estimates, runs
 from telmops.methods.sampling.events import EVENTS, Events
-from telmops.methods.sampling.result import MonteCarloResult, common_fields
+from telmops.methods.sampling.result import MonteCarloResult, common_fields, open_checkpoint
 from telmops.methods.sampling.tally import Tally, scan, window_edges
 from telmops.problem import Observer, Problem, require_problem
 from telmops.progress import progress
+from telmops.storage.archive import PathLike
+from telmops.storage.checkpoint import Checkpoint
 
 _FIRST_COLUMNS = ["threshold", "tail_probability", "tail_cov", "first_passage", "first_passage_cov"]
 
@@ -30,6 +32,7 @@ def monte_carlo(
     barrier: str = "double",
     tail: str = "upper",
     failures: str = "exceed",
+    checkpoint: PathLike | None = None,
     executor: Any = None,
 ) -> MonteCarloResult:
     """Tail and first-passage probabilities, crossing rates and peak statistics from independent samples.
@@ -43,6 +46,8 @@ def monte_carlo(
     failures
         A sample whose analysis fails counts as passing every threshold if ``"exceed"``, and only those that
         it had passed by then if ``"survive"``.
+    checkpoint
+        A file that keeps the run's state. The same call goes on from it after an interruption.
     executor
         A ``concurrent.futures`` executor or Dask client. It does not change the numbers.
     """
@@ -51,8 +56,10 @@ def monte_carlo(
     samples, seed = whole("samples", samples), whole("seed", seed, 0)
     settings = {"samples": samples, "seed": seed} | asdict(events)
     crude = Crude(problem.observer(), events, targets, problem.static_response, seed)
+    keeper = open_checkpoint(checkpoint, problem, "monte_carlo", settings, targets)
     with parallel.using(executor):
-        tally = crude.tally(samples)
+        tally = crude.tally(samples, keeper, "tally")
+    keeper.write()
     columns: dict[str, Any] = dict.fromkeys(_FIRST_COLUMNS) | {"threshold": targets}
     for event, hits in zip(EVENTS, tally.hits, strict=True):
         columns |= estimates.columns(event, [estimates.binomial(each, samples) for each in hits])
@@ -81,14 +88,15 @@ class Crude:
     def crossing_levels(self) -> Array:
         return np.unique(self.events.sign * self.thresholds)
 
-    def tally(self, samples: int) -> Tally:
-        tally = None
-        with progress("Monte Carlo", samples) as advance:
-            tasks = runs.pieces(range(samples), runs.task_size(self.observer, 64))
+    def tally(self, samples: int, keeper: Checkpoint, stage: str) -> Tally:
+        tally = keeper.get(stage)
+        left = range(tally.samples if tally else 0, samples)
+        with progress("Monte Carlo", len(left)) as advance:
+            tasks = runs.pieces(left, runs.task_size(self.observer, 64))
             for more in parallel.ordered_map(self, tasks):
                 tally = more if tally is None else tally + more
+                keeper.put(stage, tally)
                 advance(more.samples)
-        assert tally is not None
         return tally
 
     def __call__(self, samples: range) -> Tally:

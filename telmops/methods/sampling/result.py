@@ -16,6 +16,8 @@ from telmops.methods.sampling.events import EVENTS
 from telmops.methods.sampling.runs import FailedRuns
 from telmops.plots import sampling as plots
 from telmops.problem import Problem
+from telmops.storage.archive import PathLike
+from telmops.storage.checkpoint import Checkpoint
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -65,6 +67,46 @@ class MonteCarloResult(SimulationResult):
     def figures(self) -> dict[str, Figure]:
         crossed = self.crossings["upcrossing_rate"].any()
         return {"rates": plots.rates(self.crossings, self.provenance["unit"])} if crossed else {}
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class SubsetResult(SimulationResult):
+    """``curve`` has the table's columns at many more thresholds, from the commonest to the rarest sampled."""
+
+    title = "Subset simulation"
+
+    curve: pd.DataFrame
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return super().tables() | {"curve": self.curve}
+
+    def plot(self) -> Figure:
+        return plots.curves(
+            self.table, self.response_label, self.provenance["settings"], self.title, self.curve
+        )
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class ImportanceResult(SimulationResult):
+    title = "Importance sampling"
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class VerifyResult(SimulationResult):
+    """A row for each event and threshold. ``ratio`` is TELM's probability over the simulated one."""
+
+    title = "TELM against simulation"
+
+    def plot(self) -> Figure:
+        return plots.check(self.table, self.response_label, self.provenance["settings"])
+
+
+def open_checkpoint(
+    path: PathLike | None, problem: Problem, method: str, settings: dict[str, Any], thresholds: Array
+) -> Checkpoint:
+    identity = {"method": method, "engine": problem.engine_name, "list of thresholds": thresholds.tolist()}
+    named = {f"value of {name}": value for name, value in settings.items()}
+    return Checkpoint(path, problem.fingerprint | identity | named)
 
 
 def common_fields(

@@ -1,0 +1,117 @@
+"""Design points for importance sampling to centre on. A poor one costs precision, and adds no bias."""
+
+from __future__ import annotations
+
+import contextlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from telmops.arguments import Array
+from telmops.errors import AnalysisError
+from telmops.methods.sampling.events import Events
+from telmops.methods.telm import degrading
+from telmops.methods.telm.design_points import Finder
+from telmops.methods.telm.result import TelmResult
+from telmops.model.degradation import degrading_springs
+from telmops.problem import Problem
+from telmops.progress import progress
+
+# Samples around one design point serve the thresholds within about half of this, in β.
+_SPACING = 0.9
+# Below this β, plain samples do as well.
+_LEAST_BETA = {"tail": 1.2, "first_passage": 2.0}
+
+
+@dataclass(frozen=True)
+class Side:
+    """One barrier's design point at one step, and its tail-equivalent system."""
+
+    beta: float  # negative for a barrier below the static response
+    step: int
+    impulse: Array
+    mean_rate: float
+
+
+@dataclass(frozen=True)
+class Guide:
+    """For one threshold: its own design point, and the barriers that make its first passage."""
+
+    u: Array | None
+    sides: tuple[Side, ...]
+
+    @property
+    def beta(self) -> float:
+        return min(abs(side.beta) for side in self.sides)
+
+
+def _barriers(problem: Problem, events: Events, event: str, threshold: float) -> tuple[float, ...]:
+    """None if the structure starts beyond the threshold, for then the event is not rare."""
+    at_rest, level = events.levels(event, np.array([problem.static_response, threshold]))
+    if at_rest >= level:
+        return ()
+    return (
+        (threshold, -threshold) if event == "first_passage" and events.barrier == "double" else (threshold,)
+    )
+
+
+def _thinned(guides: list[Guide], event: str) -> list[Guide]:
+    kept: list[Guide] = []
+    for guide in sorted(guides, key=lambda guide: -guide.beta):
+        if guide.beta >= _LEAST_BETA[event] and (not kept or guide.beta <= kept[-1].beta - _SPACING):
+            kept.append(guide)
+    return kept
+
+
+def from_result(problem: Problem, result: TelmResult, events: Events, event: str) -> list[Guide]:
+    """The design points at the last instant. The opposite barrier has its own β, and borrows the system."""
+    guides, last = [], result.barriers[result.barriers["time"] == result.barriers["time"].max()]
+    for x, system, u in zip(result.table["threshold"], result.systems, result.design_points, strict=True):
+        barriers = _barriers(problem, events, event, x)
+        if system is None or not barriers:
+            continue
+        if event == "tail":
+            found = [(x, float(np.linalg.norm(u)), 0.0)]
+        else:
+            found = last.loc[last["threshold"] == x, ["barrier", "beta", "mean_rate"]].to_numpy().tolist()
+        sides = tuple(
+            Side(np.copysign(beta, barrier - system.static), problem.steps, system.impulse, rate)
+            for barrier, beta, rate in found
+        )
+        guides += [Guide(u, sides)] if sides else []
+    return _thinned(guides, event)
+
+
+def preparation(problem: Problem) -> int:
+    """The runs before a search. For degrading springs, modified TELM's design points are the better guide."""
+    return degrading.energy_samples(problem) if degrading_springs(problem.model) else 0
+
+
+def search(
+    problem: Problem, thresholds: Array, events: Events, event: str, seed: int
+) -> tuple[list[Guide], int]:
+    """New design points, and the runs that they took. For first passage they are in the motion's strong phase."""
+    spent, static = preparation(problem), problem.static_response
+    if spent:
+        with contextlib.suppress(AnalysisError):
+            problem = degrading.with_mean_energy(problem, seed)
+    wanted = [each for x in np.unique(thresholds).tolist() if (each := _barriers(problem, events, event, x))]
+    with progress("Design points", None) as advance:
+        finder, step = Finder(problem, advance), problem.steps
+        if event == "first_passage" and not problem.shaking.motion.stationary:
+            strong = finder.strong_steps()
+            step = strong[len(strong) // 2]
+        finder.find([barriers[0] for barriers in wanted], step)
+        crossings = {barrier: point.crossing for (barrier, _), point in finder.points.items()}
+        mirrors = {each[1]: finder.mirror(each[0], step) for each in wanted if len(each) == 2}
+        finder.find([barrier for barrier, mirror in mirrors.items() if mirror is None], step)
+        crossings |= {x: mirror or finder.points[x, step].crossing for x, mirror in mirrors.items()}
+    guides = []
+    for barriers in wanted:
+        sides = tuple(
+            Side(np.copysign(found.beta, barrier - static), step, found.impulse, found.mean_rate)
+            for barrier in barriers
+            if (found := crossings[barrier]) is not None
+        )
+        guides += [Guide(finder.points[barriers[0], step].u, sides)] if sides else []
+    return _thinned(guides, event), spent + sum(point.runs for point in finder.points.values())

@@ -1,0 +1,202 @@
+"""The error of a TELM result, measured by simulation of the true model."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from telmops import parallel
+from telmops.arguments import one_of, positive, whole
+from telmops.errors import InputError
+from telmops.methods.sampling import estimates, guides, runs, subset
+from telmops.methods.sampling.chains import LENGTH, Chains
+from telmops.methods.sampling.estimates import Estimate
+from telmops.methods.sampling.events import EVENTS, Events
+from telmops.methods.sampling.mixtures import mixture
+from telmops.methods.sampling.result import VerifyResult, common_fields, open_checkpoint
+from telmops.methods.sampling.weighted import SUBSET, Weighted, unaudited
+from telmops.methods.telm.result import TelmResult
+from telmops.problem import Problem, require_problem
+from telmops.storage.archive import PathLike
+from telmops.storage.checkpoint import Checkpoint, differences
+
+# TELM is off if it is further than this factor from the simulation.
+FACTOR = 2.0
+_AUDIT_CHAINS, _AUDIT_SHARE = 64, 0.3
+_FIRST_ROUND, _GROWTH = 1024, 1.5
+
+
+def verify(
+    problem: Problem,
+    result: TelmResult,
+    *,
+    target_cov: float = 0.1,
+    max_runs: int = 50_000,
+    seed: int = 0,
+    event: str | None = None,
+    failures: str = "exceed",
+    checkpoint: PathLike | None = None,
+    executor: Any = None,
+) -> VerifyResult:
+    """Each probability of a TELM result beside its simulated value, with a warning where TELM is off twofold.
+
+    It samples around the result's design points, and turns to subset simulation where they are a poor guide.
+
+    Parameters
+    ----------
+    target_cov, max_runs
+        It stops when every row has this coefficient of variation, or before it would pass this many runs.
+    event
+        ``"tail"`` or ``"first_passage"``, to spend the runs on one alone.
+
+    The others are as in `monte_carlo`.
+    """
+    _require_match(require_problem(problem), result)
+    events = Events(result.provenance["settings"]["barrier"], result.provenance["settings"]["tail"], failures)
+    target, budget = positive("target_cov", target_cov), whole("max_runs", max_runs, 200)
+    wanted = EVENTS if event is None else (one_of("event", event, EVENTS),)
+    seed = whole("seed", seed, 0)
+    settings = {"target_cov": target, "max_runs": budget, "seed": seed, "event": event} | asdict(events)
+    betas = {"TELM result": repr(result.table["beta"].round(6).tolist())}
+    keeper = open_checkpoint(
+        checkpoint, problem, "verify", settings | betas, result.table["threshold"].to_numpy()
+    )
+    frames, spent, failed = [], 0, runs.FailedRuns()
+    with parallel.using(executor):
+        for done, name in enumerate(wanted):
+            check = _Check(problem, result, events, name, seed, target, keeper)
+            frames.append(_compare(result.table, name, check.run((budget - spent) // (len(wanted) - done))))
+            spent, failed = spent + check.spent, failed + check.failed
+    keeper.write()
+    table = pd.concat(frames, ignore_index=True)
+    reservations = [*_disagreements(table), *unaudited(table["method"].tolist())]
+    fields = common_fields(problem, settings, table, spent, failed, reservations)
+    note = f"The check took {spent:,} runs."
+    if rough := int((table["cov"] > target).sum()):
+        note += f" {rough} of its {len(table)} rows have a cov above {target:g}: raise max_runs for more."
+    if (table["simulated"] == 0).any():
+        note += " Where no sample reached the threshold, 0 means below the column high."
+    return VerifyResult(**fields | {"table": table, "notes": (*fields["notes"], note)})
+
+
+def _require_match(problem: Problem, result: Any) -> None:
+    if not isinstance(result, TelmResult):
+        raise InputError(f"result is a {type(result).__name__}: give what telm returned.")
+    if changed := differences(result.provenance["fingerprint"], problem.fingerprint):
+        raise InputError(
+            f"The result is of a problem with a different {changed}: give the one that telm solved."
+        )
+
+
+@dataclass
+class _Check:
+    """Of one event."""
+
+    problem: Problem
+    result: TelmResult
+    events: Events
+    event: str
+    seed: int
+    target: float
+    keeper: Checkpoint
+    spent: int = 0
+    failed: runs.FailedRuns = runs.FailedRuns()  # noqa: RUF009 (it is frozen)
+
+    def run(self, budget: int) -> list[tuple[Estimate, str]]:
+        problem, event, keeper = self.problem, self.event, self.keeper
+        levels = self.events.levels(event, self.result.table["threshold"].to_numpy())
+        density = mixture(problem.shaking, self._guides(budget), event)
+        weighted = Weighted(
+            problem.observer(), density, self.events, event, levels, (self.seed, EVENTS.index(event))
+        )
+        allowed = _AUDIT_SHARE * (budget - self.spent)
+        chains = int(np.clip(allowed / (LENGTH * self._decades()), 2, _AUDIT_CHAINS))
+        audit = weighted.audit(chains, keeper, f"{event} audit", allowed)
+        self.spent += audit.spent
+        total, left = weighted.nothing(), budget - self.spent
+        samples = min(_FIRST_ROUND, left // 3 + 1)
+        while True:
+            total = weighted.extend(total, samples, keeper, f"{event} weights to {samples}")
+            rows = weighted.judge(total, audit)
+            doubted = [method == SUBSET and row.cov > self.target for row, method in rows]
+            # Rows that stay in doubt need the rest of the runs for subset simulation.
+            enough = samples == left or (any(doubted) and samples > left / 4)
+            if enough or all(row.cov <= self.target for row, _ in rows):
+                break
+            samples = min(round(samples * _GROWTH), left)
+        self.spent, self.failed = self.spent + samples, audit.failed + total.failed
+        rough = [row.cov > self.target for row, _ in rows]
+        count = (left - samples) // (LENGTH * (len(audit.levels) + 1))
+        if not any(rough) or count <= chains:
+            return rows
+        worst = max(subset.estimate(audit, level).cov for level in levels[rough])
+        count = int(min(count, 1.5 * chains * max(worst / self.target, 1) ** 2))
+        fresh = Chains(weighted.observer, self.events, event, (*weighted.key, 2), count)
+        climb = subset.ascend(fresh, levels[rough].max(), keeper, f"{event} subset", left - samples)
+        self.spent, self.failed = self.spent + climb.spent, self.failed + climb.failed
+        second = [subset.estimate(climb, level) for level in levels]
+        return [
+            (new, SUBSET) if is_rough and (method == SUBSET or new.cov < old.cov) else (old, method)
+            for (old, method), new, is_rough in zip(rows, second, rough, strict=True)
+        ]
+
+    def _guides(self, budget: int) -> list[guides.Guide]:
+        """A result keeps the systems of the last instant only, which say little once the motion has faded."""
+        problem, stage = self.problem, f"{self.event} guides"
+        if self.event == "tail" or problem.shaking.motion.stationary:
+            return guides.from_result(problem, self.result, self.events, self.event)
+        # A search cannot be cut short, so it starts only if the same kind has fitted well within the budget.
+        searches = self.result.searches
+        cost = searches["runs"].groupby(searches["time"]).sum().max() + guides.preparation(problem)
+        if cost > budget / 4:
+            return guides.from_result(problem, self.result, self.events, self.event)
+        thresholds = self.result.table["threshold"].to_numpy()
+        found, self.spent = self.keeper.get(stage) or guides.search(
+            problem, thresholds, self.events, self.event, self.seed
+        )
+        self.keeper.put(stage, (found, self.spent))
+        return found
+
+    def _decades(self) -> float:
+        """About how many levels subset simulation needs, if TELM is to be believed."""
+        least = self.result.table[estimates.names(self.event)[0]].min()
+        return 1.5 - math.log10(max(least, subset.FLOOR)) if least >= 0 else 6.0
+
+
+def _compare(telm: pd.DataFrame, event: str, rows: list[tuple[Estimate, str]]) -> pd.DataFrame:
+    simulated = pd.DataFrame([row for row, _ in rows]).rename(columns={"probability": "simulated"})
+    claimed, seen = telm[estimates.names(event)[0]], simulated["simulated"].where(simulated["simulated"] > 0)
+    ratio = claimed / seen
+    near = ratio.between(1 / FACTOR, FACTOR)
+    outside = (claimed < simulated["low"]) | (claimed > simulated["high"] * np.where(seen > 0, 1, FACTOR))
+    narrow = simulated["high"] <= FACTOR**2 * simulated["low"]
+    first = pd.DataFrame({"event": event, "threshold": telm["threshold"], "telm": claimed})
+    return pd.concat([first, simulated], axis=1).assign(
+        ratio=ratio,
+        ratio_refined=telm["first_passage_refined"] / seen if event == "first_passage" else np.nan,
+        verdict=np.select([near & narrow, ~near & outside], ["agrees", "off"], "unclear"),
+        method=[method for _, method in rows],
+    )
+
+
+def _disagreements(table: pd.DataFrame) -> list[str]:
+    said = []
+    for event, rows in table[table["verdict"] == "off"].groupby("event", sort=False):
+        column, where = estimates.names(str(event))[0], _span(rows["threshold"], "g")
+        text = f"TELM's {column} is off by more than a factor {FACTOR:g} at {len(rows)} of the thresholds ({where})."
+        if rows["ratio"].notna().any():
+            text += f" It is {_span(rows['ratio'], '.2g')} times the simulated value"
+            refined = rows["ratio_refined"].notna().any()
+            text += (
+                f"; first_passage_refined is {_span(rows['ratio_refined'], '.2g')} times." if refined else "."
+            )
+        said.append(text)
+    return said
+
+
+def _span(values: pd.Series, style: str) -> str:
+    return " to ".join(dict.fromkeys(format(each, style) for each in (values.min(), values.max())))

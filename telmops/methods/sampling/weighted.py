@@ -1,0 +1,128 @@
+"""Weighted samples, and the audit that decides whether to believe them.
+
+Importance sampling that misses a way of failing is wrong and looks precise, and nothing in its own weights
+shows it. So a small subset simulation, which knows no design point, draws samples of the event itself. The
+share of them that weigh more than any weighted sample did is the share of the probability that was missed.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from telmops import parallel
+from telmops.arguments import Array
+from telmops.methods.sampling import estimates, runs, subset
+from telmops.methods.sampling.chains import Chains, Climb
+from telmops.methods.sampling.estimates import Estimate
+from telmops.methods.sampling.events import Events
+from telmops.methods.sampling.mixtures import Mixture
+from telmops.problem import Observer
+from telmops.progress import progress
+from telmops.storage.checkpoint import Checkpoint
+
+IMPORTANCE, UNAUDITED, SUBSET = "importance", "importance, unaudited", "subset"
+# An estimate is not believed if it rests on fewer effective samples, or has missed a greater share.
+_LEAST_EFFECTIVE, _MOST_MISSED = 10, 0.25
+
+
+@dataclass(frozen=True)
+class WeightSums:
+    """``sums`` is ``(2, 2, levels)``: of the samples that passed and that did not, the weights and their squares."""
+
+    sums: Array
+    samples: int = 0
+    failed: runs.FailedRuns = field(default_factory=runs.FailedRuns)
+
+    def __add__(self, other: WeightSums) -> WeightSums:
+        return WeightSums(self.sums + other.sums, self.samples + other.samples, self.failed + other.failed)
+
+
+@dataclass(frozen=True)
+class Weighted:
+    """A task: from a range of the mixture's samples to their sums."""
+
+    observer: Observer
+    mixture: Mixture
+    events: Events
+    event: str
+    levels: Array
+    key: runs.Key
+
+    def __call__(self, samples: range) -> WeightSums:
+        total = self.nothing()
+        for block in runs.pieces(samples, runs.BLOCK):
+            u = self.mixture.draw((*self.key, 0), block)
+            histories, weights = runs.run(self.observer, u), self.mixture.weights(u)
+            hits = self.events.scores(self.event, histories)[:, None] > self.levels
+            sums = np.einsum("hsl,ps->hpl", np.array([hits, ~hits], dtype=float), [weights, weights**2])
+            total += WeightSums(sums, len(u), runs.FailedRuns.among(u, histories))
+        return total
+
+    def nothing(self) -> WeightSums:
+        return WeightSums(np.zeros((2, 2, len(self.levels))))
+
+    def extend(self, total: WeightSums, samples: int, keeper: Checkpoint, stage: str) -> WeightSums:
+        """Go on from ``total`` until there are that many samples. Each call needs a stage of its own."""
+        total = keeper.get(stage) or total
+        tasks = runs.pieces(range(total.samples, samples), runs.task_size(self.observer, 8))
+        with progress("Importance sampling", samples - total.samples) as advance:
+            for more in parallel.ordered_map(self, tasks):
+                total += more
+                keeper.put(stage, total)
+                advance(more.samples)
+        return total
+
+    def audit(self, chains: int, keeper: Checkpoint, stage: str, budget: float = math.inf) -> Climb:
+        marked = Chains(self.observer, self.events, self.event, (*self.key, 1), chains, self.mixture.weights)
+        return subset.ascend(marked, self.levels.max(), keeper, stage, budget)
+
+    def judge(self, total: WeightSums, audit: Climb) -> list[tuple[Estimate, str]]:
+        """Each level's estimate, and the method that it comes from: the audit's own, where the weights fail."""
+        return [self._judge(total.sums[..., k], total.samples, audit, x) for k, x in enumerate(self.levels)]
+
+    def _judge(self, sums: Array, samples: int, audit: Climb, score: float) -> tuple[Estimate, str]:
+        (weight, squares), check = sums[0], subset.estimate(audit, score)
+        if weight > samples / 2:
+            return self._likely(*sums[1], samples), IMPORTANCE
+        if not squares:
+            return check, SUBSET
+        probability, cov, effective = _moments(weight, squares, samples)
+        level = subset.levels_below(audit, score)[-1]
+        marks = np.array(level.marks)[np.array(level.scores) > score]
+        if not len(marks):
+            return estimates.lognormal(probability, cov, effective - 1), UNAUDITED
+        # No weighted sample can have weighed more than the root of their squares.
+        missed = float((marks > math.sqrt(squares)).mean())
+        if effective < _LEAST_EFFECTIVE or missed > _MOST_MISSED:
+            return check, SUBSET
+        return estimates.lognormal(
+            probability, math.hypot(cov, missed / (1 - missed)), effective - 1
+        ), IMPORTANCE
+
+    def _likely(self, weight: float, squares: float, samples: int) -> Estimate:
+        """Above one half, it is better to weigh the samples that did not pass."""
+        if not squares:
+            return Estimate(1.0, 0.0, estimates.binomial(*[samples * self.mixture.defensive] * 2).low, 1.0)
+        probability, cov, effective = _moments(weight, squares, samples)
+        rest = estimates.lognormal(min(probability, 0.5), cov, effective - 1)
+        return Estimate(
+            1 - rest.probability, cov * rest.probability / (1 - rest.probability), 1 - rest.high, 1 - rest.low
+        )
+
+
+def _moments(weight: float, squares: float, samples: int) -> tuple[float, float, float]:
+    """The mean weight, its coefficient of variation, and the effective number of samples."""
+    effective = float(weight**2 / squares)
+    return float(weight / samples), math.sqrt(max(1 / effective - 1 / samples, 0.0)), effective
+
+
+def unaudited(methods: list[str]) -> list[str]:
+    count = methods.count(UNAUDITED)
+    said = (
+        f"The audit did not reach {count} of the estimates, so their intervals hold only if the structure has no "
+        "other way of failing than its design points: allow more runs."
+    )
+    return [said] if count else []

@@ -1,0 +1,85 @@
+"""The file: a ZIP archive of one JSON document and NumPy arrays."""
+
+from __future__ import annotations
+
+import json
+import os
+import zipfile
+import zlib
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+import telmops
+from telmops.errors import InputError
+from telmops.files import replacing
+from telmops.storage.codec import Decoder, Encoder
+
+if TYPE_CHECKING:
+    from telmops.methods.result import Result
+
+FORMAT, VERSION = "telmops", 1
+SUFFIX = ".telmops"
+_DOCUMENT = "content.json"
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, TypeError, AttributeError)
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+def as_path(name: str, path: Any) -> Path:
+    if not isinstance(path, str | os.PathLike) or not Path(path).name:
+        raise InputError(f"{name} is {path!r}: give the path of a file, such as 'run{SUFFIX}'.")
+    return Path(path).expanduser()
+
+
+def write(path: PathLike, kind: str, content: Any) -> None:
+    """The old file stays whole until the new one is on the disk."""
+    encode = Encoder()
+    document = {"format": FORMAT, "version": VERSION, "kind": kind, "written_by": telmops.__version__}
+    text = json.dumps(document | {"content": encode(content)}, allow_nan=False)
+    with replacing(as_path("path", path)) as temporary, temporary.open("wb") as file:
+        with zipfile.ZipFile(file, "w") as archive:
+            archive.writestr(zipfile.ZipInfo(_DOCUMENT), text, zipfile.ZIP_DEFLATED)
+            for number, array in enumerate(encode.arrays):
+                with archive.open(f"{number}.npy", "w", force_zip64=True) as member:
+                    np.save(member, array, allow_pickle=False)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def read(path: PathLike, kind: str) -> Any:
+    try:
+        with zipfile.ZipFile(as_path("path", path)) as archive:
+            return _content(archive, kind)
+    except InputError as error:
+        raise InputError(f"{path} cannot be opened: {error}") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read ({error.strerror}): check the path.") from None
+    except (*_DAMAGE, RuntimeError, MemoryError):
+        raise InputError(
+            f"{path} is damaged, or is not a {kind} of telmops: give a file that it wrote."
+        ) from None
+
+
+def _content(archive: zipfile.ZipFile, kind: str) -> Any:
+    document = json.loads(archive.read(_DOCUMENT))
+    if document["format"] != FORMAT:
+        raise ValueError
+    if document["version"] > VERSION:
+        raise InputError(
+            f"it has format {document['version']}, and this version reads {VERSION}: upgrade telmops."
+        )
+    if document["kind"] != kind:
+        raise InputError(f"it is a {document['kind']}, not a {kind}: give another file.")
+
+    def array(number: int) -> np.ndarray:
+        with archive.open(f"{number}.npy") as member:
+            return np.lib.format.read_array(member, allow_pickle=False)
+
+    return Decoder(array)(document["content"])
+
+
+def load(path: PathLike) -> Result:
+    """Open a result that ``result.save`` or ``telmops run`` wrote. It runs no code from the file."""
+    return read(path, "result")

@@ -1,0 +1,185 @@
+"""Plain data to JSON and a list of arrays, and back. docs/storage.md gives the format."""
+
+from __future__ import annotations
+
+import dataclasses
+import importlib
+import math
+import pkgutil
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from telmops.errors import InputError
+
+_METHODS = "telmops.methods"
+
+
+def stored_name(kind: type) -> str:
+    """A class is stored by its name, wherever it lives. One that is renamed keeps the old as ``stored_as``."""
+    return vars(kind).get("stored_as", kind.__name__)
+
+
+def _field_names(kind: type) -> tuple[str, ...] | None:
+    if dataclasses.is_dataclass(kind):
+        return tuple(field.name for field in dataclasses.fields(kind))
+    return getattr(kind, "_fields", None) if issubclass(kind, tuple) else None
+
+
+def _descendants(kind: type) -> Iterator[type]:
+    for child in kind.__subclasses__():
+        yield child
+        yield from _descendants(child)
+
+
+def _loaded_classes(name: str) -> set[type]:
+    """Among this package's records, and the user's own kinds of result. A file cannot name a module."""
+    modules = [module for path, module in list(sys.modules.items()) if path.startswith("telmops.")]
+    found = {each for module in modules for each in list(vars(module).values()) if isinstance(each, type)}
+    own = {kind for kind in found if kind.__module__.startswith("telmops.")}
+    own |= set(_descendants(importlib.import_module(f"{_METHODS}.result").Result))
+    return {kind for kind in own if stored_name(kind) == name and _field_names(kind) is not None}
+
+
+def _import_methods() -> None:
+    for module in pkgutil.walk_packages(importlib.import_module(_METHODS).__path__, f"{_METHODS}."):
+        importlib.import_module(module.name)
+
+
+def _defaults(kind: type) -> dict[str, Any]:
+    if not dataclasses.is_dataclass(kind):
+        return dict(kind._field_defaults)  # type: ignore[attr-defined]
+    fields, missing = dataclasses.fields(kind), dataclasses.MISSING
+    made = {each.name: each.default_factory() for each in fields if each.default_factory is not missing}
+    return made | {each.name: each.default for each in fields if each.default is not missing}
+
+
+def _record(name: str, values: dict[str, Any]) -> Any:
+    """A field that was added after the file was written takes its default."""
+
+    def fitting() -> list[type]:
+        return [k for k in _loaded_classes(name) if {*values, *_defaults(k)} == set(_field_names(k) or ())]
+
+    if not (kinds := fitting()):
+        _import_methods()
+        if not (kinds := fitting()):
+            raise InputError(f"it holds a {name} that this version does not know: upgrade telmops.")
+    kind = kinds[0]
+    values = _defaults(kind) | values
+    if issubclass(kind, tuple):
+        return kind(**values)
+    # Not through __init__, so that opening a file runs none of the class's code.
+    record: Any = object.__new__(kind)
+    for field, value in values.items():
+        object.__setattr__(record, field, value)
+    return record
+
+
+class Encoder:
+    """Call it for a value's JSON. It gathers the ``arrays`` that the JSON refers to by number."""
+
+    def __init__(self) -> None:
+        self.arrays: list[np.ndarray] = []
+
+    def __call__(self, value: Any) -> Any:
+        if isinstance(value, np.generic):
+            value = value.item()
+        if isinstance(value, float) and not math.isfinite(value):
+            return {"float": repr(value)}
+        if value is None or isinstance(value, bool | int | float | str):
+            return value
+        if isinstance(value, list):
+            return [self(each) for each in value]
+        if (fields := _field_names(type(value))) is not None:
+            values = {name: self(getattr(value, name)) for name in fields}
+            return {"record": {"name": stored_name(type(value)), "fields": values}}
+        if isinstance(value, tuple):
+            return {"tuple": self(list(value))}
+        if isinstance(value, dict):
+            if all(isinstance(key, str) for key in value):
+                return {"dict": {key: self(each) for key, each in value.items()}}
+            return {"pairs": [self([key, each]) for key, each in value.items()]}
+        if isinstance(value, complex):
+            return {"complex": self([value.real, value.imag])}
+        if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+            self.arrays.append(value)
+            return {"array": len(self.arrays) - 1}
+        if isinstance(value, pd.DataFrame):
+            data = [self._column(column) for _, column in value.items()]
+            labels = {"index": self._labels(value.index), "columns": self._labels(value.columns)}
+            return {"frame": labels | {"data": data}}
+        if isinstance(value, pd.Series):
+            labels = {"index": self._labels(value.index), "name": self(value.name)}
+            return {"series": labels | {"data": self._column(value)}}
+        raise InputError(
+            f"A {type(value).__name__} cannot be stored: keep only tables, arrays and plain values."
+        )
+
+    def _column(self, column: pd.Series | pd.Index) -> dict[str, Any]:
+        plain = isinstance(column.dtype, np.dtype) and not column.dtype.hasobject
+        values = column.to_numpy() if plain else [None if each is pd.NA else each for each in column]
+        return {"dtype": str(column.dtype), "values": self(values)}
+
+    def _labels(self, index: pd.Index) -> dict[str, Any]:
+        names = {"names": self(list(index.names))}
+        if isinstance(index, pd.RangeIndex):
+            return names | {"range": [index.start, index.stop, index.step]}
+        return names | {"levels": [self._column(index.get_level_values(k)) for k in range(index.nlevels)]}
+
+
+class Decoder:
+    """Call it with an `Encoder`'s JSON. ``array`` fetches an array by its number."""
+
+    def __init__(self, array: Callable[[int], np.ndarray]) -> None:
+        self._array = array
+
+    def __call__(self, node: Any) -> Any:
+        if isinstance(node, list):
+            return [self(each) for each in node]
+        if not isinstance(node, dict):
+            return node
+        ((tag, body),) = node.items()
+        match tag:
+            case "float":
+                return float(body)
+            case "complex":
+                return complex(*self(body))
+            case "tuple":
+                return tuple(self(body))
+            case "dict":
+                return {key: self(each) for key, each in body.items()}
+            case "pairs":
+                return dict(self(body))
+            case "array":
+                return self._array(body)
+            case "record":
+                return _record(body["name"], self({"dict": body["fields"]}))
+            case "series":
+                return (
+                    self._column(body["data"])
+                    .set_axis(self._labels(body["index"]))
+                    .rename(self(body["name"]))
+                )
+            case "frame":
+                index = self._labels(body["index"])
+                data = dict(enumerate(map(self._column, body["data"])))
+                frame = pd.DataFrame(data, index=pd.RangeIndex(len(index)))
+                return frame.set_axis(index).set_axis(self._labels(body["columns"]), axis=1)
+        raise ValueError(f"unknown tag {tag!r}")
+
+    def _column(self, column: dict[str, Any]) -> pd.Series:
+        # Before pandas 3, text has no type of its own, and "str" would turn a missing value into "nan".
+        dtype = None if column["dtype"] == "str" else column["dtype"]
+        return pd.Series(self(column["values"]), dtype=dtype)
+
+    def _labels(self, labels: dict[str, Any]) -> pd.Index:
+        names = self(labels["names"])
+        if "range" in labels:
+            return pd.RangeIndex(*labels["range"], name=names[0])
+        levels = [self._column(level) for level in labels["levels"]]
+        if len(levels) > 1:
+            return pd.MultiIndex.from_arrays(levels, names=names)
+        return pd.Index(levels[0], dtype=levels[0].dtype, name=names[0])
