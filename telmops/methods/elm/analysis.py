@@ -94,7 +94,7 @@ def elm(
             "beta": beta,
             "tail_probability": ndtr(-beta),
             "pdf": normal_density(beta) / deviation[-1],
-            "upcrossing_rate": passage.refined_rate(beta, last["speed"], last["lead"]),
+            "upcrossing_rate": passage.refined_rate(abs(beta), last["speed"], last["lead"]),
             "first_passage": 1.0 if passages is None else passages["first_passage_refined"],
         }
 

@@ -200,12 +200,13 @@ class _Analysis:
             row |= passage.first_passages(barriers, self._stationary)
         if point.crossing is None:
             return row
-        _, distance, _, mean_rate, _, speed, lead = point.crossing
+        _, distance, _, mean_rate, _, speed = point.crossing
+        lead = passage.lead(point.crossing, self.problem.shaking)
         beta = math.copysign(distance, self._sign * (x - self.problem.static_response)) + 0.0
         row |= {"beta": beta, "tail_probability": ndtr(-beta)}
         row["pdf"] = float(normal_density(beta)) / point.slope
         row["upcrossing_rate"] = float(passage.classical_rate(np.array(beta), np.array(mean_rate)))
-        row["upcrossing_rate_refined"] = float(passage.refined_rate(*np.array([beta, speed, lead])))
+        row["upcrossing_rate_refined"] = float(passage.refined_rate(*np.array([abs(beta), speed, lead])))
         return row
 
     def reservations(self) -> list[str]:

@@ -95,16 +95,15 @@ class Finder:
 
     def _linearise(self, state: AdjointInstant | ReducedInstant, outcome: Outcome) -> Crossing:
         shaking, dt, beta = self.problem.shaking, self.problem.dt, outcome.beta
-        kernel, rate_gradient, rate = state.linearise(outcome)
+        kernel, rate_gradient = state.linearise(outcome)
         # The system's standard deviation must be (x − X_static)/β; the kernel gives only its shape.
         sigma = outcome.point.value / beta if beta else outcome.slope
         impulse = state.side * kernel[:0:-1] * sigma / (np.linalg.norm(shaking.transpose(kernel)) * dt)
         ray = outcome.point.u / beta if beta else outcome.gradient / outcome.slope
         spread = max(float(np.linalg.norm(rate_gradient - (rate_gradient @ ray) * ray)), 1e-300)
         moments = linear_system.moments(impulse, shaking, state.step * dt)
-        lead = rate / (spread * beta) if beta else 0.0
         return Crossing(
-            state.step, beta, impulse, moments.mean_rate, moments.bandwidth, spread / outcome.slope, lead
+            state.step, beta, impulse, moments.mean_rate, moments.bandwidth, spread / outcome.slope
         )
 
     def mirror(self, target: float, step: int) -> Crossing | None:

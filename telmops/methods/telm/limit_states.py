@@ -17,7 +17,6 @@ from telmops.problem import Problem
 class Linearisation(NamedTuple):
     kernel: Array  # (step + 1, directions): the shape of the response's derivative by the ground motion
     rate_gradient: Array  # of the response's rate, by u
-    rate: float
 
 
 class Instant:
@@ -76,7 +75,7 @@ class AdjointInstant(Instant):
         kernel, rate_kernel = (
             self._engine.pull_back(point.run[1], each) for each in (self._value, self._rate)
         )
-        return Linearisation(kernel, self.problem.shaking.transpose(rate_kernel), self._rate @ point.run[0])
+        return Linearisation(kernel, self.problem.shaking.transpose(rate_kernel))
 
 
 class ReducedInstant(Instant):
@@ -154,7 +153,7 @@ class ReducedInstant(Instant):
         kernel = (
             np.tensordot(self._vectors @ point.u, self._kernels, axes=1) if outcome.beta else self._linear
         )
-        return Linearisation(kernel, self._rate_gradient, self._rate @ point.run[0])
+        return Linearisation(kernel, self._rate_gradient)
 
 
 def instant(problem: Problem, step: int, side: float) -> AdjointInstant | ReducedInstant:

@@ -25,10 +25,18 @@ class Crossing(NamedTuple):
     mean_rate: float  # sqrt(λ₂/λ₀)/2π of the tail-equivalent system
     bandwidth: float
     speed: float  # the length of ∇Ẋ across u*, over |∇X|
-    lead: float  # Ẋ(u*) over that length, over β
 
 
-SHAPE = ("mean_rate", "bandwidth", "speed", "lead")
+_CARRIED = ("mean_rate", "bandwidth", "speed")
+# The lead is Ẋ(u*) over the length of ∇Ẋ across u*, over β. At an exact design point Ẋ(u*) = −|∇X| dβ/dt, and it
+# is taken from that: the velocity at the point that a search ends on would scatter the rate by 10 %.
+SHAPE = (*_CARRIED, "lead")
+
+
+def lead(crossing: Crossing, shaking: Shaking) -> float:
+    """At the crossing's own instant."""
+    before, now = linear_system.deviations(crossing.impulse, shaking, np.array([-1, 0]) + crossing.step)
+    return float((1 - before / now) / (shaking.motion.dt * crossing.speed))
 
 
 def in_time(crossings: Sequence[Crossing], shaking: Shaking) -> dict[str, Array]:
@@ -45,8 +53,10 @@ def in_time(crossings: Sequence[Crossing], shaking: Shaking) -> dict[str, Array]
             crossing.impulse, shaking, np.append(steps[share > 0], crossing.step)
         )
         inverse_beta[share > 0] += share[share > 0] * sigma[:-1] / (sigma[-1] * max(crossing.beta, 1e-12))
-    shape = {name: np.interp(steps, known, [getattr(each, name) for each in crossings]) for name in SHAPE}
-    return {"time": steps * shaking.motion.dt, "beta": 1 / np.maximum(inverse_beta, 1e-12)} | shape
+    shape = {name: np.interp(steps, known, [getattr(each, name) for each in crossings]) for name in _CARRIED}
+    time, beta = steps * shaking.motion.dt, 1 / np.maximum(inverse_beta, 1e-12)
+    shape["lead"] = beta * np.gradient(inverse_beta, time) / shape["speed"]
+    return {"time": time, "beta": beta} | shape
 
 
 def classical_rate(beta: Array, mean_rate: Array) -> Array:

@@ -84,7 +84,7 @@ class TelmResult(Result):
                 impulse.append(
                     pd.DataFrame(first | {"input": name, "time": h.index, "impulse_response": h.to_numpy()})
                 )
-            for name, gain in system.frequency_response().iloc[::2].items():
+            for name, gain in system.frequency_response().items():
                 polar = {"amplitude": np.abs(gain.to_numpy()), "phase": np.angle(gain)}
                 frequency.append(pd.DataFrame(first | {"input": name, "frequency": gain.index} | polar))
         joined = {"design_points": design, "impulse_responses": impulse, "frequency_responses": frequency}

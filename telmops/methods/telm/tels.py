@@ -85,7 +85,7 @@ class Tels:
         shaking, impulse = Shaking(motion, self.units[columns]), self.impulse[:, columns]
         sigma = float(linear_system.deviations(impulse, shaking, np.array([steps]))[0])
         moments = linear_system.moments(impulse, shaking, steps * self.dt)
-        shape = (impulse, moments.mean_rate, moments.bandwidth, 2 * np.pi * moments.mean_rate, 0.0)
+        shape = (impulse, moments.mean_rate, moments.bandwidth, 2 * np.pi * moments.mean_rate)
         betas = (np.array([1, -1]) * self.threshold - self.static) / sigma
         barriers = pd.concat(
             pd.DataFrame(
