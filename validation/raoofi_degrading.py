@@ -1,0 +1,50 @@
+"""Raoofi and Ghafory-Ashtiany, example 2. All but its rates of degradation is assumed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from telmops.models.degrading_oscillator import SIGMA_0, build
+
+import telmops as tm
+from validation import _telm
+from validation.rows import Row, at_least, at_most, example_problem, save
+
+TITLE = "Degrading oscillator, by modified and by plain TELM (Raoofi and Ghafory-Ashtiany, example 2)"
+
+
+def run(quick: bool, figures: Path) -> Iterator[Row]:
+    problem = example_problem("degrading_oscillator")
+    levels = SIGMA_0 * (np.array([3.0]) if quick else np.arange(1, 15) / 2)
+    sound = problem.replace(model=tm.Model.from_function(partial(build, degradation=0.0)))
+    results = {"modified TELM": tm.telm(problem, levels), "no degradation": tm.telm(sound, levels)}
+    systems = {name: result.tels(3 * SIGMA_0) for name, result in results.items()}
+    worn, new = (system.frequency_response().iloc[:, 0].abs() for system in systems.values())
+    yield at_most(
+        "frequency of the peak of |H| [Hz], against no degradation",
+        new.loc[0.5:].idxmax(),
+        worn.loc[0.5:].idxmax(),
+    )
+    yield at_least(
+        "mean |H| below 0.5 Hz, against no degradation", new.loc[:0.5].mean(), worn.loc[:0.5].mean()
+    )
+    yield at_most(
+        "mean |H| from 1.2 to 3 Hz, against no degradation", new.loc[1.2:3].mean(), worn.loc[1.2:3].mean()
+    )
+    if quick:
+        return
+    results["plain TELM"] = tm.telm(problem, levels, modified=False)
+    simulated = _telm.simulate(problem, levels)
+    for name in ("modified TELM", "plain TELM"):
+        yield from _telm.indices(name, results[name].table, simulated)
+        yield from _telm.passages(name, results[name].table, simulated)
+    results["linear"] = tm.telm(
+        problem.replace(model=tm.Model.from_function(partial(build, 0.0, 1.0))), levels
+    )
+    systems["linear"] = results["linear"].tels(3 * SIGMA_0)
+    save(_telm.gains(systems, 3.0), figures / "raoofi_6_degrading_gain.png")
+    curves = {name: result.table for name, result in results.items()}
+    save(_telm.distributions(curves, {"modified TELM": simulated}), figures / "raoofi_7_degrading_tail.png")
