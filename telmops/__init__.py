@@ -29,6 +29,7 @@ _HOMES = dict.fromkeys(motion.__all__, "motion") | {
     "monte_carlo": "methods.sampling.monte_carlo",
     "importance_sampling": "methods.sampling.importance",
     "subset_simulation": "methods.sampling.subset",
+    "simulated_fragility": "methods.sampling.fragility",
     "verify": "methods.sampling.verify",
     "load": "storage.archive",
 }

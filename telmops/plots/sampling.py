@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
 from telmops.plots.style import literal, panels
 
@@ -109,6 +110,26 @@ def _some_thresholds(table: pd.DataFrame, unit: str) -> list[tuple[pd.DataFrame,
         )
         for x, shade in zip(chosen, np.linspace(0.8, 0.05, len(chosen)), strict=True)
     ]
+
+
+def fragility(table: pd.DataFrame, fits: pd.DataFrame, provenance: dict[str, Any]) -> Figure:
+    figure, (linear, logarithmic) = panels(1, 2, height=3.8)
+    grid = np.linspace(table["intensity"].min(), table["intensity"].max(), 200)
+    for rows, style in _some_thresholds(table.sort_values("intensity"), provenance["unit"]):
+        _error_bars(linear, rows["intensity"], rows, "first_passage", fmt="o", **style)
+        _error_bars(logarithmic, rows["intensity"], rows, "first_passage", fmt="o-", color=style["color"])
+        fit = fits[fits["threshold"] == rows["threshold"].iloc[0]].iloc[0]
+        linear.plot(
+            grid, ndtr(np.log(grid / fit["median"]) / fit["dispersion"]), color=style["color"], linewidth=1
+        )
+    linear.set(yscale="linear", ylim=(-0.03, 1.03), title="Simulation, 95 % intervals, and lognormal fits")
+    logarithmic.set(title="The small probabilities")
+    for axes in (linear, logarithmic):
+        axes.set(
+            xlabel=provenance["intensity_label"], ylabel=_event_label("first_passage", provenance["settings"])
+        )
+    figure.legend(*linear.get_legend_handles_labels(), frameon=False, loc="outside right upper")
+    return figure
 
 
 def rates(table: pd.DataFrame, unit: str) -> Figure:

@@ -28,6 +28,7 @@ class Context:
     folder: Path  # where the results will go
     executor: Any = None
     results: dict[str, Result] = field(default_factory=dict)
+    checkpoint: Path | None = None  # where the analysis under way may keep its state
 
     @functools.cached_property
     def model(self) -> Model:

@@ -11,7 +11,13 @@ from pydantic import ValidationError
 from telmops.errors import InputError
 from telmops.study.analysis import Analysis, Context
 from telmops.study.motion import ExcitationTable, build_excitation
-from telmops.study.sampling import MonteCarlo
+from telmops.study.sampling import (
+    ImportanceSampling,
+    MonteCarlo,
+    SimulatedFragility,
+    SubsetSimulation,
+    Verify,
+)
 from telmops.study.section import Section
 from telmops.study.tables import ModelTable, ProblemTable, ResponseTable
 from telmops.study.telm import Elm, Fragility, Telm, TimeStepCheck
@@ -27,10 +33,14 @@ class Study(Section):
 
     # The analyses, in the order in which they run.
     telm: Telm | None = None
+    verify: Verify | None = None
     time_step_check: TimeStepCheck | None = None
     fragility: Fragility | None = None
     elm: Elm | None = None
     monte_carlo: MonteCarlo | None = None
+    importance_sampling: ImportanceSampling | None = None
+    subset_simulation: SubsetSimulation | None = None
+    simulated_fragility: SimulatedFragility | None = None
 
     @property
     def analyses(self) -> dict[str, Analysis]:

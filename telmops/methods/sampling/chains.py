@@ -64,6 +64,7 @@ class Climb:
     heads: Samples | None = None
     best: Samples | None = None
     spread: float = _FIRST_SPREAD
+    finished: bool = False
     spent: int = 0  # runs
     failed: runs.FailedRuns = field(default_factory=runs.FailedRuns)
 

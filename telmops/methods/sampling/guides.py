@@ -30,14 +30,13 @@ class Side:
     beta: float  # negative for a barrier below the static response
     step: int
     impulse: Array
-    mean_rate: float
 
 
 @dataclass(frozen=True)
 class Guide:
     """For one threshold: its own design point, and the barriers that make its first passage."""
 
-    u: Array | None
+    u: Array
     sides: tuple[Side, ...]
 
     @property
@@ -71,12 +70,12 @@ def from_result(problem: Problem, result: TelmResult, events: Events, event: str
         if system is None or not barriers:
             continue
         if event == "tail":
-            found = [(x, float(np.linalg.norm(u)), 0.0)]
+            found = [(x, float(np.linalg.norm(u)))]
         else:
-            found = last.loc[last["threshold"] == x, ["barrier", "beta", "mean_rate"]].to_numpy().tolist()
+            found = last.loc[last["threshold"] == x, ["barrier", "beta"]].to_numpy().tolist()
         sides = tuple(
-            Side(np.copysign(beta, barrier - system.static), problem.steps, system.impulse, rate)
-            for barrier, beta, rate in found
+            Side(np.copysign(beta, barrier - system.static), problem.steps, system.impulse)
+            for barrier, beta in found
         )
         guides += [Guide(u, sides)] if sides else []
     return _thinned(guides, event)
@@ -109,9 +108,10 @@ def search(
     guides = []
     for barriers in wanted:
         sides = tuple(
-            Side(np.copysign(found.beta, barrier - static), step, found.impulse, found.mean_rate)
+            Side(np.copysign(found.beta, barrier - static), step, found.impulse)
             for barrier in barriers
             if (found := crossings[barrier]) is not None
         )
-        guides += [Guide(finder.points[barriers[0], step].u, sides)] if sides else []
+        u = finder.points[barriers[0], step].u
+        guides += [] if u is None else [Guide(u, sides)]
     return _thinned(guides, event), spent + sum(point.runs for point in finder.points.values())

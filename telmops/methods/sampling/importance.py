@@ -12,7 +12,7 @@ from telmops import parallel
 from telmops.arguments import finite_vector, one_of, whole
 from telmops.methods.sampling import estimates, guides
 from telmops.methods.sampling.events import EVENTS, Events
-from telmops.methods.sampling.mixtures import mixture
+from telmops.methods.sampling.mixture import Mixture
 from telmops.methods.sampling.result import ImportanceResult, common_fields, open_checkpoint
 from telmops.methods.sampling.weighted import SUBSET, Weighted, unaudited
 from telmops.problem import Problem, require_problem
@@ -54,7 +54,7 @@ def importance_sampling(
     with parallel.using(executor):
         found, searched = keeper.get("guides") or guides.search(problem, targets, events, event, seed)
         keeper.put("guides", (found, searched))
-        density = mixture(problem.shaking, found, event)
+        density = Mixture(problem.shaking, found, event)
         weighted = Weighted(
             problem.observer(), density, events, event, events.levels(event, targets), (seed,)
         )

@@ -101,6 +101,24 @@ class VerifyResult(SimulationResult):
         return plots.check(self.table, self.response_label, self.provenance["settings"])
 
 
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class SimulatedFragilityResult(SimulationResult):
+    """A row for each threshold and intensity. ``lognormal`` has each threshold's median and dispersion."""
+
+    title = "Fragility by simulation"
+
+    lognormal: pd.DataFrame
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return super().tables() | {"lognormal": self.lognormal}
+
+    def plot(self) -> Figure:
+        return plots.fragility(self.table, self.lognormal, self.provenance)
+
+    def remarks(self) -> list[str]:
+        return [f"Intensity: {self.provenance['intensity_label']}.", *super().remarks()]
+
+
 def open_checkpoint(
     path: PathLike | None, problem: Problem, method: str, settings: dict[str, Any], thresholds: Array
 ) -> Checkpoint:

@@ -76,14 +76,18 @@ def ascend(chains: Chains, highest: float, keeper: Checkpoint, stage: str, budge
     """Add levels until a tenth of the last passes ``highest``, or the next would take more than ``budget`` runs."""
     climb = keeper.get(stage) or Climb()
     with progress("Subset simulation", None) as advance:
-        while True:
-            while len(climb.levels[-1].scores) < LENGTH:
+        while not climb.finished:
+            if len(climb.levels[-1].scores) < LENGTH:
                 chains.step(climb)
-                keeper.put(stage, climb)
                 advance(chains.count)
-            affordable = climb.spent + (LENGTH - 1) * chains.count <= budget
-            if not (affordable and climb.levels[-1].probability > FLOOR and chains.deepen(climb, highest)):
-                return climb
+            else:
+                affordable = climb.spent + (LENGTH - 1) * chains.count <= budget
+                if not (
+                    affordable and climb.levels[-1].probability > FLOOR and chains.deepen(climb, highest)
+                ):
+                    climb.finished, climb.heads, climb.best = True, None, None
+            keeper.put(stage, climb)
+    return climb
 
 
 def levels_below(climb: Climb, score: float) -> list[Level]:

@@ -13,12 +13,12 @@ from telmops import parallel
 from telmops.arguments import one_of, positive, whole
 from telmops.errors import InputError
 from telmops.methods.sampling import estimates, guides, runs, subset
-from telmops.methods.sampling.chains import LENGTH, Chains
+from telmops.methods.sampling.chains import LENGTH, Climb
 from telmops.methods.sampling.estimates import Estimate
 from telmops.methods.sampling.events import EVENTS, Events
-from telmops.methods.sampling.mixtures import mixture
+from telmops.methods.sampling.mixture import Mixture
 from telmops.methods.sampling.result import VerifyResult, common_fields, open_checkpoint
-from telmops.methods.sampling.weighted import SUBSET, Weighted, unaudited
+from telmops.methods.sampling.weighted import SUBSET, Weighted, WeightSums, unaudited
 from telmops.methods.telm.result import TelmResult
 from telmops.problem import Problem, require_problem
 from telmops.storage.archive import PathLike
@@ -109,40 +109,47 @@ class _Check:
     def run(self, budget: int) -> list[tuple[Estimate, str]]:
         problem, event, keeper = self.problem, self.event, self.keeper
         levels = self.events.levels(event, self.result.table["threshold"].to_numpy())
-        density = mixture(problem.shaking, self._guides(budget), event)
+        density = Mixture(problem.shaking, self._guides(budget), event)
         weighted = Weighted(
             problem.observer(), density, self.events, event, levels, (self.seed, EVENTS.index(event))
         )
         allowed = _AUDIT_SHARE * (budget - self.spent)
         chains = int(np.clip(allowed / (LENGTH * self._decades()), 2, _AUDIT_CHAINS))
         audit = weighted.audit(chains, keeper, f"{event} audit", allowed)
-        self.spent += audit.spent
-        total, left = weighted.nothing(), budget - self.spent
-        samples = min(_FIRST_ROUND, left // 3 + 1)
-        while True:
-            total = weighted.extend(total, samples, keeper, f"{event} weights to {samples}")
-            rows = weighted.judge(total, audit)
-            doubted = [method == SUBSET and row.cov > self.target for row, method in rows]
-            # Rows that stay in doubt need the rest of the runs for subset simulation.
-            enough = samples == left or (any(doubted) and samples > left / 4)
-            if enough or all(row.cov <= self.target for row, _ in rows):
-                break
-            samples = min(round(samples * _GROWTH), left)
-        self.spent, self.failed = self.spent + samples, audit.failed + total.failed
-        rough = [row.cov > self.target for row, _ in rows]
-        count = (left - samples) // (LENGTH * (len(audit.levels) + 1))
-        if not any(rough) or count <= chains:
-            return rows
-        worst = max(subset.estimate(audit, level).cov for level in levels[rough])
-        count = int(min(count, 1.5 * chains * max(worst / self.target, 1) ** 2))
-        fresh = Chains(weighted.observer, self.events, event, (*weighted.key, 2), count)
-        climb = subset.ascend(fresh, levels[rough].max(), keeper, f"{event} subset", left - samples)
-        self.spent, self.failed = self.spent + climb.spent, self.failed + climb.failed
-        second = [subset.estimate(climb, level) for level in levels]
-        return [
-            (new, SUBSET) if is_rough and (method == SUBSET or new.cov < old.cov) else (old, method)
-            for (old, method), new, is_rough in zip(rows, second, rough, strict=True)
+        self._count(audit.spent, audit.failed)
+        total = self._weigh(weighted, audit, budget - self.spent)
+        self._count(total.samples, total.failed)
+        rows, left = weighted.judge(total, audit), budget - self.spent
+        rough = [
+            subset.estimate(audit, x).cov
+            for x, (row, _) in zip(levels, rows, strict=True)
+            if row.cov > self.target
         ]
+        # As many chains as the runs allow, or as the audit's scatter says that the target needs.
+        affordable = left / (LENGTH + (LENGTH - 1) * len(audit.levels))
+        more = int(min(affordable, 1.5 * chains * (max(rough, default=0) / self.target) ** 2))
+        if more <= chains:
+            return rows
+        audit = weighted.audit(more, keeper, f"{event} second audit", left)
+        self._count(audit.spent, audit.failed)
+        own = [(subset.estimate(audit, level), SUBSET) for level in levels]
+        return [
+            min(pair, key=lambda row: row[0].cov)
+            for pair in zip(weighted.judge(total, audit), own, strict=True)
+        ]
+
+    def _count(self, spent: int, failed: runs.FailedRuns) -> None:
+        self.spent, self.failed = self.spent + spent, self.failed + failed
+
+    def _weigh(self, weighted: Weighted, audit: Climb, budget: int) -> WeightSums:
+        """In growing rounds, until the target is met. If rows stay in doubt, it leaves runs for subset simulation."""
+        total, samples = weighted.nothing(), min(_FIRST_ROUND, budget // 4 + 1)
+        while True:
+            total = weighted.extend(total, samples, self.keeper, f"{self.event} weights to {samples}")
+            rough = [method for row, method in weighted.judge(total, audit) if row.cov > self.target]
+            if not rough or samples == budget or (SUBSET in rough and budget / 4 < samples < budget / 2):
+                return total
+            samples = min(math.ceil(samples * _GROWTH), budget)
 
     def _guides(self, budget: int) -> list[guides.Guide]:
         """A result keeps the systems of the last instant only, which say little once the motion has faded."""

@@ -18,7 +18,7 @@ from telmops.methods.sampling import estimates, runs, subset
 from telmops.methods.sampling.chains import Chains, Climb
 from telmops.methods.sampling.estimates import Estimate
 from telmops.methods.sampling.events import Events
-from telmops.methods.sampling.mixtures import Mixture
+from telmops.methods.sampling.mixture import Mixture
 from telmops.problem import Observer
 from telmops.progress import progress
 from telmops.storage.checkpoint import Checkpoint
@@ -76,7 +76,9 @@ class Weighted:
         return total
 
     def audit(self, chains: int, keeper: Checkpoint, stage: str, budget: float = math.inf) -> Climb:
-        marked = Chains(self.observer, self.events, self.event, (*self.key, 1), chains, self.mixture.weights)
+        marked = Chains(
+            self.observer, self.events, self.event, (*self.key, 1, chains), chains, self.mixture.weights
+        )
         return subset.ascend(marked, self.levels.max(), keeper, stage, budget)
 
     def judge(self, total: WeightSums, audit: Climb) -> list[tuple[Estimate, str]]:
@@ -104,13 +106,11 @@ class Weighted:
 
     def _likely(self, weight: float, squares: float, samples: int) -> Estimate:
         """Above one half, it is better to weigh the samples that did not pass."""
-        if not squares:
-            return Estimate(1.0, 0.0, estimates.binomial(*[samples * self.mixture.defensive] * 2).low, 1.0)
-        probability, cov, effective = _moments(weight, squares, samples)
-        rest = estimates.lognormal(min(probability, 0.5), cov, effective - 1)
-        return Estimate(
-            1 - rest.probability, cov * rest.probability / (1 - rest.probability), 1 - rest.high, 1 - rest.low
-        )
+        # Over their bound the weights lie between 0 and 1, so they vary no more than coin tosses do.
+        share, weight = self.mixture.defensive, min(weight, samples / 2)
+        rest = estimates.binomial(share * weight, share * samples)
+        error = math.sqrt(max(squares - weight**2 / samples, 0.0)) / samples
+        return Estimate(1 - rest.probability, error / (1 - rest.probability), 1 - rest.high, 1 - rest.low)
 
 
 def _moments(weight: float, squares: float, samples: int) -> tuple[float, float, float]:

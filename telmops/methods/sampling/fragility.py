@@ -1,0 +1,125 @@
+"""Fragility curves by simulation at each of several intensities."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import log_ndtr
+
+from telmops import parallel
+from telmops.arguments import Array, finite_vector, one_of, whole
+from telmops.errors import InputError
+from telmops.methods.fragility.intensity import Measure
+from telmops.methods.sampling import estimates, runs, subset
+from telmops.methods.sampling.chains import LENGTH, Chains
+from telmops.methods.sampling.events import Events
+from telmops.methods.sampling.monte_carlo import Crude
+from telmops.methods.sampling.result import SimulatedFragilityResult, common_fields, open_checkpoint
+from telmops.problem import Observer, Problem, Shaking, require_problem
+from telmops.progress import progress
+from telmops.storage.archive import PathLike
+
+_EVENT = "first_passage"
+
+
+def simulated_fragility(
+    problem: Problem,
+    thresholds: ArrayLike,
+    *,
+    intensities: ArrayLike,
+    measure: str = "scale",
+    period: float | None = None,
+    damping: float = 0.05,
+    method: str = "monte_carlo",
+    samples: int = 2000,
+    seed: int = 0,
+    barrier: str = "double",
+    tail: str = "upper",
+    failures: str = "exceed",
+    checkpoint: PathLike | None = None,
+    executor: Any = None,
+) -> SimulatedFragilityResult:
+    """The probability of first passage against the motion's intensity. Every intensity has the same motions.
+
+    Parameters
+    ----------
+    intensities, measure, period, damping
+        As in `fragility`.
+    method, samples
+        ``"monte_carlo"`` with that many samples at each intensity, or ``"subset"`` with that many on each level.
+
+    The others are as in `monte_carlo`.
+    """
+    require_problem(problem)
+    targets, events = finite_vector("thresholds", thresholds), Events(barrier, tail, failures)
+    given, chosen = finite_vector("intensities", intensities), Measure(measure, period, damping)
+    if given.min() <= 0:
+        raise InputError(f"intensities holds {given.min():g}: give positive numbers.")
+    crude = one_of("method", method, ("monte_carlo", "subset")) == "monte_carlo"
+    samples, seed = whole("samples", samples, 1 if crude else 2 * LENGTH), whole("seed", seed, 0)
+    settings = {"intensities": given.tolist(), "measure": measure, "period": period, "damping": damping}
+    settings |= {"method": method, "samples": samples, "seed": seed} | asdict(events)
+    keeper = open_checkpoint(checkpoint, problem, "simulated_fragility", settings, targets)
+    scales, levels = given / chosen.of(problem, seed), events.levels(_EVENT, targets)
+    frames, spent, failed = [], 0, runs.FailedRuns()
+    with parallel.using(executor), progress("Intensities", len(given)) as advance:
+        for number, (intensity, scale) in enumerate(zip(given, scales, strict=True)):
+            observer = Observer(
+                Shaking(problem.shaking.motion, scale * problem.shaking.units), problem.route.engine
+            )
+            if crude:
+                tally = Crude(observer, events, targets, problem.static_response, seed).tally(
+                    samples, keeper, f"{number}"
+                )
+                rows, count, lost = (
+                    [estimates.binomial(k, samples) for k in tally.hits[1]],
+                    samples,
+                    tally.failed,
+                )
+            else:
+                chains = Chains(observer, events, _EVENT, (seed,), math.ceil(samples / LENGTH))
+                climb = subset.ascend(chains, levels.max(), keeper, f"{number}")
+                rows, count, lost = [subset.estimate(climb, x) for x in levels], climb.spent, climb.failed
+            first = {"threshold": targets, "intensity": intensity, "scale": scale}
+            frames.append(
+                pd.DataFrame(
+                    first | estimates.columns(_EVENT, rows) | {"runs": count, "failed_runs": lost.count}
+                )
+            )
+            # Scaled, so that they replay on the problem as it was given.
+            spent, failed = spent + count, failed + replace(lost, u=scale * lost.u)
+            advance(1)
+    keeper.write()
+    table = pd.concat(frames).sort_index(kind="stable").reset_index(drop=True)
+    fits = [
+        {"threshold": x} | fit_lognormal(rows["intensity"].to_numpy(), rows[_EVENT].to_numpy())
+        for x, rows in table.groupby("threshold", sort=False)
+    ]
+    fields = common_fields(problem, settings, table, spent, failed)
+    fields["provenance"] |= {"intensity_label": chosen.label}
+    return SimulatedFragilityResult(**fields, lognormal=pd.DataFrame(fits))
+
+
+def fit_lognormal(intensities: Array, probabilities: Array) -> dict[str, float]:
+    """``Φ(ln(intensity/median)/dispersion)`` by greatest binomial likelihood (Baker 2015).
+
+    It is NaN unless two intensities have probabilities between 0.01 and 0.99, for less would not fix the curve.
+    """
+    from scipy.optimize import minimize
+
+    informative = np.unique(intensities[(probabilities > 0.01) & (probabilities < 0.99)])
+    if len(informative) < 2:
+        return {"median": math.nan, "dispersion": math.nan}
+
+    def surprise(logarithms: Array) -> float:
+        z = (np.log(intensities) - logarithms[0]) / np.exp(logarithms[1])
+        return -float(probabilities @ log_ndtr(z) + (1 - probabilities) @ log_ndtr(-z))
+
+    start = [np.log(informative).mean(), math.log(0.3)]
+    median, dispersion = np.exp(minimize(surprise, start, method="Nelder-Mead", tol=1e-9).x)
+    return {"median": float(median), "dispersion": float(dispersion)}
