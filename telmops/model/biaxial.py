@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from telmops.arguments import finite, positive
+import numpy as np
+
+from telmops.arguments import finite, finite_vector, positive, whole
 from telmops.errors import InputError
 from telmops.model.commands import Command, Layout, command
 
@@ -33,13 +35,20 @@ class BiaxialBoucWen:
     delta_eta: float = 0.0
 
     def __post_init__(self) -> None:
-        pair = self.stiffness if isinstance(self.stiffness, tuple | list) else (self.stiffness,) * 2
-        if len(pair) != 2 or len(self.nodes) != 2 or self.nodes[0] == self.nodes[1]:
+        pair = (
+            self.stiffness if isinstance(self.stiffness, tuple | list | np.ndarray) else (self.stiffness,) * 2
+        )
+        nodes = tuple(whole("a node", node, -(2**31)) for node in finite_vector("nodes", self.nodes).tolist())
+        if len(pair) != 2 or len(nodes) != 2 or nodes[0] == nodes[1]:
             raise InputError("A biaxial column needs two different nodes, and one or two stiffnesses.")
         object.__setattr__(self, "stiffness", tuple(positive("stiffness", k) for k in pair))
-        object.__setattr__(self, "nodes", tuple(map(int, self.nodes)))
+        object.__setattr__(self, "nodes", nodes)
         for name in ("alpha", "n", "gamma", "beta", "delta_a", "delta_nu", "delta_eta"):
             object.__setattr__(self, name, finite(name, getattr(self, name)))
+        if not 0 <= self.alpha <= 1:
+            raise InputError(
+                f"alpha is {self.alpha:g}: give the yielded stiffness over the initial one, 0 to 1."
+            )
         if self.n < 1:
             raise InputError(f"n is {self.n:g}: give 1 or more, or the law is singular at z = 0.")
 

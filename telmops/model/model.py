@@ -85,6 +85,8 @@ class Model:
         """A new model with biaxial Bouc-Wen columns between nodes of this one."""
         model = self
         for column in columns:
+            if not isinstance(column, BiaxialBoucWen):
+                raise InputError(f"attach was given {column!r}: give each BiaxialBoucWen as an argument.")
             element = model.free_tag("element")
             commands = column.uncoupled_commands(model.layout, element, model.free_tag("uniaxialMaterial"))
             model = replace(
