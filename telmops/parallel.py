@@ -7,18 +7,25 @@ process or runs compiled code that has released the GIL.
 from __future__ import annotations
 
 import contextlib
+import math
 import os
+import time
+import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
-from telmops.errors import InputError
+from telmops.errors import AnalysisError, InputError
 from telmops.workers.pool import stop_workers
 
 T = TypeVar("T")
 R = TypeVar("R")
+
+CONNECT_SECONDS = 10
+_RECOUNT_SECONDS = 5
+_DASK_LOSSES = ("KilledWorker", "CommClosedError", "ClosedClientError")
 
 _executor: ContextVar[Any] = ContextVar("executor", default=None)
 _inside_task: ContextVar[bool] = ContextVar("inside_task", default=False)
@@ -30,7 +37,7 @@ def cores() -> int:
 
 @contextlib.contextmanager
 def using(executor: Any) -> Iterator[None]:
-    """Send the tasks of the block to a ``concurrent.futures`` executor or Dask client. None changes nothing."""
+    """Send the block's tasks to a ``concurrent.futures`` executor or Dask client. None changes nothing."""
     if executor is not None and not hasattr(executor, "submit"):
         raise InputError(f"executor is {executor!r}: give a concurrent.futures executor or a Dask client.")
     token = _executor.set(_executor.get() if executor is None else executor)
@@ -48,12 +55,39 @@ def width() -> int:
     return getattr(executor, "_max_workers", None) or cores()
 
 
-def _as_task(function: Callable[[T], R], item: T) -> R:
-    token = _inside_task.set(True)
+def connect(address: str) -> Any:
+    """A client of the Dask scheduler at that address."""
     try:
-        return function(item)
-    finally:
-        _inside_task.reset(token)
+        from distributed import Client
+    except ImportError:
+        raise InputError("A scheduler needs Dask: pip install 'telmops[dask]'.") from None
+    if not address.strip():
+        raise InputError("The scheduler's address is empty: give the one that 'dask scheduler' prints.")
+    try:
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address} ({error}): give the address that it printed."
+        ) from None
+
+
+class _Task:
+    """A call with its argument sealed inside, since Dask would search a bare one for tasks of its own."""
+
+    def __init__(self, function: Callable[[Any], Any], item: Any) -> None:
+        self._function, self._item = function, item
+
+    def __call__(self) -> Any:
+        token = _inside_task.set(True)
+        try:
+            return self._function(self._item)
+        finally:
+            _inside_task.reset(token)
+
+
+def _is_lost(error: BaseException) -> bool:
+    """Dask's own are known by name, so that it need not be imported."""
+    return isinstance(error, BrokenExecutor | CancelledError) or type(error).__name__ in _DASK_LOSSES
 
 
 def ordered_map(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
@@ -65,21 +99,29 @@ def ordered_map(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
         yield from map(function, items)
         return
     with contextlib.ExitStack() as stack:
-        executor = _executor.get() or stack.enter_context(ThreadPoolExecutor(cores()))
-        # Dask would otherwise hash each task's arguments to name it.
-        options = {"pure": False} if hasattr(executor, "nthreads") else {}
-        in_flight = 3 * width()
+        executor: Any = _executor.get() or stack.enter_context(ThreadPoolExecutor(cores()))
         pending: deque[Future[R]] = deque()
+        in_flight, counted = 0, -math.inf
         try:
             for item in items:
-                pending.append(executor.submit(_as_task, function, item, **options))
-                if len(pending) >= in_flight:
+                if time.monotonic() - counted > _RECOUNT_SECONDS:  # a cluster's workers come and go
+                    in_flight, counted = 3 * width(), time.monotonic()
+                # Dask would otherwise hash each task to name it.
+                options = {"key": f"telmops-{uuid.uuid4().hex}"} if hasattr(executor, "nthreads") else {}
+                pending.append(executor.submit(_Task(function, item), **options))
+                while len(pending) >= in_flight:
                     yield pending.popleft().result()
             while pending:
                 yield pending.popleft().result()
         except BaseException as error:
             for future in pending:
-                future.cancel()
+                with contextlib.suppress(Exception):  # a cluster that has gone cannot be told
+                    future.cancel()
             if isinstance(error, KeyboardInterrupt):
                 stop_workers()
+            if _is_lost(error):
+                raise AnalysisError(
+                    f"The executor lost its workers or its scheduler ({type(error).__name__}): "
+                    "check their logs and memory, and run again."
+                ) from error
             raise

@@ -29,7 +29,7 @@ def discard(out: Path) -> None:
 
 
 def run_or_resume(study: Study, name: str, context: Context) -> dict[str, Result]:
-    """A simulation keeps its own state as it goes. Any analysis that took long is kept when it has finished."""
+    """A simulation keeps its state as it goes. Any analysis that took long is kept once it has finished."""
     folder, start = context.folder / FOLDER, time.monotonic()
     finished, context.checkpoint = folder / f"{name}-finished{SUFFIX}", folder / f"{name}{SUFFIX}"
     resuming = finished.exists() or context.checkpoint.exists()

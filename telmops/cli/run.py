@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -19,29 +20,47 @@ Out = Annotated[Path, typer.Option(help="The folder for the tables, plots and re
 
 def demo(out: Out = Path("telmops-demo")) -> None:
     """Analyse the benchmark Bouc-Wen oscillator."""
-    _run_study(examples()["oscillator"], out)
+    _run_study(examples()["oscillator"], out, restart=True)
 
 
 def run(
     study: Annotated[Path, typer.Argument(help="A TOML study. It runs the script that it names.")],
     out: Out = Path("results"),
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, whose workers make the runs.")
+    ] = None,
+    restart: Annotated[
+        bool, typer.Option("--restart", help="Discard the checkpoints of an interrupted run.")
+    ] = False,
 ) -> None:
     """Run every analysis of a study, and write its tables, plots and report."""
-    _run_study(study, out)
+    with contextlib.nullcontext() if scheduler is None else _cluster(scheduler) as executor:
+        _run_study(study, out, executor, restart)
 
 
-def _run_study(path: Path, out: Path, executor: Any = None) -> None:
+def _cluster(address: str) -> Any:
+    from telmops.parallel import connect
+
+    client = connect(address)
+    if not client.nthreads():
+        typer.echo(f"The scheduler has no worker yet, so the runs will wait for one: dask worker {address}")
+    return client
+
+
+def _run_study(path: Path, out: Path, executor: Any = None, restart: bool = False) -> None:
+    from telmops.cli import resume
     from telmops.report.folder import require_writable
     from telmops.study.study import load_study
 
     study = load_study(path)
     require_writable(out)
+    if restart:
+        resume.discard(out)
     context, title = study.context(out, executor), study.title or path.stem
     warnings.simplefilter("ignore", TelmopsWarning)  # each result prints its own
     try:
-        for name, analysis in study.analyses.items():
-            found = analysis.run(context)
-            for key, result in (found if isinstance(found, dict) else {name: found}).items():
+        for name in study.analyses:
+            for key, result in resume.run_or_resume(study, name, context).items():
                 context.results[key] = result
                 typer.echo(f"{result!r}\n")
     except (TelmopsError, KeyboardInterrupt):
@@ -50,6 +69,7 @@ def _run_study(path: Path, out: Path, executor: Any = None) -> None:
             _write(out / "unfinished", title, path, context)
         raise
     _write(out, title, path, context)
+    resume.discard(out)
 
 
 def _write(folder: Path, title: str, path: Path, context: Context) -> None:

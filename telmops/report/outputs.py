@@ -13,6 +13,7 @@ from telmops.plots.excitation import excitation_figure
 from telmops.problem import Problem
 from telmops.report.folder import staging
 from telmops.report.page import render
+from telmops.storage.archive import SUFFIX
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,6 +45,7 @@ def write_outputs(
         images: dict[str, list[Path]] = {}
         for name, result in results.items():
             result.to_csv(stage / f"{name}.csv")
+            result.save(stage / f"{name}{SUFFIX}")
             for part, table in result.tables().items():
                 write_csv(table, stage / f"{name}_{part}.csv")
             images[name] = [_save(result.plot(), stage / f"{name}.png")]

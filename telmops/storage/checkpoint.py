@@ -15,6 +15,17 @@ INTERVAL = 5.0
 _THRIFT = 20
 
 
+class Refused(InputError):
+    """The checkpoint is of another run."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(cause)
+        self.cause = cause
+
+    def __str__(self) -> str:
+        return f"{self.cause}: undo the change, or delete that file to start again."
+
+
 def differences(old: dict[str, Any], new: dict[str, Any]) -> str:
     """The names under which they differ, as a phrase; empty if there are none."""
     names = [name for name in old | new if old.get(name) != new.get(name)]
@@ -35,10 +46,7 @@ class Checkpoint:
         if self._path is not None and self._path.exists():
             stored = archive.read(self._path, "checkpoint")
             if changed := differences(stored["identity"], self._identity):
-                raise InputError(
-                    f"The checkpoint {self._path} is from a run with a different {changed}: "
-                    "undo the change, or delete that file to start again."
-                )
+                raise Refused(f"The checkpoint {self._path} is from a run with a different {changed}")
             self._states = stored["states"]
 
     def get(self, stage: str) -> Any:

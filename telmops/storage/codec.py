@@ -19,7 +19,7 @@ _METHODS = "telmops.methods"
 
 
 def stored_name(kind: type) -> str:
-    """A class is stored by its name, wherever it lives. One that is renamed keeps the old as ``stored_as``."""
+    """A class is stored by name, wherever it lives. One that is renamed keeps the old as ``stored_as``."""
     return vars(kind).get("stored_as", kind.__name__)
 
 
@@ -30,7 +30,8 @@ def _field_names(kind: type) -> tuple[str, ...] | None:
 
 
 def _descendants(kind: type) -> Iterator[type]:
-    for child in kind.__subclasses__():
+    children: list[type] = kind.__subclasses__()
+    for child in children:
         yield child
         yield from _descendants(child)
 

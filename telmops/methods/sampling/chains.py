@@ -13,12 +13,15 @@ from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from telmops import parallel
 from telmops.arguments import Array
 from telmops.methods.sampling import runs
 from telmops.methods.sampling.events import Events
 from telmops.problem import Observer
+
+Rows = NDArray[np.intp]
 
 # A chain's states. A tenth of each level's samples seed the next.
 LENGTH = 10
@@ -30,12 +33,12 @@ class Samples:
     u: Array
     scores: Array
     marks: Array
-    roots: Array  # the independent sample of the first level that each descends from
+    roots: Rows  # the independent sample of the first level that each descends from
 
-    def take(self, rows: Array) -> Samples:
+    def take(self, rows: Rows) -> Samples:
         return Samples(self.u[rows], self.scores[rows], self.marks[rows], self.roots[rows])
 
-    def put(self, rows: Array, other: Samples, others: Array) -> None:
+    def put(self, rows: Rows, other: Samples, others: Rows) -> None:
         for name in ("u", "scores", "marks", "roots"):
             getattr(self, name)[rows] = getattr(other, name)[others]
 
@@ -47,18 +50,18 @@ class Samples:
 
 @dataclass
 class Level:
-    """Samples given ``score > bound``, an event of that ``probability``. Each list has an array for each step."""
+    """Samples given ``score > bound``, which has that ``probability``. The lists have an array a step."""
 
     bound: float
     probability: float
     scores: list[Array] = field(default_factory=list)
     marks: list[Array] = field(default_factory=list)
-    roots: list[Array] = field(default_factory=list)
+    roots: list[Rows] = field(default_factory=list)
 
 
 @dataclass
 class Climb:
-    """The whole state of a subset simulation. Only the chains' heads and the best tenth keep their variables."""
+    """The state of a subset simulation. Only the chains' heads and the best tenth keep their variables."""
 
     levels: list[Level] = field(default_factory=lambda: [Level(-math.inf, 1.0)])
     heads: Samples | None = None
@@ -101,7 +104,9 @@ class Chains:
         )
         if heads is None:
             u = np.empty((self.count, self.observer.shaking.motion.n_variables))
-            heads = Samples(u, *np.empty((2, self.count)), step * self.count + np.arange(self.count))
+            heads = Samples(
+                u, np.empty(self.count), np.empty(self.count), step * self.count + np.arange(self.count)
+            )
         for rows, u, scores, marks, failed in moves:
             heads.u[rows], heads.scores[rows], heads.marks[rows] = u, scores, marks
             climb.failed += failed
@@ -113,7 +118,7 @@ class Chains:
 
     def _move(
         self, stream: runs.Key, spread: float, bound: float, item: tuple[range, Array | None]
-    ) -> tuple[Array, Array, Array, Array, runs.FailedRuns]:
+    ) -> tuple[Rows, Array, Array, Array, runs.FailedRuns]:
         """The chains that moved, with their new variables, scores and marks."""
         (rows, heads), n = item, self.observer.shaking.motion.n_variables
         u, scores, failed = np.empty((len(rows), n)), np.empty(len(rows)), runs.FailedRuns()
@@ -132,7 +137,7 @@ class Chains:
         return rows.start + moved, u, scores[moved], marks, failed
 
     def deepen(self, climb: Climb, highest: float) -> bool:
-        """Seed a new level with the last one's best tenth, unless that passes ``highest`` or is all one score."""
+        """Seed a new level with the best tenth, unless that passes ``highest`` or is all one score."""
         level, best = climb.levels[-1], climb.best
         assert best is not None
         scores = np.sort(np.concatenate(level.scores))

@@ -30,7 +30,7 @@ def binomial(hits: float, samples: float) -> Estimate:
 
 
 def lognormal(probability: float, cov: float, freedom: float) -> Estimate:
-    """The interval ``p exp(±t s)``, ``s² = ln(1 + cov²)``, with Student's t for a cov that is itself uncertain."""
+    """The interval ``p exp(±t s)``, ``s² = ln(1 + cov²)``, with Student's t, since cov is an estimate."""
     reach = min(stdtrit(max(freedom, 1.0), 1 - OUTSIDE) * math.sqrt(math.log1p(cov**2)), 700.0)
     return Estimate(probability, cov, probability * math.exp(-reach), min(probability * math.exp(reach), 1.0))
 

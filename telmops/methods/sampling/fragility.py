@@ -51,7 +51,7 @@ def simulated_fragility(
     intensities, measure, period, damping
         As in `fragility`.
     method, samples
-        ``"monte_carlo"`` with that many samples at each intensity, or ``"subset"`` with that many on each level.
+        ``"monte_carlo"``, with that many samples at each intensity; or ``"subset"``, on each level.
 
     The others are as in `monte_carlo`.
     """
@@ -108,7 +108,7 @@ def simulated_fragility(
 def fit_lognormal(intensities: Array, probabilities: Array) -> dict[str, float]:
     """``Φ(ln(intensity/median)/dispersion)`` by greatest binomial likelihood (Baker 2015).
 
-    It is NaN unless two intensities have probabilities between 0.01 and 0.99, for less would not fix the curve.
+    It is NaN unless two intensities have probabilities between 0.01 and 0.99 to fix the curve.
     """
     from scipy.optimize import minimize
 

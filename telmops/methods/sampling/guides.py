@@ -89,7 +89,7 @@ def preparation(problem: Problem) -> int:
 def search(
     problem: Problem, thresholds: Array, events: Events, event: str, seed: int
 ) -> tuple[list[Guide], int]:
-    """New design points, and the runs that they took. For first passage they are in the motion's strong phase."""
+    """New design points, in the motion's strong phase for first passage; and the runs that they took."""
     spent, static = preparation(problem), problem.static_response
     if spent:
         with contextlib.suppress(AnalysisError):

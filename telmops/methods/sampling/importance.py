@@ -65,8 +65,8 @@ def importance_sampling(
     reservations = unaudited(methods)
     if replaced := [f"{x:g}" for x, method in zip(targets, methods, strict=True) if method == SUBSET]:
         reservations.append(
-            f"At {', '.join(replaced)} the samples around the design points were too few or missed much of the "
-            "event, so the audit's rough estimate stands: use more samples, or subset_simulation."
+            f"At {', '.join(replaced)} the samples around the design points were too few or missed much "
+            "of the event, so the audit's rough estimate stands: use more samples, or subset_simulation."
         )
     table = pd.DataFrame({"threshold": targets} | estimates.columns(event, rows) | {"method": methods})
     runs = searched + total.samples + audit.spent

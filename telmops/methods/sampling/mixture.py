@@ -2,8 +2,8 @@
 
 ``q(u) = Σ π_j φ(u − c_j)``, so a sample's weight is ``φ/q = 1/Σ π_j exp(u·c_j − |c_j|²/2)``.
 One centre is the origin, which bounds every weight by ``1/π_0`` (Hesterberg 1995). Each of the others is
-``lead u* + scale a_k``, from a design point ``u*`` and the response ``a_k·u`` of its tail-equivalent system at
-step ``k``. One convolution gives ``a_k·u`` at every step, so no matrix of centres is ever made.
+``lead u* + scale a_k``, from a design point ``u*`` and the response ``a_k·u`` of its tail-equivalent system
+at step ``k``. One convolution gives ``a_k·u`` at every step, so no matrix of centres is ever made.
 """
 
 from __future__ import annotations

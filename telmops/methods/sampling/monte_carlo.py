@@ -105,7 +105,7 @@ class Crude:
             window_edges(motion.steps),
             np.concatenate([[-np.inf], self.crossing_levels, [np.inf]]),
         )
-        crossings = np.zeros((2, len(fenced) - 2, len(edges) - 1), np.int64)
+        crossings = np.zeros((2, len(fenced) - 2, len(edges) - 1))
         outlines, failed = [], runs.FailedRuns()
         for block in runs.pieces(samples, runs.BLOCK):
             u = runs.normals((self.seed,), block, motion.n_variables)

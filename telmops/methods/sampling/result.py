@@ -50,7 +50,7 @@ class SimulationResult(Result):
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class MonteCarloResult(SimulationResult):
-    """``peaks`` holds the mean, standard deviation and quantiles of the extreme that first passage is about."""
+    """``peaks`` has the mean, standard deviation and quantiles of the extreme that decides first passage."""
 
     title = "Monte Carlo"
 

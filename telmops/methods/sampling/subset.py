@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from telmops import parallel
-from telmops.arguments import Array, finite_vector, one_of, whole
+from telmops.arguments import finite_vector, one_of, whole
 from telmops.methods.sampling import estimates
 from telmops.methods.sampling.chains import LENGTH, Chains, Climb, Level
 from telmops.methods.sampling.estimates import Estimate
@@ -73,7 +73,7 @@ def subset_simulation(
 
 
 def ascend(chains: Chains, highest: float, keeper: Checkpoint, stage: str, budget: float = math.inf) -> Climb:
-    """Add levels until a tenth of the last passes ``highest``, or the next would take more than ``budget`` runs."""
+    """Add levels until a tenth of the last passes ``highest``, or the next would overrun ``budget``."""
     climb = keeper.get(stage) or Climb()
     with progress("Subset simulation", None) as advance:
         while not climb.finished:
@@ -99,8 +99,8 @@ def estimate(climb: Climb, score: float) -> Estimate:
     """The probability of passing a score.
 
     The usual variance, a sum over levels of the variance between chains, leaves out the correlation between
-    levels. The first level's samples are independent, so the shares ``s`` of the estimate that descend from each
-    give it all: ``v = Σ s² − 1/N``, ``cov² = v/(1 − v)`` (Chan and Lai 2013). The greater of the two counts.
+    levels. The first level's samples are independent, so the shares ``s`` of the estimate that descend from
+    each give it all: ``v = Σ s² − 1/N`` and ``cov² = v/(1 − v)``. The greater of the two variances counts.
     """
     levels = levels_below(climb, score)
     last = levels[-1]
@@ -120,7 +120,7 @@ def estimate(climb: Climb, score: float) -> Estimate:
     return estimates.lognormal(last.probability * float(hits.mean()), cov, 2 + 2 / concentration)
 
 
-def _between_chains(hits: Array) -> float:
+def _between_chains(hits: NDArray[np.bool_]) -> float:
     """The squared coefficient of variation of the share of hits, from ``(steps, chains)``."""
     shares = hits.mean(axis=0)
     return float(shares.var(ddof=1) / (len(shares) * shares.mean() ** 2))
@@ -128,7 +128,7 @@ def _between_chains(hits: Array) -> float:
 
 def roughness(rows: list[Estimate]) -> list[str]:
     rough = sum(0.7 < row.cov < math.inf for row in rows)
-    said = f"{rough} of the {len(rows)} estimates give only the order of magnitude (cov above 0.7): use more samples."
+    said = f"{rough} of the {len(rows)} estimates are only orders of magnitude (cov > 0.7): use more samples."
     return [said] if rough else []
 
 

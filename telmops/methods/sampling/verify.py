@@ -80,7 +80,12 @@ def verify(
         note += f" {rough} of its {len(table)} rows have a cov above {target:g}: raise max_runs for more."
     if (table["simulated"] == 0).any():
         note += " Where no sample reached the threshold, 0 means below the column high."
-    return VerifyResult(**fields | {"table": table, "notes": (*fields["notes"], note)})
+    if suspects := int(
+        ((table["verdict"] == "unclear") & (abs(np.log(table["ratio"])) > math.log(FACTOR))).sum()
+    ):
+        note += f" TELM may be off in {suspects} of the unclear rows."
+    fields.update(table=table, notes=(*fields["notes"], note))
+    return VerifyResult(**fields)
 
 
 def _require_match(problem: Problem, result: Any) -> None:
@@ -142,7 +147,7 @@ class _Check:
         self.spent, self.failed = self.spent + spent, self.failed + failed
 
     def _weigh(self, weighted: Weighted, audit: Climb, budget: int) -> WeightSums:
-        """In growing rounds, until the target is met. If rows stay in doubt, it leaves runs for subset simulation."""
+        """In growing rounds until the target is met. If rows stay in doubt, it leaves runs for the audit."""
         total, samples = weighted.nothing(), min(_FIRST_ROUND, budget // 4 + 1)
         while True:
             total = weighted.extend(total, samples, self.keeper, f"{self.event} weights to {samples}")
@@ -179,7 +184,9 @@ def _compare(telm: pd.DataFrame, event: str, rows: list[tuple[Estimate, str]]) -
     claimed, seen = telm[estimates.names(event)[0]], simulated["simulated"].where(simulated["simulated"] > 0)
     ratio = claimed / seen
     near = ratio.between(1 / FACTOR, FACTOR)
-    outside = (claimed < simulated["low"]) | (claimed > simulated["high"] * np.where(seen > 0, 1, FACTOR))
+    # With a margin, since among many rows some interval misses by chance.
+    margin = np.where(seen > 0, math.sqrt(FACTOR), FACTOR)
+    outside = (claimed < simulated["low"] / margin) | (claimed > simulated["high"] * margin)
     narrow = simulated["high"] <= FACTOR**2 * simulated["low"]
     first = pd.DataFrame({"event": event, "threshold": telm["threshold"], "telm": claimed})
     return pd.concat([first, simulated], axis=1).assign(
@@ -194,7 +201,8 @@ def _disagreements(table: pd.DataFrame) -> list[str]:
     said = []
     for event, rows in table[table["verdict"] == "off"].groupby("event", sort=False):
         column, where = estimates.names(str(event))[0], _span(rows["threshold"], "g")
-        text = f"TELM's {column} is off by more than a factor {FACTOR:g} at {len(rows)} of the thresholds ({where})."
+        text = f"TELM's {column} is off by more than a factor {FACTOR:g}"
+        text += f" at {len(rows)} of the thresholds ({where})."
         if rows["ratio"].notna().any():
             text += f" It is {_span(rows['ratio'], '.2g')} times the simulated value"
             refined = rows["ratio_refined"].notna().any()

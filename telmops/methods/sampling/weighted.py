@@ -25,12 +25,12 @@ from telmops.storage.checkpoint import Checkpoint
 
 IMPORTANCE, UNAUDITED, SUBSET = "importance", "importance, unaudited", "subset"
 # An estimate is not believed if it rests on fewer effective samples, or has missed a greater share.
-_LEAST_EFFECTIVE, _MOST_MISSED = 10, 0.25
+_LEAST_EFFECTIVE, _MOST_MISSED = 10, 0.5
 
 
 @dataclass(frozen=True)
 class WeightSums:
-    """``sums`` is ``(2, 2, levels)``: of the samples that passed and that did not, the weights and their squares."""
+    """``sums`` is ``(2, 2, levels)``: samples that passed, and that did not; weights, and their squares."""
 
     sums: Array
     samples: int = 0
@@ -82,13 +82,13 @@ class Weighted:
         return subset.ascend(marked, self.levels.max(), keeper, stage, budget)
 
     def judge(self, total: WeightSums, audit: Climb) -> list[tuple[Estimate, str]]:
-        """Each level's estimate, and the method that it comes from: the audit's own, where the weights fail."""
+        """Each level's estimate and its method. Where the weights fail, it is the audit's own."""
         return [self._judge(total.sums[..., k], total.samples, audit, x) for k, x in enumerate(self.levels)]
 
     def _judge(self, sums: Array, samples: int, audit: Climb, score: float) -> tuple[Estimate, str]:
         (weight, squares), check = sums[0], subset.estimate(audit, score)
         if weight > samples / 2:
-            return self._likely(*sums[1], samples), IMPORTANCE
+            return self._likely(sums[1, 0], sums[1, 1], samples), IMPORTANCE
         if not squares:
             return check, SUBSET
         probability, cov, effective = _moments(weight, squares, samples)
@@ -122,7 +122,7 @@ def _moments(weight: float, squares: float, samples: int) -> tuple[float, float,
 def unaudited(methods: list[str]) -> list[str]:
     count = methods.count(UNAUDITED)
     said = (
-        f"The audit did not reach {count} of the estimates, so their intervals hold only if the structure has no "
-        "other way of failing than its design points: allow more runs."
+        f"The audit did not reach {count} of the estimates, so their intervals hold only if the "
+        "structure has no other way of failing than its design points: allow more runs."
     )
     return [said] if count else []
