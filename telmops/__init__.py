@@ -26,6 +26,7 @@ _HOMES = dict.fromkeys(motion.__all__, "motion") | {
     "time_step_check": "methods.telm.time_step",
     "fragility": "methods.fragility.analysis",
     "elm": "methods.elm.analysis",
+    "gm_elm": "methods.gm_elm.analysis",
     "monte_carlo": "methods.sampling.monte_carlo",
     "importance_sampling": "methods.sampling.importance",
     "subset_simulation": "methods.sampling.subset",

@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from telmops.errors import InputError
 from telmops.study.analysis import Analysis, Context
+from telmops.study.gm_elm import GmElm
 from telmops.study.motion import ExcitationTable, build_excitation
 from telmops.study.sampling import (
     ImportanceSampling,
@@ -37,6 +38,7 @@ class Study(Section):
     time_step_check: TimeStepCheck | None = None
     fragility: Fragility | None = None
     elm: Elm | None = None
+    gm_elm: GmElm | None = None
     monte_carlo: MonteCarlo | None = None
     importance_sampling: ImportanceSampling | None = None
     subset_simulation: SubsetSimulation | None = None

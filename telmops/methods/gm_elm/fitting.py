@@ -1,0 +1,90 @@
+"""Starting a mixture, choosing its number of components, and fitting it again to resampled runs."""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+
+from telmops.arguments import Array
+from telmops.methods.gm_elm.histogram import Histogram
+from telmops.methods.gm_elm.likelihood import Fit, maximise, takeuchi_score
+
+# Odd, so that a symmetric mixture has a component at its centre.
+CANDIDATES = (1, 7, 13, 21, 31, 43)
+# A gain in Takeuchi's score below this is no evidence for more components.
+_LEAST_GAIN = 2.0
+_START_POINTS = 2000
+# A resample's optimum lies several units of log-likelihood away, so this much is close enough to it.
+_RESAMPLE_TOLERANCE = 0.03
+
+
+def fit_mixture(histogram: Histogram, components: int, seed: int) -> Fit:
+    """scikit-learn's EM on a subsample gives the start, and Newton's method on all the samples the optimum."""
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.mixture import GaussianMixture
+
+    rows = (components + 1) // 2 if histogram.symmetric else components
+    random, terms = np.random.default_rng([seed, components]), histogram.gates.shape[1]
+    rough = GaussianMixture(
+        rows,
+        covariance_type="diag",
+        reg_covar=1e-3,
+        init_params="k-means++",
+        random_state=random.integers(2**31),
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # it is only the start
+        rough.fit(histogram.draw(max(_START_POINTS, 20 * rows), random))
+    start = np.zeros((rows, terms + 2 * len(histogram.edges)))
+    start[:, 0] = np.log(rows * rough.weights_)
+    start[:, terms::2], start[:, terms + 1 :: 2] = rough.means_, np.log(rough.covariances_) / 2
+    start = start[np.argsort(np.square(rough.means_).sum(axis=1))]
+    centred = histogram.symmetric and components % 2 == 1
+    if centred:
+        start[0, terms::2] = 0.0
+    return maximise(histogram, histogram.totals(), start, centred)
+
+
+def select(histogram: Histogram, candidates: list[int], seed: int) -> tuple[Fit, list[dict[str, float]]]:
+    """The first candidate that is no better than the one before it, and a record of all that were tried.
+
+    The larger of those two is kept, because the score judges the bulk and the tail settles later. A single
+    Gaussian is the exception: it stands unless a mixture beats it.
+    """
+    fits: list[Fit] = []
+    tried: list[dict[str, float]] = []
+    for components in candidates:
+        fits.append(fit := fit_mixture(histogram, components, seed))
+        score = takeuchi_score(histogram, fit)
+        tried.append({"components": components, "log_likelihood": fit.log_likelihood, "score": score})
+        if len(tried) > 1 and score - tried[-2]["score"] < _LEAST_GAIN:
+            kept = fits[0] if tried[-2]["components"] == 1 else fit
+            break
+    else:
+        kept = fits[-1]
+    return kept, [
+        row | {"converged": fit.converged, "chosen": fit is kept}
+        for row, fit in zip(tried, fits, strict=True)
+    ]
+
+
+def refit(histogram: Histogram, fit: Fit, repeats: Array) -> Fit:
+    """To the same runs, each taken so many times."""
+    return maximise(histogram, histogram.totals(repeats), fit.parameters, fit.centred, _RESAMPLE_TOLERANCE)
+
+
+def unfold(histogram: Histogram, fit: Fit) -> tuple[Array, Array, Array]:
+    """Every component's gate coefficients, means and standard deviations, in the variables' own units."""
+    terms = histogram.gates.shape[1]
+    gates, means = fit.parameters[:, :terms].copy(), fit.parameters[:, terms::2] * histogram.spread
+    deviations = np.exp(fit.parameters[:, terms + 1 :: 2]) * histogram.spread
+    if not histogram.symmetric:
+        return gates, means, deviations
+    paired = slice(int(fit.centred), None)
+    gates[paired, 0] -= np.log(2)
+    return (
+        np.vstack([gates, gates[paired]]),
+        np.vstack([means, -means[paired]]),
+        np.vstack([deviations, deviations[paired]]),
+    )

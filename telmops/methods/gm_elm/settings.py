@@ -1,0 +1,131 @@
+"""The user's arguments, checked before any run is spent."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from telmops.arguments import Array, finite_vector, one_of, whole
+from telmops.errors import InputError
+from telmops.methods.fragility.intensity import Measure
+from telmops.methods.gm_elm.runs import strong_phase
+from telmops.model.responses import Response
+from telmops.problem import Problem
+
+LEVELS = 8  # of intensity, equally spaced in its logarithm
+LEAST_RUNS, RUNS_PER_COMPONENT, RUNS_PER_LEVEL = 20, 3, 5
+LEAST_STEPS, LEAST_RESAMPLES, MOST_COMPONENTS = 10, 20, 200
+MOST_VALUES = 250_000_000  # 2 GB
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """In JSON's types, as the result records them."""
+
+    runs: int
+    seed: int
+    intensities: list[float] | None
+    measure: str
+    period: float | None
+    damping: float
+    components: int | None
+    form: str
+    barrier: str
+    tail: str
+    window: list[float] | None
+    resamples: int
+
+    @classmethod
+    def checked(cls, **given: Any) -> Settings:
+        for name, least in {"runs": 1, "seed": 0, "resamples": 0}.items():
+            given[name] = whole(name, given[name], least)
+        if 0 < given["resamples"] < LEAST_RESAMPLES:
+            raise InputError(
+                f"resamples is {given['resamples']}, too few for a band: give {LEAST_RESAMPLES} or more, or 0."
+            )
+        if given["components"] is not None:
+            given["components"] = whole("components", given["components"])
+            if given["components"] > MOST_COMPONENTS:
+                raise InputError(f"components is {given['components']}: give {MOST_COMPONENTS} or fewer.")
+        for name in ("intensities", "window"):
+            given[name] = None if given[name] is None else finite_vector(name, given[name]).tolist()
+        one_of("form", given["form"], ("bivariate", "univariate"))
+        one_of("barrier", given["barrier"], ("double", "single"))
+        one_of("tail", given["tail"], ("upper", "lower"))
+        Measure(given["measure"], given["period"], given["damping"])
+        if given["intensities"] is None and given["measure"] != "scale":
+            raise InputError(f"measure is {given['measure']!r}, but intensities is missing: give them, in g.")
+        if given["intensities"] and min(given["intensities"]) <= 0:
+            raise InputError(f"intensities holds {min(given['intensities']):g}: give positive numbers.")
+        settings = cls(**given)
+        if settings.runs < settings.least_runs:
+            raise InputError(
+                f"runs is {settings.runs}, too few for {settings.purpose}: give {settings.least_runs} or more."
+            )
+        return settings
+
+    @property
+    def levels(self) -> Array:
+        """The intensities at which to run."""
+        low, high = min(self.intensities or [1.0]), max(self.intensities or [1.0])
+        return np.geomspace(low, high, LEVELS if high > low * (1 + 1e-6) else 1)
+
+    @property
+    def least_runs(self) -> int:
+        return max(LEAST_RUNS, RUNS_PER_LEVEL * len(self.levels), RUNS_PER_COMPONENT * (self.components or 1))
+
+    @property
+    def purpose(self) -> str:
+        if RUNS_PER_COMPONENT * (self.components or 1) == self.least_runs:
+            return f"{self.components} components"
+        return "a range of intensities" if len(self.levels) > 1 else "a mixture"
+
+    def steps(self, problem: Problem) -> tuple[int, int] | None:
+        """The window, or None if it starts when the runs have settled."""
+        if problem.steps < 2 * LEAST_STEPS:
+            raise InputError(
+                f"The problem has {problem.steps} time steps: give it {2 * LEAST_STEPS} or more."
+            )
+        if self.window is None:
+            return None if problem.shaking.motion.stationary else strong_phase(problem)
+        steps = np.round(np.array(self.window) / problem.dt)
+        if len(steps) != 2 or steps[0] < 0 or steps[1] > problem.steps or steps[1] - steps[0] < LEAST_STEPS:
+            raise InputError(
+                f"window is {self.window}: give a start and an end between 0 and {problem.duration:g} s, "
+                f"at least {LEAST_STEPS * problem.dt:g} s apart."
+            )
+        return int(steps[0]), int(steps[1])
+
+    def require_room(self, problem: Problem, responses: int) -> None:
+        if (values := self.runs * responses * (problem.steps + 1)) > MOST_VALUES:
+            raise InputError(
+                f"The runs would hold {values:,} values, above the limit of {MOST_VALUES:,}: "
+                "use fewer runs or responses."
+            )
+
+
+def by_name(problem: Problem, responses: Any) -> dict[str, Response]:
+    if responses is None or isinstance(responses, Response):
+        responses = [responses or problem.quantity]
+    values = list(responses.values()) if isinstance(responses, Mapping) else responses
+    if not (isinstance(values, Sequence) and values and all(isinstance(each, Response) for each in values)):
+        raise InputError(
+            f"responses is {responses!r}: give a list of responses, such as [Drift(top=2, bottom=1, dof=1)], "
+            "or a dictionary of them by name."
+        )
+    names = [str(key) for key in responses] if isinstance(responses, Mapping) else [r.label for r in values]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"Two responses are called {repeated[0]!r}: keep one, or name them in a dictionary.")
+    return dict(zip(names, values, strict=True))
+
+
+def thresholds_by_name(thresholds: Any, names: list[str]) -> dict[str, Array]:
+    if not isinstance(thresholds, Mapping):
+        return dict.fromkeys(names, finite_vector("thresholds", thresholds))
+    given = {one_of("A key of thresholds", str(key), names): values for key, values in thresholds.items()}
+    if missing := [name for name in names if name not in given]:
+        raise InputError(f"thresholds has none for the response {missing[0]!r}: add them.")
+    return {name: finite_vector(f"thresholds[{name!r}]", given[name]) for name in names}

@@ -1,0 +1,97 @@
+"""The figures of a GM-ELM analysis. A response comes as its name, its unit and its rows of the main table."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from telmops.arguments import Array
+from telmops.plots.style import literal, panels
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Rows = tuple[str, str, pd.DataFrame]
+
+_MOST_CURVES = 6
+_LEAST_PROBABILITY = 1e-5
+
+
+def _grid(count: int) -> tuple[Figure, list[Axes]]:
+    columns = min(count, 2 if count <= 4 else 3)
+    figure, axes = panels(math.ceil(count / columns), columns, height=3.8)
+    for spare in axes[count:]:
+        spare.remove()
+    return figure, axes[:count]
+
+
+def _curve(axes: Axes, rows: pd.DataFrame, x: str, y: str, **style: Any) -> None:
+    """Solid where the runs support it and dotted beyond, on its band."""
+    rows, color = rows.sort_values(x), style["color"]
+    axes.fill_between(rows[x], rows[f"{y}_low"], rows[f"{y}_high"], color=color, alpha=0.18, linewidth=0)
+    axes.plot(rows[x], rows[y], ":", **(style | {"label": None, "markerfacecolor": "white"}))
+    axes.plot(rows[x], rows[y].where(rows["supported"]), **style)
+    if (rows[y] > 0).any():
+        axes.set_yscale("log")
+
+
+def _explain(axes: Axes, settings: dict[str, Any]) -> None:
+    axes.plot([], [], ":", color="grey", label="beyond the runs")
+    if settings["resamples"]:
+        axes.fill_between([], [], color="grey", alpha=0.18, linewidth=0, label="90 % band")
+    axes.legend(frameon=False, fontsize="small")
+
+
+def _passage_label(settings: dict[str, Any]) -> str:
+    single = "P(min X < x)" if settings["tail"] == "lower" else "P(max X > x)"
+    return "P(max |X| > x)" if settings["barrier"] == "double" else single
+
+
+def curves(responses: list[Rows], settings: dict[str, Any]) -> Figure:
+    figure, axes = panels(len(responses), 3, height=3.8)
+    kinds = {
+        "tail_probability": ("At one instant", "P(X < x)" if settings["tail"] == "lower" else "P(X > x)"),
+        "upcrossing_rate": ("Crossing rate", "crossings [1/s]"),
+        "first_passage": ("Over the duration", _passage_label(settings)),
+    }
+    for k, (name, unit, rows) in enumerate(responses):
+        for panel, (column, (title, label)) in zip(axes[3 * k :], kinds.items(), strict=False):
+            _curve(panel, rows, "threshold", column, color="C0", marker="o", markersize=4, label="GM-ELM")
+            panel.set(title=title, xlabel=f"x: {literal(name)} [{unit}]", ylabel=label)
+        ordered = rows.sort_values("threshold")
+        axes[3 * k + 2].plot(ordered["threshold"], ordered["first_passage_poisson"], "C1--", label="Poisson")
+    _explain(axes[2], settings)
+    return figure
+
+
+def fragility(responses: list[Rows], settings: dict[str, Any], intensity: str) -> Figure:
+    figure, axes = _grid(len(responses))
+    for panel, (name, unit, rows) in zip(axes, responses, strict=True):
+        levels = np.unique(rows["threshold"])
+        for k, level in enumerate(
+            levels[np.unique(np.linspace(0, len(levels) - 1, _MOST_CURVES).astype(int))]
+        ):
+            own = rows[rows["threshold"] == level]
+            _curve(panel, own, "intensity", "first_passage", color=f"C{k}", label=f"x = {level:.3g} {unit}")
+        panel.set(title=literal(name), xlabel=intensity, ylabel=_passage_label(settings))
+        panel.set_ylim(_LEAST_PROBABILITY, 1.5)
+        _explain(panel, settings)
+    return figure
+
+
+def mixtures(responses: list[tuple[str, Array, Array, Array, Array]]) -> Figure:
+    """Each response comes as its label, the runs' values and density, a grid and the components' densities."""
+    figure, axes = _grid(len(responses))
+    for panel, (label, values, density, grid, parts) in zip(axes, responses, strict=True):
+        seen = density > 0
+        panel.plot(grid, parts.T, color="grey", linewidth=0.6, alpha=0.7)[0].set_label("components")
+        panel.plot(values[seen], density[seen], "o", color="C1", markersize=3, label="runs")
+        panel.plot(grid, parts.sum(axis=0), color="C0", label="mixture")
+        panel.set(yscale="log", ylim=(density[seen].min() / 10, density.max() * 3))
+        panel.set(xlabel=literal(label), ylabel=f"density [1/{label.rpartition('[')[2]}")
+    axes[0].legend(frameon=False, fontsize="small")
+    return figure

@@ -1,0 +1,53 @@
+"""The ``[gm_elm]`` table."""
+
+from __future__ import annotations
+
+import inspect
+from dataclasses import fields
+
+from pydantic import Field
+
+from telmops.methods.gm_elm.analysis import gm_elm
+from telmops.methods.gm_elm.settings import Settings
+from telmops.methods.result import Result
+from telmops.study.analysis import AtThresholds, Context
+from telmops.study.section import Section, Word
+from telmops.study.tables import Numbers, ResponseTable
+
+
+class NamedResponse(Section):
+    response: ResponseTable
+    thresholds: Numbers | None = None
+
+
+class GmElm(AtThresholds):
+    runs: int | None = None
+    seed: int | None = None
+    intensities: Numbers | None = None
+    measure: Word | None = None
+    period: float | None = None
+    damping: float | None = None
+    responses: dict[str, NamedResponse] | None = Field(default=None, min_length=1)
+    components: int | None = None
+    form: Word | None = None
+    barrier: Word | None = None
+    tail: Word | None = None
+    window: Numbers | None = None
+    resamples: int | None = None
+
+    def validate_against(self, context: Context, named: set[str]) -> None:
+        self._thresholds(context)
+        defaults = inspect.signature(gm_elm).parameters
+        given = self.arguments("thresholds", "responses")
+        Settings.checked(**{each.name: defaults[each.name].default for each in fields(Settings)} | given)
+
+    def _thresholds(self, context: Context) -> list[float] | dict[str, list[float]]:
+        if self.responses is None:
+            return self.levels(context)
+        return {name: each.thresholds or self.levels(context) for name, each in self.responses.items()}
+
+    def run(self, context: Context) -> Result:
+        arguments = self.arguments("thresholds", "responses")
+        if self.responses is not None:
+            arguments["responses"] = {name: each.response for name, each in self.responses.items()}
+        return gm_elm(context.problem, self._thresholds(context), executor=context.executor, **arguments)
