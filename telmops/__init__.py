@@ -32,6 +32,8 @@ _HOMES = dict.fromkeys(motion.__all__, "motion") | {
     "subset_simulation": "methods.sampling.subset",
     "simulated_fragility": "methods.sampling.fragility",
     "verify": "methods.sampling.verify",
+    "critical_psd": "methods.critical.analysis",
+    "MotionLimits": "methods.critical.limits",
     "load": "storage.archive",
 }
 

@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from telmops.errors import InputError
 from telmops.study.analysis import Analysis, Context
+from telmops.study.critical import CriticalPsd
 from telmops.study.gm_elm import GmElm
 from telmops.study.motion import ExcitationTable, build_excitation
 from telmops.study.sampling import (
@@ -43,6 +44,7 @@ class Study(Section):
     importance_sampling: ImportanceSampling | None = None
     subset_simulation: SubsetSimulation | None = None
     simulated_fragility: SimulatedFragility | None = None
+    critical_psd: CriticalPsd | None = None
 
     @property
     def analyses(self) -> dict[str, Analysis]:

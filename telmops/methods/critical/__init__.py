@@ -1,0 +1,1 @@
+"""The critical power spectrum (Abbas and Manohar 2007)."""

@@ -1,0 +1,71 @@
+"""The index under one spectrum, by the design-point search of TELM."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from telmops.arguments import Array
+from telmops.engines.base import AdjointEngine
+from telmops.methods.critical.peak import CheckPoint, Peak, Run
+from telmops.methods.telm.search import Effort, Point, Search
+from telmops.motion.base import ComplexArray
+from telmops.motion.lines import SpectralMatrix
+
+_CHEAP = Effort(stable=2e-5, patience=3, kinks=3, restarts=0, iterations=200)
+_COSTLY = Effort(stable=1e-3, patience=1, kinks=1, restarts=0, iterations=40)
+
+
+@dataclass
+class Resumed:
+    """A limit state whose search begins at a given point."""
+
+    start: Point
+    evaluate: Callable[[Array], Point]
+    gradient: Callable[[Point], Array]
+    effort: Effort
+
+    def origin(self) -> tuple[Point, Array]:
+        return self.start, self.gradient(self.start)
+
+    def enlarged_gradient(self, point: Point, gradient: Array) -> None:
+        return None
+
+    def search(self, level: float) -> tuple[Point, str]:
+        """The design point, and the reason if it was not found."""
+        scale = max(1.0, float(np.linalg.norm(self.start.u)) / 5)
+        outcome = Search(self, scale).find(level)  # type: ignore[arg-type]
+        return outcome.point, outcome.failure
+
+
+class ByGradients:
+    def __init__(self, peak: Peak) -> None:
+        self._peak, self._cheap = peak, isinstance(peak.engine, AdjointEngine)
+        self._last: tuple[Run, ComplexArray] | None = None
+
+    def __call__(self, matrix: SpectralMatrix, u: Array) -> CheckPoint:
+        def evaluate(u: Array) -> Point:
+            run = self._peak.run(matrix.amplitudes(u))
+            return Point(u, run.peak, run)
+
+        u, run = self._peak.land(matrix, u)
+        start, effort = Point(u, run.peak, run), _CHEAP if self._cheap else _COSTLY
+        state = Resumed(start, evaluate, lambda point: matrix.transpose(self._gradient(point.run)), effort)
+        found, failure = state.search(self._peak.threshold)
+        if failure and np.isfinite(found.value):
+            found = evaluate(self._peak.land(matrix, found.u)[0])
+        if not (np.isfinite(found.value) and found.u @ found.u <= u @ u):
+            found = start
+        return CheckPoint(matrix, found.u, found.run, self._gradient(found.run), failure)
+
+    def _gradient(self, run: Run) -> ComplexArray:
+        """The last one serves again if the point has hardly moved."""
+        if self._last is not None:
+            before, gradient = self._last
+            moved = np.linalg.norm(run.amplitudes - before.amplitudes) / np.linalg.norm(run.amplitudes)
+            if run.step == before.step and moved < (1e-7 if self._cheap else 1e-3):
+                return gradient
+        self._last = run, self._peak.gradient(run)
+        return self._last[1]

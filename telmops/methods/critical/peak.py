@@ -1,0 +1,155 @@
+"""The limit state ``R − max |X(t)|``, as a function of the harmonics' amplitudes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from telmops import parallel
+from telmops.arguments import Array
+from telmops.engines.base import AdjointEngine, Engine, ForwardEngine
+from telmops.methods.telm.search import LARGEST_BETA
+from telmops.motion.base import ComplexArray
+from telmops.motion.lines import Lines, SpectralMatrix, Waves, as_complex, as_real
+from telmops.problem import Problem
+
+# Differences change an amplitude by this part of its component's standard deviation.
+SPACING = 0.05
+
+
+class Run(NamedTuple):
+    amplitudes: ComplexArray
+    history: Array
+    tape: Any = None
+
+    @property
+    def peak(self) -> float:
+        """NaN if the analysis failed."""
+        return float(abs(self.history).max())
+
+    @property
+    def step(self) -> int:
+        return int(abs(self.history).argmax())
+
+    @property
+    def side(self) -> float:
+        return math.copysign(1.0, self.history[self.step])
+
+
+class CheckPoint(NamedTuple):
+    """Variables at which a true run just reaches the threshold, and the peak's gradient by the amplitudes."""
+
+    matrix: SpectralMatrix
+    u: Array
+    run: Run
+    gradient: ComplexArray
+    failure: str = ""  # why it may not be the nearest such point
+
+    @property
+    def beta(self) -> float:
+        return float(np.linalg.norm(self.u))
+
+
+class Unreached(Exception):
+    """No point along a ray is on the limit state. The message says why."""
+
+
+def lanes(engine: Engine) -> int:
+    """How many runs make one task."""
+    return 32 if isinstance(engine, AdjointEngine) else 2
+
+
+def _histories(engine: Engine, waves: Waves, units: Array, last: int, amplitudes: ComplexArray) -> Array:
+    return engine.histories(waves.apply(amplitudes)[:, : last + 1] * units)[..., 0]
+
+
+class Peak:
+    """The structure under any amplitudes ``(components, lines)``. ``runs`` counts its analyses."""
+
+    def __init__(self, problem: Problem, threshold: float) -> None:
+        motion = problem.shaking.motion
+        assert isinstance(motion, Lines)
+        self.engine, self.waves, self.units = problem.route.engine, motion.waves, problem.shaking.units
+        self.threshold, self.static, self.runs = threshold, problem.static_response, 0
+        self.steps, self.dt = problem.steps, problem.dt
+        self.deviations = np.sqrt(motion.matrix.variances.sum(axis=1))
+        # For each real and imaginary part of an amplitude.
+        self.spacings = np.repeat(SPACING * self.deviations, 2 * len(self.waves.omega))
+
+    def ground(self, amplitudes: ComplexArray) -> Array:
+        return self.waves.apply(amplitudes) * self.units
+
+    def run(self, amplitudes: ComplexArray) -> Run:
+        self.runs += 1
+        if isinstance(self.engine, AdjointEngine):
+            return Run(amplitudes, *self.engine.record(self.ground(amplitudes)))
+        return Run(amplitudes, self.engine.history(self.ground(amplitudes)))
+
+    def histories(self, many: Iterable[ComplexArray], last: int) -> Iterator[Array]:
+        """Up to the step ``last``, in parallel."""
+        remaining, size = iter(many), lanes(self.engine)
+        blocks = map(np.array, iter(lambda: list(islice(remaining, size)), []))
+        task = partial(_histories, self.engine, self.waves, self.units, last)
+        for block in parallel.ordered_map(task, blocks):
+            self.runs += len(block)
+            yield from block
+
+    def gradient(self, run: Run) -> ComplexArray:
+        """h in ``d(peak) = Re Σ conj(h) dc``."""
+        if isinstance(self.engine, AdjointEngine):
+            weights = run.side * np.eye(1, self.steps + 1, run.step)[0]
+            return self.waves.transpose(self.engine.pull_back(run.tape, weights) * self.units)
+        assert isinstance(self.engine, ForwardEngine)
+        count, end = len(self.units), max(run.step, 2) + 1
+        changes = self.ground(as_complex(np.diag(self.spacings), count))[:, :end]
+        slopes = self.engine.slopes(self.ground(run.amplitudes)[:end], changes, 1.0)[:, run.step]
+        self.runs += self.engine.runs(len(changes))
+        return as_complex(run.side * slopes / self.spacings, count)
+
+    def land(self, matrix: SpectralMatrix, u: Array) -> tuple[Array, Run]:
+        """Scale u until the peak is at the threshold, by secants. The first is Bucher and Bourgund's update."""
+        amplitudes, beta = matrix.amplitudes(u), float(np.linalg.norm(u))
+        furthest = max(LARGEST_BETA / beta, 4.0)
+        below, above, scale = 0.0, math.inf, 1.0
+        before, failed = (0.0, abs(self.static)), False
+        for _ in range(40):
+            run = self.run(scale * amplitudes)
+            miss, failed = self.threshold - run.peak, failed or math.isnan(run.peak)
+            # A response with small jumps can come no nearer than the second bound.
+            closed = above - below < 1e-6 * scale
+            if abs(miss) <= (1e-4 if closed else 1e-8) * self.threshold:
+                return scale * u, run
+            if closed:
+                break
+            if miss > 0 and scale >= furthest:
+                raise Unreached(f"the response does not reach it for any β up to {beta * scale:.0f}")
+            below, above = (scale, above) if miss > 0 else (below, scale)
+            slope, before = (run.peak - before[1]) / (scale - before[0]), (scale, run.peak)
+            ceiling = min(above, 2 * scale, furthest)
+            scale = scale + miss / slope if slope > 0 else math.inf
+            if not below < scale < ceiling:
+                scale = ceiling if math.isinf(above) else (below + above) / 2
+        if failed:
+            raise Unreached(
+                f"the analysis fails beyond β = {beta * below:.3g}, so the structure may collapse first"
+            )
+        raise Unreached("the response jumps across it")
+
+    def retimed(self, point: CheckPoint) -> tuple[Array, float]:
+        """The variables of the same length that give the highest peak, by delaying the harmonics or negating them.
+
+        A search by slopes cannot do this: each instant is a shallow pit of its own.
+        """
+        count = 15 if isinstance(self.engine, AdjointEngine) else 4
+        ladder = np.unique(np.geomspace(max(1, self.steps / 3 / 3**count), self.steps / 3, count).round())
+        delays = self.dt * np.concatenate([ladder, -ladder])
+        turns = np.array([*np.exp(-1j * np.outer(delays, self.waves.omega)), -np.ones(len(self.waves.omega))])
+        histories = self.histories(turns[:, None] * point.run.amplitudes, self.steps)
+        peaks = np.array([np.nanmax(abs(history)) for history in histories])
+        turned = turns[peaks.argmax()] * as_complex(point.u, len(self.units))
+        return as_real(turned), float(peaks.max()) / point.run.peak - 1

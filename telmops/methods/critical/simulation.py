@@ -1,0 +1,71 @@
+"""Monte Carlo statistics of the responses to the critical motion."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from telmops import parallel
+from telmops.arguments import Array
+from telmops.methods.critical.peak import lanes
+from telmops.methods.sampling.estimates import Estimate, binomial
+from telmops.methods.sampling.runs import normals, pieces
+from telmops.model.responses import Response
+from telmops.problem import Observer, Problem
+from telmops.progress import progress
+
+
+class Simulation(NamedTuple):
+    first_passage: Estimate  # of the first response; a failed run counts as a passage
+    failed: int
+    statistics: pd.DataFrame  # a row for each response
+    moments: pd.DataFrame  # a row for each response and instant
+
+
+def _block(observer: Observer, seed: int, samples: range) -> tuple[Array, Array, Array]:
+    """Every run's peaks; and over the runs that finished, the sums of the responses and of their squares."""
+    histories = observer(normals((seed,), samples, observer.shaking.motion.n_variables))
+    finished = histories[np.isfinite(histories[:, -1]).all(axis=1)]
+    return abs(histories).max(axis=1), finished.sum(axis=0), (finished**2).sum(axis=0)
+
+
+def simulate(
+    problem: Problem, others: Sequence[Response], threshold: float, samples: int, seed: int
+) -> Simulation:
+    responses = [problem.quantity, *others]
+    observer = problem.observer(responses if others else None)
+    blocks, sums = [], np.zeros((2, problem.steps + 1, len(responses)))
+    with progress("Simulating the critical motion", samples) as advance:
+        tasks = pieces(range(samples), lanes(observer.engine))
+        for block, *its_sums in parallel.ordered_map(partial(_block, observer, seed), tasks):
+            blocks.append(block)
+            sums += its_sums
+            advance(len(block))
+    peaks = np.concatenate(blocks)
+    finished = pd.DataFrame(peaks).dropna()
+    count = len(finished) if len(finished) > 1 else np.nan
+    mean = sums[0] / count
+    std = np.sqrt(np.maximum(sums[1] / count - mean**2, 0) * count / (count - 1))
+    names = {
+        "response": [each.label for each in responses],
+        "unit": [each.unit(problem.model) for each in responses],
+    }
+    statistics = {
+        "largest_mean": abs(mean).max(axis=0),
+        "largest_std": std.max(axis=0),
+        "peak_mean": finished.mean().to_numpy(),
+        "peak_std": finished.std().to_numpy(),
+    }
+    moments = {name: np.repeat(values, len(mean)) for name, values in names.items()} | {
+        "time": np.tile(problem.dt * np.arange(len(mean)), len(responses)),
+        "mean": mean.T.ravel(),
+        "std": std.T.ravel(),
+    }
+    passages = binomial(samples - int((finished[0] <= threshold).sum()), samples)
+    return Simulation(
+        passages, samples - len(finished), pd.DataFrame(names | statistics), pd.DataFrame(moments)
+    )

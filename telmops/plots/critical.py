@@ -1,0 +1,111 @@
+"""The figures of a critical power spectrum."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from telmops.plots.style import literal, panels
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# A line with less than this part of the largest variance is not drawn.
+_FAINTEST = 1e-5
+
+
+def _by_frequency(axes: Axes, frequencies: pd.Series) -> None:
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    axes.set(xscale="log", xlabel="frequency [Hz]", xlim=(frequencies.min() / 1.2, frequencies.max() * 1.2))
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter(NullFormatter())
+
+
+def spectra(table: pd.DataFrame, beta: float) -> Figure:
+    columns, frequency = [name for name in table if name.startswith("variance_")], table["frequency"]
+    correlated = "coherency" in table and table["coherency"].any()
+    figure, axes = panels(1 + correlated, len(columns))
+    for k, (panel, column) in enumerate(zip(axes, columns, strict=False)):
+        top = table[column].max()
+        lines = table[table[column] > _FAINTEST * top]
+        panel.vlines(lines["frequency"], _FAINTEST * top, lines[column], color=f"C{k}")
+        panel.plot(lines["frequency"], lines[column], "o", markersize=4, color=f"C{k}")
+        title = f"Direction {column.removeprefix('variance_')}: most at {frequency[table[column].idxmax()]:.4g} Hz"
+        panel.set(yscale="log", ylim=(_FAINTEST * top, 2 * top), ylabel="variance [m²/s⁴]", title=title)
+    if correlated:
+        shared = table[table["coherency"] > 0]
+        axes[2].plot(shared["frequency"], shared["coherency"], "o", markersize=4, color="0.2")
+        axes[2].set(ylim=(0, 1.05), ylabel="coherency", title="Where both have power")
+        axes[3].plot(shared["frequency"], shared["phase"], "o", markersize=4, color="0.2")
+        axes[3].set(ylim=(-3.4, 3.4), ylabel="phase [rad]", title="Lead of the first component")
+    for panel in axes:
+        _by_frequency(panel, frequency)
+    figure.suptitle(f"Critical spectrum, β = {beta:.3f}")
+    return figure
+
+
+def check_point(table: pd.DataFrame, threshold: float, unit: str, length_unit: str) -> Figure:
+    grounds = [column for column in table if column.startswith("ground_")]
+    figure, axes = panels(len(grounds) + 1, height=2.4)
+    for k, (panel, column) in enumerate(zip(axes, grounds, strict=False)):
+        direction = int(column.removeprefix("ground_"))
+        panel.plot(table["time"], table[column], linewidth=0.9, color=f"C{k}")
+        panel.set_ylabel(f"ground, direction {direction}\n[{'rad' if direction > 3 else length_unit}/s²]")
+    axes[0].set_title("The likeliest critical motion that reaches the threshold")
+    axes[-1].plot(table["time"], table["response"], linewidth=0.9, color="0.2")
+    for level in (threshold, -threshold):
+        axes[-1].axhline(level, color="crimson", linewidth=0.8, linestyle="--")
+    axes[-1].set(xlabel="time [s]", ylabel=f"response [{unit}]")
+    return figure
+
+
+def sensitivities(variables: pd.DataFrame, limits: pd.DataFrame) -> Figure:
+    directions = variables["direction"].unique()
+    figure, axes = panels(len(directions), 2, height=3.0)
+    for direction, by_variable, by_limit in zip(directions, axes[::2], axes[1::2], strict=True):
+        rows, own = variables[variables["direction"] == direction], limits[limits["direction"] == direction]
+        for k, (term, marker) in enumerate((("cosine", "o"), ("sine", "s"))):
+            values = rows[f"{term}_sensitivity"]
+            by_variable.vlines(rows["frequency"], 0, values, color=f"C{k}", linewidth=0.8)
+            by_variable.plot(rows["frequency"], values, marker, markersize=3.5, color=f"C{k}", label=term)
+        by_variable.set(title=f"Direction {direction}: coefficients", ylabel="−σ ∂β/∂μ")
+        _by_frequency(by_variable, rows["frequency"])
+        by_variable.legend(frameon=False)
+        by_limit.barh([name.replace("_", " ") for name in own["limit"]], own["elasticity"], color="0.45")
+        by_limit.invert_yaxis()
+        by_limit.locator_params(axis="x", nbins=4)
+        by_limit.set(title=f"Direction {direction}: limits", xlabel="change of β for 1 % more [%]")
+    return figure
+
+
+def moments(table: pd.DataFrame) -> Figure:
+    groups = np.cumsum(table["time"] == 0)
+    figure, axes = panels(int(groups.max()), height=2.4)
+    for panel, (_, rows) in zip(axes, table.groupby(groups), strict=True):
+        panel.plot(rows["time"], rows["std"], linewidth=0.9, label="standard deviation")
+        panel.plot(rows["time"], rows["mean"], linewidth=0.9, label="mean")
+        title = textwrap.shorten(literal(rows["response"].iloc[0]), 70)
+        panel.set(title=f"Simulated {title}", ylabel=f"[{rows['unit'].iloc[0]}]")
+    axes[0].legend(frameon=False)
+    axes[-1].set_xlabel("time [s]")
+    return figure
+
+
+def fourier(table: pd.DataFrame) -> Figure:
+    figure, (axes,) = panels(height=4.0)
+    frequency = table["frequency"]
+    for low, high, shade in ((10, 90, "0.88"), (25, 75, "0.75")):
+        band = table[f"records_{low}"], table[f"records_{high}"]
+        axes.fill_between(frequency, *band, color=shade, linewidth=0, label=f"records, {low} to {high} %")
+    axes.plot(frequency, table["records_50"], color="0.3", linewidth=1, label="records, median")
+    axes.plot(frequency, table["critical"], color="crimson", linewidth=1.2, label="critical motion, median")
+    axes.set(yscale="log", ylabel="Fourier amplitude / peak acceleration [s]")
+    _by_frequency(axes, frequency)
+    axes.legend(frameon=False)
+    return figure
