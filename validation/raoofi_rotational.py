@@ -29,11 +29,18 @@ def _model(size: float, alpha: float) -> tm.Model:
 
 
 def building(
-    size: float = 1, shear_velocity: float | None = None, *, alpha: float = ALPHA, dt: float = 0.01
+    size: float = 1,
+    shear_velocity: float | None = None,
+    *,
+    alpha: float = ALPHA,
+    dt: float = 0.01,
+    duration: float = 6.0,
 ) -> tm.Problem:
     noise = tm.TimeDomain(tm.WhiteNoise(1.0))
     rotation = {6: tm.Rotational(shear_velocity)} if shear_velocity else {}
-    return tm.Problem(_model(size, alpha), {1: noise, 2: noise} | rotation, tm.Displacement(23, 1), 6.0, dt)
+    return tm.Problem(
+        _model(size, alpha), {1: noise, 2: noise} | rotation, tm.Displacement(23, 1), duration, dt
+    )
 
 
 def modal_sums(lags: np.ndarray) -> np.ndarray:
@@ -45,7 +52,7 @@ def modal_sums(lags: np.ndarray) -> np.ndarray:
 
 
 def _linear_rows() -> Iterator[Row]:
-    problem = building(1, 200.0, alpha=1.0, dt=0.001)
+    problem = building(1, 200.0, alpha=1.0, dt=0.001, duration=2.0)
     system = problem.bouc_wen_system()
     for published, ours in zip(SQUARES, eigh(system.stiffness, system.mass, eigvals_only=True), strict=True):
         yield relative("ω² of the linear building", published, ours, 1e-6)

@@ -9,6 +9,30 @@ from telmops.problem import Shaking
 from telmops.vibration import Moments
 
 PROFILE_POINTS = 100
+# Few enough that what the motion hardly excites is left as it is.
+_MATCHING_ITERATIONS = 6
+
+
+def matched(kernel: Array, u: Array, shaking: Shaking) -> Array:
+    """The kernel, changed as little as possible so that its design point lies along ``u``.
+
+    The derivative by the ground motion gives ``h`` without a deconvolution, but a design point sits on kinks,
+    where that derivative is one-sided. This leaves the papers' ``a ∝ u*`` wherever the motion determines it.
+    """
+    from scipy.sparse.linalg import LinearOperator, lsqr
+
+    def padded(change: Array) -> Array:
+        return np.vstack([0 * kernel[:1], change.reshape(-1, kernel.shape[1])])
+
+    a = shaking.transpose(kernel)
+    residual = (a @ u) / (u @ u) * u - a
+    operator = LinearOperator(
+        (len(u), kernel[1:].size),
+        matvec=lambda change: shaking.transpose(padded(change)),
+        rmatvec=lambda v: shaking.apply(v)[1 : len(kernel)].ravel(),
+        dtype=float,
+    )
+    return kernel + padded(lsqr(operator, residual, btol=1e-3, iter_lim=_MATCHING_ITERATIONS)[0])
 
 
 def profile_steps(steps: int) -> Array:

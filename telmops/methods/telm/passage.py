@@ -28,8 +28,8 @@ class Crossing(NamedTuple):
 
 
 _CARRIED = ("mean_rate", "bandwidth", "speed")
-# The lead is Ẋ(u*) over the length of ∇Ẋ across u*, over β. At an exact design point Ẋ(u*) = −|∇X| dβ/dt, and it
-# is taken from that: the velocity at the point that a search ends on would scatter the rate by 10 %.
+# The lead is Ẋ(u*) over the length of ∇Ẋ across u*, over β. At an exact design point Ẋ(u*) = −|∇X| dβ/dt,
+# and it is taken from that: the velocity at the point that a search ends on would scatter the rate by 10 %.
 SHAPE = (*_CARRIED, "lead")
 
 
