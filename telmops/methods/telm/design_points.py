@@ -79,7 +79,7 @@ class Finder:
             if side not in searches:
                 # When the motion has faded, it takes a far larger u to do the same.
                 sigma = max(np.interp(step, self._steps, self._sigma), 1e-12 * self._sigma.max())
-                searches[side] = Search(state, self._sigma.max() / sigma if sigma else 1.0)
+                searches[side] = Search(state, self._sigma.max() / sigma if sigma else 1.0, state.retimed)
             outcome = searches[side].find(abs(target - static))
             point = DesignPoint(
                 target, step, outcome.iterations, 0, state.directions, outcome.failure, outcome.out_of_reach
@@ -96,6 +96,7 @@ class Finder:
     def _linearise(self, state: AdjointInstant | ReducedInstant, outcome: Outcome) -> Crossing:
         shaking, dt, beta = self.problem.shaking, self.problem.dt, outcome.beta
         kernel, rate_gradient = state.linearise(outcome)
+        kernel = linear_system.matched(kernel, outcome.point.u, shaking) if beta else kernel
         # The system's standard deviation must be (x − X_static)/β; the kernel gives only its shape.
         sigma = outcome.point.value / beta if beta else outcome.slope
         impulse = state.side * kernel[:0:-1] * sigma / (np.linalg.norm(shaking.transpose(kernel)) * dt)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from telmops import parallel
 from telmops.arguments import Array
 from telmops.engines.base import AdjointEngine, ForwardEngine
 from telmops.errors import AnalysisError
@@ -32,6 +33,9 @@ class Instant:
         self._value, self._rate = np.zeros((2, step + 1))
         self._value[-1] = side
         self._rate[-3:] = side * np.array([0.5, -2.0, 1.5]) / problem.dt
+
+    def retimed(self, point: Point) -> Point:
+        return point
 
     def ground(self, u: Array) -> Array:
         return self.problem.shaking.apply(u)[: self.step + 1]
@@ -79,13 +83,11 @@ class AdjointInstant(Instant):
 
 
 class ReducedInstant(Instant):
-    """Searches in a few directions, and takes in more as long as they lower β."""
+    """Searches in a few directions, and takes in more as long as they lower β. This one is for DDM."""
 
     effort = Effort(stable=1e-3, patience=1, kinks=1, restarts=0, iterations=60)
     instants = 2
     FIRST_DIRECTIONS = 16
-    # Wide enough to see past the kinks, in units of u.
-    SPACING = 0.1
     # More directions are taken in if they promise to lower β by more than this fraction.
     WORTHWHILE = 1.5e-3
 
@@ -98,6 +100,7 @@ class ReducedInstant(Instant):
         self._rate_gradient = problem.shaking.transpose(
             np.diff(self._linear, axis=0, append=0.0) / -problem.dt
         )
+        self._omega = float(np.linalg.norm(self._rate_gradient) / np.linalg.norm(self.origin()[1]))
 
     def _pulse_responses(self) -> tuple[Point, Array]:
         """One faint pulse in each direction gives the derivative at rest by every sample of the motion."""
@@ -123,13 +126,41 @@ class ReducedInstant(Instant):
     def evaluate(self, u: Array) -> Point:
         return self._point(u, self._engine.history(self.ground(u)))
 
+    def _bend(self, point: Point) -> float:
+        """``|Ẍ|``. Near a peak, the value falls short of it by ``Ẋ²/(2|Ẍ|)``."""
+        measured = abs(np.diff(point.run[0][-3:], 2)[0]) / self.problem.dt**2
+        return max(measured, 0.1 * self._omega**2 * abs(point.value), 1e-300)
+
+    def retimed(self, point: Point) -> Point:
+        """Any step changes the period, and so moves the peak off the instant. A few runs move it back."""
+        beta = float(np.linalg.norm(point.u))
+        across = self._rate_gradient - (self._rate_gradient @ point.u) / beta**2 * point.u
+        slope, rate = float(across @ across), self._rate @ point.run[0]
+        for _ in range(3):
+            if not (slope > 0 and rate**2 > 1e-3 * self._bend(point) * abs(point.value)):
+                break
+            farthest = 0.3 * beta / np.linalg.norm(across)
+            step = np.clip(-rate / slope, -farthest, farthest)
+            u = point.u + step * across
+            moved = self.evaluate(beta / np.linalg.norm(u) * u)
+            if not moved.value > point.value:
+                break
+            point, before, rate = moved, rate, self._rate @ moved.run[0]
+            slope = (rate - before) / step
+        return point
+
+    def _slopes(self, point: Point, changes: Array) -> tuple[Array, Array]:
+        """Of the value and of its rate."""
+        slopes = self._engine.slopes(self.ground(point.u), changes, 0.0)
+        return slopes @ self._value, slopes @ self._rate
+
     def _gradients(self, point: Point, first: int, end: int) -> tuple[Array, Array]:
         """Of the value and of its rate, within a range of the directions."""
         vectors = self._vectors[first:end]
         changes = self.problem.shaking.apply(vectors)[:, : self.step + 1]
-        slopes = self._engine.slopes(self.ground(point.u), changes, self.SPACING)
-        self.runs += self._engine.runs(len(vectors))
-        return slopes @ self._value @ vectors, slopes @ self._rate @ vectors
+        value, rate = self._slopes(point, changes)
+        self.runs += len(vectors)
+        return value @ vectors, rate @ vectors
 
     def gradient(self, point: Point) -> Array:
         gradient, self._rate_gradient = self._gradients(point, 0, self.directions)
@@ -156,9 +187,26 @@ class ReducedInstant(Instant):
         return Linearisation(kernel, self._rate_gradient)
 
 
+class DifferenceInstant(ReducedInstant):
+    """Takes one-sided differences, at half the cost of central ones."""
+
+    effort = Effort(stable=3e-3, patience=2, kinks=0, restarts=0, iterations=60)
+    WORTHWHILE = 3e-3
+    # Of β: wide enough to see past the kinks.
+    SPACING = 0.015
+
+    def _slopes(self, point: Point, changes: Array) -> tuple[Array, Array]:
+        spacings = self.SPACING * np.linalg.norm(point.u) * (-1.0) ** np.arange(len(changes))
+        grounds = self.ground(point.u) + spacings[:, None, None] * changes
+        moved = np.array(list(parallel.ordered_map(self._engine.history, grounds))) - point.run[0]
+        value, rate = moved @ self._value, moved @ self._rate
+        # The shift of the peak in time is by far the largest term of second order, and the rate measures it.
+        return (value + rate**2 / (2 * self._bend(point))) / spacings, rate / spacings
+
+
 def instant(problem: Problem, step: int, side: float) -> AdjointInstant | ReducedInstant:
     engine = problem.route.engine
     if isinstance(engine, AdjointEngine):
         return AdjointInstant(problem, step, side, engine)
     assert isinstance(engine, ForwardEngine)
-    return ReducedInstant(problem, step, side, engine)
+    return (ReducedInstant if problem.engine_name == "opensees-ddm" else DifferenceInstant)(problem, step, side, engine)

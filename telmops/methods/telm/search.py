@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
@@ -95,9 +96,11 @@ class _OutOfReach(_GiveUp):
 class Search:
     """One path of design points. Ask for rising levels: each search starts where the last one ended."""
 
-    def __init__(self, state: LimitState, scale: float = 1.0) -> None:
-        """``scale`` stretches the bounds on β and on its steps."""
-        self.state, self._scale = state, scale
+    def __init__(
+        self, state: LimitState, scale: float = 1.0, polish: Callable[[Point], Point] = lambda point: point
+    ) -> None:
+        """``scale`` stretches the bounds on β and on its steps. ``polish`` may improve a trial on its sphere."""
+        self.state, self._scale, self._polish = state, scale, polish
         self.point, self.gradient = state.origin()
         self._anchor = self.point  # where the gradient was taken
         self._iterations, self._combined_angle = 0, 0.0
@@ -135,6 +138,7 @@ class Search:
     def _converge(self, level: float) -> None:
         effort = self.state.effort
         estimates: list[float] = []
+        angles: deque[float] = deque(maxlen=effort.patience + 1)
         for _ in range(effort.iterations):
             self._iterations += 1
             if not (0 < _norm(self.gradient) < math.inf and math.isfinite(self.point.value)):
@@ -142,12 +146,17 @@ class Search:
             arrived = self._move_along_ray(level)
             self._take_gradient()
             stationary = not self._move_across_ray()
+            angles.append(self._combined_angle)
             beta = _norm(self.point.u)
             shortfall = (level - self.point.value) / _norm(self.gradient)
             estimates = [*estimates, beta + shortfall] if arrived else []
             recent = estimates[-effort.patience - 1 :]
             stable = len(recent) > effort.patience and max(recent) - min(recent) < effort.stable * beta
             if (stable or stationary) and abs(shortfall) < 0.01 * beta:
+                if min(angles) > WIDEST_ANGLE:
+                    if not stable:
+                        continue
+                    raise _GiveUp(f"it stalled with the gradient {min(angles):.2f} rad from u")
                 wider = self.state.enlarged_gradient(self._anchor, self.gradient)
                 if wider is None:
                     return
@@ -168,7 +177,7 @@ class Search:
         for _ in range(6):
             moved = self.state.evaluate((beta + step) * ray)
             if math.isfinite(moved.value):
-                self.point = moved
+                self.point = self._polish(moved) if abs(step) > 0.02 * beta else moved
                 return step == wanted
             step /= 3
         raise _GiveUp(f"the analysis fails beyond β = {beta:.3g}, so the structure may collapse first")
@@ -189,7 +198,7 @@ class Search:
     def _move_across_ray(self) -> bool:
         """Whether the response could be raised on this sphere."""
         effort, ascent = self.state.effort, _across(self.gradient, self.point.u)
-        for _ in range(effort.kinks + 1):
+        for combined in range(effort.kinks + 1):
             self._combined_angle = math.asin(min(1.0, _norm(ascent)))
             if ascent @ ascent < effort.stable / 10:
                 return False
@@ -198,7 +207,7 @@ class Search:
                 return True
             if self._pairs:
                 self._pairs.clear()
-            elif math.isfinite(trial.value):
+            elif math.isfinite(trial.value) and combined < effort.kinks:
                 beyond = _across(self.state.gradient(trial), self.point.u)
                 gap = ascent - beyond
                 ascent = ascent - np.clip(ascent @ gap / max(gap @ gap, 1e-300), 0, 1) * gap
@@ -211,11 +220,20 @@ class Search:
         turn = turn - (turn @ u) * u / beta**2
         length = min(1.0, _LARGEST_TURN / _norm(turn))
         rise = beta * _norm(self.gradient) * (ascent @ turn)
-        for _ in range(6):
+
+        def turned(length: float) -> Point:
             direction = u / beta + length * turn
-            trial = self.state.evaluate(beta / _norm(direction) * direction)
+            return self._polish(self.state.evaluate(beta / _norm(direction) * direction))
+
+        for attempt in range(6):
+            trial = turned(length)
             gain = trial.value - self.point.value
             if gain > 0.1 * length * rise:
+                # If the line has hardly bent, it may go on rising.
+                while attempt == 0 and gain > 0.6 * length * rise and length * _norm(turn) < _LARGEST_TURN:
+                    further = turned(length := 2 * length)
+                    gain = further.value - self.point.value
+                    trial = further if further.value > trial.value else trial
                 self.point = trial
                 break
             # The top of the parabola through the two values, kept within bounds.
@@ -235,8 +253,9 @@ class Search:
     def _land(self, level: float) -> None:
         """Onto the limit state, by secants along the ray."""
         slope = Outcome(self.point, self.gradient, 0).slope
-        if self._combined_angle > WIDEST_ANGLE or slope <= 0:
-            raise _GiveUp(f"it stalled with the gradient {self._combined_angle:.2f} rad from u")
+        if slope <= 0:
+            raise _GiveUp("it stalled where a stronger motion gives a smaller response")
+        nearest = self.point
         for _ in range(12):
             beta, shortfall = _norm(self.point.u), level - self.point.value
             if abs(shortfall) <= 1e-7 * level:
@@ -247,8 +266,10 @@ class Search:
                 break
             secant = (moved.value - self.point.value) / step
             self.point, slope = moved, secant if secant > 0.1 * slope else slope
-        # A response with small jumps, as under damping on the current stiffness, can come no nearer.
-        if not abs(level - self.point.value) <= 1e-4 * level:
+            nearest = min(nearest, moved, key=lambda point: abs(level - point.value))
+        # A response with small jumps, as under damping on a changing stiffness, can come no nearer.
+        self.point = nearest
+        if not abs(level - nearest.value) <= 2e-3 * level:
             raise _GiveUp("the response jumps across the threshold")
 
 
