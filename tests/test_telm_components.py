@@ -130,7 +130,7 @@ def test_a_linear_structure_is_its_own_system_for_any_motion_and_spectrum(unit):
 
 def test_a_system_refuses_what_it_does_not_know(broccardo):
     result = broccardo[1]
-    with pytest.raises(tm.InputError, match="nearest is 0.35"):
+    with pytest.raises(tm.InputError, match=r"nearest is 0\.35"):
         result.tels(0.36)
     with pytest.raises(tm.InputError, match="a column for each"):
         result.tels(0.35).response(np.zeros(100))

@@ -47,7 +47,9 @@ def bouc_wen_system(setup: Setup) -> BoucWenSystem:
     on_u, on_v, on_a, on_ground = (weights[0].copy() for weights in structure.outputs)
 
     def dense(row: Row) -> Array:
-        return np.bincount(np.array(list(row), dtype=int), list(row.values()), structure.size)
+        vector = np.zeros(structure.size)
+        vector[list(row)] = list(row.values())
+        return vector
 
     axes: list[tuple[Any, ...]] = []
     for index, part in enumerate(structure.parts):

@@ -44,7 +44,8 @@ class Evolution(NamedTuple):
 
 
 def _at_rest(system: BoucWenSystem, columns: int) -> State:
-    return State(*np.zeros((3, len(system.mass), columns)), np.zeros((len(system.strains), columns)))
+    u, v, a = np.zeros((3, len(system.mass), columns))
+    return State(u, v, a, np.zeros((len(system.strains), columns)))
 
 
 def _advance(system: BoucWenSystem, law: LinearLaw, dt: float, old: State, ground: Array) -> State:
@@ -77,12 +78,12 @@ def evolve(system: BoucWenSystem, shaking: Shaking) -> Evolution:
     c, dt, axes = system.constants, shaking.motion.dt, len(system.strains)
     state, before = _at_rest(system, shaking.motion.n_variables), np.zeros(shaking.motion.n_variables)
     law = strongest = LinearLaw(np.diag(c["a0"]), np.zeros((axes, axes)))
-    energy, largest, moments = np.zeros(axes), 0.0, [(0.0, 0.0, 0.0)]
+    energy, largest, moments = np.zeros(axes), 0.0, [np.zeros(3)]
     for ground in _ground_rows(shaking):
         old, state = state, _advance(system, law, dt, state, ground)
         response = _response(system, state, ground)
         change = (response - before) / dt
-        moments.append((response @ response, change @ change, change @ (response + before) / 2))
+        moments.append(np.array([response @ response, change @ change, change @ (response + before) / 2]))
         before = response
         if moments[-1][0] > largest:
             largest, strongest = moments[-1][0], law
