@@ -1,5 +1,6 @@
 """Crossing rates in time, first passage, and the time-step check."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.stats import norm
 from structures import chain
 
 import telmops as tm
+from telmops.methods.telm.search import Search
 from validation.benchmark_values import OSCILLATOR, SIGMA_0, UPCROSSING_RATES
 
 K, C = 70.0, 1.0
@@ -102,6 +104,37 @@ def test_first_passage_outlives_a_last_instant_at_which_nothing_moves(linear):
     assert not row["converged"] and np.isnan(row["beta"])
     simulated = tm.monte_carlo(problem, 0.6, samples=20_000).table
     assert within(1.3, row["first_passage_refined"], simulated["first_passage"])
+
+
+def test_a_bilinear_oscillator_converges_on_its_sharp_kinks(linear):
+    model = tm.Model.from_function(partial(chain, ("Steel01", 10.0, K, 0.1), rayleigh=(2.0, 0, 0, 0)))
+    problem = linear.replace(model=model, duration=6.0, dt=0.01)
+    result = tm.telm(problem, [0.4, 0.6, 1.0])
+    assert result.table["converged"].all()
+    # Plain ascent on the same sphere, with shrinking steps, finds no larger response.
+    u, beta, largest = result.design_points[1] + 0.01, result.table["beta"][1], 0.0
+    for k in range(400):
+        u *= beta / np.linalg.norm(u)
+        largest, gradient = max(largest, problem.response(u)), problem.gradient(u)
+        u = u + 0.5 * beta / (1 + k / 10) * gradient / np.linalg.norm(gradient)
+    assert largest == pytest.approx(0.6, rel=0.005)
+
+
+@pytest.mark.parametrize(("failing", "said"), [({300}, "other instants"), ({200, 300, 400}, "left blank")])
+def test_a_failed_search_is_bridged_or_left_blank_and_always_said(benchmark, monkeypatch, failing, said):
+    problem, times = (
+        benchmark.replace(excitation={1: tm.TimeDomain(WHITE, BURST)}, duration=6.0),
+        [1, 2, 3, 4],
+    )
+    whole, find = tm.telm(problem, 0.6, times=times).table["first_passage"][0], Search.find
+
+    def stalling(search, level):
+        return replace(find(search, level), failure="it stalled" * (search.state.step in failing))
+
+    monkeypatch.setattr(Search, "find", stalling)
+    with pytest.warns(tm.TelmopsWarning, match=said):
+        found = tm.telm(problem, 0.6, times=times).table["first_passage"][0]
+    assert np.isnan(found) if len(failing) > 1 else found == pytest.approx(whole, rel=0.1)
 
 
 def test_times_are_the_users_and_are_checked(benchmark):

@@ -156,7 +156,8 @@ class Search:
                 if min(angles) > WIDEST_ANGLE:
                     if not stable:
                         continue
-                    raise _GiveUp(f"it stalled with the gradient {min(angles):.2f} rad from u")
+                    if (angle := self._angle_over_kinks()) > WIDEST_ANGLE:
+                        raise _GiveUp(f"it stalled with the gradient {angle:.2f} rad from u")
                 wider = self.state.enlarged_gradient(self._anchor, self.gradient)
                 if wider is None:
                     return
@@ -208,10 +209,17 @@ class Search:
             if self._pairs:
                 self._pairs.clear()
             elif math.isfinite(trial.value) and combined < effort.kinks:
-                beyond = _across(self.state.gradient(trial), self.point.u)
-                gap = ascent - beyond
-                ascent = ascent - np.clip(ascent @ gap / max(gap @ gap, 1e-300), 0, 1) * gap
+                ascent = _shortest_between(ascent, _across(self.state.gradient(trial), self.point.u))
         return False
+
+    def _angle_over_kinks(self) -> float:
+        """Small steps can creep along a bilinear law's sharp kink, and never stall. So look across it."""
+        u, ascent = self.point.u, _across(self.gradient, self.point.u)
+        for _ in range(self.state.effort.kinks):
+            beyond = self.state.evaluate(u + 0.005 * _norm(u) / max(_norm(ascent), 1e-300) * ascent)
+            if math.isfinite(beyond.value):
+                ascent = _shortest_between(ascent, _across(self.state.gradient(beyond), u))
+        return math.asin(min(1.0, _norm(ascent)))
 
     def _search_line(self, ascent: Array) -> Point:
         """Move, and return the new point; or stay, and return the nearest that was tried."""
@@ -271,6 +279,11 @@ class Search:
         self.point = nearest
         if not abs(level - nearest.value) <= 2e-3 * level:
             raise _GiveUp("the response jumps across the threshold")
+
+
+def _shortest_between(first: Array, second: Array) -> Array:
+    gap = first - second
+    return first - np.clip(first @ gap / max(gap @ gap, 1e-300), 0, 1) * gap
 
 
 def _across(gradient: Array, u: Array) -> Array:
