@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -55,11 +56,31 @@ class Study(Section):
         return Context(self.model, excitation, self.response, self.problem, folder, executor)
 
 
+def _parse(text: str) -> dict[str, Any]:
+    """Text that is not TOML gets a second chance, with the habits of word processors and Fortran undone."""
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        text = text.translate(str.maketrans("“”‘’−\u00a0", "\"\"''- "))
+        return tomllib.loads(_TOKENS.sub(_as_toml, text))
+
+
+# Strings and comments match first, so that nothing inside them is taken for a number.
+_TOKENS = re.compile(
+    r""""[^"\n]*"|'[^'\n]*'|#.*|\b(?:true|false)\b|(?<![\w.])\d+(?:\.\d+)?d[+-]?\d+\b""", re.IGNORECASE
+)
+
+
+def _as_toml(token: re.Match[str]) -> str:
+    text = token.group()
+    return text.replace("\\", "/") if text[0] in "\"'#" else text.lower().replace("d", "e")
+
+
 def load_study(path: Path) -> Study:
     try:
-        tables = tomllib.loads(read_text(path))
+        tables = _parse(read_text(path))
     except tomllib.TOMLDecodeError as error:
-        hint = "Write paths with / and decimals with a point, and put words in straight quotes."
+        hint = "Write decimals with a point, put words in quotes, and start comments with #."
         raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None
     try:
         study = Study.model_validate(tables, context={"folder": path.parent})
