@@ -47,6 +47,12 @@ class SpectralMatrix(NamedTuple):
         bound = np.sqrt(self.variances[0] * self.variances[-1])
         return np.where(bound > 0, self.cross / np.maximum(np.maximum(bound, abs(self.cross)), 1e-300), 0)
 
+    def lines(self) -> ComplexArray:
+        """``(lines, components, components)``"""
+        (variances, cross), count = self, len(self.variances)
+        entries = np.array([[variances[0], cross], [cross.conj(), variances[-1]]])
+        return np.moveaxis(entries[:count, :count], -1, 0)
+
     def _factor(self) -> ComplexArray:
         """``(components, components, lines)``: the Cholesky factors, which exist for singular matrices too."""
         gamma, count = self.coherency, len(self.variances)
@@ -169,10 +175,9 @@ class Lines(GroundMotion):
         gaps = np.diff(omega)
         if len(gaps) > 1 and gaps[0] > 0 and np.allclose(gaps, gaps[0], rtol=1e-6, atol=0):
             width = gaps[0] * math.ceil(width / gaps[0])
-        (variances, cross), count = self.matrix, len(self.directions)
-        lines = np.array([[variances[0], cross], [cross.conj(), variances[-1]]])[:count, :count]
+        count = len(self.directions)
         density = np.zeros((len(omega), count, count), dtype=complex)
-        for centre, line in zip(self.waves.omega, np.moveaxis(lines, -1, 0), strict=True):
+        for centre, line in zip(self.waves.omega, self.matrix.lines(), strict=True):
             for side, matrix in ((centre, line), (-centre, line.conj())):
                 near = abs(omega - side) < width
                 density[near] += (1 - abs(omega[near, None, None] - side) / width) * matrix / (2 * width)

@@ -84,12 +84,22 @@ def sensitivities(variables: pd.DataFrame, limits: pd.DataFrame) -> Figure:
     return figure
 
 
-def moments(table: pd.DataFrame) -> Figure:
+def moments(table: pd.DataFrame, samples: int) -> Figure:
     groups = np.cumsum(table["time"] == 0)
     figure, axes = panels(int(groups.max()), height=2.4)
     for panel, (_, rows) in zip(axes, table.groupby(groups), strict=True):
         panel.plot(rows["time"], rows["std"], linewidth=0.9, label="standard deviation")
         panel.plot(rows["time"], rows["mean"], linewidth=0.9, label="mean")
+        error = 2 * rows["std"] / np.sqrt(samples)
+        panel.fill_between(
+            rows["time"],
+            rows["mean"] - error,
+            rows["mean"] + error,
+            color="C1",
+            alpha=0.25,
+            linewidth=0,
+            label="± 2 standard errors",
+        )
         title = textwrap.shorten(literal(rows["response"].iloc[0]), 70)
         panel.set(title=f"Simulated {title}", ylabel=f"[{rows['unit'].iloc[0]}]")
     axes[0].legend(frameon=False)

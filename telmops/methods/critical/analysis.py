@@ -79,7 +79,8 @@ def critical_psd(
     cross_terms
         In the response surface. With n variables they cost ``n (n − 1)/2`` more runs a fit.
     starts
-        How many searches to make. By default one, and a second if the structure proves nonlinear.
+        How many searches to make. By default one; if the structure proves nonlinear, four on the compiled
+        engine and two in OpenSees.
     samples
         To simulate under the critical motion: by default 256 on the compiled engine and 32 in OpenSees.
     responses

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from telmops.arguments import Array
+from telmops.methods.critical.blending import likeliest_blend
 from telmops.methods.critical.peak import CheckPoint, Peak, Unreached
 from telmops.methods.critical.spectra import Spectra
 from telmops.methods.critical.starts import Start
@@ -21,7 +22,7 @@ from telmops.motion.lines import SpectralMatrix
 # The check point under a spectral matrix, from a guess at its variables.
 Index = Callable[[SpectralMatrix, Array], CheckPoint]
 
-MOST_ITERATIONS = 60
+MOST_ITERATIONS, _MEMORY = 60, 24
 # The search ends when the gap, or the gain of three iterations together, is below these parts of β.
 _CLOSED, _STABLE = 1e-6, 5e-4
 # A kink in the response keeps the gap open a little. With more than this the search has failed.
@@ -39,15 +40,21 @@ def descend(
     peak: Peak, spectra: Spectra, index: Index, start: Start, advance: Callable[[float], None]
 ) -> Descent:
     point, share, betas = index(start.matrix, start.u), 1.0, []
+    aims = [start.matrix]
     while True:
         advance(1)
         before = point
+        if len(aims) > 1:
+            # Steps only add to the blend. This takes out what has ceased to be of use.
+            blend, u = likeliest_blend([point.matrix, *aims[-_MEMORY:]], point.run.amplitudes)
+            if np.linalg.norm(u) < (1 - _STABLE / 10) * point.beta:
+                point = _lower(point, index, blend, u) or point
         u, rise = peak.retimed(point)
         if rise > _CLOSED:
             point = _lower(point, index, point.matrix, u) or point
         if not np.isfinite(point.gradient).all():
             raise Unreached("an analysis for the gradient failed")
-        aim = spectra.worst(point.gradient)
+        aims.append(aim := spectra.worst(point.gradient))
         gap = max(0.0, 1 - _slope(point, point.matrix) / _slope(point, aim))
         betas.append(point.beta)
         stable = len(betas) > 3 and betas[-4] - betas[-1] < _STABLE * point.beta

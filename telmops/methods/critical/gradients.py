@@ -12,10 +12,13 @@ from telmops.engines.base import AdjointEngine
 from telmops.methods.critical.peak import CheckPoint, Peak, Run
 from telmops.methods.telm.search import Effort, Point, Search
 from telmops.motion.base import ComplexArray
-from telmops.motion.lines import SpectralMatrix
+from telmops.motion.lines import SpectralMatrix, as_complex
 
 _CHEAP = Effort(stable=2e-5, patience=3, kinks=3, restarts=0, iterations=200)
 _COSTLY = Effort(stable=1e-3, patience=1, kinks=1, restarts=0, iterations=40)
+# With u further from the gradient than this angle, a check point is on a kink.
+_KINK = 2e-3
+_PAIRS, _REACH = 6, 0.3
 
 
 @dataclass
@@ -58,7 +61,22 @@ class ByGradients:
             found = evaluate(self._peak.land(matrix, found.u)[0])
         if not (np.isfinite(found.value) and found.u @ found.u <= u @ u):
             found = start
-        return CheckPoint(matrix, found.u, found.run, self._gradient(found.run), failure)
+        gradient = self._gradient(found.run)
+        normal = matrix.transpose(gradient)
+        on_kink = normal @ found.u < np.cos(_KINK) * np.linalg.norm(normal) * np.linalg.norm(found.u)
+        if on_kink and self._cheap:
+            gradient = self._smoothed(found.run, gradient)
+        elif on_kink and self._peak.engine.name == "opensees-ddm":
+            gradient = self._peak.differences(found.run)
+        return CheckPoint(matrix, found.u, found.run, gradient, failure)
+
+    def _smoothed(self, run: Run, gradient: ComplexArray) -> ComplexArray:
+        """The mean over nearby motions. That of one side of a kink would mislead the choice of spectrum."""
+        noise = np.random.default_rng(0).standard_normal((_PAIRS, len(self._peak.spacings)))
+        changes = as_complex(_REACH * noise * self._peak.spacings, len(run.amplitudes))
+        runs = map(self._peak.run, run.amplitudes + np.concatenate([changes, -changes]))
+        nearby = [self._peak.gradient(each, run) for each in runs if np.isfinite(each.peak)]
+        return np.mean([gradient, *nearby], axis=0)
 
     def _gradient(self, run: Run) -> ComplexArray:
         """The last one serves again if the point has hardly moved."""

@@ -99,17 +99,25 @@ class Peak:
             self.runs += len(block)
             yield from block
 
-    def gradient(self, run: Run) -> ComplexArray:
-        """h in ``d(peak) = Re Σ conj(h) dc``."""
+    def gradient(self, run: Run, timed_by: Run | None = None) -> ComplexArray:
+        """h in ``d(peak) = Re Σ conj(h) dc``, or that of the response at the instant of another run's peak."""
+        step, side = (timed_by or run).step, (timed_by or run).side
         if isinstance(self.engine, AdjointEngine):
-            weights = run.side * np.eye(1, self.steps + 1, run.step)[0]
+            weights = side * np.eye(1, self.steps + 1, step)[0]
             return self.waves.transpose(self.engine.pull_back(run.tape, weights) * self.units)
         assert isinstance(self.engine, ForwardEngine)
-        count, end = len(self.units), max(run.step, 2) + 1
+        count, end = len(self.units), max(step, 2) + 1
         changes = self.ground(as_complex(np.diag(self.spacings), count))[:, :end]
-        slopes = self.engine.slopes(self.ground(run.amplitudes)[:end], changes, 1.0)[:, run.step]
+        slopes = self.engine.slopes(self.ground(run.amplitudes)[:end], changes, 1.0)[:, step]
         self.runs += self.engine.runs(len(changes))
-        return as_complex(run.side * slopes / self.spacings, count)
+        return as_complex(side * slopes / self.spacings, count)
+
+    def differences(self, run: Run) -> ComplexArray:
+        """The same by central differences, which are wide enough to see past a kink."""
+        changes = as_complex(np.diag(self.spacings), len(self.units))
+        histories = self.histories(run.amplitudes + np.concatenate([changes, -changes]), max(run.step, 2))
+        above, below = np.split(np.array([history[run.step] for history in histories]), 2)
+        return as_complex(run.side * (above - below) / (2 * self.spacings), len(self.units))
 
     def land(self, matrix: SpectralMatrix, u: Array) -> tuple[Array, Run]:
         """Scale u until the peak is at the threshold, by secants. The first is Bucher and Bourgund's update."""

@@ -102,7 +102,7 @@ class CriticalResult(Result):
             "sensitivities": plots.sensitivities(self.variables, self.limits),
         }
         if self.moments is not None:
-            figures["moments"] = plots.moments(self.moments)
+            figures["moments"] = plots.moments(self.moments, self.provenance["settings"]["samples"])
         if self.fourier is not None:
             figures["fourier"] = plots.fourier(self.fourier)
         return figures

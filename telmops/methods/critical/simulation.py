@@ -56,6 +56,7 @@ def simulate(
     }
     statistics = {
         "largest_mean": abs(mean).max(axis=0),
+        "mean_error": std.max(axis=0) / np.sqrt(count),
         "largest_std": std.max(axis=0),
         "peak_mean": finished.mean().to_numpy(),
         "peak_std": finished.std().to_numpy(),

@@ -42,9 +42,9 @@ def solve(problem: Problem, spectra: Spectra, settings: dict[str, Any]) -> Solut
         exact = problem.engine_name != "opensees-fd" and not settings["cross_terms"]
         method = "gradient" if exact else "response_surface"
     index: Index = ByGradients(peak) if method == "gradient" else BySurface(peak, settings["cross_terms"])
-    found, rows = [], []
+    found, rows, usual = [], [], 4 if isinstance(peak.engine, AdjointEngine) else 2
     with progress("Searching for the critical spectrum", None) as advance:
-        for start in itertools.islice(_starts(peak, spectra, settings["seed"]), settings["starts"] or 2):
+        for start in itertools.islice(_starts(peak, spectra, settings["seed"]), settings["starts"] or usual):
             try:
                 descent = descend(peak, spectra, index, start, advance)
             except Unreached as reason:
@@ -53,7 +53,8 @@ def solve(problem: Problem, spectra: Spectra, settings: dict[str, Any]) -> Solut
                 found.append(descent)
                 beta = descent.point.beta
                 rows.append((start.name, beta, descent.iterations, descent.gap, peak.runs, descent.failure))
-                if settings["starts"] is None and abs(beta / np.linalg.norm(start.u) - 1) < _LINEAR:
+                linear = len(rows) == 1 and abs(beta / np.linalg.norm(start.u) - 1) < _LINEAR
+                if linear and settings["starts"] is None:
                     break
             peak.runs = 0
     searches = pd.DataFrame(rows, columns=["start", "beta", "iterations", "gap", "runs", "failure"])
