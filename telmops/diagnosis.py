@@ -67,12 +67,10 @@ def fine_step(model: Model) -> float:
 def describe_model(model: Model, directions: Sequence[int], dt: float) -> Description:
     periods = 2 * np.pi / survey.natural_frequencies(model)[:_SHOWN_MODES]
     ratios = survey.damping_ratios(model, len(periods))
-    layout, masses = (
-        model.layout,
-        (f"{survey.moving_mass(model, d):.6g} in direction {d}" for d in directions),
-    )
+    nodes, elements = len(model.layout.coordinates), len(model.layout.element_nodes)
+    masses = (f"{survey.moving_mass(model, d):.6g} in direction {d}" for d in directions)
     facts = {
-        "Size": f"{len(layout.coordinates)} nodes, {len(layout.element_nodes)} elements; lengths in {model.length_unit}",
+        "Size": f"{nodes} nodes, {elements} elements; lengths in {model.length_unit}",
         "Periods": ", ".join(f"{period:.4g}" for period in periods) + " s" if len(periods) else "none found",
         "Total mass": ", ".join(masses),
         "Damping ratios": ", ".join(f"{100 * ratio:.3g}" for ratio in ratios) + " %"

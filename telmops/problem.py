@@ -140,11 +140,15 @@ class Problem:
 
     def replace(self, **changes: Any) -> Problem:
         """A new problem with some of the arguments changed."""
-        arguments = {"model": self.model, "excitation": self.excitation, "response": self.quantity}
+        arguments: dict[str, Any] = {
+            "model": self.model,
+            "excitation": self.excitation,
+            "response": self.quantity,
+        }
         arguments |= {"duration": self.duration, "dt": self.dt, "engine": self.route.requested}
         for name in changes:
             one_of("An argument of replace", name, arguments)
-        return Problem(**(arguments | changes))  # type: ignore[arg-type]
+        return Problem(**(arguments | changes))
 
     # The rest is for the methods in this package, and is not part of the public interface.
 

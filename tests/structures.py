@@ -39,7 +39,7 @@ STEEL01 = ("Steel01", 2.0, 100.0, 0.05)
 def chain(
     *materials, storeys=1, element="zeroLength", rayleigh=(0.4, 0, 0, 0), modal=0.0, load=0.0, tolerance=1e-12
 ):
-    """Unit masses in a row, each held to the one before by these materials side by side. The top is node ``storeys``."""
+    """Unit masses, nodes 1 to ``storeys``, each held to the one before by these materials side by side."""
     start(1, 1)
     ops.node(0, 0.0)
     ops.fix(0, 1)

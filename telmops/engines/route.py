@@ -43,7 +43,8 @@ class Check(NamedTuple):
         if math.isinf(self.disagreement):
             return f"its {self.check} could not be compared, as an analysis failed"
         truth = "OpenSees" if self.check.startswith("response") else "central differences"
-        return f"its {self.check} differs from {truth} by {100 * self.disagreement:.3g} %, where {100 * self.limit:g} % is allowed"
+        amount = f"{100 * self.disagreement:.3g} %, where {100 * self.limit:g} % is allowed"
+        return f"its {self.check} differs from {truth} by {amount}"
 
     def as_record(self) -> dict[str, Any]:
         disagreement = self.disagreement if math.isfinite(self.disagreement) else None

@@ -120,8 +120,8 @@ def _sweep(s: System, w: Work, tape: Array, weights: Array, gradient: Array) -> 
         _pull_through_laws(s, w, False)
         add_transposed_product(s.load, w.multiplier, w.earlier)
         for k in range(gradient.shape[1]):
-            row = np.uintp(3 * size + k)
-            gradient[step, k] = w.now[row, 0] + w.earlier[row, 0]
+            ground = np.uintp(3 * size + k)
+            gradient[step, k] = w.now[ground, 0] + w.earlier[ground, 0]
 
 
 @functools.cache

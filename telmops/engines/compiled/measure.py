@@ -130,7 +130,7 @@ def _measure_skeleton(ops: Any, setup: Setup, found: Measurements) -> None:
 def _replay_by_steps(ops: Any, model: Model, after_step: Callable[[], None]) -> Array:
     """Returns the eigenvalues that the script found last."""
     ops.wipe()
-    eigenvalues = []
+    eigenvalues: Any = []
     for each in model.commands:
         for _ in range(each.args[0] if each.name == "analyze" else 1):
             heartbeat()

@@ -62,8 +62,8 @@ class Part:
         """Take the virgin law through the strains of the static analysis."""
         law, constants = self.law, self.constants[0]
         self.state = law.start(constants)
-        for self.strain in path or [(0.0,) * self.width]:
-            old = self.state
+        for strain in path or [(0.0,) * self.width]:
+            self.strain, old = strain, self.state
             for _ in range(100):
                 self.force, self.state, settled = law.advance(constants, self.strain, old, self.state)
                 if settled:

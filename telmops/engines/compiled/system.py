@@ -72,19 +72,26 @@ class Packed:
         frame = _Frame(structure, parts, sparse.eye_array(structure.size, format="csr")[order])
         band, stiffening = self._band(step_matrix, parts, shape.half, transposed=False)
         norm = np.abs(structure.stiffness.diagonal()) + 1e-6 * np.abs(step_matrix.diagonal())
+        strains, load, resistance, outputs = map(Sparse.of, frame.relations(rule, step_matrix))
+        strain_row, state_row, force_row = frame.starts[5:8]
         self.forward = System(
-            structure.size,
-            shape,
-            *frame.starts[5:8],
-            rule,
-            frame.start,
-            *map(Sparse.of, frame.relations(rule, step_matrix)),
-            band,
-            stiffening,
-            norm[order],
-            float(norm @ structure.static_displacements**2),
-            _constant_table(parts),
-            groups,
+            size=structure.size,
+            shape=shape,
+            strain_row=strain_row,
+            state_row=state_row,
+            force_row=force_row,
+            rule=rule,
+            start=frame.start,
+            strains=strains,
+            load=load,
+            resistance=resistance,
+            outputs=outputs,
+            band=band,
+            stiffening=stiffening,
+            norm=norm[order],
+            static_size=float(norm @ structure.static_displacements**2),
+            constants=_constant_table(parts),
+            groups=groups,
         )
         band, stiffening = self._band(step_matrix, parts, shape.half, transposed=True)
         self.backward = self.forward._replace(band=band, stiffening=stiffening)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -86,7 +86,7 @@ class Transient:
             setting.issue(self.ops)
         self.ops.analysis("Transient")
 
-    def record(self, readers: list[Callable[[], float]]) -> Array:
+    def record(self, readers: Sequence[Callable[[], float]]) -> Array:
         """Step through the motion: ``(steps + 1, readers)``, NaN from a step that no retry can mend."""
         dt = self.setup.dt
         rows = [[read() for read in readers]]

@@ -120,12 +120,11 @@ class Finder:
 
     def confirm(self) -> list[Check]:
         """Run every design point in OpenSees, and return the worst disagreements."""
-        problem, found = (
-            self.problem,
-            [point for point in self.points.values() if point.u is not None and point.u.any()],
-        )
+        problem = self.problem
+        found = [point for point in self.points.values() if point.u is not None and point.u.any()]
         nudge = 1e-3 * np.random.default_rng(0).standard_normal(problem.n_variables)
-        motions = (problem.shaking.apply(np.array([p.u, p.u + nudge, p.u]))[:, : p.step + 1] for p in found)
+        offsets = np.outer([0, 1, 0], nudge)  # the point, one nearby, and the direction of the derivative
+        motions = (problem.shaking.apply(np.array(p.u) + offsets)[:, : p.step + 1] for p in found)
         problem.route.prepare_to_confirm()
         errors = parallel.ordered_map(partial(_confirm, problem.route), motions)
         for point, error in zip(found, errors, strict=True):

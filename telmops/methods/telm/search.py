@@ -245,7 +245,8 @@ class Search:
                 self.point = trial
                 break
             # The top of the parabola through the two values, kept within bounds.
-            length *= min(0.5, max(0.2, 0.5 / (1 - gain / (length * rise)))) if math.isfinite(gain) else 0.3
+            top = float(0.5 / (1 - gain / (length * rise))) if math.isfinite(gain) else 0.3
+            length *= min(0.5, max(0.2, top))
         return trial
 
     def _quasi_newton(self, ascent: Array) -> Array:
@@ -260,7 +261,7 @@ class Search:
 
     def _land(self, level: float) -> None:
         """Onto the limit state, by secants along the ray."""
-        slope = Outcome(self.point, self.gradient, 0).slope
+        slope: float = Outcome(self.point, self.gradient, 0).slope
         if slope <= 0:
             raise _GiveUp("it stalled where a stronger motion gives a smaller response")
         nearest = self.point
@@ -288,4 +289,4 @@ def _shortest_between(first: Array, second: Array) -> Array:
 
 def _across(gradient: Array, u: Array) -> Array:
     """The part of the unit gradient that is normal to u."""
-    return (gradient - (gradient @ u) / (u @ u) * u) / max(_norm(gradient), 1e-300)
+    return (gradient - (gradient @ u) / (u @ u) * u) / (_norm(gradient) or 1.0)

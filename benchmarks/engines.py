@@ -1,0 +1,71 @@
+"""The compiled engine against plain OpenSeesPy, and its growth with the model and the duration."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+import telmops as tm
+from benchmarks.timing import peak_bytes, plain_run, report, seconds
+from validation.rows import example_problem
+from validation.user_scripts import steel_frame
+
+
+def shear_building(storeys: int) -> None:
+    import openseespy.opensees as ops
+
+    ops.model("basic", "-ndm", 1, "-ndf", 1)
+    ops.node(0, 0.0)
+    ops.fix(0, 1)
+    # The stiffness grows with the height, which holds the first period near 0.6 s.
+    ops.uniaxialMaterial(
+        "BoucWen", 1, 0.1, 50.0 * storeys**2, 2.0, *[30.0 * storeys**2] * 2, 1.0, 0.0, 0.0, 0.0
+    )
+    for storey in range(1, storeys + 1):
+        ops.node(storey, 0.0, "-mass", 1.0)
+        ops.element("zeroLength", storey, storey - 1, storey, "-mat", 1, "-dir", 1)
+    ops.rayleigh(1.0, 0.0, 0.0, 0.0)
+
+
+def building(storeys: int, duration: float) -> tm.Problem:
+    model = tm.Model.from_function(partial(shear_building, storeys))
+    shaking = {1: tm.TimeDomain(tm.WhiteNoise(0.1))}
+    return tm.Problem(model, shaking, tm.Displacement(storeys, 1), duration, 0.01, "compiled")
+
+
+def both(problem: tm.Problem) -> partial:
+    """The response and its gradient, by the two public calls: so the forward sweep is made twice."""
+    u = np.random.default_rng(1).standard_normal(problem.n_variables)
+    return partial(lambda u: (problem.response(u), problem.gradient(u)), u)
+
+
+def main() -> None:
+    oscillator, small = example_problem("oscillator"), building(6, 10.0)
+    for name, problem, target in (
+        ("Oscillator", oscillator, 50),
+        ("Six-storey Bouc-Wen building", small, 30),
+        ("Steel frame", steel_frame(10.0), 10),
+    ):
+        plain = plain_run(problem)
+        print(f"{name}: one plain run of {problem.steps} steps takes {1e3 * plain:.1f} ms")
+        u = np.random.default_rng(1).standard_normal(problem.n_variables)
+        report(
+            "  one sweep forward and one back, times faster",
+            plain / seconds(partial(problem.gradient, u), 30),
+            at_least=target,
+        )
+        report("  response(u) and then gradient(u), times faster", plain / seconds(both(problem), 30))
+
+    curve = partial(tm.telm, oscillator, np.linspace(0.0749, 1.498, 20))
+    report("Oscillator: 20 thresholds, in plain runs", seconds(curve) / plain_run(oscillator), at_most=300)
+    whole = seconds(lambda: tm.telm(oscillator.replace(), curve.args[1]))
+    report("  with the choice and the checks of the engine", whole / plain_run(oscillator), at_most=300)
+
+    for what, large in (("storeys", building(60, 10.0)), ("steps", building(6, 100.0))):
+        report(f"Ten times the {what}: time", seconds(both(large), 10) / seconds(both(small), 30), at_most=15)
+        report(f"Ten times the {what}: memory", peak_bytes(both(large)) / peak_bytes(both(small)), at_most=15)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,71 @@
+"""Three scripts written as users write them, unedited: TELM, plain OpenSees at its design points, and simulation."""
+
+from __future__ import annotations
+
+import shutil
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from scipy.stats import norm
+
+import telmops as tm
+from validation.rows import METHOD, Row, at_least, at_most, relative, reported, save
+
+TITLE = "Users' scripts: an oscillator, a steel frame and a concrete portal"
+SCRIPTS = Path(__file__).parents[1] / "tests" / "scripts"
+
+
+def _problem(script: Path, unit: str, intensity: float, node: int, duration: float) -> tm.Problem:
+    shaking = {1: tm.TimeDomain(tm.WhiteNoise(intensity))}
+    return tm.Problem(tm.Model.from_script(script, unit), shaking, tm.Displacement(node, 1), duration, 0.01)
+
+
+def steel_frame(duration: float) -> tm.Problem:
+    """The script loads a record of its own, which telmops leaves out: so any numbers will do."""
+    with tempfile.TemporaryDirectory() as folder:
+        scripts = shutil.copytree(SCRIPTS, Path(folder, "scripts"))
+        Path(folder, "records").mkdir()
+        np.savetxt(Path(folder, "records", "A10000.dat"), np.zeros((20, 5)))
+        return _problem(scripts / "steel_frame_kip_inch.py", "in", 0.02, 31, duration)
+
+
+def _rows(
+    name: str, problem: tm.Problem, thresholds: list[float], samples: int, figures: Path
+) -> Iterator[Row]:
+    result, plain = tm.telm(problem, thresholds), problem.replace(engine="opensees-fd")
+    simulated = tm.monte_carlo(problem, thresholds, samples=samples, seed=1).table
+    yield at_least(
+        f"{name}: thresholds converged, on {result.engine_name}",
+        len(thresholds),
+        result.table["converged"].sum(),
+    )
+    if result.engine_name != "compiled":
+        yield at_most(
+            f"{name}: OpenSees runs a threshold", 600, result.searches["runs"].sum() / len(thresholds)
+        )
+    for k, x in enumerate(thresholds):
+        yield relative(
+            f"{name}: plain OpenSees at the design point of {x:g}",
+            x,
+            plain.response(result.design_points[k]),
+            1e-3,
+        )
+        remark = f"beside {samples:,} simulations, c.o.v. {simulated['tail_cov'][k]:.2f}"
+        index = norm.isf(simulated["tail_probability"][k])
+        yield reported(f"{name}: β at {x:g}", index, result.table["beta"][k], METHOD, remark)
+        passages = simulated["first_passage"][k], result.table["first_passage_refined"][k]
+        yield reported(
+            f"{name}: refined first passage at {x:g}", *passages, METHOD, f"beside {samples:,} simulations"
+        )
+    save(result.plot(), figures / f"scripts_{name.replace(' ', '_')}.png")
+
+
+def run(quick: bool, figures: Path) -> Iterator[Row]:
+    oscillator = _problem(SCRIPTS / "oscillator.py", "m", 1.0, 2, 10.0)
+    yield from _rows("oscillator", oscillator, [0.45, 0.6, 0.75], 20_000 if quick else 200_000, figures)
+    if not quick:
+        yield from _rows("steel frame", steel_frame(8.0), [8.0, 11.0, 14.0], 30_000, figures)
+        portal = _problem(SCRIPTS / "rc_portal" / "shake.py", "mm", 0.02, 3, 5.0)
+        yield from _rows("concrete portal", portal, [20.0, 26.6, 33.0, 41.0], 6000, figures)
