@@ -192,11 +192,16 @@ class DifferenceInstant(ReducedInstant):
 
     effort = Effort(stable=3e-3, patience=2, kinks=0, restarts=0, iterations=60)
     WORTHWHILE = 3e-3
-    # Of β: wide enough to see past the kinks.
-    SPACING = 0.015
+    # Of β: wide enough to see past the kinks, and past the small jumps of cracking concrete.
+    SPACING = 0.05
+    _last_side = 1.0
 
     def _slopes(self, point: Point, changes: Array) -> tuple[Array, Array]:
-        spacings = self.SPACING * np.linalg.norm(point.u) * (-1.0) ** np.arange(len(changes))
+        # The sides alternate, so that the error of second order pulls the search no one way.
+        self._last_side = -self._last_side
+        spacings = (
+            self._last_side * self.SPACING * np.linalg.norm(point.u) * (-1.0) ** np.arange(len(changes))
+        )
         grounds = self.ground(point.u) + spacings[:, None, None] * changes
         moved = np.array(list(parallel.ordered_map(self._engine.history, grounds))) - point.run[0]
         value, rate = moved @ self._value, moved @ self._rate
@@ -209,4 +214,5 @@ def instant(problem: Problem, step: int, side: float) -> AdjointInstant | Reduce
     if isinstance(engine, AdjointEngine):
         return AdjointInstant(problem, step, side, engine)
     assert isinstance(engine, ForwardEngine)
-    return (ReducedInstant if problem.engine_name == "opensees-ddm" else DifferenceInstant)(problem, step, side, engine)
+    kind = ReducedInstant if problem.engine_name == "opensees-ddm" else DifferenceInstant
+    return kind(problem, step, side, engine)
