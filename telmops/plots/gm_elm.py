@@ -93,5 +93,6 @@ def mixtures(responses: list[tuple[str, Array, Array, Array, Array]]) -> Figure:
         panel.plot(grid, parts.sum(axis=0), color="C0", label="mixture")
         panel.set(yscale="log", ylim=(density[seen].min() / 10, density.max() * 3))
         panel.set(xlabel=literal(label), ylabel=f"density [1/{label.rpartition('[')[2]}")
+        panel.locator_params(axis="x", nbins=5)
     axes[0].legend(frameon=False, fontsize="small")
     return figure

@@ -2,25 +2,28 @@
 
 from __future__ import annotations
 
+import math
 import warnings
+from typing import Any
 
 import numpy as np
 
 from telmops.arguments import Array
 from telmops.methods.gm_elm.histogram import Histogram
-from telmops.methods.gm_elm.likelihood import Fit, maximise, takeuchi_score
+from telmops.methods.gm_elm.likelihood import Fit, maximise, run_scores
 
 # Odd, so that a symmetric mixture has a component at its centre.
-CANDIDATES = (1, 7, 13, 21, 31, 43)
-# A gain in Takeuchi's score below this is no evidence for more components.
-_LEAST_GAIN = 2.0
+CANDIDATES = (1, 7, 13, 21, 31)
 _START_POINTS = 2000
 # A resample's optimum lies several units of log-likelihood away, so this much is close enough to it.
-_RESAMPLE_TOLERANCE = 0.03
+_RESAMPLE_TOLERANCE = 0.2
 
 
-def fit_mixture(histogram: Histogram, components: int, seed: int) -> Fit:
-    """scikit-learn's EM on a subsample gives the start, and Newton's method on all the samples the optimum."""
+def fit_mixture(histogram: Histogram, plain: Histogram, components: int, seed: int) -> Fit:
+    """scikit-learn's EM on a subsample gives the start, and Newton's method on all the samples the optimum.
+
+    ``plain`` is the histogram before its tails were stressed.
+    """
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.mixture import GaussianMixture
 
@@ -35,8 +38,8 @@ def fit_mixture(histogram: Histogram, components: int, seed: int) -> Fit:
     )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # it is only the start
-        rough.fit(histogram.draw(max(_START_POINTS, 20 * rows), random))
-    start = np.zeros((rows, terms + 2 * len(histogram.edges)))
+        rough.fit(plain.draw(max(_START_POINTS, 20 * rows), random))
+    start = np.zeros((rows, terms + 2 * len(histogram.intervals)))
     start[:, 0] = np.log(rows * rough.weights_)
     start[:, terms::2], start[:, terms + 1 :: 2] = rough.means_, np.log(rough.covariances_) / 2
     start = start[np.argsort(np.square(rough.means_).sum(axis=1))]
@@ -46,27 +49,30 @@ def fit_mixture(histogram: Histogram, components: int, seed: int) -> Fit:
     return maximise(histogram, histogram.totals(), start, centred)
 
 
-def select(histogram: Histogram, candidates: list[int], seed: int) -> tuple[Fit, list[dict[str, float]]]:
-    """The first candidate that is no better than the one before it, and a record of all that were tried.
+def select(
+    histogram: Histogram, plain: Histogram, candidates: list[int], seed: int
+) -> tuple[Fit, list[dict[str, Any]]]:
+    """The first candidate that does not beat the one before it by a standard error, and a record of all tried.
 
-    The larger of those two is kept, because the score judges the bulk and the tail settles later. A single
+    The larger of those two is kept, because the far tail settles later than the score can tell. A single
     Gaussian is the exception: it stands unless a mixture beats it.
     """
     fits: list[Fit] = []
-    tried: list[dict[str, float]] = []
+    tried: list[dict[str, Any]] = []
+    before, kept = None, -1
     for components in candidates:
-        fits.append(fit := fit_mixture(histogram, components, seed))
-        score = takeuchi_score(histogram, fit)
-        tried.append({"components": components, "log_likelihood": fit.log_likelihood, "score": score})
-        if len(tried) > 1 and score - tried[-2]["score"] < _LEAST_GAIN:
-            kept = fits[0] if tried[-2]["components"] == 1 else fit
+        fits.append(fit := fit_mixture(histogram, plain, components, seed))
+        scores = run_scores(histogram, fit)
+        gains = scores - (math.nan if before is None else before)
+        gain, error = gains.sum(), gains.std() * math.sqrt(len(gains))
+        tried.append(
+            {"components": components, "gain": gain, "standard_error": error, "converged": fit.converged}
+        )
+        if gain < error:
+            kept = -2 if tried[-2]["components"] == 1 else -1
             break
-    else:
-        kept = fits[-1]
-    return kept, [
-        row | {"converged": fit.converged, "chosen": fit is kept}
-        for row, fit in zip(tried, fits, strict=True)
-    ]
+        before = scores
+    return fits[kept], [row | {"chosen": row is tried[kept]} for row in tried]
 
 
 def refit(histogram: Histogram, fit: Fit, repeats: Array) -> Fit:

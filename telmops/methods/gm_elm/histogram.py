@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,9 @@ Indices = NDArray[np.intp]
 
 # Cells have these widths in asinh(value / rms), for the response and its rate of change: the tails' are wider.
 _WIDTHS = (0.125, 0.2)
+# The share of the samples in each tail, and how many more times they count.
+_TAIL, _EMPHASIS = 0.01, 5.0
+_EVERYWHERE = 1e3
 
 
 @dataclass(frozen=True)
@@ -23,11 +26,11 @@ class Histogram:
     If ``symmetric``, a cell also holds the samples of its mirror image through the origin.
     """
 
-    edges: tuple[Array, ...]  # for the response and, if bivariate, its rate of change
-    cells: tuple[Indices, ...]  # each cell's place among those edges
+    intervals: tuple[Array, ...]  # (2, intervals): of the response and, if bivariate, its rate of change
+    cells: tuple[Indices, ...]  # each cell's place among those intervals
     levels: Indices  # each cell's level
     gates: Array  # (levels, terms): what the logarithm of a component's weight is linear in
-    counts: sparse.csr_array  # (runs, cells), scaled to add up to the number of independent samples
+    counts: sparse.csr_array  # (runs, cells), in independent samples
     spread: Array  # the root mean square of each variable
     symmetric: bool
 
@@ -39,8 +42,8 @@ class Histogram:
         """``(size, variables)``: points from the histogram's density."""
         totals = self.totals()
         chosen = random.choice(len(totals), size, p=totals / totals.sum())
-        pairs = zip(self.edges, self.cells, strict=True)
-        return np.column_stack([random.uniform(e[c[chosen]], e[c[chosen] + 1]) for e, c in pairs])
+        pairs = zip(self.intervals, self.cells, strict=True)
+        return np.column_stack([random.uniform(*ends[:, cells[chosen]]) for ends, cells in pairs])
 
 
 def count(variables: list[Array], levels: Indices, gates: Array, symmetric: bool) -> Histogram:
@@ -49,20 +52,19 @@ def count(variables: list[Array], levels: Indices, gates: Array, symmetric: bool
     spread = np.array([np.sqrt(np.mean(np.square(each))) for each in variables])
     # Folding along the last variable halves the cells.
     side = np.where(variables[-1] < 0, -1.0, 1.0) if symmetric else 1.0
-    edges, places = [], []
+    intervals, places = [], []
     for values, rms, width in zip(variables, spread, _WIDTHS, strict=False):
         place = np.floor(np.arcsinh(values * side / rms) / width).astype(np.intp)
-        edges.append(np.sinh(width * np.arange(place.min(), place.max() + 2)))
+        intervals.append(np.sinh(width * (np.arange(place.min(), place.max() + 1) + np.array([[0], [1]]))))
         places.append(place - place.min())
-    shape = (len(gates), *(len(each) - 1 for each in edges))
+    shape = (len(gates), *(each.shape[1] for each in intervals))
     flat = np.ravel_multi_index((levels[:, None], *places), shape).ravel()
     occupied = np.bincount(flat) > 0
     worth = np.full(flat.size, _independent_share(variables[0] / spread[0], levels))
-    columns = (np.cumsum(occupied) - 1)[flat]
-    counts = sparse.csr_array((worth, columns, samples * np.arange(runs + 1)))
+    counts = sparse.csr_array((worth, (np.cumsum(occupied) - 1)[flat], samples * np.arange(runs + 1)))
     counts.sum_duplicates()
     level, *cells = np.unravel_index(occupied.nonzero()[0], shape)
-    return Histogram(tuple(edges), tuple(cells), level, gates, counts, spread, symmetric)
+    return Histogram(tuple(intervals), tuple(cells), level, gates, counts, spread, symmetric)
 
 
 def _independent_share(values: Array, levels: Indices) -> float:
@@ -72,3 +74,39 @@ def _independent_share(values: Array, levels: Indices) -> float:
     by_level = np.bincount(levels, means) / np.maximum(np.bincount(levels), 1)
     between = np.mean(np.square(means - by_level[levels]))
     return float(np.clip(size.var() / max(between, 1e-300), 1, size.shape[1]) / size.shape[1])
+
+
+def with_tails_stressed(histogram: Histogram) -> Histogram:
+    """Count every sample some more times, in a histogram that has one cell for all that lies between the tails.
+
+    That adds a censored likelihood (Diks et al. 2011) to the plain one. The true distribution is still the
+    maximum, but a mixture that cannot fit everywhere now fits the tails first.
+    """
+    totals, (lower, upper) = histogram.totals(), histogram.intervals[0][:, histogram.cells[0]]
+    levels, bulk, ends = np.arange(len(histogram.gates)), np.zeros(len(totals), dtype=bool), []
+    for level in levels:
+        own = histogram.levels == level
+        if histogram.symmetric:
+            high = _quantile(np.maximum(-lower, upper)[own], totals[own], 1 - 2 * _TAIL)
+            low = -high if len(histogram.cells) == 2 else 0.0
+        else:
+            low, high = (
+                _quantile(lower[own], totals[own], _TAIL),
+                _quantile(upper[own], totals[own], 1 - _TAIL),
+            )
+        bulk |= own & (lower >= low) & (upper <= high)
+        ends.append((low, high))
+    any_speed = np.tile([[0.0 if histogram.symmetric else -_EVERYWHERE], [_EVERYWHERE]], len(levels))
+    added = list(zip(histogram.intervals, histogram.cells, (np.transpose(ends), any_speed), strict=False))
+    lumped = histogram.counts @ (bulk[:, None] & (histogram.levels[:, None] == levels))
+    return replace(
+        histogram,
+        intervals=tuple(np.hstack([intervals, wide]) for intervals, _, wide in added),
+        cells=tuple(np.append(cells, intervals.shape[1] + levels) for intervals, cells, _ in added),
+        levels=np.append(histogram.levels, levels),
+        counts=sparse.hstack([histogram.counts * (1 + _EMPHASIS * ~bulk), _EMPHASIS * lumped], format="csr"),
+    )
+
+
+def _quantile(values: Array, weights: Array, share: float) -> float:
+    return float(np.quantile(values, share, weights=weights, method="inverted_cdf"))

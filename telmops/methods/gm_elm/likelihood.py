@@ -21,88 +21,99 @@ from telmops.methods.gm_elm.histogram import Histogram
 from telmops.vibration import normal_density
 
 MOST_ITERATIONS = 1000
-# The fit ends when a Newton step gains less than this in the log-likelihood of all the samples together.
+# A fit ends when a Newton step gains less than this in the log-likelihood of all the samples together.
 TOLERANCE = 1e-3
-# The standard deviations of a weak normal prior, which keeps a component from fitting one run's one swing.
-_GATE_PRIOR, _MEAN_PRIOR, _LOG_DEVIATION_PRIOR = 5.0, 1.0, 1.0
+# The standard deviations of a weak normal prior. It keeps a component from fitting one swing of one run, and
+# its weight from jumping between intensities.
+_GATE_PRIOR, _VARIABLE_PRIOR = (5.0, 2.0, 2.0), (1.0, 1.0)
 
 
 class Fit(NamedTuple):
     parameters: Array
     centred: bool  # whether the first row is one component at the origin, among mirrored pairs
-    log_likelihood: float
     converged: bool
 
 
-def _masses(edges: Array, mean: Array, log_deviation: Array) -> tuple[Array, Array, Array]:
-    """``(intervals, components)``: the probability of each interval, and its two derivatives."""
-    deviation = np.exp(log_deviation)
-    z = (edges[:, None] - mean) / deviation
+def _masses(ends: Array, mean: Array, log_deviation: Array) -> Array:
+    """``(3, components, intervals)``: the probability of each interval, and its two derivatives."""
+    deviation = np.exp(log_deviation)[:, None]
+    lower, upper = (ends[:, None] - mean[:, None]) / deviation
     # From the nearer tail, so that a far interval is not lost to round-off.
-    mass = np.where(z[:-1] > 0, -np.diff(ndtr(-z), axis=0), np.diff(ndtr(z), axis=0))
-    density = normal_density(z)
-    return mass, -np.diff(density, axis=0) / deviation, -np.diff(z * density, axis=0)
+    mass = np.where(lower > 0, ndtr(-lower) - ndtr(-upper), ndtr(upper) - ndtr(lower))
+    below, above = normal_density(lower), normal_density(upper)
+    return np.array([mass, (below - above) / deviation, lower * below - upper * above])
 
 
-def cell_probabilities(histogram: Histogram, parameters: Array) -> tuple[Array, Array]:
-    """Each cell's probability, and its logarithm's derivatives, ``(cells, parameters.size)``."""
-    terms = histogram.gates.shape[1]
-    weights = softmax(histogram.gates @ parameters[:, :terms].T, axis=1)[histogram.levels]
-    slopes = np.zeros((parameters.shape[1], *weights.shape))
-    shares = np.zeros_like(weights)
-    for sign in (1, -1) if histogram.symmetric else (1,):
-        factors = [
-            [each[cells] for each in _masses(edges, sign * mean, log_deviation)]
-            for edges, cells, mean, log_deviation in zip(
-                histogram.edges,
-                histogram.cells,
-                parameters.T[terms::2],
-                parameters.T[terms + 1 :: 2],
-                strict=True,
-            )
-        ]
-        for k, (mass, by_mean, by_deviation) in enumerate(factors):
-            rest = weights * factors[1 - k][0] if len(factors) == 2 else weights
-            slopes[terms + 2 * k] += sign * rest * by_mean
-            slopes[terms + 2 * k + 1] += rest * by_deviation
-        shares += rest * mass
-    probability = shares.sum(axis=1) + 1e-300
-    slopes[:terms] = histogram.gates[histogram.levels].T[:, :, None] * (
-        shares - weights * probability[:, None]
-    )
-    slopes /= probability[:, None]
-    return probability, slopes.transpose(1, 2, 0).reshape(len(probability), -1)
+class Likelihood:
+    """Of one set of parameters. ``probabilities`` are the cells'."""
+
+    def __init__(self, histogram: Histogram, parameters: Array) -> None:
+        self._histogram, terms = histogram, histogram.gates.shape[1]
+        self._weights = softmax(parameters[:, :terms] @ histogram.gates.T, axis=0).take(histogram.levels, 1)
+        variables = list(
+            zip(histogram.intervals, parameters.T[terms::2], parameters.T[terms + 1 :: 2], strict=True)
+        )
+        self._images = {
+            sign: [_masses(ends, sign * mean, log_deviation) for ends, mean, log_deviation in variables]
+            for sign in ((1, -1) if histogram.symmetric else (1,))
+        }
+        self._shares = np.zeros_like(self._weights)
+        for tables in self._images.values():
+            share = self._weights.copy()
+            for table, cells in zip(tables, histogram.cells, strict=True):
+                share *= table[0].take(cells, 1)
+            self._shares += share
+        self.probabilities = self._shares.sum(axis=0) + 1e-300
+
+    def scores(self) -> Array:
+        """``(parameters.size, cells)``: the derivatives of each cell's log-probability."""
+        histogram, terms = self._histogram, self._histogram.gates.shape[1]
+        scores = np.zeros((len(self._weights), terms + 2 * len(histogram.cells), len(self.probabilities)))
+        surplus = self._shares / self.probabilities - self._weights
+        scores[:, :terms] = surplus[:, None] * histogram.gates[histogram.levels].T
+        weights = self._weights / self.probabilities
+        for sign, tables in self._images.items():
+            factors = [table.take(cells, 2) for table, cells in zip(tables, histogram.cells, strict=True)]
+            for k, (_, by_mean, by_deviation) in enumerate(factors):
+                rest = weights * factors[1 - k][0] if len(factors) == 2 else weights
+                scores[:, terms + 2 * k] += sign * rest * by_mean
+                scores[:, terms + 2 * k + 1] += rest * by_deviation
+        return scores.reshape(-1, len(self.probabilities))
 
 
 def _precision(histogram: Histogram, rows: int) -> Array:
-    row = [_GATE_PRIOR] * histogram.gates.shape[1] + [_MEAN_PRIOR, _LOG_DEVIATION_PRIOR] * len(
-        histogram.edges
+    return (
+        np.tile(_GATE_PRIOR[: histogram.gates.shape[1]] + _VARIABLE_PRIOR * len(histogram.cells), rows)
+        ** -2.0
     )
-    return np.tile(row, rows) ** -2.0
+
+
+def _information(scores: Array, totals: Array, precision: Array) -> Array:
+    """The outer product of the scores, which stands for the Hessian (Berndt et al. 1974)."""
+    weighted = scores * np.sqrt(totals)
+    # Products of smaller numbers would be subnormal, which is many times slower.
+    weighted[np.abs(weighted) < 1e-100] = 0.0
+    return weighted @ weighted.T + np.diag(precision)
 
 
 def maximise(
     histogram: Histogram, totals: Array, start: Array, centred: bool, tolerance: float = TOLERANCE
 ) -> Fit:
-    """Damped Newton steps, with the outer product of the scores as the Hessian (Berndt et al. 1974).
-
-    Newton's method moves a light component in the tail as fast as a heavy one, which EM does not.
-    """
+    """By damped Newton steps, which move a light component in the tail as fast as a heavy one. EM does not."""
     precision, free = _precision(histogram, len(start)), np.ones(start.shape, dtype=bool)
     free[0, histogram.gates.shape[1] :: 2] = not centred
     moving = free.ravel()
 
-    def judge(point: Array) -> tuple[float, float, Array]:
-        probability, scores = cell_probabilities(histogram, point.reshape(start.shape))
-        log_likelihood = float(totals @ np.log(probability))
-        return log_likelihood - precision @ point**2 / 2, log_likelihood, scores
+    def judge(point: Array) -> tuple[float, Likelihood]:
+        likelihood = Likelihood(histogram, point.reshape(start.shape))
+        return totals @ np.log(likelihood.probabilities) - precision @ point**2 / 2, likelihood
 
     point, damping = start.ravel(), 1.0
-    value, log_likelihood, scores = judge(point)
+    value, likelihood = judge(point)
     for _ in range(MOST_ITERATIONS):
-        gradient = (totals @ scores - precision * point) * moving
-        weighted = scores * np.sqrt(totals)[:, None]
-        hessian = (weighted.T @ weighted) * np.outer(moving, moving) + np.diag(precision)
+        scores = likelihood.scores()
+        scores[~moving] = 0.0
+        gradient, hessian = scores @ totals - precision * point, _information(scores, totals, precision)
         while True:
             step = cho_solve(cho_factor(hessian + damping * np.eye(len(point))), gradient)
             step /= max(1.0, np.abs(step).max())
@@ -112,21 +123,23 @@ def maximise(
             damping = 4 * max(damping, 0.1)
         gain = trial[0] - value
         if gain >= 0:
-            point, (value, log_likelihood, scores) = point + step, trial
+            point, (value, likelihood) = point + step, trial
         if gain < tolerance and gradient @ step < 2 * tolerance:
-            return Fit(point.reshape(start.shape), centred, log_likelihood, True)
+            return Fit(point.reshape(start.shape), centred, True)
         damping /= 3
-    return Fit(point.reshape(start.shape), centred, log_likelihood, False)
+    return Fit(point.reshape(start.shape), centred, False)
 
 
-def takeuchi_score(histogram: Histogram, fit: Fit) -> float:
-    """``ln L − tr(H⁻¹ J)``, where J is the covariance of whole runs' scores (Takeuchi 1976).
+def run_scores(histogram: Histogram, fit: Fit) -> Array:
+    """Each run's log-likelihood if it had been left out of the fit: ``ln L − sᵀ H⁻¹ s``, to first order.
 
-    It estimates the log-likelihood of new runs, as leaving out one run at a time would. Unlike AIC and BIC it
-    does not take the samples of a run to be independent.
+    Their sum is Takeuchi's (1976) criterion. Unlike AIC and BIC, it does not take the samples of a run to be
+    independent.
     """
-    scores = cell_probabilities(histogram, fit.parameters)[1]
-    hessian = (scores.T * histogram.totals()) @ scores + np.diag(_precision(histogram, len(fit.parameters)))
-    by_run = histogram.counts @ scores
+    likelihood = Likelihood(histogram, fit.parameters)
+    scores = likelihood.scores()
+    hessian = _information(scores, histogram.totals(), _precision(histogram, len(fit.parameters)))
+    by_run = histogram.counts @ scores.T
     by_run -= by_run.mean(axis=0)
-    return fit.log_likelihood - float(np.trace(np.linalg.solve(hessian, by_run.T @ by_run)))
+    optimism = np.einsum("rp,pr->r", by_run, np.linalg.solve(hessian, by_run.T))
+    return histogram.counts @ np.log(likelihood.probabilities) - optimism

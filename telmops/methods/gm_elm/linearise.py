@@ -9,7 +9,7 @@ from scipy.special import softmax
 
 from telmops.arguments import Array
 from telmops.methods.gm_elm import clumping, fitting, oscillators, runs
-from telmops.methods.gm_elm.histogram import Indices, count
+from telmops.methods.gm_elm.histogram import Indices, count, with_tails_stressed
 from telmops.methods.gm_elm.system import MixtureSystem, ResponseMixture, gate_terms
 from telmops.problem import Problem
 
@@ -49,8 +49,9 @@ class Linearisation:
         swing, speed = runs.states(self._swings, first, last, problem.dt)
         symmetric = runs.is_symmetric(swing, speed)
         variables = [swing, speed] if plan.bivariate else [swing]
-        histogram = count(variables, plan.run_levels, gate_terms(plan.levels, plan.levels), symmetric)
-        best, self.tried = fitting.select(histogram, plan.candidates, plan.seed)
+        plain = count(variables, plan.run_levels, gate_terms(plan.levels, plan.levels), symmetric)
+        histogram = with_tails_stressed(plain)
+        best, self.tried = fitting.select(histogram, plain, plan.candidates, plan.seed)
         self._fits = [best, *(fitting.refit(histogram, best, each) for each in plan.repeats[1:])]
         unfolded = zip(*(fitting.unfold(histogram, fit) for fit in self._fits), strict=True)
         gates, means, deviations = (np.array(each) for each in unfolded)
