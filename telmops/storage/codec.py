@@ -173,7 +173,7 @@ class Decoder:
 
     def _column(self, column: dict[str, Any]) -> pd.Series:
         # Before pandas 3, text has no type of its own, and "str" would turn a missing value into "nan".
-        dtype = None if column["dtype"] == "str" else column["dtype"]
+        dtype = object if column["dtype"] == "str" and pd.__version__ < "3" else column["dtype"]
         return pd.Series(self(column["values"]), dtype=dtype)
 
     def _labels(self, labels: dict[str, Any]) -> pd.Index:

@@ -59,7 +59,7 @@ def importance_sampling(
             problem.observer(), density, events, event, events.levels(event, targets), (seed,)
         )
         total = weighted.extend(weighted.nothing(), samples, keeper, "weights")
-        audit = weighted.audit(min(max(samples // 100, 16), 256), keeper, "audit")
+        audit = weighted.audit(min(max(samples // 64, 32), 256), keeper, "audit")
     keeper.write()
     rows, methods = map(list, zip(*weighted.judge(total, audit), strict=True))
     reservations = unaudited(methods)

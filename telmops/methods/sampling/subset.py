@@ -113,11 +113,15 @@ def estimate(climb: Climb, score: float) -> Estimate:
         return Estimate(0.0, math.inf, 0.0, bound)
     bounds = [*(level.bound for level in levels[1:]), score]
     within = sum(_between_chains(np.array(level.scores) > x) for level, x in zip(levels, bounds, strict=True))
-    shares = np.bincount(np.array(last.roots)[hits]) / hits.sum()
-    concentration = float((shares**2).sum())
-    lineage = min(concentration - 1 / hits.size, 0.9)
+    lines = lines_of_descent(last, hits)
+    lineage = min(1 / lines - 1 / hits.size, 0.9)
     cov = math.sqrt(max(within, lineage / (1 - lineage)))
-    return estimates.lognormal(last.probability * float(hits.mean()), cov, 2 + 2 / concentration)
+    return estimates.lognormal(last.probability * float(hits.mean()), cov, 2 + 2 * lines)
+
+
+def lines_of_descent(level: Level, hits: NDArray[np.bool_]) -> float:
+    """The effective number of independent samples from which the hits descend, ``1/Σ s²``."""
+    return float(hits.sum() ** 2 / (np.bincount(np.array(level.roots)[hits]) ** 2).sum())
 
 
 def _between_chains(hits: NDArray[np.bool_]) -> float:

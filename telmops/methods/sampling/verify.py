@@ -147,12 +147,13 @@ class _Check:
         self.spent, self.failed = self.spent + spent, self.failed + failed
 
     def _weigh(self, weighted: Weighted, audit: Climb, budget: int) -> WeightSums:
-        """In growing rounds until the target is met. If rows stay in doubt, it leaves runs for the audit."""
+        """In growing rounds until the target is met. If most rough rows stay rejected, it leaves runs over."""
         total, samples = weighted.nothing(), min(_FIRST_ROUND, budget // 4 + 1)
         while True:
             total = weighted.extend(total, samples, self.keeper, f"{self.event} weights to {samples}")
             rough = [method for row, method in weighted.judge(total, audit) if row.cov > self.target]
-            if not rough or samples == budget or (SUBSET in rough and budget / 4 < samples < budget / 2):
+            hopeless = 2 * rough.count(SUBSET) >= len(rough) and budget / 4 < samples < budget / 2
+            if not rough or samples == budget or hopeless:
                 return total
             samples = min(math.ceil(samples * _GROWTH), budget)
 

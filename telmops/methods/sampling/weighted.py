@@ -11,6 +11,7 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.special import betaincinv
 
 from telmops import parallel
 from telmops.arguments import Array
@@ -25,7 +26,9 @@ from telmops.storage.checkpoint import Checkpoint
 
 IMPORTANCE, UNAUDITED, SUBSET = "importance", "importance, unaudited", "subset"
 # An estimate is not believed if it rests on fewer effective samples, or has missed a greater share.
-_LEAST_EFFECTIVE, _MOST_MISSED = 10, 0.5
+_LEAST_EFFECTIVE, _MOST_MISSED = 10, 1 / 3
+# With one or two lines of descent the bound on the missed share is all but 1, which says nothing.
+_LEAST_SEEN = 0.1
 
 
 @dataclass(frozen=True)
@@ -93,16 +96,19 @@ class Weighted:
             return check, SUBSET
         probability, cov, effective = _moments(weight, squares, samples)
         level = subset.levels_below(audit, score)[-1]
-        marks = np.array(level.marks)[np.array(level.scores) > score]
-        if not len(marks):
-            return estimates.lognormal(probability, cov, effective - 1), UNAUDITED
+        hits = np.array(level.scores) > score
+        own = estimates.lognormal(probability, cov, effective - 1)
+        if not hits.any():
+            return own, UNAUDITED
         # No weighted sample can have weighed more than the root of their squares.
-        missed = float((marks > math.sqrt(squares)).mean())
+        missed = float((np.array(level.marks)[hits] > math.sqrt(squares)).mean())
         if effective < _LEAST_EFFECTIVE or missed > _MOST_MISSED:
             return check, SUBSET
-        return estimates.lognormal(
-            probability, math.hypot(cov, missed / (1 - missed)), effective - 1
-        ), IMPORTANCE
+        # That share is as uncertain as one found from a sample for each independent line of descent.
+        lines = subset.lines_of_descent(level, hits)
+        most = betaincinv(missed * lines, (1 - missed) * lines, 1 - estimates.OUTSIDE) if missed else 0.0
+        high = min(own.high / max(1 - most, _LEAST_SEEN), 1.0)
+        return own._replace(cov=math.hypot(cov, missed / (1 - missed)), high=float(high)), IMPORTANCE
 
     def _likely(self, weight: float, squares: float, samples: int) -> Estimate:
         """Above one half, it is better to weigh the samples that did not pass."""

@@ -1,0 +1,46 @@
+"""Each simulation method against 20,480,000 independent simulations of the benchmark oscillator."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+
+import telmops as tm
+from validation.benchmark_values import OSCILLATOR, SIGMA_0, UPCROSSING_RATES
+from validation.rows import Row, example_problem, sampled, save
+
+TITLE = "Simulation of the benchmark oscillator"
+COLUMNS = {"tail": "tail_probability", "first_passage": "first_passage"}
+
+
+def _rows(method: str, event: str, table: pd.DataFrame) -> Iterator[Row]:
+    """Where both have seen the event often enough to know their errors, and also seen its opposite."""
+    value, cov = COLUMNS[event], f"{event}_cov"
+    for (_, known), (_, ours) in zip(OSCILLATOR.iterrows(), table.iterrows(), strict=True):
+        if known[value] < 1 and ours[cov] < 0.5:
+            error = math.hypot(known[value] * known[cov], ours[value] * ours[cov])
+            what = f"{method}: {event} at {known['threshold_over_sigma0']:g} σ₀"
+            yield sampled(what, known[value], ours[value], error)
+
+
+def run(quick: bool, figures: Path) -> Iterator[Row]:
+    problem, thresholds = example_problem("oscillator"), OSCILLATOR["threshold_m"]
+    crude = tm.monte_carlo(problem, thresholds, samples=30_000 if quick else 500_000, seed=1)
+    for event in COLUMNS:
+        yield from _rows("monte_carlo", event, crude.table)
+    for multiple, known in UPCROSSING_RATES.items():
+        windows = crude.rates().query(f"start > 4.99 and abs(threshold - {multiple * SIGMA_0}) < 1e-6")
+        rate = windows["upcrossing_rate"].mean()
+        if (crossings := rate * 5 * crude.runs) > 50:
+            # Crossings come in clumps of fewer than two, and the reference has three figures or two.
+            error = math.hypot(rate * math.sqrt(2 / crossings), 0.002 * known)
+            yield sampled(f"monte_carlo: crossings of {multiple:g} σ₀ each second", known, rate, error)
+    for event in ["first_passage"] if quick else COLUMNS:
+        for method in (tm.importance_sampling, tm.subset_simulation):
+            result = method(problem, thresholds, samples=4000 if quick else 20_000, seed=1, event=event)
+            yield from _rows(method.__name__, event, result.table)
+    if not quick:
+        save(tm.verify(problem, tm.telm(problem, thresholds)).plot(), figures / "simulation_benchmark.png")
