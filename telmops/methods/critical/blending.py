@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
@@ -25,7 +26,7 @@ def likeliest_blend(
     lines, count = np.array([each.lines() for each in matrices]), len(matrices)
     floor = _FLOOR * np.diag(matrices[0].variances.sum(axis=1))
 
-    def solved(weights: Array) -> ComplexArray:
+    def solved(weights: Array) -> Any:
         return np.linalg.solve(np.tensordot(weights.clip(0), lines, 1) + floor, amplitudes.T[..., None])[
             ..., 0
         ]
