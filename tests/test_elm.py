@@ -1,9 +1,10 @@
 from functools import partial
 
 import numpy as np
+import openseespy.opensees as ops
 import pytest
 from scipy.integrate import solve_ivp
-from structures import STEEL01, chain
+from structures import STEEL01, chain, gravity, start
 
 import telmops as tm
 from telmops.methods.elm.gaussian import mean_derivatives
@@ -62,6 +63,22 @@ def test_it_is_exact_for_springs_that_never_yield(response):
     model = tm.Model.from_function(partial(chain, *materials, storeys=3), "cm")
     shaking = tm.TimeDomain(tm.KanaiTajimi(intensity=1.0, omega_g=15.0, zeta_g=0.6), tm.HsuBernard(t_max=1.0))
     problem = tm.Problem(model, {1: shaking}, response, 2.0, 0.01)
+    assert deviation(problem)[-1] == pytest.approx(np.linalg.norm(problem.gradient(np.ones(200))), rel=1e-6)
+
+
+def leaning_column():
+    start(2, 3)
+    ops.node(1, 0.0, 0.0)
+    ops.node(2, 0.0, 3.0, "-mass", 1.0, 0.0, 0.0)
+    ops.fix(1, 1, 1, 1)
+    ops.geomTransf("PDelta", 1)
+    ops.element("elasticBeamColumn", 1, 1, 2, 1e3, 1e3, 1.0, 1)
+    gravity({2: [0.0, -100.0, 0.0]})
+    ops.rayleigh(0.5, 0.0, 0.0, 0.0)
+
+
+def test_it_is_exact_with_p_delta_and_massless_dofs():
+    problem = tm.Problem(tm.Model.from_function(leaning_column), {1: NOISE}, tm.BaseShear(1), 2.0, 0.01)
     assert deviation(problem)[-1] == pytest.approx(np.linalg.norm(problem.gradient(np.ones(200))), rel=1e-6)
 
 

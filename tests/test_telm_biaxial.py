@@ -114,6 +114,20 @@ def test_an_incidence_of_30_degrees_lowers_the_probability():
     assert any("uncoupled" in note for note in oblique.notes)
 
 
+def test_its_nodes_may_be_a_storey_apart(bare):
+    def storey():
+        ops.wipe()
+        ops.model("basic", "-ndm", 3, "-ndf", 3)
+        ops.node(1, 0.0, 0.0, 0.0)
+        ops.node(2, 0.0, 0.0, 3.0, "-mass", 1.0, 1.0, 0.0)
+        ops.fix(1, 1, 1, 1)
+        ops.fix(2, 0, 0, 1)
+        ops.rayleigh(DAMPING, 0.0, 0.0, 0.0)
+
+    flat, tall = (problem_of(model, column(2), 1.0, 0.01) for model in (bare, tm.Model.from_function(storey)))
+    assert tall.history(np.ones(200)) == pytest.approx(flat.history(np.ones(200)))
+
+
 def test_mistakes_are_named(bare):
     with pytest.raises(tm.InputError, match="node 7 is not in the model"):
         bare.attach(column(2, nodes=(1, 7)))

@@ -105,7 +105,8 @@ def _is_modified(problem: Problem, asked: bool | None, notes: list[str]) -> bool
     if springs and asked is not False:
         samples = degrading.energy_samples(problem)
         notes.append(
-            f"Modified TELM: degrading springs have their mean dissipated energy, from {samples} motions."
+            f"Modified TELM: degrading springs have their mean dissipated energy, from {samples} motions. "
+            "Rare motions dissipate more, so small probabilities may be too low: check them by simulation."
         )
         return True
     if any(degrades(each) or each.kind == "BWBN" for each in problem.model.named("uniaxialMaterial")):
