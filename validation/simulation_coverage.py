@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+import functools
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -46,6 +48,20 @@ def _covered(
         yield at_least(what, LEAST, ((low <= truth) & (truth <= high)).sum(), remark)
 
 
+def verify(problem: tm.Problem, thresholds: list[float], *, samples: int, seed: int, event: str) -> Any:
+    """As `_covered` calls a method. This one decides for itself when to stop, which could bias it."""
+    result = tm.verify(
+        problem, _telm(problem, *thresholds), target_cov=0.2, max_runs=samples, seed=seed, event=event
+    )
+    names = {"simulated": event} | {name: f"{event}_{name}" for name in ("cov", "low", "high")}
+    return dataclasses.replace(result, table=result.table.rename(columns=names))
+
+
+@functools.cache
+def _telm(problem: tm.Problem, *thresholds: float) -> Any:
+    return tm.telm(problem, thresholds)
+
+
 def run(quick: bool, figures: Path) -> Iterator[Row]:
     short = Linear(50, 0.04)
     for method, probability in (
@@ -67,6 +83,8 @@ def run(quick: bool, figures: Path) -> Iterator[Row]:
         "tail": known["tail_probability"].iloc[[4, 5]],
         "first_passage": known["first_passage"].iloc[[6, 7]],
     }
+    passages_known = yielding["first_passage"].to_dict()
+    yield from _covered("Bouc-Wen", verify, benchmark, "first_passage", passages_known, 10_000)
     # |X| has a second design point opposite the first, which the search does not find.
     short.problem.observer = lambda: Rectified(short.problem.shaking, short.problem.route.engine)
     exact = {short.tail_threshold(1e-6): 2e-6}

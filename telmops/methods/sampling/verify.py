@@ -27,7 +27,7 @@ from telmops.storage.checkpoint import Checkpoint, differences
 # TELM is off if it is further than this factor from the simulation.
 FACTOR = 2.0
 _AUDIT_CHAINS, _AUDIT_SHARE = 64, 0.3
-_FIRST_ROUND, _GROWTH = 1024, 1.5
+_FIRST_ROUND, _GROWTH = 1024, 1.4
 
 
 def verify(
@@ -147,15 +147,19 @@ class _Check:
         self.spent, self.failed = self.spent + spent, self.failed + failed
 
     def _weigh(self, weighted: Weighted, audit: Climb, budget: int) -> WeightSums:
-        """In growing rounds until the target is met. If most rough rows stay rejected, it leaves runs over."""
-        total, samples = weighted.nothing(), min(_FIRST_ROUND, budget // 4 + 1)
+        """In growing rounds, until two in a row meet the target.
+
+        One is not enough: the cov looks best just when no heavy sample has come and the estimate is low.
+        If most rough rows stay rejected, it leaves runs over for subset simulation.
+        """
+        total, samples, met = weighted.nothing(), min(_FIRST_ROUND, budget // 4 + 1), False
         while True:
             total = weighted.extend(total, samples, self.keeper, f"{self.event} weights to {samples}")
             rough = [method for row, method in weighted.judge(total, audit) if row.cov > self.target]
-            hopeless = 2 * rough.count(SUBSET) >= len(rough) and budget / 4 < samples < budget / 2
-            if not rough or samples == budget or hopeless:
+            hopeless = rough and 2 * rough.count(SUBSET) >= len(rough) and budget / 4 < samples < budget / 2
+            if (met and not rough) or samples == budget or hopeless:
                 return total
-            samples = min(math.ceil(samples * _GROWTH), budget)
+            samples, met = min(math.ceil(samples * _GROWTH), budget), not rough
 
     def _guides(self, budget: int) -> list[guides.Guide]:
         """A result keeps the systems of the last instant only, which say little once the motion has faded."""
