@@ -33,7 +33,8 @@ def _curve(axes: Axes, rows: pd.DataFrame, x: str, y: str, **style: Any) -> None
     """Solid where the runs support it and dotted beyond, on its band."""
     rows, color = rows.sort_values(x), style["color"]
     axes.fill_between(rows[x], rows[f"{y}_low"], rows[f"{y}_high"], color=color, alpha=0.18, linewidth=0)
-    axes.plot(rows[x], rows[y], ":", **(style | {"label": None, "markerfacecolor": "white"}))
+    hollow: dict[str, Any] = style | {"label": None, "markerfacecolor": "white"}
+    axes.plot(rows[x], rows[y], ":", **hollow)
     axes.plot(rows[x], rows[y].where(rows["supported"]), **style)
     if (rows[y] > 0).any():
         axes.set_yscale("log")

@@ -104,7 +104,7 @@ def gm_elm(
     task = Runs(observer, levels[run_levels], settings.seed)
     with parallel.using(executor):
         histories = task.all()
-    finished = np.isfinite(histories).all(axis=(0, 2))
+    finished = np.asarray(np.isfinite(histories).all(axis=(0, 2)))
     if not finished.all():
         warn(notes, _about_failures(finished, run_levels, settings))
     for name, own in zip(named, histories, strict=True):

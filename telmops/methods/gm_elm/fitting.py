@@ -14,6 +14,8 @@ from telmops.methods.gm_elm.likelihood import Fit, maximise, run_scores
 
 # Odd, so that a symmetric mixture has a component at its centre.
 CANDIDATES = (1, 7, 13, 21, 31)
+# In standard errors. A linear response's gain passes 1 by chance in about one analysis of twenty.
+_NOT_GAUSSIAN = 2.5
 _START_POINTS = 2000
 # A resample's optimum lies several units of log-likelihood away, so this much is close enough to it.
 _RESAMPLE_TOLERANCE = 0.2
@@ -55,7 +57,7 @@ def select(
     """The first candidate that does not beat the one before it by a standard error, and a record of all tried.
 
     The larger of those two is kept, because the far tail settles later than the score can tell. A single
-    Gaussian is the exception: it stands unless a mixture beats it.
+    Gaussian is the exception: it stands unless a mixture beats it clearly.
     """
     fits: list[Fit] = []
     tried: list[dict[str, Any]] = []
@@ -68,8 +70,9 @@ def select(
         tried.append(
             {"components": components, "gain": gain, "standard_error": error, "converged": fit.converged}
         )
-        if gain < error:
-            kept = -2 if tried[-2]["components"] == 1 else -1
+        beside_gaussian = len(tried) == 2 and candidates[0] == 1
+        if gain < error * (_NOT_GAUSSIAN if beside_gaussian else 1):
+            kept = 0 if beside_gaussian else -1
             break
         before = scores
     return fits[kept], [row | {"chosen": row is tried[kept]} for row in tried]

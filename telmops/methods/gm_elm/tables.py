@@ -85,7 +85,7 @@ def unsupported(table: pd.DataFrame) -> str:
         return ""
     alone = "intensity" not in table and "response" not in table and len(flagged) <= 3
     which = (
-        ", ".join(f"{x:g}" for x in flagged["threshold"])
+        " or ".join(f"{x:g}" for x in flagged["threshold"])
         if alone
         else f"in {len(flagged)} of {len(table)} rows"
     )
