@@ -215,10 +215,12 @@ class Search:
     def _angle_over_kinks(self) -> float:
         """Small steps can creep along a bilinear law's sharp kink, and never stall. So look across it."""
         u, ascent = self.point.u, _across(self.gradient, self.point.u)
-        for _ in range(self.state.effort.kinks):
+        for _ in range(max(3, self.state.effort.kinks)):
             beyond = self.state.evaluate(u + 0.005 * _norm(u) / max(_norm(ascent), 1e-300) * ascent)
             if math.isfinite(beyond.value):
                 ascent = _shortest_between(ascent, _across(self.state.gradient(beyond), u))
+            if _norm(ascent) < math.sin(WIDEST_ANGLE):
+                break
         return math.asin(min(1.0, _norm(ascent)))
 
     def _search_line(self, ascent: Array) -> Point:
