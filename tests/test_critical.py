@@ -163,6 +163,14 @@ def test_two_equal_components_add_in_amplitude_if_correlated_and_else_in_varianc
     assert critical(*arguments, correlated=False).beta == pytest.approx(result.beta / np.sqrt(2), rel=1e-5)
 
 
+def test_a_component_with_no_effect_gets_its_broadest_spectrum(linear, result):
+    found = critical(linear, {1: LIMITS, 2: LIMITS})
+    assert found.beta == pytest.approx(result.beta, rel=1e-7)
+    idle = found.limits[found.limits["direction"] == 2].set_index("limit")
+    assert idle["attained"]["entropy_rate"] > 1.1 * LIMITS.entropy_rate
+    assert not idle["elasticity"].any() and not found.table["coherency"].any()
+
+
 def test_a_static_offset_counts_in_the_model_s_units(result):
     model = oscillator(load=-100 * OMEGA**2, unit="mm")
     found = critical(model, threshold=400.0)

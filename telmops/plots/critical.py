@@ -39,7 +39,7 @@ def spectra(table: pd.DataFrame, beta: float) -> Figure:
         title = f"Direction {column.removeprefix('variance_')}: most at {frequency[table[column].idxmax()]:.4g} Hz"
         panel.set(yscale="log", ylim=(_FAINTEST * top, 2 * top), ylabel="variance [m²/s⁴]", title=title)
     if correlated:
-        shared = table[table["coherency"] > 0]
+        shared = table[(table[columns] > _FAINTEST * table[columns].max()).all(axis=1)]
         axes[2].plot(shared["frequency"], shared["coherency"], "o", markersize=4, color="0.2")
         axes[2].set(ylim=(0, 1.05), ylabel="coherency", title="Where both have power")
         axes[3].plot(shared["frequency"], shared["phase"], "o", markersize=4, color="0.2")

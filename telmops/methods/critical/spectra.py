@@ -54,12 +54,12 @@ class Spectra:
         phase = np.exp(1j * np.angle(gradient[0] * gradient[-1].conj()))
         return self._matrix(np.where(roots > 1e-7, roots, 0.0) ** 2, phase if coupled else 0j)
 
-    def elasticities(self, matrix: SpectralMatrix, gradient: ComplexArray) -> Array:
+    def elasticities(self, gradient: ComplexArray) -> Array:
         """``(components, 3)``: ``d ln β / d ln(limit)`` at the optimum, from the Lagrange multipliers.
 
         β goes with ``V^(−1/2)``, and by the envelope theorem h may be held fixed.
         """
-        gains, roots = abs(gradient) * np.sqrt(self._energies), np.sqrt(self.shares(matrix))
+        gains, roots = abs(gradient) * np.sqrt(self._energies), np.sqrt(self.shares(self.worst(gradient)))
         parts = gains * roots
         totals = np.broadcast_to(parts.sum(axis=0), parts.shape) if self.correlated else parts
         slopes, found = 2 * totals * gains / np.vdot(totals, parts), []

@@ -65,7 +65,7 @@ def variables(motion: LineSpectrum, point: CheckPoint) -> pd.DataFrame:
 def limits(motion: LineSpectrum, spectra: Spectra, peak: Peak, point: CheckPoint) -> pd.DataFrame:
     """Each limit and each constant of the envelopes, with ``d ln β / d ln(value)``."""
     rows = []
-    shares, elasticities = spectra.shares(point.matrix), spectra.elasticities(point.matrix, point.gradient)
+    shares, elasticities = spectra.shares(point.matrix), spectra.elasticities(point.gradient)
     for k, (direction, admissible) in enumerate(zip(motion.directions, spectra.sets, strict=True)):
         given = [getattr(admissible.limits, name) for name in NAMES]
         own = zip(NAMES, given, admissible.attained(shares[k]), elasticities[k], strict=True)
