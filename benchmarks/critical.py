@@ -16,7 +16,7 @@ def main() -> None:
     model = tm.Model.from_script(examples()["chimney"].with_suffix(".py"))
     arguments = model, values.case(2), values.TIP, values.THRESHOLD, values.FREQUENCIES
     # A short analysis first, so that the compiling is not timed.
-    motion = tm.critical_psd(*arguments, 2.0, DT, samples=32).excitation
+    motion = tm.critical_psd(*arguments, 10.0, 0.02, samples=32).excitation
     plain = plain_run(tm.Problem(model, motion, values.TIP, DURATION, DT), repeats=3)
     for method in ("gradient", "response_surface"):
         start = time.perf_counter()

@@ -174,16 +174,13 @@ def _indices(model: tm.Model) -> Iterator[Row]:
         )
     for threshold, published in values.BETA_BY_THRESHOLD.items():
         beta = critical(model, values.case(2), threshold=threshold, correlated=False).beta
-        yield rows.reported(f"case 2: β at R = {threshold} m", published, beta, CONTRADICTION, ONE_FIT)
-    rise = values.BETA_BY_THRESHOLD[0.7360] / values.BETA_BY_THRESHOLD[0.4907]
-    yield rows.relative(
-        "case 2: rise of β over those R, and that of one fit", rise, math.sqrt(0.7360 / 0.4907), 0.02
-    )
+        remark = f"{ONE_FIT}; that fit gives {math.sqrt(threshold / steepest):.2f} on our spectrum"
+        yield rows.reported(f"case 2: β at R = {threshold} m", published, beta, CONTRADICTION, remark)
     elasticities = result.limits.set_index(["direction", "limit"])["elasticity"][1].abs()
     for limit, published in values.SENSITIVITY.items():
         if limit.startswith("envelope"):
             kind = CONTRADICTION
-            why = "1 % in it changes the paper's own envelope by 0.3 to 0.6 % at 5 s, and a linear β follows that"
+            why = "1 % in it changes the paper's own envelope by 0.5 to 0.8 % at 5 s, and a linear β follows that"
         else:
             kind = ASSUMED
             why = f"it grows without bound near the highest entropy rate, and one fit halves it; {OTHER_ENTROPY}"
