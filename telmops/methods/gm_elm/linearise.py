@@ -52,6 +52,9 @@ class Linearisation:
         plain = count(variables, plan.run_levels, gate_terms(plan.levels, plan.levels), symmetric)
         histogram = with_tails_stressed(plain)
         best, self.tried = fitting.select(histogram, plain, plan.candidates, plan.seed)
+        if len(best.parameters) == 1 and (best.centred or not symmetric):
+            # One Gaussian has no tail of its own to fit, and the plain likelihood estimates it best.
+            histogram, best = plain, fitting.fit_mixture(plain, plain, 1, plan.seed)
         self._fits = [best, *(fitting.refit(histogram, best, each) for each in plan.repeats[1:])]
         unfolded = zip(*(fitting.unfold(histogram, fit) for fit in self._fits), strict=True)
         gates, means, deviations = (np.array(each) for each in unfolded)

@@ -9,11 +9,11 @@ import numpy as np
 
 from telmops import parallel
 from telmops.arguments import Array
+from telmops.errors import AnalysisError
 from telmops.methods.sampling.runs import normals, pieces, task_size
 from telmops.motion.measures import arias_times, expected_arias_build_up
 from telmops.problem import Observer, Problem
 from telmops.progress import progress
-from telmops.workers.pool import WorkerError
 
 _WEAK = 1e-3
 ARIAS_SHARES = (0.05, 0.99)
@@ -41,7 +41,7 @@ class Runs:
     def histories(self, u: Array) -> Array:
         try:
             return self.observer(u).transpose(2, 0, 1)
-        except WorkerError as error:
+        except AnalysisError as error:
             if "(signal 9)" in str(error):  # killed from outside, which says nothing about the run
                 raise
         # A run that brings OpenSees down fails alone.
