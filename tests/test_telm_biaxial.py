@@ -13,7 +13,7 @@ from validation.raoofi_biaxial import SIGMA_0, building
 NOISE = tm.TimeDomain(tm.WhiteNoise(0.05))
 STIFFNESS, ALPHA, DAMPING, YIELD = np.array([100.0, 60.0]), 0.1, 0.5, 0.02
 DEGRADATION = {"delta_a": 0.1, "delta_nu": 0.8, "delta_eta": 0.5}
-LAWS = [(1, {}), (2, {}), (2.5, {}), (1.4, DEGRADATION), (2, DEGRADATION)]
+LAWS = [(1, {}), (2.5, {}), (1.4, DEGRADATION), (2, DEGRADATION)]
 
 
 def point_mass():

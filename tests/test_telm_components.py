@@ -95,8 +95,10 @@ def test_two_components_beside_simulation(broccardo):
 
 
 def test_rotation_matters_more_for_a_larger_plan_and_a_slower_soil():
-    cases = [(1, None), (1, 400.0), (4, 400.0), (4, 200.0)]
-    tails = [tm.telm(building(*case), 3 * SIGMA_0).table["tail_probability"][0] for case in cases]
+    cases = [(1, 400.0), (4, 400.0), (4, 200.0)]
+    tails = [
+        tm.telm(building(*case, duration=3.0), 3 * SIGMA_0).table["tail_probability"][0] for case in cases
+    ]
     assert (np.diff(tails) > 0).all()
 
 

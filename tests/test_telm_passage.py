@@ -89,6 +89,15 @@ def test_non_stationary_first_passage_beside_simulation(benchmark, shaking, dura
     assert within(1.4, result.table["first_passage_refined"], simulated["first_passage"])
 
 
+def test_the_rate_follows_simulation_down_as_the_motion_fades(benchmark):
+    shaking = tm.TimeDomain(GROUND, tm.HsuBernard(t_max=2.0))
+    problem = benchmark.replace(excitation={1: shaking}, duration=15.0, dt=0.02)
+    rates = tm.telm(problem, 0.45).rates()
+    counted = tm.monte_carlo(problem, 0.45, samples=20_000).crossings.query("1 < start < 10")
+    ours = np.interp((counted["start"] + counted["end"]) / 2, rates["time"], rates["upcrossing_rate_refined"])
+    assert within(3, ours, counted["upcrossing_rate"])
+
+
 def test_no_instant_falls_in_the_lull_between_two_bursts(benchmark):
     twice = tm.EnvelopeTable([0, 1, 2, 3, 10, 11, 12, 13], [0, 1, 1, 0, 0, 1, 1, 0])
     result = tm.telm(

@@ -43,17 +43,25 @@ def in_time(crossings: Sequence[Crossing], shaking: Shaking) -> dict[str, Array]
     """One barrier's β and `SHAPE` through the duration.
 
     Each tail-equivalent system carries its β to other times by the ratio of its own standard deviations.
-    Between two instants their forecasts are blended linearly.
+    Between two instants their forecasts are blended linearly. A permanent set cannot be carried so, and would
+    leave a gap in the rate. Plain interpolation fills it, as far as the two fail to foresee each other's β.
     """
     steps, known = linear_system.profile_steps(shaking.motion.steps), [each.step for each in crossings]
-    inverse_beta = np.zeros(len(steps))
-    for crossing, hat in zip(crossings, np.eye(len(known)), strict=True):
+    found = 1 / np.maximum([each.beta for each in crossings], 1e-12)
+    blend, trust = np.zeros(len(steps)), np.ones(len(steps))
+    for k, (crossing, hat) in enumerate(zip(crossings, np.eye(len(known)), strict=True)):
         share = np.interp(steps, known, hat)
-        sigma = linear_system.deviations(
-            crossing.impulse, shaking, np.append(steps[share > 0], crossing.step)
-        )
-        inverse_beta[share > 0] += share[share > 0] * sigma[:-1] / (sigma[-1] * max(crossing.beta, 1e-12))
-    shape = {name: np.interp(steps, known, [getattr(each, name) for each in crossings]) for name in _CARRIED}
+        sigma = linear_system.deviations(crossing.impulse, shaking, np.append(known, steps[share > 0]))
+        at_instants, forecast = np.split(found[k] * sigma / sigma[k], [len(known)])
+        blend[share > 0] += share[share > 0] * forecast
+        agreement = np.minimum(at_instants, found) / np.maximum(at_instants, found)
+        for other in {k - 1, k + 1} & set(range(len(known))):
+            between = (steps - known[k]) * (steps - known[other]) < 0
+            trust[between] = np.minimum(trust[between], agreement[other])
+    inverse_beta = blend + (1 - trust) * np.maximum(np.interp(steps, known, found) - blend, 0.0)
+    # Geometrically, as a free vibration dies out.
+    logarithms = {name: np.log([max(getattr(each, name), 1e-12) for each in crossings]) for name in _CARRIED}
+    shape = {name: np.exp(np.interp(steps, known, values)) for name, values in logarithms.items()}
     time, beta = steps * shaking.motion.dt, 1 / np.maximum(inverse_beta, 1e-12)
     shape["lead"] = beta * np.gradient(inverse_beta, time) / shape["speed"]
     return {"time": time, "beta": beta} | shape
