@@ -21,5 +21,9 @@ class AnalysisError(TelmopsError):
         self.partial = partial
 
 
+class WorkerError(AnalysisError):
+    """OpenSees refused a command, ended its process or hung. The message quotes what it printed."""
+
+
 class TelmopsWarning(UserWarning):
     """A result stands, but with a reservation that the user must see."""

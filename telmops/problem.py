@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import hashlib
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -15,8 +16,9 @@ from telmops.arguments import Array, finite_array, one_of, positive
 from telmops.engines.base import AdjointEngine, Engine, ForwardEngine, Setup
 from telmops.engines.checks import narrowest_spacing
 from telmops.engines.opensees import survey
+from telmops.engines.opensees.faults import overloaded_mass
 from telmops.engines.route import CANDIDATES, Route
-from telmops.errors import AnalysisError, InputError
+from telmops.errors import AnalysisError, InputError, TelmopsWarning
 from telmops.model.model import Model
 from telmops.model.responses import Response
 from telmops.motion.ground import Excitation, GroundMotion, discretise
@@ -94,6 +96,8 @@ class Problem:
         ]
         self.shaking = Shaking(motion, np.array(units))
         self._choose_route(one_of("engine", engine, CANDIDATES), {})
+        for fault in overloaded_mass(model):
+            warnings.warn(fault, TelmopsWarning, stacklevel=2)
 
     def _choose_route(self, requested: str, ruled_out: dict[str, str]) -> None:
         directions = self.shaking.motion.directions
@@ -178,7 +182,7 @@ class Problem:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return (*self.model.notes, *self.route.notes)
+        return (*self.model.notes, *overloaded_mass(self.model), *self.route.notes)
 
     @functools.cached_property
     def fingerprint(self) -> dict[str, str]:

@@ -131,6 +131,7 @@ def test_absolute_acceleration_balances_the_spring_force():
 
 
 @pytest.mark.parametrize("mass", [("-mass", 300.0), ("-mass", 300.0, "-cMass")])
+@pytest.mark.filterwarnings("ignore:This OpenSees shakes")
 def test_element_mass(mass):
     build = partial(s.braced_portal, (0.3, 0.0, 0.001, 0.0), element_mass=mass)
     assert_agrees(problem_of(build, tm.ElementForce(1, 4)), build, lambda: ops.eleForce(1, 4))

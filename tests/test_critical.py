@@ -10,8 +10,8 @@ from scipy.optimize import linprog
 import telmops as tm
 from telmops.cli.start import examples
 from telmops.engines.opensees import survey
+from telmops.engines.opensees.faults import overloaded_mass
 from telmops.methods.critical import analysis, descent
-from telmops.methods.critical.element_mass import overloaded_mass
 from telmops.methods.critical.grid import default_frequencies
 from telmops.study.study import load_study
 from validation import chimney_modes

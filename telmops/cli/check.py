@@ -37,9 +37,10 @@ def trial_problem(
     direction = shaken_directions(model)[0] if direction is None else direction
     response = roof_displacement(model, direction) if node is None else tm.Displacement(node, direction)
     duration = round(positive("duration", duration) / positive("dt", dt)) * dt
-    return tm.Problem(
-        model, {direction: tm.TimeDomain(tm.CloughPenzien(**TRIAL_SPECTRUM))}, response, duration, dt
-    )
+    with warnings.catch_warnings(action="ignore", category=tm.TelmopsWarning):  # they are among its notes
+        return tm.Problem(
+            model, {direction: tm.TimeDomain(tm.CloughPenzien(**TRIAL_SPECTRUM))}, response, duration, dt
+        )
 
 
 def check(

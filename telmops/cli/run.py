@@ -76,7 +76,7 @@ def _write(folder: Path, title: str, path: Path, context: Context) -> None:
     from telmops.report.outputs import write_outputs
     from telmops.text import read_text
 
-    written = write_outputs(folder, title, read_text(path), vars(context).get("problem"), context.results)
+    written = write_outputs(folder, title, read_text(path), context.problem, context.results)
     for name, place in written.items():
         if place.name != name:
             typer.echo(f"{folder / name} is not a file that telmops wrote, so it is kept: see {place.name}.")

@@ -11,9 +11,8 @@ from telmops.arguments import Array
 from telmops.engines import checks
 from telmops.engines.base import AdjointEngine, Engine, Setup, Unsupported
 from telmops.engines.opensees.engine import DdmEngine, FiniteDifferenceEngine
-from telmops.errors import AnalysisError
+from telmops.errors import AnalysisError, WorkerError
 from telmops.model.responses import Terms
-from telmops.workers.pool import WorkerError
 
 # What each value of engine= tries, fastest first.
 CANDIDATES = {

@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from telmops.arguments import one_of
-from telmops.errors import InputError, TelmopsWarning
+from telmops.errors import InputError, TelmopsWarning, WorkerError
 from telmops.model import capture
 from telmops.model.biaxial import BiaxialBoucWen
 from telmops.model.commands import SETTINGS, Command, Layout, command
-from telmops.workers.pool import WorkerError, in_worker
+from telmops.workers.pool import in_worker
 
 METRES = {"m": 1.0, "mm": 1e-3, "cm": 1e-2, "in": 0.0254, "ft": 0.3048}
 

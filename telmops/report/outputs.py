@@ -37,7 +37,7 @@ def _motion_figure(problem: Problem) -> Figure:
 
 
 def write_outputs(
-    folder: Path, title: str, study_text: str, problem: Problem | None, results: dict[str, Result]
+    folder: Path, title: str, study_text: str, problem: Problem, results: dict[str, Result]
 ) -> dict[str, Path]:
     """Returns where each file went: elsewhere than its name says, if a file of the user's has that name."""
     written: dict[str, Path] = {}
@@ -52,7 +52,7 @@ def write_outputs(
             images[name] += [
                 _save(figure, stage / f"{name}_{part}.png") for part, figure in result.figures().items()
             ]
-        motion = None if problem is None else _save(_motion_figure(problem), stage / "motion.png")
+        motion = _save(_motion_figure(problem), stage / "motion.png")
         page = render(title, study_text, problem, motion, results, images)
         (stage / "report.html").write_text(page, encoding="utf-8")
     return written

@@ -35,8 +35,8 @@ def _embedded(image: Path) -> str:
 def render(
     title: str,
     study_text: str,
-    problem: Problem | None,
-    motion: Path | None,
+    problem: Problem,
+    motion: Path,
     results: dict[str, Result],
     images: dict[str, list[Path]],
 ) -> str:

@@ -36,12 +36,11 @@ class Context:
 
     @functools.cached_property
     def problem(self) -> Problem:
-        if self.excitation is None:
+        excitation = self.excitation or getattr(self.results.get("critical_psd"), "excitation", None)
+        if excitation is None:
             raise InputError("The study has no excitation: add a table such as [excitation.1].")
         settings = self.settings
-        return Problem(
-            self.model, self.excitation, self.response, settings.duration, settings.dt, settings.engine
-        )
+        return Problem(self.model, excitation, self.response, settings.duration, settings.dt, settings.engine)
 
 
 class Analysis(Section):

@@ -35,6 +35,7 @@ class Study(Section):
     problem: ProblemTable
 
     # The analyses, in the order in which they run.
+    critical_psd: CriticalPsd | None = None
     telm: Telm | None = None
     verify: Verify | None = None
     time_step_check: TimeStepCheck | None = None
@@ -45,7 +46,6 @@ class Study(Section):
     importance_sampling: ImportanceSampling | None = None
     subset_simulation: SubsetSimulation | None = None
     simulated_fragility: SimulatedFragility | None = None
-    critical_psd: CriticalPsd | None = None
 
     @property
     def analyses(self) -> dict[str, Analysis]:

@@ -16,7 +16,7 @@ import threading
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from telmops.errors import AnalysisError, InputError
+from telmops.errors import InputError, WorkerError
 from telmops.workers.child import MARK
 
 T = TypeVar("T")
@@ -26,10 +26,6 @@ _START = (
     "import sys, json; sys.path[:] = json.loads(sys.argv[1]); import telmops.workers.child as c; c.serve()"
 )
 _QUIET = {"MPLBACKEND": "Agg", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-
-
-class WorkerError(AnalysisError):
-    """OpenSees refused a command, ended its process or hung. The message quotes what it printed."""
 
 
 class Printed(InputError):

@@ -22,10 +22,11 @@ from telmops.engines.compiled.laws import biaxial_bouc_wen, p_delta
 from telmops.engines.compiled.rates import Damped, Newmark, with_rayleigh, with_rule
 from telmops.engines.opensees import survey
 from telmops.engines.opensees.transient import ground_weights
+from telmops.errors import WorkerError
 from telmops.model.constraints import expansions
 from telmops.model.degradation import prescribed_constants
 from telmops.model.springs import TRUSSES, Spring, rayleigh_factors, takes_rayleigh
-from telmops.workers.pool import WorkerError, in_worker
+from telmops.workers.pool import in_worker
 
 # A sparse row over the equations.
 Row = dict[int, float]

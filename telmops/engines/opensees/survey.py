@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from telmops.arguments import Array
+from telmops.errors import WorkerError
 from telmops.model.commands import Command, Dof, command, replay
 from telmops.model.constraints import expansions
 from telmops.model.model import Model
 from telmops.workers.child import heartbeat
 from telmops.workers.loading import opensees
-from telmops.workers.pool import WorkerError, in_worker
+from telmops.workers.pool import in_worker
 
 # OpenSees hands over its matrices dense.
 MOST_DENSE_DOFS = 3000

@@ -17,7 +17,6 @@ from telmops.arguments import Array, one_of, positive, whole
 from telmops.engines.base import AdjointEngine
 from telmops.errors import InputError
 from telmops.methods.critical import tables
-from telmops.methods.critical.element_mass import overloaded_mass
 from telmops.methods.critical.grid import checked_frequencies, default_frequencies
 from telmops.methods.critical.limits import MotionLimits, checked_limits
 from telmops.methods.critical.result import CriticalResult
@@ -175,7 +174,7 @@ def _describe(
 ) -> tuple[CriticalResult, list[str]]:
     """The result, and the reservations about it."""
     problem, peak, point = _under(problem, motion), solution.peak, solution.best.point
-    samples, reservations = settings["samples"], overloaded_mass(problem.model)
+    samples, reservations = settings["samples"], []
     if samples is None:
         samples = COMPILED_SAMPLES if isinstance(peak.engine, AdjointEngine) else OPENSEES_SAMPLES
     simulated = simulate(problem, others, peak.threshold, samples, settings["seed"]) if samples else None

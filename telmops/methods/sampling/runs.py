@@ -9,8 +9,8 @@ import numpy as np
 
 from telmops.arguments import Array
 from telmops.engines.base import AdjointEngine
+from telmops.errors import WorkerError
 from telmops.problem import Observer
-from telmops.workers.pool import WorkerError
 
 # Samples that share a random stream and run together. Changing it changes every seed's numbers.
 BLOCK = 32

@@ -1,4 +1,4 @@
-"""A fault of some OpenSees versions, which halves β without a sign."""
+"""A fault of some OpenSees versions, which doubles a load without a sign."""
 
 from __future__ import annotations
 
