@@ -1,5 +1,6 @@
 import dataclasses
 import math
+import sys
 import warnings
 
 import numpy as np
@@ -200,6 +201,27 @@ def test_failures_beyond_those_kept_are_still_counted(linear, monkeypatch):
         result = tm.monte_carlo(problem, 0.9, samples=5000)
     assert result.failed_runs == (np.abs(drawn(problem, 5000, 0) @ linear.rows.T).max(axis=1) > 0.7).sum()
     assert len(result.failed_samples) == 5
+
+
+def test_a_real_collapse_is_kept_and_replays():
+    def softening():
+        import openseespy.opensees as ops
+
+        ops.model("basic", "-ndm", 1, "-ndf", 1)
+        ops.node(1, 0.0)
+        ops.node(2, 0.0, "-mass", 1.0)
+        ops.fix(1, 1)
+        ops.uniaxialMaterial("Steel01", 1, 40.0, 400.0, -3.0)
+        ops.element("zeroLength", 1, 1, 2, "-mat", 1, "-dir", 1)
+
+    shaking = {1: tm.TimeDomain(tm.WhiteNoise(0.06))}
+    with warnings_ignored():
+        model = tm.Model.from_function(softening)
+        problem = tm.Problem(model, shaking, tm.Displacement(2, 1), 20.0, 0.05, engine="opensees-fd")
+        result = tm.monte_carlo(problem, sys.float_info.max, samples=20)
+    assert 0 < result.failed_runs == 20 * result.table["first_passage"][0]
+    with pytest.raises(tm.AnalysisError, match=f"t = {result.failure_times[0]:g} s"):
+        problem.history(result.failed_samples[0])
 
 
 def test_both_routes_run_the_same_samples(short):

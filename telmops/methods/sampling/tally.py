@@ -64,7 +64,8 @@ class Tally:
     @classmethod
     def of(cls, hits: Array, crossings: Array, rises: Array, failed: FailedRuns) -> Tally:
         finite = rises[np.isfinite(rises)]
-        sums = np.array([len(finite), finite.sum(), (finite**2).sum()])
+        with np.errstate(over="ignore"):  # a structure that collapses can run away
+            sums = np.array([len(finite), finite.sum(), (finite**2).sum()])
         places = np.clip(np.rint(np.log(np.maximum(rises, 1e-300)) / _WIDTH), -_HALF, _HALF)
         bins, counts = np.unique(places, return_counts=True)
         return cls(len(rises), hits, crossings, sums, bins, counts.astype(float), failed)
@@ -98,7 +99,7 @@ class Tally:
 
     def peaks(self, static: float, sign: float) -> dict[str, float]:
         """``static`` is the score at rest, and ``sign`` turns a score back into a response."""
-        count, total, squares = self.peak_sums
+        count, total, squares = self.peak_sums.tolist()
         mean = total / count if count else np.nan
         deviation = np.sqrt(max(squares - total * mean, 0) / (count - 1)) if count > 1 else np.nan
         statistics = {"mean": sign * (static + mean), "standard_deviation": deviation}
