@@ -19,7 +19,7 @@ SPACINGS = (1e-5, 1e-6, 1e-4, 1e-7, 1e-3)
 
 # The probe grows until the response departs this far from the linear one.
 YIELDING = 0.3
-_GROWTH, _MOST_GROWTHS, _FAINT = 3.0, 6, 1e-3
+_FAINT, _STRONGEST = 1e-3, 700
 
 
 class Probe(NamedTuple):
@@ -72,8 +72,11 @@ def find_probe(opensees: Engine, ground: Array, change: Array) -> Probe:
     while not holds(probe) and scale > _FAINT:
         scale /= 2
         probe = run(scale)
-    for _ in range(_MOST_GROWTHS if scale == 1 else 0):
-        if probe.nonlinearity >= YIELDING or not holds(stronger := run(scale := scale * _GROWTH)):
+    while 1 <= probe.scale < _STRONGEST and probe.nonlinearity < YIELDING:
+        # Far from yielding, try two triplings at once.
+        growths = (9, 3) if probe.nonlinearity < YIELDING / 100 else (3,)
+        stronger = next(filter(holds, (run(growth * probe.scale) for growth in growths)), None)
+        if stronger is None:
             break
         probe = stronger
     if not np.ptp(probe.history) > round_off(opensees.setup, probe.ground, probe.history):

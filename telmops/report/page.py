@@ -51,9 +51,7 @@ def render(
         title=title,
         study_text=study_text,
         about=next(iter(results.values())).provenance,
-        model=describe_model(problem.model, problem.shaking.motion.directions, problem.dt)
-        if problem
-        else None,
+        model=describe_model(problem.model, problem.shaking.motion.directions, problem.dt),
         motion=motion,
         results=results,
         images=images,
