@@ -7,7 +7,7 @@ import os
 import zipfile
 import zlib
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -15,9 +15,6 @@ import telmops
 from telmops.errors import InputError
 from telmops.files import replacing
 from telmops.storage.codec import Decoder, Encoder
-
-if TYPE_CHECKING:
-    from telmops.methods.result import Result
 
 FORMAT, VERSION = "telmops", 1
 SUFFIX = ".telmops"
@@ -80,6 +77,6 @@ def _content(archive: zipfile.ZipFile, kind: str) -> Any:
     return Decoder(array)(document["content"])
 
 
-def load(path: PathLike) -> Result:
+def load(path: PathLike) -> Any:
     """Open a result that ``result.save`` or ``telmops run`` wrote. It runs no code from the file."""
     return read(path, "result")

@@ -286,7 +286,7 @@ class Search:
 
 def _shortest_between(first: Array, second: Array) -> Array:
     gap = first - second
-    return first - np.clip(first @ gap / max(gap @ gap, 1e-300), 0, 1) * gap
+    return first - np.clip(first @ gap / (_norm(gap) ** 2 or 1.0), 0, 1) * gap
 
 
 def _across(gradient: Array, u: Array) -> Array:
