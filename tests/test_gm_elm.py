@@ -98,7 +98,9 @@ def test_the_start_up_is_left_out(fitted):
 
 def test_clumping_mends_the_poisson_overestimate(linear, fitted):
     peaks = np.abs(simulate(linear)).max(axis=1)
-    row, simulated = fitted.table.iloc[2], np.mean(peaks > 3 * SIGMA)
+    # One seed's first passage scatters by 6 %, so four are averaged.
+    row = pd.concat(tm.gm_elm(linear, [3 * SIGMA], seed=seed, resamples=0).table for seed in range(4)).mean()
+    simulated = np.mean(peaks > 3 * SIGMA)
     assert row["first_passage"] == pytest.approx(simulated, rel=0.15)
     assert row["first_passage_poisson"] > 1.4 * simulated
     assert fitted.peaks()["mean_peak"][0] == pytest.approx(peaks.mean(), rel=0.02)
