@@ -96,14 +96,15 @@ def test_the_start_up_is_left_out(fitted):
     assert 1.5 <= fitted.systems[0].window[0] <= 3.0
 
 
-def test_clumping_mends_the_poisson_overestimate(linear, fitted):
+def test_clumping_mends_the_poisson_overestimate(linear):
     peaks = np.abs(simulate(linear)).max(axis=1)
     # One seed's first passage scatters by 6 %, so four are averaged.
-    row = pd.concat(tm.gm_elm(linear, [3 * SIGMA], seed=seed, resamples=0).table for seed in range(4)).mean()
+    results = [tm.gm_elm(linear, [3 * SIGMA], seed=seed, resamples=0) for seed in range(4)]
+    row = pd.concat(each.table.join(each.peaks()) for each in results).mean()
     simulated = np.mean(peaks > 3 * SIGMA)
     assert row["first_passage"] == pytest.approx(simulated, rel=0.15)
     assert row["first_passage_poisson"] > 1.4 * simulated
-    assert fitted.peaks()["mean_peak"][0] == pytest.approx(peaks.mean(), rel=0.02)
+    assert row["mean_peak"] == pytest.approx(peaks.mean(), rel=0.02)
 
 
 def test_the_band_is_as_wide_as_the_scatter_between_seeds(linear):
