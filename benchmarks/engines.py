@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -10,6 +12,8 @@ import telmops as tm
 from benchmarks.timing import peak_bytes, plain_run, report, seconds
 from validation.rows import example_problem
 from validation.user_scripts import steel_frame
+
+_CALLS = itertools.count()
 
 
 def shear_building(storeys: int) -> None:
@@ -34,10 +38,11 @@ def building(storeys: int, duration: float) -> tm.Problem:
     return tm.Problem(model, shaking, tm.Displacement(storeys, 1), duration, 0.01, "compiled")
 
 
-def both(problem: tm.Problem) -> partial:
-    """The response and its gradient, by the two public calls: so the forward sweep is made twice."""
-    u = np.random.default_rng(1).standard_normal(problem.n_variables)
-    return partial(lambda u: (problem.response(u), problem.gradient(u)), u)
+def both(problem: tm.Problem) -> Callable[[], object]:
+    """The response and its full gradient, at another point each time."""
+    sample = np.random.default_rng(1).standard_normal(problem.n_variables)
+    points = (sample + 1e-9 * call for call in _CALLS)
+    return lambda: (problem.response(u := next(points)), problem.gradient(u))
 
 
 def main() -> None:
@@ -47,15 +52,10 @@ def main() -> None:
         ("Six-storey Bouc-Wen building", small, 30),
         ("Steel frame", steel_frame(10.0), 10),
     ):
-        plain = plain_run(problem)
-        print(f"{name}: one plain run of {problem.steps} steps takes {1e3 * plain:.1f} ms")
-        u = np.random.default_rng(1).standard_normal(problem.n_variables)
-        report(
-            "  one sweep forward and one back, times faster",
-            plain / seconds(partial(problem.gradient, u), 30),
-            at_least=target,
-        )
-        report("  response(u) and then gradient(u), times faster", plain / seconds(both(problem), 30))
+        # The two are timed in turn, since a shared machine's speed drifts.
+        pairs = [(plain_run(problem, repeats=2), seconds(both(problem), 10)) for _ in range(7)]
+        what = f"{name} ({1e3 * min(pairs)[0]:.0f} ms): response and gradient, times faster"
+        report(what, float(np.median([plain / own for plain, own in pairs])), at_least=target)
 
     curve = partial(tm.telm, oscillator, np.linspace(0.0749, 1.498, 20))
     report("Oscillator: 20 thresholds, in plain runs", seconds(curve) / plain_run(oscillator), at_most=300)

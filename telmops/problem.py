@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import hashlib
+import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -36,12 +37,18 @@ class Shaking:
     motion: GroundMotion
     units: Array  # for each direction: model units per metre, or 1 for a rotation
 
+    @property
+    def _in_si(self) -> bool:
+        return set(self.units.tolist()) == {1.0}
+
     def apply(self, u: Array) -> Array:
         ground = self.motion.apply(u)
-        return ground if (self.units == 1).all() else ground * self.units
+        return ground if self._in_si else ground * self.units
 
     def transpose(self, g: Array) -> Array:
         """``g`` may stop early: the rest counts as zero."""
+        if g.shape[-2] > self.motion.steps:
+            return self.motion.transpose(g if self._in_si else g * self.units)
         padded = np.zeros((*g.shape[:-2], self.motion.steps + 1, len(self.units)))
         padded[..., : g.shape[-2], :] = g * self.units
         return self.motion.transpose(padded)
@@ -105,6 +112,7 @@ class Problem:
         for direction in directions:
             _require_mass(self.model, direction)
         samples = np.random.default_rng(_PROBE_SEED).standard_normal((2, self.n_variables))
+        self._last_run: tuple[bytes, Array, Array] | None = None
         self.route = Route(setup, requested, self.shaking.apply(samples), ruled_out)
 
     @property
@@ -121,7 +129,12 @@ class Problem:
 
     def history(self, u: ArrayLike) -> Array:
         """The response at ``t = 0, dt, … duration``."""
-        return self._finished(self.route.engine.history(self.ground_motion(u)))
+        engine, variables = self.route.engine, self._variables(u)
+        if isinstance(engine, AdjointEngine) and math.isfinite(
+            (own := self._record(engine, variables)[0])[-1]
+        ):
+            return own.copy()
+        return self._finished(engine.history(self.shaking.apply(variables)))
 
     def response(self, u: ArrayLike) -> float:
         """The response at ``t = duration``."""
@@ -129,11 +142,13 @@ class Problem:
 
     def gradient(self, u: ArrayLike) -> Array:
         """The derivative of `response` by every variable. On an OpenSees route it costs a run or two for each."""
-        engine, ground = self.route.engine, self.ground_motion(u)
+        engine, variables = self.route.engine, self._variables(u)
         if isinstance(engine, AdjointEngine):
-            history, tape = engine.record(ground)
-            self._finished(history)
-            return self.shaking.transpose(engine.pull_back(tape, np.eye(1, self.steps + 1, self.steps)[0]))
+            history, tape = self._record(engine, variables)
+            weights = np.zeros_like(self._finished(history))
+            weights[-1] = 1.0
+            return self.shaking.transpose(engine.pull_back(tape, weights))
+        ground = self.shaking.apply(variables)
         assert isinstance(engine, ForwardEngine)
         n, block = self.n_variables, 256
         spacing = narrowest_spacing(engine, ground, self.route.probe.change / self.route.probe.scale / n**0.5)
@@ -212,6 +227,13 @@ class Problem:
             "passed_over": dict(self.route.passed_over),
             "checks": [check.as_record() for check in self.route.checks],
         }
+
+    def _record(self, engine: AdjointEngine, u: Array) -> tuple[Array, Array]:
+        """The last run is kept, since a gradient is mostly wanted where the response has just been."""
+        key, last = u.tobytes(), self._last_run
+        if last is None or last[0] != key:
+            last = self._last_run = (key, *engine.record(self.shaking.apply(u)))
+        return last[1:]
 
     def _variables(self, u: ArrayLike) -> Array:
         variables = finite_array("u", u)

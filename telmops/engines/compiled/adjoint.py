@@ -20,12 +20,10 @@ from telmops.engines.compiled.system import (
     ADDRESS,
     COUNT,
     FIRST_CONSTANT,
-    FIRST_JACOBIAN,
+    FIRST_MEMORY,
     FIRST_STATE,
     FIRST_STRAIN,
     FIRST_TANGENT,
-    STATES,
-    WIDTH,
     System,
 )
 
@@ -36,12 +34,12 @@ class Work(NamedTuple):
     tangent: Array
     band: Array
     multiplier: Array  # the derivative by a load on each equation
-    jacobian: Array
+    memory: Array  # the derivatives of forces by old states
 
     @classmethod
-    def of(cls, system: System, tangents: int, jacobians: int) -> Work:
+    def of(cls, system: System, tangents: int) -> Work:
         rows = (len(system.start), len(system.start), tangents, len(system.band), system.size)
-        return cls(*(np.zeros((count, 1)) for count in rows), np.zeros(jacobians))  # type: ignore[call-arg]
+        return cls(*(np.zeros((count, 1)) for count in rows), np.zeros(len(system.memory.rows)))  # type: ignore[call-arg]
 
 
 @inlined
@@ -55,31 +53,21 @@ def _linearise_laws(s: System, w: Work, tape: Array, step: int) -> None:
             at(tape, (step - 1) * tape.shape[1] + state),
             at(tape, step * tape.shape[1] + state),
             at(w.tangent, s.groups[g, FIRST_TANGENT]),
-            at(w.jacobian, s.groups[g, FIRST_JACOBIAN]),
-            at(w.jacobian, 0),
+            at(w.memory, s.groups[g, FIRST_MEMORY]),
+            at(w.now, s.strain_row + s.groups[g, FIRST_STRAIN]),
+            at(w.earlier, s.strain_row + state),
+            at(w.now, s.strain_row + state),
+            at(w.now, s.force_row + s.groups[g, FIRST_STRAIN]),
         )
         call(s.groups[g, ADDRESS], s.groups[g, COUNT], tables)
 
 
 @inlined
-def _pull_through_laws(s: System, w: Work, to_strains: bool) -> None:
-    """From the derivatives by forces and new states to those by strains, or by old states."""
-    for g in range(len(s.groups)):
-        width, states = s.groups[g, WIDTH], s.groups[g, STATES]
-        both = width + states
-        for part in range(s.groups[g, COUNT]):
-            strain = s.groups[g, FIRST_STRAIN] + part * width
-            state = s.state_row + s.groups[g, FIRST_STATE] + part * states
-            jacobian = at(w.jacobian, s.groups[g, FIRST_JACOBIAN] + part * both * both)
-            by_force, by_state = at(w.now, s.force_row + strain), at(w.now, state)
-            target = at(w.now, s.strain_row + strain) if to_strains else at(w.earlier, state - width)
-            for by in range(0 if to_strains else width, width if to_strains else both):
-                total = 0.0
-                for k in range(width):
-                    total += jacobian[k * both + by] * by_force[k]
-                for k in range(states):
-                    total += jacobian[(width + k) * both + by] * by_state[k]
-                target[by] += total
+def _pull_through_memory(s: System, w: Work) -> None:
+    """From what equilibrium adds to the derivatives by forces, to those by the old states."""
+    by_old, by_force = at(w.earlier, s.state_row), at(w.now, s.force_row)
+    for k in range(len(s.memory.rows)):
+        by_old[s.memory.columns[k]] += w.memory[k] * by_force[s.memory.rows[k]]
 
 
 @inlined
@@ -110,14 +98,13 @@ def _sweep(s: System, w: Work, tape: Array, weights: Array, gradient: Array) -> 
         _undo_newmark(s, w, size)
         if len(s.groups):
             _linearise_laws(s, w, tape, step)
-            _pull_through_laws(s, w, True)
             add_transposed_product(s.strains, w.now, w.now)
             fill(w.band, s.band, 1)
             add_product(s.stiffening, w.tangent, w.band, 1)
             factor(w.band, s.shape, 1)
         solve(w.band, s.shape, w.now, w.multiplier, 1)
         add_transposed_product(s.resistance, w.multiplier, w.now)
-        _pull_through_laws(s, w, False)
+        _pull_through_memory(s, w)
         add_transposed_product(s.load, w.multiplier, w.earlier)
         for k in range(gradient.shape[1]):
             ground = np.uintp(3 * size + k)

@@ -75,8 +75,30 @@ def _entry(band: Array, shape: Profile, i: int, j: int, lanes: int) -> Any:
 
 
 @inlined
+def _factor_chain(band: Any, size: int) -> None:
+    """A shear building's matrix is tridiagonal, so each row's result can stay in a register for the next."""
+    pivot = band[1] = 1.0 / band[1]
+    for k in range(3, 3 * size, 3):
+        below = band[k]
+        band[k] = below * pivot
+        pivot = band[k + 1] = 1.0 / (band[k + 1] - below * band[k - 1] * pivot)
+
+
+@inlined
+def _solve_chain(band: Any, size: int, b: Any, x: Any) -> None:
+    last = 0.0
+    for k in range(size):
+        last = x[k] = b[k] - band[3 * k] * last
+    for k in range(size - 1, -1, -1):
+        last = x[k] = x[k] * band[3 * k + 1] - band[3 * k + 2] * band[3 * k + 1] * last
+
+
+@inlined
 def factor(band: Array, shape: Profile, lanes: int) -> None:
     """LU in place, leaving the pivots inverted. It does not pivot: a step's matrix is positive definite."""
+    if lanes == 1 and shape.half == 1:
+        _factor_chain(at(band, 0), len(shape.end))
+        return
     for k in range(len(shape.end)):
         pivots, reach = _entry(band, shape, k, k, lanes), shape.end[k] - k
         for lane in range(lanes):
@@ -109,6 +131,9 @@ def _eliminate(band: Array, shape: Profile, k: int, first: int, end: int, x: Any
 def solve(band: Array, shape: Profile, right: Array, solution: Array, lanes: int) -> None:
     """From the factors and the right-hand side."""
     b, x, size = at(right, 0), at(solution, 0), len(shape.end)
+    if lanes == 1 and shape.half == 1:
+        _solve_chain(at(band, 0), size, b, x)
+        return
     for k in range(size * lanes):
         x[k] = b[k]
     for k in range(size):

@@ -82,7 +82,7 @@ class CompiledEngine(AdjointEngine):
             return self._oscillator.pull_back(tape, weights)
         system = self._system(1, backward=True)
         gradient = np.zeros((len(tape), len(self.setup.directions)))
-        work = adjoint.Work.of(system, self._packed.tangents, self._packed.jacobians)
+        work = adjoint.Work.of(system, self._packed.tangents)
         adjoint.compiled()(system, work, tape, weights, gradient)
         return gradient
 

@@ -25,7 +25,7 @@ from telmops.engines.compiled.system import (
 # On the last correction over the displacement. The looser one is for models whose round-off exceeds the first.
 TOLERANCE, LOOSE_TOLERANCE = 1e-9, 1e-7
 # After a correction this small the old factors will do.
-NEAR = 1e-5
+NEAR = 1e-4
 PLAIN_ITERATIONS, STRICT_ITERATIONS, MOST_ITERATIONS = 6, 20, 300
 
 # Set for each copy by compiled().
@@ -90,9 +90,13 @@ def _newton_correction(s: System, w: Work, size: int, lanes: int) -> None:
 @inlined
 def _count_unconverged(s: System, w: Work, tolerance: float, size: int, lanes: int) -> tuple[int, int]:
     """And those that are not even near. Leaves ``error`` at zero in the lanes that need no more iterations."""
+    error, scale = 0.0, s.static_size
+    for i in range(size if lanes == 1 else 0):  # one lane's sums can stay in registers
+        error += s.norm[i] * w.correction[i, 0] ** 2
+        scale += s.norm[i] * (w.frame[i, 0] ** 2 + w.before[i, 0] ** 2)
     for lane in range(lanes):
-        w.error[lane], w.scale[lane] = 0.0, s.static_size
-    for i in range(size):
+        w.error[lane], w.scale[lane] = error, scale
+    for i in range(0 if lanes == 1 else size):
         for lane in range(lanes):
             w.error[lane] += s.norm[i] * w.correction[i, lane] ** 2
             w.scale[lane] += s.norm[i] * (w.frame[i, lane] ** 2 + w.before[i, lane] ** 2)

@@ -16,14 +16,14 @@ import numba
 
 from telmops.engines.compiled.jit import KERNEL, specialise
 from telmops.engines.compiled.law import Law
-from telmops.engines.compiled.memory import LAW_SIGNATURE, at, load_duals, load_like, store
+from telmops.engines.compiled.memory import at, law_signature, load_duals, load_like, pull, store
 
 _compiling = threading.Lock()
 
 # Set for each law by _compile(). Tables hold WIDTH strains, STATES states and COUNT constants for each part.
 ADVANCE: Any = None
 CONSTANTS: Any = None
-WIDTH = STATES = BOTH = COUNT = LANES = 0
+WIDTH = STATES = BOTH = AFTER_STRAINS = COUNT = LANES = 0
 
 
 def _advance(
@@ -45,9 +45,13 @@ def _advance(
 
 
 def _linearise(
-    count: int, constants: Any, strain: Any, old: Any, new: Any, tangent: Any, jacobian: Any, unused: Any
-) -> None:
-    """At a converged step: a row for each force and new state, with its derivatives by strains and old states."""
+    count: int, constants: Any, strain: Any, old: Any, new: Any, tangent: Any, memory: Any,
+    by_strain: Any, by_old: Any, by_new: Any, by_force: Any,
+) -> None:  # fmt: skip
+    """At a converged step, hand the derivatives by forces and new states on to strains and old states.
+
+    It also gives the derivatives of the forces: by the strains in ``tangent``, by the old states in ``memory``.
+    """
     for part in range(count):
         c = load_like(CONSTANTS, at(constants, part * COUNT))
         strains = load_duals(at(strain, part * WIDTH), 1, WIDTH, BOTH, 0)
@@ -55,7 +59,14 @@ def _linearise(
         trial = load_duals(at(new, part * STATES), 1, STATES, BOTH, BOTH)
         forces, state, _ = ADVANCE(c, strains, before, trial)
         store(forces, 1, WIDTH, at(tangent, part * WIDTH * WIDTH), 1)
-        store(forces + state, 1, BOTH, at(jacobian, part * BOTH * BOTH), 1)
+        store(forces, AFTER_STRAINS, STATES, at(memory, part * WIDTH * STATES), 1)
+        from_forces = pull(forces, at(by_force, part * WIDTH), BOTH)
+        from_states = pull(state, at(by_new, part * STATES), BOTH)
+        for k in range(WIDTH):
+            by_strain[part * WIDTH + k] += from_forces[k] + from_states[k]
+            by_force[part * WIDTH + k] = 0.0
+        for k in range(STATES):
+            by_old[part * STATES + k] = from_forces[WIDTH + k] + from_states[WIDTH + k]
 
 
 def flatten(constants: Any) -> Iterator[float]:
@@ -79,11 +90,12 @@ def _blank(constants: Any) -> Any:
 def _compile(kernel: Any, law: Law, key: Any, example: Any, width: int, states: int, lanes: int) -> Any:
     variant = hashlib.sha256(repr(key).encode()).hexdigest()[:6]
     sizes = {"WIDTH": width, "STATES": states, "BOTH": width + states, "COUNT": len(key), "LANES": lanes}
+    sizes["AFTER_STRAINS"] = 1 + width
     copy = specialise(
         kernel, f"{law.name}_{variant}_{lanes}", ADVANCE=law.advance, CONSTANTS=example, **sizes
     )
     if kernel in (_advance, _linearise):
-        return numba.cfunc(LAW_SIGNATURE, cache=True, **KERNEL)(copy)
+        return numba.cfunc(law_signature(kernel.__code__.co_argcount - 1), cache=True, **KERNEL)(copy)
     return numba.njit(cache=True, nogil=True, **KERNEL)(copy)
 
 

@@ -10,9 +10,13 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from telmops.engines.compiled.dual import Dual, entry, make_dual
+from telmops.engines.compiled.jit import LAW
 
 POINTER = types.CPointer(types.float64)
-LAW_SIGNATURE = types.void(types.intp, *[POINTER] * 7)
+
+
+def law_signature(tables: int) -> Any:
+    return types.void(types.intp, *[POINTER] * tables)
 
 
 @intrinsic
@@ -31,7 +35,9 @@ def call(typing_context: Any, address: Any, count: Any, tables: Any) -> Any:
     """Call the law that is compiled at an address."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = ir.FunctionType(ir.VoidType(), [context.get_value_type(each) for each in LAW_SIGNATURE.args])
+        kind = ir.FunctionType(
+            ir.VoidType(), [context.get_value_type(each) for each in (types.intp, *tables)]
+        )
         pointers = cgutils.unpack_tuple(builder, args[2])
         builder.call(builder.inttoptr(args[0], kind.as_pointer()), [args[1], *pointers])
         return context.get_dummy_value()
@@ -89,3 +95,20 @@ def store(typing_context: Any, numbers: Any, first: Any, count: Any, pointer: An
         return context.get_dummy_value()
 
     return types.void(numbers, first, count, POINTER, stride), generate
+
+
+@intrinsic(prefer_literal=True)
+def pull(typing_context: Any, numbers: Any, weights: Any, slopes: Any) -> Any:
+    """The derivatives of ``Σ weights[k] numbers[k]``, as a tuple."""
+    result = types.UniTuple(types.float64, slopes.literal_value)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        flags, totals = tuple(LAW["fastmath"]), [context.get_constant(types.float64, 0.0)] * len(result)
+        for k, (kind, number) in enumerate(zip(numbers, cgutils.unpack_tuple(builder, args[0]), strict=True)):
+            weight = builder.load(cgutils.gep(builder, args[1], k))
+            for j, total in enumerate(totals):
+                term = builder.fmul(weight, entry(context, builder, kind, number, j + 1), flags=flags)
+                totals[j] = builder.fadd(total, term, flags=flags)
+        return context.make_tuple(builder, result, totals)
+
+    return result(numbers, POINTER, slopes), generate

@@ -23,9 +23,7 @@ from telmops.engines.compiled.rates import Newmark
 from telmops.engines.compiled.structure import Part, Structure
 
 # The columns of the table of groups. A group is the parts that share one compiled law.
-ADDRESS, COUNT, WIDTH, STATES, FIRST_CONSTANT, FIRST_STRAIN, FIRST_STATE, FIRST_TANGENT, FIRST_JACOBIAN = (
-    range(9)
-)
+ADDRESS, COUNT, FIRST_CONSTANT, FIRST_STRAIN, FIRST_STATE, FIRST_TANGENT, FIRST_MEMORY = range(7)
 
 
 class System(NamedTuple):
@@ -42,6 +40,7 @@ class System(NamedTuple):
     outputs: Sparse
     band: Array  # the step's matrix without the laws, or its transpose for the adjoint
     stiffening: Sparse  # from the laws' tangents to that band
+    memory: Sparse  # where a force depends on an old state
     norm: Array  # weights that make displacements and rotations comparable
     static_size: float  # the static displacements in that norm, squared
     constants: Array  # a row for each step, or one for all
@@ -58,7 +57,7 @@ class Packed:
         self.examples = [parts[0] for parts in alike.values()]
         parts = [part for group in alike.values() for part in group]
         groups, ends = _group_table(list(alike.values()))
-        self.tangents, self.jacobians = int(ends[FIRST_TANGENT]), int(ends[FIRST_JACOBIAN])
+        self.tangents = int(ends[FIRST_TANGENT])
 
         step_matrix = (
             structure.stiffness + rule.v_from_step * structure.damping + rule.a_from_step * structure.mass
@@ -88,6 +87,7 @@ class Packed:
             outputs=outputs,
             band=band,
             stiffening=stiffening,
+            memory=_memory_pattern(parts),
             norm=norm[order],
             static_size=float(norm @ structure.static_displacements**2),
             constants=_constant_table(parts),
@@ -124,14 +124,24 @@ class Packed:
 
 def _group_table(groups: list[list[Part]]) -> tuple[Any, Any]:
     """The table, and a last row whose offsets are the total sizes."""
-    table = np.zeros((len(groups) + 1, 9), dtype=np.intp)
+    table = np.zeros((len(groups) + 1, 7), dtype=np.intp)
     for row, following, parts in zip(table, table[1:], groups, strict=False):
         width, states = parts[0].width, len(parts[0].state)
         constants = len(list(law_kernels.flatten(parts[0].constants[0])))
-        row[COUNT], row[WIDTH], row[STATES] = len(parts), width, states
-        sizes = np.array([constants, width, states, width**2, (width + states) ** 2])
+        row[COUNT] = len(parts)
+        sizes = np.array([constants, width, states, width**2, width * states])
         following[FIRST_CONSTANT:] = row[FIRST_CONSTANT:] + len(parts) * sizes
     return table[:-1].copy(), table[-1]
+
+
+def _memory_pattern(parts: list[Part]) -> Sparse:
+    """In the order in which the laws write those derivatives."""
+    pairs, force, state = [], 0, 0
+    for part in parts:
+        pairs += [(force + i, state + j) for i in range(part.width) for j in range(len(part.state))]
+        force, state = force + part.width, state + len(part.state)
+    rows, columns = np.array(pairs, dtype=np.intp).reshape(-1, 2).T.copy()
+    return Sparse(rows, columns, np.ones(len(pairs)))
 
 
 def _constant_table(parts: list[Part]) -> Array:
