@@ -25,5 +25,9 @@ class WorkerError(AnalysisError):
     """OpenSees refused a command, ended its process or hung. The message quotes what it printed."""
 
 
+class WorkerKilled(WorkerError):
+    """It was ended from outside, by the user or for want of memory. That says nothing about its analysis."""
+
+
 class TelmopsWarning(UserWarning):
     """A result stands, but with a reservation that the user must see."""

@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import os
 import tomllib
-from importlib import resources
 from pathlib import Path
 from typing import Annotated
 
@@ -52,7 +51,9 @@ _CHECKED = """
 
 
 def examples() -> dict[str, Path]:
-    folder = Path(str(resources.files("telmops.models")))
+    package = Path(__file__).parents[1]
+    # In the wheel they are inside the package, and in a checkout beside it.
+    folder = package / "models" if (package / "models").is_dir() else package.parent / "models"
     return {study.stem: study for study in sorted(folder.glob("*.toml"))}
 
 

@@ -16,7 +16,7 @@ import threading
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from telmops.errors import InputError, WorkerError
+from telmops.errors import InputError, WorkerError, WorkerKilled
 from telmops.workers.child import MARK
 
 T = TypeVar("T")
@@ -107,6 +107,10 @@ class Worker:
         if "Timeout (" in self._text():
             mend = " If it only needs longer, set the environment variable TELMOPS_TIMEOUT (seconds)."
             return WorkerError(self._with_log(f"The OpenSees process hung for {seconds:g} s", mend))
+        if code in (-9, -15):
+            return WorkerKilled(
+                "The OpenSees process was killed from outside: check the machine's free memory."
+            )
         event = f"crashed (signal {-code})" if code < 0 else f"called exit({code})"
         return WorkerError(self._with_log(f"The OpenSees process {event}"))
 

@@ -9,8 +9,7 @@ import numpy as np
 
 from telmops import parallel
 from telmops.arguments import Array
-from telmops.errors import AnalysisError
-from telmops.methods.sampling.runs import normals, pieces, task_size
+from telmops.methods.sampling.runs import normals, observe, pieces, task_size
 from telmops.motion.measures import arias_times, expected_arias_build_up
 from telmops.problem import Observer, Problem
 from telmops.progress import progress
@@ -39,21 +38,14 @@ class Runs:
         return self.histories(self.variables(runs))
 
     def histories(self, u: Array) -> Array:
-        try:
-            return self.observer(u).transpose(2, 0, 1)
-        except AnalysisError as error:
-            if "(signal 9)" in str(error):  # killed from outside, which says nothing about the run
-                raise
-        # A run that brings OpenSees down fails alone.
-        if len(u) == 1:
-            return np.full(self._shape(1), np.nan)
-        return np.concatenate([self.histories(each[None]) for each in u], axis=1)
-
-    def _shape(self, runs: int) -> tuple[int, int, int]:
-        return len(self.observer.engine.setup.outputs), runs, self.observer.shaking.motion.steps + 1
+        return observe(self.observer, u).transpose(2, 0, 1)
 
     def all(self) -> Array:
-        shape = self._shape(len(self.scales))
+        shape = (
+            len(self.observer.engine.setup.outputs),
+            len(self.scales),
+            self.observer.shaking.motion.steps + 1,
+        )
         histories, tasks = np.empty(shape), list(pieces(range(shape[1]), task_size(self.observer, 1)))
         with progress("GM-ELM runs", shape[1]) as advance:
             for task, batch in zip(tasks, parallel.ordered_map(self, tasks), strict=True):

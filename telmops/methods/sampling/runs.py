@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+import numba
 import numpy as np
 
 from telmops.arguments import Array
 from telmops.engines.base import AdjointEngine
-from telmops.errors import WorkerError
+from telmops.errors import WorkerError, WorkerKilled
 from telmops.problem import Observer
 
 # Samples that share a random stream and run together. Changing it changes every seed's numbers.
@@ -25,10 +26,19 @@ def generator(key: Key) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(key[0], spawn_key=key[1:])))
 
 
+@numba.njit(cache=True, nogil=True)
+def _draw(stream: np.random.Generator, u: Array) -> None:
+    """The numbers of NumPy's ``standard_normal``, in half the time."""
+    for k in range(len(u)):
+        u[k] = stream.standard_normal()
+
+
 def normals(key: Key, samples: range, n_variables: int) -> Array:
     """The standard normal variables of these samples, which lie within one block."""
     block, skipped = divmod(samples.start, BLOCK)
-    return generator((*key, block)).standard_normal((skipped + len(samples), n_variables))[skipped:]
+    u = np.empty((skipped + len(samples), n_variables))
+    _draw(generator((*key, block)), u.reshape(-1))
+    return u[skipped:]
 
 
 def pieces(samples: range, size: int) -> Iterator[range]:
@@ -42,16 +52,21 @@ def task_size(observer: Observer, blocks: int) -> int:
     return blocks * BLOCK if isinstance(observer.engine, AdjointEngine) else 4
 
 
-def run(observer: Observer, u: Array) -> Array:
-    """``(samples, steps + 1)``. A sample that brings OpenSees down fails alone, and is all NaN."""
+def observe(observer: Observer, u: Array) -> Array:
+    """``(samples, steps + 1, responses)``. A sample that brings OpenSees down fails alone, and is all NaN."""
     try:
-        return observer(u)[..., 0]
-    except WorkerError as error:
-        if "(signal 9)" in str(error):  # killed from outside, which says nothing about the sample
-            raise
-    if len(u) == 1:
-        return np.full((1, observer.shaking.motion.steps + 1), np.nan)
-    return np.concatenate([run(observer, each[None]) for each in u])
+        return observer(u)
+    except WorkerKilled:
+        raise
+    except WorkerError:
+        if len(u) > 1:
+            return np.concatenate([observe(observer, each[None]) for each in u])
+    return np.full((1, observer.shaking.motion.steps + 1, len(observer.engine.setup.outputs)), np.nan)
+
+
+def run(observer: Observer, u: Array) -> Array:
+    """`observe`, for the one response."""
+    return observe(observer, u)[..., 0]
 
 
 @dataclass(frozen=True)
