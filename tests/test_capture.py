@@ -1,5 +1,6 @@
 """Scripts as their authors left them."""
 
+import importlib
 import shutil
 import textwrap
 from pathlib import Path
@@ -159,6 +160,18 @@ def test_the_callers_own_model_is_untouched():
     model = tm.Model.from_function(lambda: s.chain(s.BOUC_WEN, storeys=3))
     assert len(model.layout.coordinates) == 4
     assert ops.getNodeTags() == [1, 2]
+
+
+def test_a_function_is_captured_without_what_its_module_or_its_helpers_do_on_import(tmp_path, monkeypatch):
+    helper = "import openseespy.opensees as ops\ndef oscillator():\n" + textwrap.indent(OSCILLATOR, " ")
+    (tmp_path / "helper.py").write_text(helper + "ops.wipe(); oscillator(); ops.node(8, 0.0)")
+    (tmp_path / "unguarded.py").write_text(
+        "import telmops as tm\nfrom helper import oscillator, ops\n"
+        "def build(): oscillator(); ops.node(3, 0.0)\n"
+        "model = tm.Model.from_function(build)\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    assert set(importlib.import_module("unguarded").model.layout.coordinates) == {1, 2, 3}
 
 
 def test_a_failure_to_load_opensees_gives_the_real_reason(tmp_path, monkeypatch):

@@ -124,3 +124,32 @@ def test_the_design_points_catch_what_the_probe_missed(wrong_beyond):
 def test_a_faint_excitation_is_probed_until_it_yields():
     problem = problem_of(MODELS["ElasticPP"][0], intensity=1e-5)
     assert isinstance(problem.route.ddm, str)
+
+
+@pytest.mark.parametrize(
+    ("setting", "engine"),
+    [
+        (("integrator", "Newmark", 0.6, 0.3025), "compiled"),
+        (("constraints", "Penalty", 1e14, 1e14), "compiled"),
+        (("constraints", "Lagrange"), "compiled"),
+        (("system", "UmfPack"), "compiled"),
+        (("test", "NormUnbalance", 1e-8, 50), "compiled"),
+        (("algorithm", "KrylovNewton"), "compiled"),
+        (("integrator", "HHT", 0.8), "opensees"),
+        (("algorithm", "Linear"), "opensees"),
+    ],
+)
+def test_the_scripts_own_analysis_settings_are_kept(setting, engine):
+    def build():
+        s.chain(s.BOUC_WEN, storeys=2)
+        ops.wipeAnalysis()
+        defaults = {"constraints": ("Plain",), "numberer": ("RCM",), "system": ("FullGeneral",)}
+        defaults |= {"test": ("NormDispIncr", 1e-12, 50), "algorithm": ("Newton",)}
+        for name, arguments in (defaults | {"integrator": ("Newmark", 0.5, 0.25), setting[0]: setting[1:]}).items():
+            getattr(ops, name)(*arguments)
+        ops.analysis("Transient")
+
+    problem = problem_of(build)
+    u = np.random.default_rng(0).standard_normal(problem.n_variables)
+    true = shake(build, problem.ground_motion(u), problem.dt, lambda: ops.nodeDisp(2, 1))
+    assert problem.engine_name.startswith(engine) and distance(problem.history(u), true) < 1e-7

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import importlib.abc
 import os
 import pickle
@@ -51,7 +52,7 @@ class _RefuseXara(importlib.abc.MetaPathFinder):
 
 class _Recorder:
     def __init__(self, source: str) -> None:
-        self.source = source
+        self.source, self.listening = source, True
         self.current = self.previous = Recording()
         module = opensees()
         names = [name for name, value in vars(module).items() if isinstance(value, type(len))]
@@ -68,6 +69,8 @@ class _Recorder:
             child.heartbeat()
             child.mark(f"{caller.f_code.co_filename}, line {caller.f_lineno}")
             command = Command(name, tuple(map(plain, args)))
+            if not self.listening:
+                return command.issue(self.ops)
             if name == "wipe":
                 self.previous = self.current if self.current.has_nodes else self.previous
                 self.current = Recording()
@@ -138,7 +141,31 @@ def capture_script(path: Path, scratch: Path) -> Captured:
     return recorder.run(lambda: runpy.run_path(str(path), run_name="__main__"), str(path))
 
 
+def pickled_function(build: Callable[[], Any]) -> bytes:
+    """By value if it can be, so that the worker need not import its module, which may run a whole analysis."""
+    import cloudpickle
+
+    home = sys.modules.get(getattr(getattr(build, "func", build), "__module__", ""))
+    if home is not None and home.__name__ not in cloudpickle.list_registry_pickle_by_value():
+        with contextlib.suppress(Exception):
+            cloudpickle.register_pickle_by_value(home)
+            try:
+                return cloudpickle.dumps(build)
+            finally:
+                cloudpickle.unregister_pickle_by_value(home)
+    return cloudpickle.dumps(build)
+
+
 def capture_function(pickled: bytes, name: str, scratch: Path) -> Captured:
     recorder = _Recorder(name)
     _prepare(Path.cwd(), scratch)
-    return recorder.run(lambda: pickle.loads(pickled)())
+
+    def load_and_build() -> None:
+        # What a module does to OpenSees as it is imported is no part of the function's model.
+        recorder.listening = False
+        build = pickle.loads(pickled)
+        recorder.ops.wipe()
+        recorder.listening = True
+        build()
+
+    return recorder.run(load_and_build)

@@ -54,13 +54,11 @@ class Model:
     @classmethod
     def from_function(cls, build: Callable[[], Any], length_unit: str = "m") -> Model:
         """The same, from a function with no arguments that issues OpenSeesPy commands."""
-        import cloudpickle
-
         if not callable(build):
             raise InputError(f"build is {build!r}: give the function itself, without calling it.")
         name = f"{getattr(build, '__name__', 'build')}()"
         try:
-            pickled = cloudpickle.dumps(build)
+            pickled = capture.pickled_function(build)
         except Exception as error:
             raise InputError(
                 f"{name} cannot be sent to a worker process ({error}): create that object inside the function."
