@@ -1,7 +1,11 @@
 """The compiled engine against plain OpenSees."""
 
+import os
 import pickle
+import subprocess
+import sys
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -165,3 +169,11 @@ def test_a_damper_on_which_plain_newton_diverges_is_solved_by_the_line_search():
     ground = 2 * np.random.default_rng(0).standard_normal((1, 301, 1))
     velocity, acceleration = CompiledEngine(Setup(model, (1,), outputs, DT)).own_histories(ground)[0].T
     assert distance(-np.sign(acceleration) * np.abs(acceleration / 3.0) ** (1 / 0.3), velocity) < 1e-4
+
+
+def test_a_second_process_compiles_nothing(benchmark):
+    benchmark.gradient(np.ones(1000))
+    code = "from validation.rows import example_problem; example_problem('oscillator')"
+    environment = os.environ | {"NUMBA_DEBUG_CACHE": "1", "PYTHONPATH": str(Path(__file__).parents[1])}
+    log = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True).stdout
+    assert "data loaded" in log and "data saved" not in log

@@ -145,7 +145,9 @@ def test_the_scripts_own_analysis_settings_are_kept(setting, engine):
         ops.wipeAnalysis()
         defaults = {"constraints": ("Plain",), "numberer": ("RCM",), "system": ("FullGeneral",)}
         defaults |= {"test": ("NormDispIncr", 1e-12, 50), "algorithm": ("Newton",)}
-        for name, arguments in (defaults | {"integrator": ("Newmark", 0.5, 0.25), setting[0]: setting[1:]}).items():
+        for name, arguments in (
+            defaults | {"integrator": ("Newmark", 0.5, 0.25), setting[0]: setting[1:]}
+        ).items():
             getattr(ops, name)(*arguments)
         ops.analysis("Transient")
 
