@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 import telmops as tm
-from benchmarks.timing import peak_bytes, plain_run, report, seconds
+from benchmarks.timing import peak_bytes, plain_run, ratio, report, seconds
 from validation.rows import example_problem
 from validation.user_scripts import steel_frame
 
@@ -45,6 +45,10 @@ def both(problem: tm.Problem) -> Callable[[], object]:
     return lambda: (problem.response(u := next(points)), problem.gradient(u))
 
 
+def timer(problem: tm.Problem) -> Callable[[], float]:
+    return partial(seconds, both(problem), 10)
+
+
 def main() -> None:
     oscillator, small = example_problem("oscillator"), building(6, 10.0)
     for name, problem, target in (
@@ -52,18 +56,16 @@ def main() -> None:
         ("Six-storey Bouc-Wen building", small, 30),
         ("Steel frame", steel_frame(10.0), 10),
     ):
-        # The two are timed in turn, since a shared machine's speed drifts.
-        pairs = [(plain_run(problem, repeats=2), seconds(both(problem), 10)) for _ in range(7)]
-        what = f"{name} ({1e3 * min(pairs)[0]:.0f} ms): response and gradient, times faster"
-        report(what, float(np.median([plain / own for plain, own in pairs])), at_least=target)
+        plain = partial(plain_run, problem, repeats=2)
+        what = f"{name} ({1e3 * plain():.0f} ms): response and gradient, times faster"
+        report(what, ratio(plain, timer(problem)), at_least=target)
 
-    curve = partial(tm.telm, oscillator, np.linspace(0.0749, 1.498, 20))
-    report("Oscillator: 20 thresholds, in plain runs", seconds(curve) / plain_run(oscillator), at_most=300)
-    whole = seconds(lambda: tm.telm(oscillator.replace(), curve.args[1]))
-    report("  with the choice and the checks of the engine", whole / plain_run(oscillator), at_most=300)
+    curve = partial(seconds, lambda: tm.telm(oscillator.replace(), np.linspace(0.0749, 1.498, 20)), 1)
+    what = "Oscillator: 20 thresholds with every check, in plain runs"
+    report(what, ratio(curve, partial(plain_run, oscillator), 5), at_most=300)
 
     for what, large in (("storeys", building(60, 10.0)), ("steps", building(6, 100.0))):
-        report(f"Ten times the {what}: time", seconds(both(large), 10) / seconds(both(small), 30), at_most=15)
+        report(f"Ten times the {what}: time", ratio(timer(large), timer(small)), at_most=15)
         report(f"Ten times the {what}: memory", peak_bytes(both(large)) / peak_bytes(both(small)), at_most=15)
 
 

@@ -37,6 +37,11 @@ def plain_run(problem: tm.Problem, u: np.ndarray | None = None, repeats: int = 7
     return min(timings)
 
 
+def ratio(numerator: Callable[[], float], denominator: Callable[[], float], repeats: int = 7) -> float:
+    """The median ratio of two timings, which are taken in turn because a shared machine's speed drifts."""
+    return float(np.median([numerator() / denominator() for _ in range(repeats)]))
+
+
 def peak_bytes(action: Callable[[], object]) -> int:
     tracemalloc.start()
     action()
