@@ -98,7 +98,8 @@ def _traps(model: Model, periods: Array, ratios: Array, dt: float) -> Iterator[s
             f"dt = {dt:g} s is too coarse for the first period, {periods[0]:.3g} s: "
             f"use {periods[0] / _STEPS_PER_PERIOD:.2g} s or less."
         )
-    elif len(periods) > 1 and periods[1] < _STEPS_PER_PERIOD / 2 * dt:
+    # A far shorter second period belongs to a token mass.
+    elif len(periods) > 1 and periods[0] / 100 < periods[1] < _STEPS_PER_PERIOD / 2 * dt:
         yield f"dt = {dt:g} s is coarse for the second period, {periods[1]:.3g} s: if that mode matters, lower dt."
     extent = max(abs(x) for point in model.layout.coordinates.values() for x in point) / model.units_per_metre
     if model.length_unit == "m" and extent > 300:

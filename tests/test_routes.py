@@ -155,3 +155,11 @@ def test_the_scripts_own_analysis_settings_are_kept(setting, engine):
     u = np.random.default_rng(0).standard_normal(problem.n_variables)
     true = shake(build, problem.ground_motion(u), problem.dt, lambda: ops.nodeDisp(2, 1))
     assert problem.engine_name.startswith(engine) and distance(problem.history(u), true) < 1e-7
+
+
+def test_a_linear_model_may_use_the_linear_algorithm():
+    def build():
+        s.chain(("Elastic", 100.0), storeys=2)
+        ops.algorithm("Linear")
+
+    assert problem_of(build).engine_name == "compiled"

@@ -116,6 +116,10 @@ class Route:
         engine, (ground, change, history, *_) = _compiled(self.setup), self.probe
         self._twin = _compiled(self.opensees.setup) if self.setup.model.biaxial_elements else engine
         error = checks.response_error(self._twin.record(ground)[0], history)
+        if error > checks.RESPONSE_LIMIT and self.setup.model.settings["algorithm"].kind == "Linear":
+            raise Unsupported(
+                "algorithm('Linear') does not iterate to equilibrium, and the model is nonlinear"
+            )
         self._require(engine.name, "response to a yielding probe", error, checks.RESPONSE_LIMIT)
         error = checks.adjoint_error(engine, ground, change, engine.own_histories)
         self._require(engine.name, "gradient at that probe", error, checks.GRADIENT_LIMIT)

@@ -45,10 +45,8 @@ class Model:
         script = Path(path).expanduser().resolve()
         if not script.is_file():
             raise InputError(f"There is no script at {script}: give the path of an OpenSeesPy .py file.")
-        if script.suffix.lower() in (".tcl", ".ipynb"):
-            raise InputError(
-                f"{script} is not a Python script: convert it to a .py file that uses OpenSeesPy."
-            )
+        if script.suffix.lower() in (".tcl", ".ipynb", ".toml"):
+            raise InputError(f"{script} is not a Python script: give a .py file that uses OpenSeesPy.")
         return cls._captured(script.name, length_unit, capture.capture_script, script)
 
     @classmethod

@@ -58,8 +58,6 @@ def is_linear(material: Command) -> bool:
 
 def require_support(model: Model) -> None:
     newmark_constants(model)
-    if model.settings["algorithm"].kind == "Linear":
-        raise Unsupported("algorithm('Linear') does not iterate to equilibrium")
     for command in model.commands:
         unloads = command.name == "remove" and command.kind in ("loadPattern", "pattern", "timeSeries")
         if command.name not in (*STRUCTURE, *SUPPORTS, *TIES, *LOADING) and not unloads:
