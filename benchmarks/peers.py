@@ -1,6 +1,6 @@
 """OpenTURNS around a plain OpenSeesPy run, beside telmops, for one tail probability of the benchmark oscillator.
 
-It needs the extra ``peers``. OpenTURNS has its default settings, and a budget of runs for each method.
+It needs the extra ``peers``. Its FORM has its default settings. There is a budget of runs for each method.
 """
 
 from __future__ import annotations
