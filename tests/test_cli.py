@@ -152,6 +152,18 @@ def test_a_response_may_be_a_weighted_sum(tmp_path):
     assert load_study(tmp_path / "s.toml").response == tm.Displacement(2, 1) - tm.Velocity(2, 1) / 2
 
 
+def test_without_an_excitation_the_analyses_use_the_critical_motion(telmops):
+    noise = STUDY[STUDY.index("[excitation.1]") : STUDY.index("[response]")]
+    critical = "[critical_psd]\nthreshold = 0.05\nsamples = 0\nfrequencies = [1, 1.3, 2]\n"
+    critical += "limits.1 = { variance = 0.1, zero_crossing_rate = 1.4 }\n"
+    Path("study.toml").write_text(STUDY.replace(noise, critical).replace("[0.3, 0.6]", "0.05"))
+    telmops("run", "study.toml")
+    worst, last = tm.load("results/critical_psd.telmops"), tm.load("results/telm.telmops")
+    assert (
+        last.design_points.shape == (1, 6) and worst.beta <= 1.001 * last.table["beta"][0] < 1.3 * worst.beta
+    )
+
+
 def test_check_describes_a_model_and_warns_of_its_traps(telmops):
     printed = telmops("check", "oscillator.py")
     assert all(
@@ -162,6 +174,12 @@ def test_check_describes_a_model_and_warns_of_its_traps(telmops):
     Path("oscillator.py").write_text(text)
     printed = telmops("check", "oscillator.py", "--dt", 0.05)
     assert all(words in printed for words in ("-doRayleigh", "no viscous damping", "too coarse"))
+
+
+def test_check_counts_modal_damping_once(telmops):
+    modal = 'ops.eigen("-fullGenLapack", 1); ops.modalDamping(0.02); ops.rayleigh('
+    Path("oscillator.py").write_text(Path("oscillator.py").read_text().replace("ops.rayleigh(", modal))
+    assert "4.99 %" in telmops("check", "oscillator.py")
 
 
 def test_init_writes_a_study_that_runs_and_overwrites_nothing(telmops):

@@ -86,7 +86,7 @@ def natural_frequencies(model: Model, most: int = 10) -> Array:
 
 
 def read_matrix(ops: Any, factors: Array, handler: Command) -> Array:
-    """``m M + c C + k K`` of the model that is built, in OpenSees' numbering. It lacks modal damping."""
+    """``m M + c C + k K`` of the model that is built, in OpenSees' numbering."""
     ops.wipeAnalysis()
     handler.issue(ops)
     ops.numberer("Plain")
@@ -102,7 +102,8 @@ def read_matrix(ops: Any, factors: Array, handler: Command) -> Array:
 
 def _matrices(model: Model) -> list[Array]:
     ops = opensees()
-    replay(ops, model.commands)
+    # Only some kinds and versions of modal damping show in the matrix, so it is added afterwards.
+    replay(ops, [each for each in model.commands if not each.name.startswith("modalDamping")])
     return [read_matrix(ops, factors, command("constraints", "Transformation")) for factors in np.eye(3)]
 
 
