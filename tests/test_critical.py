@@ -196,6 +196,15 @@ def test_a_yielding_structure_gets_lower_frequencies_by_both_methods(benchmark):
     assert first.table["variance_1"][:4].sum() > 2 * elastic.table["variance_1"][:4].sum()
 
 
+@pytest.mark.filterwarnings("ignore:The peak comes at the last instant")
+def test_ddm_sees_past_the_kinks_of_a_bilinear_spring():
+    bilinear = oscillator(material=("Steel01", 1, 0.08 * OMEGA**2, OMEGA**2, 0.1))
+    compiled, ddm = (
+        critical(bilinear, threshold=0.2, duration=5.0, engine=name) for name in ("compiled", "opensees-ddm")
+    )
+    assert ddm.converged and ddm.beta == pytest.approx(compiled.beta, rel=0.01)
+
+
 def test_trouble_is_visible(linear, benchmark, monkeypatch):
     with pytest.warns(tm.TelmopsWarning, match="raise the duration"):
         critical(linear, duration=2.0)

@@ -121,6 +121,36 @@ def test_the_design_points_catch_what_the_probe_missed(wrong_beyond):
         tm.telm(forced, threshold)
 
 
+SAMPLING = {
+    "monte_carlo": lambda p, x: tm.monte_carlo(p, x / 2, samples=5000),
+    "subset": lambda p, x: tm.subset_simulation(p, x, samples=200),
+    "importance": lambda p, x: tm.importance_sampling(p, x, samples=1500),
+    "fragility": lambda p, x: tm.simulated_fragility(p, x, intensities=[3, 0.1], samples=200),
+    "gm_elm": lambda p, x: tm.gm_elm(p, x / 2, runs=700, components=2, resamples=0),
+}
+
+
+@pytest.mark.filterwarnings("ignore::telmops.TelmopsWarning")
+@pytest.mark.parametrize("method", SAMPLING.values(), ids=SAMPLING)
+def test_the_severest_sample_catches_what_the_probe_missed(monkeypatch, method):
+    problem = problem_of(partial(chain, s.BOUC_WEN))
+    typical = tm.monte_carlo(problem, 1.0, samples=1000).peaks["quantile_99"]
+    check = method(problem, typical).provenance["checks"][-1]
+    assert "severest sample" in check["check"] and check["disagreement"] < 1e-7
+    run = CompiledEngine.own_histories
+
+    def spoilt(self, grounds):
+        histories = run(self, grounds)
+        return np.where(np.abs(histories) > 0.9 * typical, 1.01 * histories, histories)
+
+    monkeypatch.setattr(CompiledEngine, "own_histories", spoilt)
+    with pytest.warns(
+        tm.TelmopsWarning, match='severest sample differs from OpenSees by 1 %.*engine="opensees"'
+    ):
+        result = method(problem, typical)
+    assert not result.provenance["checks"][-1]["passed"] and "does not confirm" in repr(result)
+
+
 def test_a_faint_excitation_is_probed_until_it_yields():
     problem = problem_of(MODELS["ElasticPP"][0], intensity=1e-5)
     assert isinstance(problem.route.ddm, str)

@@ -6,10 +6,11 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+import structures
 from scipy import stats
 
 import telmops as tm
-from telmops.methods.sampling import estimates, guides, runs
+from telmops.methods.sampling import estimates, guides, kept, runs
 from telmops.methods.sampling.events import Events
 from telmops.methods.sampling.fragility import fit_lognormal
 from telmops.methods.sampling.mixture import Mixture
@@ -196,7 +197,7 @@ def test_failed_samples_are_counted_reported_and_kept(linear, monkeypatch, metho
 def test_failures_beyond_those_kept_are_still_counted(linear, monkeypatch):
     problem = linear.problem
     monkeypatch.setattr(problem, "observer", lambda: Collapsing(problem.shaking, problem.route.engine))
-    monkeypatch.setattr(runs, "MOST_KEPT", 5)
+    monkeypatch.setattr(kept, "MOST_KEPT", 5)
     with pytest.warns(tm.TelmopsWarning, match="holds 5 for replay"):
         result = tm.monte_carlo(problem, 0.9, samples=5000)
     assert result.failed_runs == (np.abs(drawn(problem, 5000, 0) @ linear.rows.T).max(axis=1) > 0.7).sum()
@@ -222,6 +223,17 @@ def test_a_real_collapse_is_kept_and_replays():
     assert 0 < result.failed_runs == 20 * result.table["first_passage"][0]
     with pytest.raises(tm.AnalysisError, match=f"t = {result.failure_times[0]:g} s"):
         problem.history(result.failed_samples[0])
+
+
+def test_a_runaway_that_swamps_the_mean_peak_is_reported(short):
+    softening = tm.Model.from_function(lambda: structures.chain(("Steel01", 2.0, 100.0, -0.05)))
+    problem = tm.Problem(
+        softening, {1: tm.TimeDomain(tm.WhiteNoise(0.02))}, tm.Displacement(1, 1), 10.0, 0.02
+    )
+    with pytest.warns(tm.TelmopsWarning, match="huge peaks"):
+        result = tm.monte_carlo(problem, 0.2, samples=1000)
+    assert result.peaks["mean"] > 10 * result.peaks["quantile_84"] and not result.failed_runs
+    assert not tm.monte_carlo(short, 0.3, samples=1000).notes
 
 
 def test_both_routes_run_the_same_samples(short):

@@ -47,6 +47,16 @@ def round_off(setup: Setup, ground: Array, history: Array, output: int = 0) -> f
     return max(1e-9 * weight * np.abs(ground).max() * setup.dt**2, 1e-13 * abs(history[0]))
 
 
+def outputs_error(setup: Setup, ground: Array, histories: Array, references: Array) -> float:
+    """The greatest among the outputs. One that stays still has only round-off to compare."""
+    errors = [
+        response_error(own, true)
+        for output, (own, true) in enumerate(zip(histories.T, references.T, strict=True))
+        if not abs(own - true).max() <= round_off(setup, ground, true, output)
+    ]
+    return max(errors, default=0.0)
+
+
 def find_probe(opensees: Engine, ground: Array, change: Array) -> Probe:
     """Scale a sample of the excitation until the structure yields, but not so far that OpenSees fails."""
     faint = opensees.history(_FAINT * ground)

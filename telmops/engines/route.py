@@ -7,11 +7,13 @@ import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from telmops.arguments import Array
 from telmops.engines import checks
 from telmops.engines.base import AdjointEngine, Engine, Setup, Unsupported
 from telmops.engines.opensees.engine import DdmEngine, FiniteDifferenceEngine
-from telmops.errors import AnalysisError, WorkerError
+from telmops.errors import AnalysisError, WorkerError, WorkerKilled
 from telmops.model.responses import Terms
 
 # What each value of engine= tries, fastest first.
@@ -62,6 +64,13 @@ def _uncoupled(setup: Setup) -> Setup:
         if setup.model.biaxial_elements
         else setup
     )
+
+
+def _side_by_side(engine: AdjointEngine, ground: Array) -> tuple[Array, Array]:
+    """``(steps + 1, outputs)``, by the compiled engine and by OpenSees."""
+    setup = _uncoupled(engine.setup)
+    twin = _compiled(setup) if engine.setup.model.biaxial_elements else engine
+    return twin.own_histories(ground[None])[0], FiniteDifferenceEngine(setup).histories(ground[None])[0]
 
 
 class Route:
@@ -142,18 +151,9 @@ class Route:
         opensees = FiniteDifferenceEngine(_uncoupled(setup))
         if not isinstance(self.engine, AdjointEngine):
             return opensees
-        engine, ground = _compiled(setup), self.probe.ground[None]
-        twin = _compiled(opensees.setup) if setup.model.biaxial_elements else engine
-        pairs = zip(twin.own_histories(ground)[0].T, opensees.histories(ground)[0].T, strict=True)
-        # An output that stays still has only round-off to compare.
-        errors = [
-            checks.response_error(own, true)
-            for output, (own, true) in enumerate(pairs)
-            if not abs(own - true).max() <= checks.round_off(setup, ground, true, output)
-        ]
-        check = Check(
-            engine.name, "response to a yielding probe", max(errors, default=0.0), checks.RESPONSE_LIMIT
-        )
+        engine, ground = _compiled(setup), self.probe.ground
+        error = checks.outputs_error(setup, ground, *_side_by_side(engine, ground))
+        check = Check(engine.name, "response to a yielding probe", error, checks.RESPONSE_LIMIT)
         if check.passed:
             return engine
         if self.requested == "compiled" or setup.model.biaxial_elements:
@@ -161,6 +161,19 @@ class Route:
                 f'The compiled engine cannot be used for these responses: {check}; use engine="auto".'
             )
         return opensees
+
+    def confirm_sample(self, engine: AdjointEngine, ground: Array) -> Check:
+        """Up to any step that the engine fails on, since OpenSees itself then ran the sample."""
+        try:
+            own, true = _side_by_side(engine, ground)
+        except WorkerKilled:
+            raise
+        except WorkerError:
+            error = math.inf
+        else:
+            reached = np.isfinite(own).all(axis=1)
+            error = checks.outputs_error(engine.setup, ground, own[reached], true[reached])
+        return Check(engine.name, "response to the severest sample", error, checks.RESPONSE_LIMIT)
 
     def prepare_to_confirm(self) -> None:
         """Judge DDM once, and not again in every task."""

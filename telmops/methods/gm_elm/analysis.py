@@ -23,6 +23,7 @@ from telmops.methods.gm_elm.runs import Runs, moves
 from telmops.methods.gm_elm.settings import RUNS_PER_COMPONENT, Settings, by_name, thresholds_by_name
 from telmops.methods.gm_elm.system import MixtureSystem
 from telmops.methods.result import provenance, warn
+from telmops.methods.sampling.kept import confirm_severest
 from telmops.model.responses import Response
 from telmops.problem import Problem, require_problem
 from telmops.progress import progress
@@ -123,12 +124,13 @@ def gm_elm(
                 warn(notes, reservation if responses is None else f"{name}: {reservation}")
             advance(1)
     systems = tuple(system for system, _ in found)
-    described = provenance(problem, **asdict(settings)) | {
+    described: dict[str, Any] = provenance(problem, **asdict(settings)) | {
         "engine": problem.engine_name if responses is None else observer.engine.name,
         "responses": None if responses is None else {name: each.label for name, each in named.items()},
         "intensity_label": chosen.label,
         "intensity_at_unit_scale": reference,
     }
+    described["checks"] += confirm_severest(problem, observer, task.severest(histories), notes)
     if responses is not None:
         described["response"] = ", ".join(named)
         described["unit"] = ", ".join(dict.fromkeys(system.unit for system in systems))

@@ -53,6 +53,12 @@ class Runs:
                 advance(len(task))
         return histories
 
+    def severest(self, histories: Array) -> Array:
+        """The variables of the finished run in which some response swings furthest beyond its mean swing."""
+        swings = np.nan_to_num(np.ptp(histories, axis=2))
+        k = int((swings / swings.mean(axis=1, keepdims=True)).max(axis=0).argmax())
+        return self.variables(range(k, k + 1))[0]
+
     def probes(self, histories: Array) -> list[tuple[Array, Array]]:
         """For each response, a ground motion weak enough to leave the structure linear, and its swing.
 

@@ -19,6 +19,7 @@ from telmops import parallel
 from telmops.arguments import Array
 from telmops.methods.sampling import runs
 from telmops.methods.sampling.events import Events
+from telmops.methods.sampling.kept import KeptRuns
 from telmops.problem import Observer
 
 Rows = NDArray[np.intp]
@@ -69,7 +70,7 @@ class Climb:
     spread: float = _FIRST_SPREAD
     finished: bool = False
     spent: int = 0  # runs
-    failed: runs.FailedRuns = field(default_factory=runs.FailedRuns)
+    kept: KeptRuns = field(default_factory=KeptRuns)
 
     def record(self, heads: Samples) -> None:
         level, self.heads = self.levels[-1], heads
@@ -107,9 +108,9 @@ class Chains:
             heads = Samples(
                 u, np.empty(self.count), np.empty(self.count), step * self.count + np.arange(self.count)
             )
-        for rows, u, scores, marks, failed in moves:
+        for rows, u, scores, marks, kept in moves:
             heads.u[rows], heads.scores[rows], heads.marks[rows] = u, scores, marks
-            climb.failed += failed
+            climb.kept += kept
         if depth:
             acceptance = sum(len(move[0]) for move in moves) / self.count
             climb.spread = min(1.0, climb.spread * math.exp((acceptance - _ACCEPTANCE) / math.sqrt(step)))
@@ -118,10 +119,10 @@ class Chains:
 
     def _move(
         self, stream: runs.Key, spread: float, bound: float, item: tuple[range, Array | None]
-    ) -> tuple[Rows, Array, Array, Array, runs.FailedRuns]:
+    ) -> tuple[Rows, Array, Array, Array, KeptRuns]:
         """The chains that moved, with their new variables, scores and marks."""
         (rows, heads), n = item, self.observer.shaking.motion.n_variables
-        u, scores, failed = np.empty((len(rows), n)), np.empty(len(rows)), runs.FailedRuns()
+        u, scores, kept = np.empty((len(rows), n)), np.empty(len(rows)), KeptRuns()
         for block in runs.pieces(rows, runs.BLOCK):
             here = slice(block.start - rows.start, block.stop - rows.start)
             u[here] = runs.normals((*self.key, *stream), block, n)
@@ -130,11 +131,11 @@ class Chains:
                 u[here] += math.sqrt(1 - spread**2) * heads[here]
             histories = runs.run(self.observer, u[here])
             scores[here] = self.events.scores(self.event, histories)
-            failed += runs.FailedRuns.among(u[here], histories)
+            kept += KeptRuns.among(u[here], histories)
         moved = np.arange(len(rows)) if heads is None else np.flatnonzero(scores > bound)
         u = u[moved]
         marks = self.mark(u) if self.mark and len(u) else np.zeros(len(u))
-        return rows.start + moved, u, scores[moved], marks, failed
+        return rows.start + moved, u, scores[moved], marks, kept
 
     def deepen(self, climb: Climb, highest: float) -> bool:
         """Seed a new level with the best tenth, unless that passes ``highest`` or is all one score."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,10 @@ from telmops import parallel
 from telmops.arguments import Array, finite_vector, one_of, whole
 from telmops.errors import InputError
 from telmops.methods.fragility.intensity import Measure
-from telmops.methods.sampling import estimates, runs, subset
+from telmops.methods.sampling import estimates, subset
 from telmops.methods.sampling.chains import LENGTH, Chains
 from telmops.methods.sampling.events import Events
+from telmops.methods.sampling.kept import KeptRuns
 from telmops.methods.sampling.monte_carlo import Crude
 from telmops.methods.sampling.result import SimulatedFragilityResult, common_fields, open_checkpoint
 from telmops.problem import Observer, Problem, Shaking, require_problem
@@ -66,7 +67,7 @@ def simulated_fragility(
     settings |= {"method": method, "samples": samples, "seed": seed} | asdict(events)
     keeper = open_checkpoint(checkpoint, problem, "simulated_fragility", settings, targets)
     scales, levels = given / chosen.of(problem, seed), events.levels(_EVENT, targets)
-    frames, spent, failed = [], 0, runs.FailedRuns()
+    frames, spent, kept = [], 0, KeptRuns()
     with parallel.using(executor), progress("Intensities", len(given)) as advance:
         for number, (intensity, scale) in enumerate(zip(given, scales, strict=True)):
             observer = Observer(
@@ -76,23 +77,23 @@ def simulated_fragility(
                 tally = Crude(observer, events, targets, problem.static_response, seed).tally(
                     samples, keeper, f"{number}"
                 )
-                rows, count, lost = (
+                rows, count, own = (
                     [estimates.binomial(k, samples) for k in tally.hits[1]],
                     samples,
-                    tally.failed,
+                    tally.kept,
                 )
             else:
                 chains = Chains(observer, events, _EVENT, (seed,), math.ceil(samples / LENGTH))
                 climb = subset.ascend(chains, levels.max(), keeper, f"{number}")
-                rows, count, lost = [subset.estimate(climb, x) for x in levels], climb.spent, climb.failed
+                rows, count, own = [subset.estimate(climb, x) for x in levels], climb.spent, climb.kept
             first = {"threshold": targets, "intensity": intensity, "scale": scale}
             frames.append(
                 pd.DataFrame(
-                    first | estimates.columns(_EVENT, rows) | {"runs": count, "failed_runs": lost.count}
+                    first | estimates.columns(_EVENT, rows) | {"runs": count, "failed_runs": own.failures}
                 )
             )
             # Scaled, so that they replay on the problem as it was given.
-            spent, failed = spent + count, failed + replace(lost, u=scale * lost.u)
+            spent, kept = spent + count, kept + own.scaled(scale)
             advance(1)
     keeper.write()
     table = pd.concat(frames).sort_index(kind="stable").reset_index(drop=True)
@@ -100,7 +101,7 @@ def simulated_fragility(
         {"threshold": x} | fit_lognormal(rows["intensity"].to_numpy(), rows[_EVENT].to_numpy())
         for x, rows in table.groupby("threshold", sort=False)
     ]
-    fields = common_fields(problem, settings, table, spent, failed)
+    fields = common_fields(problem, settings, table, spent, kept)
     fields["provenance"] |= {"intensity_label": chosen.label}
     return SimulatedFragilityResult(**fields, lognormal=pd.DataFrame(fits))
 

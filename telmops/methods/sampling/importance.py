@@ -71,5 +71,5 @@ def importance_sampling(
     table = pd.DataFrame({"threshold": targets} | estimates.columns(event, rows) | {"method": methods})
     runs = searched + total.samples + audit.spent
     return ImportanceResult(
-        **common_fields(problem, settings, table, runs, total.failed + audit.failed, reservations)
+        **common_fields(problem, settings, table, runs, total.kept + audit.kept, reservations)
     )

@@ -13,6 +13,7 @@ from telmops import parallel
 from telmops.arguments import Array, finite_vector, whole
 from telmops.methods.sampling import estimates, runs
 from telmops.methods.sampling.events import EVENTS, Events
+from telmops.methods.sampling.kept import KeptRuns
 from telmops.methods.sampling.result import MonteCarloResult, common_fields, open_checkpoint
 from telmops.methods.sampling.tally import Tally, scan, window_edges
 from telmops.problem import Observer, Problem, require_problem
@@ -21,6 +22,8 @@ from telmops.storage.archive import PathLike
 from telmops.storage.checkpoint import Checkpoint
 
 _FIRST_COLUMNS = ["threshold", "tail_probability", "tail_cov", "first_passage", "first_passage_cov"]
+# The standard deviation of bell-shaped peaks is half the span of their middle 68 %.
+_HEAVY = 10
 
 
 def monte_carlo(
@@ -63,11 +66,23 @@ def monte_carlo(
     columns: dict[str, Any] = dict.fromkeys(_FIRST_COLUMNS) | {"threshold": targets}
     for event, hits in zip(EVENTS, tally.hits, strict=True):
         columns |= estimates.columns(event, [estimates.binomial(each, samples) for each in hits])
+    peaks = tally.peaks(crude.score_at_rest, 1.0 if barrier == "double" else events.sign)
     return MonteCarloResult(
-        **common_fields(problem, settings, pd.DataFrame(columns), samples, tally.failed),
-        peaks=tally.peaks(crude.score_at_rest, 1.0 if barrier == "double" else events.sign),
+        **common_fields(problem, settings, pd.DataFrame(columns), samples, tally.kept, _runaway(peaks)),
+        peaks=peaks,
         crossings=tally.rates(events.sign * crude.crossing_levels, window_edges(problem.steps) * problem.dt),
     )
+
+
+def _runaway(peaks: dict[str, float]) -> list[str]:
+    """A softening structure can drift without bound while every step converges."""
+    spread = abs(peaks["quantile_84"] - peaks["quantile_16"])
+    if not 0 < spread < np.inf or peaks["standard_deviation"] <= _HEAVY * spread:
+        return []
+    return [
+        "A few samples have huge peaks, as when a structure collapses. The mean and the standard deviation in "
+        "peaks then say little: use its quantiles. The probabilities hold."
+    ]
 
 
 @dataclass(frozen=True)
@@ -106,14 +121,13 @@ class Crude:
             np.concatenate([[-np.inf], self.crossing_levels, [np.inf]]),
         )
         crossings = np.zeros((2, len(fenced) - 2, len(edges) - 1))
-        outlines, failed = [], runs.FailedRuns()
+        outlines, kept = [], KeptRuns()
         for block in runs.pieces(samples, runs.BLOCK):
             u = runs.normals((self.seed,), block, motion.n_variables)
             histories = runs.run(self.observer, u)
             outlines.append(np.empty((len(u), 3)))
             scan(np.ascontiguousarray(histories), events.sign, fenced, edges, crossings, outlines[-1])
-            if not np.isfinite(histories[:, -1]).all():
-                failed += runs.FailedRuns.among(u, histories)
+            kept += KeptRuns.among(u, histories, outlines[-1][:, 1] - outlines[-1][:, 0])
         scores = {event: events.scores(event, np.concatenate(outlines)) for event in EVENTS}
         hits = [(scores[each][:, None] > events.levels(each, self.thresholds)).sum(axis=0) for each in EVENTS]
-        return Tally.of(np.array(hits), crossings, scores["first_passage"] - self.score_at_rest, failed)
+        return Tally.of(np.array(hits), crossings, scores["first_passage"] - self.score_at_rest, kept)

@@ -13,7 +13,7 @@ from telmops.errors import AnalysisError
 from telmops.methods.result import Result, provenance, warn
 from telmops.methods.sampling.estimates import names
 from telmops.methods.sampling.events import EVENTS
-from telmops.methods.sampling.runs import FailedRuns
+from telmops.methods.sampling.kept import KeptRuns, confirm_severest
 from telmops.plots import sampling as plots
 from telmops.problem import Problem
 from telmops.storage.archive import PathLike
@@ -132,23 +132,25 @@ def common_fields(
     settings: dict[str, Any],
     table: pd.DataFrame,
     runs: int,
-    failed: FailedRuns,
+    kept: KeptRuns,
     reservations: list[str] | None = None,
 ) -> dict[str, Any]:
     """The fields of a `SimulationResult`, with the warnings and notes that every simulation owes."""
     notes = list(problem.notes)
-    if failed.count == runs:
+    if kept.failures == runs:
         raise AnalysisError(
             f"All {runs:,} analyses failed: check the motion's intensity and units, or use a smaller dt.",
-            partial=failed.u,
+            partial=kept.failed,
         )
-    if failed.count:
+    if kept.failures:
         counted = "every threshold" if settings["failures"] == "exceed" else "only what it had passed by then"
         warn(
             notes,
-            f"{failed.count:,} of {runs:,} analyses failed, and each counts as exceeding {counted}. "
-            f"The result's failed_samples holds {len(failed.u):,} for replay.",
+            f"{kept.failures:,} of {runs:,} analyses failed, and each counts as exceeding {counted}. "
+            f"The result's failed_samples holds {len(kept.failed):,} for replay.",
         )
+    described = provenance(problem, **settings)
+    described["checks"] += confirm_severest(problem, problem.observer(), kept.severest, notes)
     for reservation in reservations or ():
         warn(notes, reservation)
     for event in EVENTS:
@@ -160,10 +162,10 @@ def common_fields(
             )
     return {
         "table": table.assign(runs=runs) if "runs" not in table else table,
-        "provenance": provenance(problem, **settings),
+        "provenance": described,
         "notes": tuple(notes),
         "runs": runs,
-        "failed_runs": failed.count,
-        "failed_samples": failed.u.reshape(-1, problem.n_variables),
-        "failure_times": failed.steps * problem.dt,
+        "failed_runs": kept.failures,
+        "failed_samples": kept.failed.reshape(-1, problem.n_variables),
+        "failure_times": kept.failure_steps * problem.dt,
     }

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 
 import numba
 import numpy as np
@@ -15,8 +14,6 @@ from telmops.problem import Observer
 
 # Samples that share a random stream and run together. Changing it changes every seed's numbers.
 BLOCK = 32
-# So that memory stays flat even if most samples fail.
-MOST_KEPT = 1000
 
 Key = tuple[int, ...]
 
@@ -67,24 +64,3 @@ def observe(observer: Observer, u: Array) -> Array:
 def run(observer: Observer, u: Array) -> Array:
     """`observe`, for the one response."""
     return observe(observer, u)[..., 0]
-
-
-@dataclass(frozen=True)
-class FailedRuns:
-    """How many analyses failed; and of the first `MOST_KEPT`, the variables and the step of failure."""
-
-    count: int = 0
-    u: Array = field(default_factory=lambda: np.empty((0, 0)))
-    steps: Array = field(default_factory=lambda: np.empty(0))
-
-    @classmethod
-    def among(cls, u: Array, histories: Array) -> FailedRuns:
-        failed = ~np.isfinite(histories[:, -1])
-        return cls(int(failed.sum()), u[failed], np.isfinite(histories[failed]).argmin(axis=1))
-
-    def __add__(self, other: FailedRuns) -> FailedRuns:
-        room = MOST_KEPT - len(self.u)
-        if not (other.count and room):
-            return FailedRuns(self.count + other.count, self.u, self.steps)
-        u = np.concatenate([self.u.reshape(-1, other.u.shape[1]), other.u[:room]])
-        return FailedRuns(self.count + other.count, u, np.append(self.steps, other.steps[:room]))

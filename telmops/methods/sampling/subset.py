@@ -67,7 +67,7 @@ def subset_simulation(
     rows = [estimate(climb, level) for level in levels]
     table = pd.DataFrame({"threshold": targets} | estimates.columns(event, rows))
     return SubsetResult(
-        **common_fields(problem, settings, table, climb.spent, climb.failed, roughness(rows)),
+        **common_fields(problem, settings, table, climb.spent, climb.kept, roughness(rows)),
         curve=_curve(climb, events, event),
     )
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from telmops.arguments import Array
-from telmops.methods.sampling.runs import FailedRuns
+from telmops.methods.sampling.kept import KeptRuns
 
 WINDOWS = 20
 QUANTILES = (0.05, 0.16, 0.5, 0.84, 0.95, 0.99)
@@ -59,16 +59,16 @@ class Tally:
     peak_sums: Array  # of the finite peaks' rise over the static response: count, sum, sum of squares
     bins: Array  # those that hold a peak, ascending; the last possible one holds the infinite peaks
     bin_counts: Array
-    failed: FailedRuns
+    kept: KeptRuns
 
     @classmethod
-    def of(cls, hits: Array, crossings: Array, rises: Array, failed: FailedRuns) -> Tally:
+    def of(cls, hits: Array, crossings: Array, rises: Array, kept: KeptRuns) -> Tally:
         finite = rises[np.isfinite(rises)]
         with np.errstate(over="ignore"):  # a structure that collapses can run away
             sums = np.array([len(finite), finite.sum(), (finite**2).sum()])
         places = np.clip(np.rint(np.log(np.maximum(rises, 1e-300)) / _WIDTH), -_HALF, _HALF)
         bins, counts = np.unique(places, return_counts=True)
-        return cls(len(rises), hits, crossings, sums, bins, counts.astype(float), failed)
+        return cls(len(rises), hits, crossings, sums, bins, counts.astype(float), kept)
 
     def __add__(self, other: Tally) -> Tally:
         bins, places = np.unique(np.append(self.bins, other.bins), return_inverse=True)
@@ -79,7 +79,7 @@ class Tally:
             self.peak_sums + other.peak_sums,
             bins,
             np.bincount(places, np.append(self.bin_counts, other.bin_counts)).astype(float),
-            self.failed + other.failed,
+            self.kept + other.kept,
         )
 
     def rates(self, thresholds: Array, times: Array) -> pd.DataFrame:

@@ -12,10 +12,11 @@ import pandas as pd
 from telmops import parallel
 from telmops.arguments import one_of, positive, whole
 from telmops.errors import InputError
-from telmops.methods.sampling import estimates, guides, runs, subset
+from telmops.methods.sampling import estimates, guides, subset
 from telmops.methods.sampling.chains import LENGTH, Climb
 from telmops.methods.sampling.estimates import Estimate
 from telmops.methods.sampling.events import EVENTS, Events
+from telmops.methods.sampling.kept import KeptRuns
 from telmops.methods.sampling.mixture import Mixture
 from telmops.methods.sampling.result import VerifyResult, common_fields, open_checkpoint
 from telmops.methods.sampling.weighted import SUBSET, Weighted, WeightSums, unaudited
@@ -65,16 +66,16 @@ def verify(
     keeper = open_checkpoint(
         checkpoint, problem, "verify", settings | betas, result.table["threshold"].to_numpy()
     )
-    frames, spent, failed = [], 0, runs.FailedRuns()
+    frames, spent, kept = [], 0, KeptRuns()
     with parallel.using(executor):
         for done, name in enumerate(wanted):
             check = _Check(problem, result, events, name, seed, target, keeper)
             frames.append(_compare(result.table, name, check.run((budget - spent) // (len(wanted) - done))))
-            spent, failed = spent + check.spent, failed + check.failed
+            spent, kept = spent + check.spent, kept + check.kept
     keeper.write()
     table = pd.concat(frames, ignore_index=True)
     reservations = [*_disagreements(table), *unaudited(table["method"].tolist())]
-    fields = common_fields(problem, settings, table, spent, failed, reservations)
+    fields = common_fields(problem, settings, table, spent, kept, reservations)
     note = f"The check took {spent:,} runs."
     if rough := int((table["cov"] > target).sum()):
         note += f" {rough} of its {len(table)} rows have a cov above {target:g}: raise max_runs for more."
@@ -109,7 +110,7 @@ class _Check:
     target: float
     keeper: Checkpoint
     spent: int = 0
-    failed: runs.FailedRuns = runs.FailedRuns()  # noqa: RUF009 (it is frozen)
+    kept: KeptRuns = KeptRuns()  # noqa: RUF009 (it is frozen)
 
     def run(self, budget: int) -> list[tuple[Estimate, str]]:
         problem, event, keeper = self.problem, self.event, self.keeper
@@ -121,9 +122,9 @@ class _Check:
         allowed = _AUDIT_SHARE * (budget - self.spent)
         chains = int(np.clip(allowed / (LENGTH * self._decades()), 2, _AUDIT_CHAINS))
         audit = weighted.audit(chains, keeper, f"{event} audit", allowed)
-        self._count(audit.spent, audit.failed)
+        self._count(audit.spent, audit.kept)
         total = self._weigh(weighted, audit, budget - self.spent)
-        self._count(total.samples, total.failed)
+        self._count(total.samples, total.kept)
         rows, left = weighted.judge(total, audit), budget - self.spent
         rough = [
             subset.estimate(audit, x).cov
@@ -136,15 +137,15 @@ class _Check:
         if more <= chains:
             return rows
         audit = weighted.audit(more, keeper, f"{event} second audit", left)
-        self._count(audit.spent, audit.failed)
+        self._count(audit.spent, audit.kept)
         own = [(subset.estimate(audit, level), SUBSET) for level in levels]
         return [
             min(pair, key=lambda row: row[0].cov)
             for pair in zip(weighted.judge(total, audit), own, strict=True)
         ]
 
-    def _count(self, spent: int, failed: runs.FailedRuns) -> None:
-        self.spent, self.failed = self.spent + spent, self.failed + failed
+    def _count(self, spent: int, kept: KeptRuns) -> None:
+        self.spent, self.kept = self.spent + spent, self.kept + kept
 
     def _weigh(self, weighted: Weighted, audit: Climb, budget: int) -> WeightSums:
         """In growing rounds, until two in a row meet the target.

@@ -19,6 +19,7 @@ from telmops.methods.sampling import estimates, runs, subset
 from telmops.methods.sampling.chains import Chains, Climb
 from telmops.methods.sampling.estimates import Estimate
 from telmops.methods.sampling.events import Events
+from telmops.methods.sampling.kept import KeptRuns
 from telmops.methods.sampling.mixture import Mixture
 from telmops.problem import Observer
 from telmops.progress import progress
@@ -37,10 +38,10 @@ class WeightSums:
 
     sums: Array
     samples: int = 0
-    failed: runs.FailedRuns = field(default_factory=runs.FailedRuns)
+    kept: KeptRuns = field(default_factory=KeptRuns)
 
     def __add__(self, other: WeightSums) -> WeightSums:
-        return WeightSums(self.sums + other.sums, self.samples + other.samples, self.failed + other.failed)
+        return WeightSums(self.sums + other.sums, self.samples + other.samples, self.kept + other.kept)
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ class Weighted:
             histories, weights = runs.run(self.observer, u), self.mixture.weights(u)
             hits = self.events.scores(self.event, histories)[:, None] > self.levels
             sums = np.einsum("hsl,ps->hpl", np.array([hits, ~hits], dtype=float), [weights, weights**2])
-            total += WeightSums(sums, len(u), runs.FailedRuns.among(u, histories))
+            total += WeightSums(sums, len(u), KeptRuns.among(u, histories))
         return total
 
     def nothing(self) -> WeightSums:

@@ -1,0 +1,63 @@
+"""The few runs that a simulation keeps: those that failed, for replay, and the severest, for OpenSees."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from telmops.arguments import Array
+from telmops.engines.base import AdjointEngine
+from telmops.methods.result import warn
+from telmops.problem import Observer, Problem
+
+# So that memory stays flat even if most samples fail.
+MOST_KEPT = 1000
+
+
+@dataclass(frozen=True)
+class KeptRuns:
+    """They add. Samples are kept as their variables."""
+
+    failures: int = 0
+    failed: Array = field(default_factory=lambda: np.empty((0, 0)))  # the first `MOST_KEPT`
+    failure_steps: Array = field(default_factory=lambda: np.empty(0))
+    severest: Array = field(default_factory=lambda: np.empty(0))  # of those that finished
+    swing: float = -np.inf  # its greatest response less its least
+
+    @classmethod
+    def among(cls, u: Array, histories: Array, swings: Array | None = None) -> KeptRuns:
+        """``swings`` saves a pass over the histories, where the caller knows them."""
+        failed = ~np.isfinite(histories[:, -1])
+        swings = np.where(failed, -np.inf, np.ptp(histories, axis=1) if swings is None else swings)
+        steps, worst = np.isfinite(histories[failed]).argmin(axis=1), swings.argmax()
+        return cls(len(steps), u[failed], steps, u[worst].copy(), float(swings[worst]))
+
+    def __add__(self, other: KeptRuns) -> KeptRuns:
+        failed, steps, room = self.failed, self.failure_steps, MOST_KEPT - len(self.failed)
+        if other.failures and room:
+            failed = np.concatenate([failed.reshape(-1, other.failed.shape[1]), other.failed[:room]])
+            steps = np.append(steps, other.failure_steps[:room])
+        worse = other if other.swing > self.swing else self
+        return KeptRuns(self.failures + other.failures, failed, steps, worse.severest, worse.swing)
+
+    def scaled(self, scale: float) -> KeptRuns:
+        return replace(self, failed=scale * self.failed, severest=scale * self.severest)
+
+
+def confirm_severest(
+    problem: Problem, observer: Observer, u: Array, notes: list[str]
+) -> list[dict[str, Any]]:
+    """Run a compiled sample again in OpenSees, since it may yield parts that the probe did not.
+
+    A disagreement only warns: the same samples in OpenSees could take days, which is the user's choice.
+    """
+    if not isinstance(observer.engine, AdjointEngine):
+        return []
+    check = problem.route.confirm_sample(observer.engine, observer.shaking.apply(u))
+    if not check.passed:
+        mend = "tighten the script's convergence test"
+        mend += "" if problem.model.biaxial_elements else ', or use engine="opensees"'
+        warn(notes, f"OpenSees does not confirm the compiled engine's numbers: {check}; {mend}.")
+    return [check.as_record()]
