@@ -2,6 +2,7 @@ import dataclasses
 import io
 import json
 import pickle
+import shutil
 import signal
 import subprocess
 import sys
@@ -105,6 +106,25 @@ def test_files_of_format_1_still_open(tmp_path):
             result.to_frame(), pd.read_csv(STORED / f"{name}_1.csv"), check_dtype=False
         )
         assert result.plot().axes and result.tables()
+
+
+@pytest.mark.parametrize(
+    "method, samples", [("monte_carlo", 9000), ("subset_simulation", 300), ("importance_sampling", 1500)]
+)
+def test_a_stored_checkpoint_goes_on_in_a_later_version(tmp_path, monkeypatch, method, samples):
+    model = tm.Model.from_script(STORED / "spring.py")
+    problem = tm.Problem(model, {1: tm.TimeDomain(tm.WhiteNoise(1.0))}, tm.Displacement(2, 1), 1.0, 0.05)
+    run, made = runs.run, []
+    monkeypatch.setattr(runs, "run", lambda observer, u: made.append(len(u)) or run(observer, u))
+    monkeypatch.setattr(tm, "__version__", "99.0")
+    whole = getattr(tm, method)(problem, 0.7, samples=samples).table.iloc[0]
+    from_the_start = sum(made)
+    made.clear()
+    halfway = shutil.copy(STORED / f"{method}_checkpoint_1.telmops", tmp_path)
+    resumed = getattr(tm, method)(problem, 0.7, samples=samples, checkpoint=halfway).table.iloc[0]
+    assert 0 < sum(made) < 0.8 * from_the_start
+    # Another processor may round its way to other samples.
+    assert resumed["first_passage"] == pytest.approx(whole["first_passage"], rel=whole["first_passage_cov"])
 
 
 def test_no_two_results_share_a_stored_name():

@@ -5,7 +5,6 @@ from __future__ import annotations
 import time
 from typing import Any
 
-import telmops
 from telmops.errors import InputError
 from telmops.storage import archive
 
@@ -40,7 +39,7 @@ class Checkpoint:
 
     def __init__(self, path: archive.PathLike | None = None, identity: dict[str, Any] | None = None) -> None:
         self._path = None if path is None else archive.as_path("checkpoint", path)
-        self._identity = (identity or {}) | {"version of telmops": telmops.__version__}
+        self._identity = identity or {}
         self._states: dict[str, Any] = {}
         self._due = time.monotonic() + INTERVAL
         if self._path is not None and self._path.exists():
