@@ -131,7 +131,7 @@ class Chains:
                 u[here] += math.sqrt(1 - spread**2) * heads[here]
             histories = runs.run(self.observer, u[here])
             scores[here] = self.events.scores(self.event, histories)
-            kept += KeptRuns.among(u[here], histories)
+            kept = kept.including(u[here], histories, scores[here])
         moved = np.arange(len(rows)) if heads is None else np.flatnonzero(scores > bound)
         u = u[moved]
         marks = self.mark(u) if self.mark and len(u) else np.zeros(len(u))

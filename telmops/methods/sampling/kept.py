@@ -24,23 +24,24 @@ class KeptRuns:
     failed: Array = field(default_factory=lambda: np.empty((0, 0)))  # the first `MOST_KEPT`
     failure_steps: Array = field(default_factory=lambda: np.empty(0))
     severest: Array = field(default_factory=lambda: np.empty(0))  # of those that finished
-    swing: float = -np.inf  # its greatest response less its least
+    severity: float = -np.inf
 
-    @classmethod
-    def among(cls, u: Array, histories: Array, swings: Array | None = None) -> KeptRuns:
-        """``swings`` saves a pass over the histories, where the caller knows them."""
-        failed = ~np.isfinite(histories[:, -1])
-        swings = np.where(failed, -np.inf, np.ptp(histories, axis=1) if swings is None else swings)
-        steps, worst = np.isfinite(histories[failed]).argmin(axis=1), swings.argmax()
-        return cls(len(steps), u[failed], steps, u[worst].copy(), float(swings[worst]))
+    def including(self, u: Array, histories: Array, severities: Array) -> KeptRuns:
+        """``severities`` is any measure of each history's size that the caller has at hand."""
+        finished = np.isfinite(histories[:, -1])
+        if finished.all() and severities.max() <= self.severity:
+            return self
+        severities, failed = np.where(finished, severities, -np.inf), ~finished
+        steps, worst = np.isfinite(histories[failed]).argmin(axis=1), severities.argmax()
+        return self + KeptRuns(len(steps), u[failed], steps, u[worst].copy(), float(severities[worst]))
 
     def __add__(self, other: KeptRuns) -> KeptRuns:
         failed, steps, room = self.failed, self.failure_steps, MOST_KEPT - len(self.failed)
         if other.failures and room:
             failed = np.concatenate([failed.reshape(-1, other.failed.shape[1]), other.failed[:room]])
             steps = np.append(steps, other.failure_steps[:room])
-        worse = other if other.swing > self.swing else self
-        return KeptRuns(self.failures + other.failures, failed, steps, worse.severest, worse.swing)
+        worse = other if other.severity > self.severity else self
+        return KeptRuns(self.failures + other.failures, failed, steps, worse.severest, worse.severity)
 
     def scaled(self, scale: float) -> KeptRuns:
         return replace(self, failed=scale * self.failed, severest=scale * self.severest)

@@ -127,7 +127,7 @@ class Crude:
             histories = runs.run(self.observer, u)
             outlines.append(np.empty((len(u), 3)))
             scan(np.ascontiguousarray(histories), events.sign, fenced, edges, crossings, outlines[-1])
-            kept += KeptRuns.among(u, histories, outlines[-1][:, 1] - outlines[-1][:, 0])
+            kept = kept.including(u, histories, outlines[-1][:, 1] - outlines[-1][:, 0])
         scores = {event: events.scores(event, np.concatenate(outlines)) for event in EVENTS}
         hits = [(scores[each][:, None] > events.levels(each, self.thresholds)).sum(axis=0) for each in EVENTS]
         return Tally.of(np.array(hits), crossings, scores["first_passage"] - self.score_at_rest, kept)

@@ -60,9 +60,10 @@ class Weighted:
         for block in runs.pieces(samples, runs.BLOCK):
             u = self.mixture.draw((*self.key, 0), block)
             histories, weights = runs.run(self.observer, u), self.mixture.weights(u)
-            hits = self.events.scores(self.event, histories)[:, None] > self.levels
+            scores = self.events.scores(self.event, histories)
+            hits = scores[:, None] > self.levels
             sums = np.einsum("hsl,ps->hpl", np.array([hits, ~hits], dtype=float), [weights, weights**2])
-            total += WeightSums(sums, len(u), KeptRuns.among(u, histories))
+            total += WeightSums(sums, len(u), KeptRuns().including(u, histories, scores))
         return total
 
     def nothing(self) -> WeightSums:
