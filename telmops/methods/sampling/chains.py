@@ -12,6 +12,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -27,6 +28,15 @@ Rows = NDArray[np.intp]
 # A chain's states. A tenth of each level's samples seed the next.
 LENGTH = 10
 _ACCEPTANCE, _FIRST_SPREAD = 0.44, 0.6
+
+
+@numba.njit(cache=True, nogil=True)
+def _propose(noise: Array, heads: Array, spread: float) -> None:
+    """Turn the noise into candidates in place. NumPy would take three passes and a copy."""
+    memory = math.sqrt(1 - spread**2)
+    for chain in range(noise.shape[0]):
+        for k in range(noise.shape[1]):
+            noise[chain, k] = spread * noise[chain, k] + memory * heads[chain, k]
 
 
 @dataclass
@@ -122,20 +132,19 @@ class Chains:
     ) -> tuple[Rows, Array, Array, Array, KeptRuns]:
         """The chains that moved, with their new variables, scores and marks."""
         (rows, heads), n = item, self.observer.shaking.motion.n_variables
-        u, scores, kept = np.empty((len(rows), n)), np.empty(len(rows)), KeptRuns()
+        moves, kept = [], KeptRuns()
         for block in runs.pieces(rows, runs.BLOCK):
-            here = slice(block.start - rows.start, block.stop - rows.start)
-            u[here] = runs.normals((*self.key, *stream), block, n)
+            u = runs.normals((*self.key, *stream), block, n)
             if heads is not None:
-                u[here] *= spread
-                u[here] += math.sqrt(1 - spread**2) * heads[here]
-            histories = runs.run(self.observer, u[here])
-            scores[here] = self.events.scores(self.event, histories)
-            kept = kept.including(u[here], histories, scores[here])
-        moved = np.arange(len(rows)) if heads is None else np.flatnonzero(scores > bound)
-        u = u[moved]
+                _propose(u, heads[block.start - rows.start : block.stop - rows.start], spread)
+            histories = runs.run(self.observer, u)
+            scores = self.events.scores(self.event, histories)
+            kept = kept.including(u, histories, scores)
+            moved = np.arange(len(u)) if heads is None else np.flatnonzero(scores > bound)
+            moves.append((block.start + moved, u[moved], scores[moved]))
+        moved, u, scores = (np.concatenate(each) for each in zip(*moves, strict=True))
         marks = self.mark(u) if self.mark and len(u) else np.zeros(len(u))
-        return rows.start + moved, u, scores[moved], marks, kept
+        return moved, u, scores, marks, kept
 
     def deepen(self, climb: Climb, highest: float) -> bool:
         """Seed a new level with the best tenth, unless that passes ``highest`` or is all one score."""
