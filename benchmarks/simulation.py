@@ -9,7 +9,8 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import telmops as tm
-from benchmarks.timing import peak_bytes, plain_run, report, seconds
+from benchmarks.timing import peak_bytes, plain_run, ratio, report
+from telmops.methods.sampling.result import VerifyResult
 from validation.benchmark_values import OSCILLATOR
 from validation.rows import example_problem
 
@@ -19,45 +20,60 @@ RARE = {"tail": 1.2, "first_passage": 1.53}
 TARGET_COV = 0.1
 
 
-def on_workers(count: int, action: Callable[..., object], repeats: int = 2) -> float:
+def on_workers(count: int, action: Callable[..., object]) -> float:
     with ThreadPoolExecutor(count) as pool:
-        return seconds(partial(action, executor=pool), repeats)
+        return once(partial(action, executor=pool))
 
 
-def rare_events(problem: tm.Problem, plain: float) -> None:
+def once(action: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    action()
+    return time.perf_counter() - start
+
+
+def in_plain_runs(problem: tm.Problem, timing: Callable[[], float]) -> float:
+    return ratio(timing, partial(plain_run, problem))
+
+
+def speed_up(action: Callable[..., object]) -> float:
+    on_workers(2, action)  # starts the workers
+    return ratio(partial(on_workers, 1, action), partial(on_workers, 2, action))
+
+
+def checked_telm(problem: tm.Problem, threshold: float, event: str) -> VerifyResult:
+    return tm.verify(
+        problem, tm.telm(problem, threshold), event=event, target_cov=TARGET_COV, max_runs=500_000
+    )
+
+
+def rare_events(problem: tm.Problem) -> None:
     """From the problem to the estimate, with the design point, the audit and every core."""
     for event, threshold in RARE.items():
-        tm.verify(problem, tm.telm(problem, threshold), event=event, max_runs=2000)
-        start = time.perf_counter()
-        result = tm.verify(
-            problem, tm.telm(problem, threshold), event=event, target_cov=TARGET_COV, max_runs=500_000
-        )
-        took, row = time.perf_counter() - start, result.table.iloc[0]
+        by_verify = partial(checked_telm, problem, threshold, event)
+        result = by_verify()
+        row = result.table.iloc[0]
         what = f"{event} of {row['simulated']:.2g} by verify, {result.runs:,} runs"
         report(f"{what}: cov", row["cov"], at_most=TARGET_COV)
-        report(f"{what}: time in plain runs", took / plain)
+        report(f"{what}: time in plain runs", in_plain_runs(problem, partial(once, by_verify)))
 
-        start = time.perf_counter()
-        result = tm.subset_simulation(problem, threshold, samples=30_000, event=event)
-        took, (_, probability, cov) = time.perf_counter() - start, result.table.iloc[0, :3]
+        by_subsets = partial(tm.subset_simulation, problem, threshold, samples=30_000, event=event)
+        result = by_subsets()
+        _, probability, cov = result.table.iloc[0, :3]
         what = f"{event} of {probability:.2g} by subset simulation, {result.runs:,} runs"
         report(f"{what}: cov", cov, at_most=TARGET_COV)
-        report(f"{what}: time in plain runs", took / plain, at_most=600)
+        report(f"{what}: time in plain runs", in_plain_runs(problem, partial(once, by_subsets)), at_most=600)
 
 
 def main() -> None:
     warnings.simplefilter("ignore", tm.TelmopsWarning)
-    problem = example_problem("oscillator")
-    plain, samples = plain_run(problem), 32_768
+    problem, samples = example_problem("oscillator"), 32_768
     crude = partial(tm.monte_carlo, problem, THRESHOLDS, samples=samples)
-    alone = on_workers(1, crude)
-    report(
-        "Monte Carlo samples in the time of a plain run, on one core", plain * samples / alone, at_least=200
-    )
-    report("Two workers against one, compiled route", alone / on_workers(2, crude))
+    report("Two workers against one, compiled route", speed_up(crude))
+    alone = in_plain_runs(problem, partial(on_workers, 1, crude))
+    report("Monte Carlo samples in the time of a plain run, on one core", samples / alone, at_least=200)
     slow = partial(tm.monte_carlo, problem.replace(engine="opensees-fd"), THRESHOLDS, samples=96)
-    report("Two workers against one, OpenSees route", on_workers(1, slow) / on_workers(2, slow), at_least=1.7)
-    rare_events(problem, plain)
+    report("Two workers against one, OpenSees route", speed_up(slow), at_least=1.7)
+    rare_events(problem)
 
     # With 20 steps, so that 1e7 samples take seconds. What is kept of a sample does not depend on its length.
     brief = partial(tm.monte_carlo, problem.replace(duration=1.0, dt=0.05), THRESHOLDS)
