@@ -1,5 +1,6 @@
 # The public names. Type checkers read this file, and so does __init__.py, which loads each on first use.
 
+from .engines.opensees.storeys import storey_drifts as storey_drifts
 from .errors import (
     AnalysisError as AnalysisError,
     InputError as InputError,
@@ -19,6 +20,7 @@ from .methods.sampling.verify import verify as verify
 from .methods.telm.analysis import telm as telm
 from .methods.telm.time_step import time_step_check as time_step_check
 from .model.biaxial import BiaxialBoucWen as BiaxialBoucWen
+from .model.compound import Largest as Largest, Residual as Residual
 from .model.model import Model as Model
 from .model.responses import (
     AbsoluteAcceleration as AbsoluteAcceleration,

@@ -20,8 +20,8 @@ from telmops.interface.bouc_wen import BoucWenSystem
 from telmops.interface.checks import Check, Confirmation
 from telmops.interface.linearisation import GradientCost, Linearisation
 from telmops.interface.problem import BaseProblem
-from telmops.model import degradation
-from telmops.model.model import Model
+from telmops.model import compound, degradation
+from telmops.model.model import Model, require_model
 from telmops.model.responses import Response
 from telmops.motion.ground import Excitation
 
@@ -44,7 +44,8 @@ class Problem(BaseProblem):
         Components by OpenSees direction, such as ``{1: TimeDomain(WhiteNoise(intensity=1.0))}``; or a motion of
         several directions; or a list of these. They are in SI, and are converted to the model's unit of length.
     response
-        The quantity that may pass a threshold, such as a `Displacement` or a `Drift`.
+        The quantity that may pass a threshold, such as a `Displacement`, a `Drift`, the `Largest` of several,
+        or a `Residual`.
     duration, dt
         In seconds. The duration is a whole number of steps, and the tail is that of the response at its end.
     engine
@@ -88,13 +89,16 @@ class Problem(BaseProblem):
             excitation, duration, dt, require_model(model).layout.dimensions, model.units_per_metre
         )
         self.model = model
-        self.simulator = simulator = Simulator.of(
-            model, [response], self.shaking.motion.directions, dt, engine
-        )
-        self._name_responses([response])
+        parts = compound.plain_parts(response)
+        self.simulator = simulator = Simulator.of(model, parts, self.shaking.motion.directions, dt, engine)
+        self._name_responses(parts)
+        self.quantity, self.largest = response, compound.is_largest(response)
+        self.response_units = (response.unit(model),) * len(parts)
+        if after := compound.free_time(response):
+            self.free_steps = max(1, round(after / self.dt))
         simulator.samples = self._sample_motions()
-        self.static_response = float(simulator.weak_history[0])
-        if checks.is_still(simulator.setup, checks.WEAK * simulator.samples[0], simulator.weak_history):
+        self.static_response = float(max(simulator.weak_histories[0], key=abs))
+        if not checks.moving(simulator.setup, checks.WEAK * simulator.samples[0], simulator.weak_histories):
             _ = simulator.probe  # raises, unless a stronger motion moves it
         # An engine that was asked for should fail here. DDM is asked for only for its gradients.
         _ = simulator.gradient_engine if engine == "opensees-ddm" else simulator.engine
@@ -106,8 +110,9 @@ class Problem(BaseProblem):
             warnings.warn(fault, TelmopsWarning, stacklevel=2)
 
     def _name_responses(self, responses: Sequence[Response]) -> None:
-        self.quantity = responses[0]
-        self.labels = tuple(each.label for each in responses)
+        # `plain_responses` are the columns of `shake`.
+        self.quantity, self.plain_responses = responses[0], tuple(responses)
+        self.labels = compound.part_labels(responses)
         self.response_units = tuple(each.unit(self.model) for each in responses)
 
     @property
@@ -153,6 +158,14 @@ class Problem(BaseProblem):
         return self.simulator.histories(grounds)
 
     @property
+    def response_label(self) -> str:
+        return self.quantity.label
+
+    @property
+    def static_responses(self) -> Array:
+        return self.simulator.weak_histories[0] if self.largest else super().static_responses
+
+    @property
     def is_fast(self) -> bool:
         return self.simulator.is_compiled
 
@@ -168,7 +181,7 @@ class Problem(BaseProblem):
     ) -> Confirmation:
         nudge = _NUDGE * np.random.default_rng(0).standard_normal(self.n_variables)
         offsets = np.outer([0, 1] if gradient else [0], nudge)
-        motions = [self.shaking.apply(u + offsets)[:, : last + 1] for u, last in points]
+        motions = [self.grounds(u + offsets)[:, : last + 1 + self.free_steps] for u, last in points]
         return self.simulator.confirm(motions, place, quick)
 
     def without_engine(self, failure: Check) -> Self:
@@ -202,10 +215,20 @@ class Problem(BaseProblem):
         return self._copy(simulator=self.simulator.with_energies(dict(zip(slots, energies, strict=True))))
 
     def with_responses(self, responses: Sequence[Response]) -> Self:
-        other = self._copy(simulator=self.simulator.with_responses(responses))
+        other = self._copy(simulator=self.simulator.with_responses(responses), largest=False, free_steps=0)
         other._name_responses(responses)
         _ = other.simulator.engine  # checked here once, and not again in every task
         return other
+
+    def moving_parts(self) -> dict[int, BaseProblem]:
+        probe, parts = self.simulator.probe, dict[int, BaseProblem]()
+        for k in checks.moving(self.simulator.setup, probe.ground, probe.histories):
+            static = float(self.static_responses[k])
+            parts[k] = part = self._copy(
+                simulator=self.simulator.part(k), largest=False, static_response=static
+            )
+            part._name_responses(self.plain_responses[k : k + 1])
+        return parts
 
     def with_time_step(self, dt: float) -> Problem:
         return self.replace(dt=dt)
@@ -225,15 +248,7 @@ class Problem(BaseProblem):
 
     def __repr__(self) -> str:
         size = f"{self.duration:g} s, {self.n_variables} variables"
-        return (
-            f"<Problem: {self.labels[0]} of {self.model.source}; {size}; engine {self.simulator.engine.name}>"
-        )
-
-
-def require_model(model: Any) -> Model:
-    if not isinstance(model, Model):
-        raise InputError(f"model is {model!r}: give a Model, such as Model.from_script('frame.py').")
-    return model
+        return f"<Problem: {self.response_label} of {self.model.source}; {size}; engine {self.simulator.engine.name}>"
 
 
 def natural_frequencies(model: Any) -> Array:

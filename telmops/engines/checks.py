@@ -21,6 +21,8 @@ YIELDING = 0.3
 WEAK, _STRONGEST = 1e-3, 700
 # A response this many times the linear one is a collapse. That magnifies round-off, so no two programs agree.
 _RUNAWAY = 30
+# An output that moves less than this share of the greatest may be of second order, which is no sign of yielding.
+_SLIGHT = 0.01
 # The adjoint is compared at the last instant and at earlier ones, this many in all.
 _INSTANTS = 4
 
@@ -40,6 +42,11 @@ def is_still(setup: Setup, ground: Array, history: Array, output: int = 0) -> bo
     return bool(np.ptp(history) <= round_off)
 
 
+def moving(setup: Setup, ground: Array, histories: Array) -> list[int]:
+    """The outputs that are not still."""
+    return [k for k, history in enumerate(histories.T) if not is_still(setup, ground, history, k)]
+
+
 def response_error(engine: Engine, ground: Array, references: Array, may_fail: bool = False) -> float:
     """The greatest among the outputs. If the engine ``may_fail``, it is compared as far as it gets."""
     histories = engine.histories(ground[None])[0]
@@ -52,15 +59,24 @@ def response_error(engine: Engine, ground: Array, references: Array, may_fail: b
     return max(errors, default=0.0)
 
 
-def weak_history(opensees: Engine, ground: Array) -> Array:
-    history = opensees.histories(WEAK * ground[None])[0, :, 0]
-    if np.isnan(history[-1]):
-        time = np.isnan(history).argmax() * opensees.setup.dt
+def weak_histories(opensees: Engine, ground: Array) -> Array:
+    histories = opensees.histories(WEAK * ground[None])[0]
+    if np.isnan(histories[-1, 0]):
+        time = np.isnan(histories[:, 0]).argmax() * opensees.setup.dt
         raise AnalysisError(
             f"OpenSees fails at t = {time:g} s even under a very weak motion: check that the model is stable "
             "and supported, and that its convergence test suits its units."
         )
-    return history
+    return histories
+
+
+def _departure(moved: Array, linear: Array) -> float:
+    """How far any output is from its linear history. It is infinite if the run failed or ran away."""
+    sizes = np.ptp(moved, axis=0)
+    if np.isnan(sizes).any() or (linear.any() and sizes.max() > _RUNAWAY * np.ptp(linear, axis=0).max()):
+        return math.inf
+    outputs = np.flatnonzero(sizes >= _SLIGHT * sizes.max())
+    return max(disagreement(moved[:, k] - linear[:, k], moved[:, k]) for k in outputs)
 
 
 def find_probe(opensees: Engine, weak: Array, ground: Array, change: Array) -> Probe:
@@ -69,9 +85,7 @@ def find_probe(opensees: Engine, weak: Array, ground: Array, change: Array) -> P
 
     def run(scale: float) -> Probe:
         histories = opensees.histories(scale * ground[None])[0]
-        moved = histories[:, 0] - histories[0, 0]
-        runs_away = linear.any() and np.ptp(moved) > _RUNAWAY * scale * np.ptp(linear)
-        departure = math.inf if runs_away else disagreement(moved - scale * linear, moved)
+        departure = _departure(histories - histories[0], scale * linear)
         return Probe(scale * ground, scale * change, histories, departure, scale)
 
     probe = run(1.0)
@@ -85,7 +99,7 @@ def find_probe(opensees: Engine, weak: Array, ground: Array, change: Array) -> P
         if stronger is None:
             break
         probe = stronger
-    if is_still(opensees.setup, probe.ground, probe.histories[:, 0]):
+    if not moving(opensees.setup, probe.ground, probe.histories):
         raise InputError(
             "The response never moves under this excitation: choose one that this direction drives."
         )

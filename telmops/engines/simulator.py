@@ -116,18 +116,25 @@ class Simulator:
             other.probe = self.probe._replace(histories=other.opensees.histories(self.probe.ground[None])[0])
         return other
 
+    def part(self, output: int) -> Simulator:
+        """For one of the outputs, with this one's probe."""
+        setup = replace(self.setup, outputs=(self.setup.outputs[output],))
+        other = Simulator(setup, self.requested, self.samples, self.passed_over)
+        other.probe = self.probe._replace(histories=self.probe.histories[:, [output]])
+        return other
+
     # The choice of engine.
 
     @functools.cached_property
-    def weak_history(self) -> Array:
+    def weak_histories(self) -> Array:
         """By OpenSees, under a motion too weak to make anything yield."""
         assert self.samples is not None
-        return checks.weak_history(self.opensees, self.samples[0])
+        return checks.weak_histories(self.opensees, self.samples[0])
 
     @functools.cached_property
     def probe(self) -> checks.Probe:
         assert self.samples is not None
-        return checks.find_probe(self.opensees, self.weak_history, *self.samples)
+        return checks.find_probe(self.opensees, self.weak_histories, *self.samples)
 
     @functools.cached_property
     def engine(self) -> Engine:

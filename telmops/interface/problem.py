@@ -33,12 +33,15 @@ class BaseProblem(ABC):
     The defaults suit a fast structure in SI units that starts from a response of zero.
     """
 
-    # Of each response. TELM and the samplers take the first.
+    # Of each response. TELM and the samplers take the first, unless the responses are the parts of a Largest.
     labels: tuple[str, ...] = ("response",)
     response_units: tuple[str, ...] = ("-",)
+    largest: bool = False
+    # Of still ground after the motion. With any, the response is a Residual: its value at their end.
+    free_steps: int = 0
     # For the user: every result repeats them.
     notes: tuple[str, ...] = ()
-    static_response: float = 0.0
+    static_response: float = 0.0  # of a Largest, the part's of greatest magnitude
     # Whether a material degrades or pinches, and in how many springs `with_energies` can prescribe that.
     degrades: bool = False
     degrading_springs: int = 0
@@ -67,8 +70,32 @@ class BaseProblem(ABC):
         """
 
     def histories(self, u: Array) -> Array:
-        """`shake`, for the motions of these variables: ``(samples, n_variables)``."""
-        return self.shake(self.shaking.apply(u))
+        """What an event is judged on, for the motions of these variables: ``(samples, n_variables)``."""
+        return self.reported(self.shake(self.grounds(u)))
+
+    def grounds(self, u: Array) -> Array:
+        """The motions of these variables, and then `free_steps` of still ground."""
+        grounds = self.shaking.apply(u)
+        if not self.free_steps:
+            return grounds
+        still = np.zeros((*grounds.shape[:-2], self.free_steps, grounds.shape[-1]))
+        return np.concatenate([grounds, still], axis=-2)
+
+    def reported(self, histories: Array) -> Array:
+        """From the `shake` of `grounds` to ``(samples, steps + 1, responses)``.
+
+        A residual stays at rest until the last step, so that it is judged as any other response is. It is NaN
+        from a failure on, but the part of a Largest that was greatest until then ends at infinity.
+        """
+        if not self.free_steps:
+            return histories
+        reported = np.where(np.isfinite(histories[:, : self.steps + 1]), histories[:, :1], np.nan)
+        reported[:, -1] = histories[:, -1]
+        if self.largest:
+            failed = np.flatnonzero(~np.isfinite(histories[:, -1]).all(axis=1))
+            peaks = np.nan_to_num(np.abs(histories[failed])).max(axis=1)
+            reported[failed, -1, peaks.argmax(axis=1)] = np.inf
+        return reported
 
     @property
     def is_fast(self) -> bool:
@@ -106,6 +133,13 @@ class BaseProblem(ABC):
         """A ground motion that makes the structure yield, which tells what a weak one is."""
         return self._sample_motions()[0]
 
+    @property
+    def static_responses(self) -> Array:
+        """Of each part of a Largest, or of the one response."""
+        if not self.largest:
+            return np.array([self.static_response])
+        return self.shake(np.zeros((1, 3, len(self.shaking.units))))[0, 0]
+
     def moving_mass(self, direction: int) -> float:
         return 1.0
 
@@ -124,8 +158,13 @@ class BaseProblem(ABC):
         raise NotImplementedError
 
     def with_responses(self, responses: Sequence[Any]) -> Self:
-        """With several other responses, which come from the same runs."""
+        """With several other responses, which come from the same runs. They make no Largest and no Residual."""
         raise InputError("This problem has no other responses: leave them out.")
+
+    def moving_parts(self) -> dict[int, BaseProblem]:
+        """A problem for each part of a Largest that the shaking moves, by its column."""
+        sizes = np.ptp(self.shake(self.probe_motion[None])[0], axis=0)
+        return {k: _Part(self, k) for k, size in enumerate(sizes) if size != 0}
 
     def with_time_step(self, dt: float) -> BaseProblem:
         raise InputError("This problem cannot change its time step: make another, and compare the two.")
@@ -142,6 +181,11 @@ class BaseProblem(ABC):
     # What a result records.
 
     @property
+    def response_label(self) -> str:
+        label = f"largest of {len(self.labels)} responses" if self.largest else self.labels[0]
+        return f"residual {label}, after {self.free_steps * self.dt:g} s" if self.free_steps else label
+
+    @property
     def fingerprint(self) -> dict[str, str]:
         """What the numbers depend on, by name, so that a checkpoint can say what has changed."""
         motion = {"excitation": _digest(repr(self.excitation).encode())}
@@ -149,7 +193,8 @@ class BaseProblem(ABC):
 
     def _structure_fingerprint(self) -> dict[str, str]:
         """Nothing is known of the structure but how it responds."""
-        return {"model": _digest(self.shake(self.probe_motion[None]).astype(np.float32).tobytes())}
+        model = {"model": _digest(self.shake(self.probe_motion[None]).astype(np.float32).tobytes())}
+        return model | ({"response": self.response_label} if self.largest or self.free_steps else {})
 
     def describe(self) -> dict[str, Any]:
         """A result's provenance, in JSON's types."""
@@ -157,7 +202,7 @@ class BaseProblem(ABC):
             "model": type(self).__name__,
             "length_unit": "m",
             "excitation": repr(self.excitation),
-            "response": self.labels[0],
+            "response": self.response_label,
             "unit": self.response_units[0],
             "duration": self.duration,
             "dt": self.dt,
@@ -211,7 +256,9 @@ class BaseProblem(ABC):
         Returns
         -------
         ndarray
-            The response at ``t = 0, dt, … duration``, in the model's units, with any static value.
+            The response at ``t = 0, dt, … duration``, in the model's units, with any static value. A
+            `Largest` is at each instant its part of greatest magnitude, with its sign. The history of a `Residual`
+            goes on through the free vibration, and ends at the residual.
 
         Raises
         ------
@@ -232,10 +279,13 @@ class BaseProblem(ABC):
         # Once gradients are in use, the next is mostly wanted where the response has just been.
         if self._last_run and math.isfinite((history := self._linearised(variables).history)[-1]):
             return history.copy()
-        return self._finished(self.shake(self.shaking.apply(variables)[None])[0, :, 0])
+        histories = self.shake(self.grounds(variables)[None])[0]
+        if not self.largest:
+            return self._finished(histories[:, 0])
+        return self._finished(histories[np.arange(len(histories)), np.abs(histories).argmax(axis=1)])
 
     def response(self, u: ArrayLike) -> float:
-        """The response at ``t = duration``, for one sample of the variables.
+        """The response at ``t = duration``, or a `Residual`'s value, for one sample of the variables.
 
         Parameters
         ----------
@@ -272,6 +322,11 @@ class BaseProblem(ABC):
         ndarray
             ``(n_variables,)``, in the response's units.
 
+        Raises
+        ------
+        InputError
+            For a `Largest` or a `Residual`.
+
         Examples
         --------
         >>> import telmops as tm
@@ -282,6 +337,7 @@ class BaseProblem(ABC):
         >>> problem.gradient([0.1] * 100).shape
         (100,)
         """
+        require_plain(self, "gradient")
         run, count = self._linearised(self._variables(u)), self.n_variables
         if self.gradient_cost.cheap:
             weights = np.zeros_like(self._finished(run.history))
@@ -325,6 +381,40 @@ class BaseProblem(ABC):
                 partial=history,
             )
         return history
+
+
+class _Part(BaseProblem):
+    """One column of a problem that gives nothing but its runs."""
+
+    def __init__(self, whole: BaseProblem, column: int) -> None:
+        super().__init__(whole.excitation, whole.duration, whole.dt)
+        self._whole, self._column, self.shaking = whole, column, whole.shaking
+        self.labels, self.response_units = (whole.labels[column],), whole.response_units[:1]
+        self.static_response = float(whole.static_responses[column])
+
+    def shake(self, grounds: Array) -> Array:
+        return self._whole.shake(grounds)[..., [self._column]]
+
+    @property
+    def is_fast(self) -> bool:
+        return self._whole.is_fast
+
+
+def require_plain(
+    problem: Any, method: str, instead: str = "monte_carlo or subset_simulation"
+) -> BaseProblem:
+    """For a method that follows one history, and would otherwise answer for the first part alone."""
+    if require_no_residual(problem, method, instead).largest:
+        raise InputError(f"{method} cannot take a Largest: give it one of the parts, or use {instead}.")
+    return problem
+
+
+def require_no_residual(
+    problem: Any, method: str, instead: str = "monte_carlo or subset_simulation"
+) -> BaseProblem:
+    if require_problem(problem).free_steps:
+        raise InputError(f"{method} cannot take a Residual: use {instead}.")
+    return problem
 
 
 def require_problem(problem: Any) -> BaseProblem:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -64,11 +64,14 @@ class Event:
         """The thresholds that have these scores."""
         return scores if self.two_sided else self.sign * scores
 
-    def passed_at_rest(self, static_response: float, threshold: float) -> bool:
-        return bool(self.score(static_response) >= self.score(threshold))
+    def passed_at_rest(self, static_response: float | Array, threshold: float) -> bool:
+        """For one response, or for any of the parts of a Largest."""
+        return bool(np.any(self.score(static_response) >= self.score(threshold)))
 
     def history_scores(self, histories: Array) -> Array:
-        """One for each row of ``(samples, steps + 1)``."""
+        """One for each sample of ``(samples, steps + 1)``, or of a Largest's ``(samples, steps + 1, parts)``."""
+        if histories.ndim == 3:
+            return self.part_scores(histories).max(axis=1)
         if self.kind == "tail":
             scores = self.score(histories[:, -1])
         else:
@@ -77,3 +80,24 @@ class Event:
         if self.failures == "exceed":
             return np.where(np.isfinite(histories[:, -1]), scores, np.inf)
         return np.where(np.isnan(scores), -np.inf, scores)
+
+    def part_scores(self, histories: Array) -> Array:
+        """``(samples, steps + 1, parts) -> (samples, parts)``. The greatest is the sample's, and its part governs.
+
+        If a failed run exceeds, only the part that was largest before it failed scores infinity.
+        """
+        failed = np.flatnonzero(~np.isfinite(histories[:, -1]).all(axis=1))
+        scores = self._part_scores_reached(histories)
+        if len(failed):
+            lost = histories[failed]
+            scores[failed] = self._part_scores_reached(np.where(np.isfinite(lost), lost, np.nan))
+            if self.failures == "exceed":
+                before = replace(self, kind="first_passage")._part_scores_reached(lost)
+                # A residual's history tells it only by an infinite end.
+                before[np.isinf(lost[:, -1])] = np.inf
+                scores[failed, before.argmax(axis=1)] = np.inf
+        return scores
+
+    def _part_scores_reached(self, histories: Array) -> Array:
+        survive = replace(self, failures="survive")
+        return np.column_stack([survive.history_scores(part) for part in np.moveaxis(histories, 2, 0)])

@@ -257,6 +257,12 @@ class Model:
         return f"<Model {self.source}: {nodes} nodes, {elements} elements, in {self.length_unit}>"
 
 
+def require_model(model: Any) -> Model:
+    if not isinstance(model, Model):
+        raise InputError(f"model is {model!r}: give a Model, such as Model.from_script('frame.py').")
+    return model
+
+
 def _digest(content: Any) -> str:
     return hashlib.sha256(repr(content).encode()).hexdigest()[:16]
 

@@ -6,7 +6,7 @@ import numbers
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 from telmops.errors import InputError
@@ -29,16 +29,18 @@ Terms: TypeAlias = dict[Reading, float]
 # Under these, ``nodeAccel`` is the acceleration that balances the forces. Under others it is a helper variable,
 # or belongs to another instant than the ground's.
 BALANCING_INTEGRATORS = ("Newmark", "HHT", "TRBDF2", "TRBDF3", "Houbolt", "BackwardEuler", "NewmarkExplicit")
+# The unit of a scaled response, which only its user knows.
+MODEL_UNITS = "model units"
 
 
 class Response(ABC):
     """Responses add, subtract and scale by numbers."""
 
     def __post_init__(self) -> None:
-        for field in fields(self):  # type: ignore[arg-type]
-            if field.type == "int":
-                least = 1 if field.name == "dof" else -(2**31)
-                object.__setattr__(self, field.name, whole(field.name, getattr(self, field.name), least))
+        for each in fields(self):  # type: ignore[arg-type]
+            if each.type == "int":
+                least = 1 if each.name == "dof" else -(2**31)
+                object.__setattr__(self, each.name, whole(each.name, getattr(self, each.name), least))
 
     @abstractmethod
     def terms(self, model: Model) -> Terms:
@@ -230,6 +232,8 @@ class Drift(Response):
         The direction of the displacements, from 1 as in OpenSees.
     height
         In the model's unit of length. Without it, the drift is in that unit too.
+    storey
+        A number for results to call it by, as in "storey 2". It changes nothing else.
 
     Examples
     --------
@@ -242,6 +246,13 @@ class Drift(Response):
     bottom: int
     dof: int
     height: float | None = None
+    # Out of the repr, which stored fingerprints hold.
+    storey: int | None = field(default=None, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.storey is not None:
+            object.__setattr__(self, "storey", whole("storey", self.storey))
 
     def terms(self, model: Model) -> Terms:
         for node in (self.top, self.bottom):
@@ -263,6 +274,8 @@ class Drift(Response):
 
     @property
     def label(self) -> str:
+        if self.storey:
+            return f"storey {self.storey}"
         return f"drift of node {self.top} over node {self.bottom}, dof {self.dof}"
 
 
@@ -392,7 +405,7 @@ class Combination(Response):
     def unit(self, model: Model) -> str:
         units = {part.unit(model) for _, part in self.parts}
         unscaled = all(abs(weight) == 1 for weight, _ in self.parts)
-        return units.pop() if len(units) == 1 and unscaled else "model units"
+        return units.pop() if len(units) == 1 and unscaled else MODEL_UNITS
 
     @property
     def label(self) -> str:
@@ -401,6 +414,8 @@ class Combination(Response):
 
 def terms_of(responses: Sequence[Any], model: Model) -> tuple[Terms, ...]:
     for each in responses:
+        if isinstance(each, list | tuple):
+            raise InputError("response is a list: give one response, or Largest(responses) for any of them.")
         if not isinstance(each, Response):
             raise InputError(f"response is {each!r}: give a response, such as Displacement(node=2, dof=1).")
     return tuple(each.terms(model) for each in responses)

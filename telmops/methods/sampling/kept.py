@@ -27,6 +27,8 @@ class KeptRuns:
 
     def including(self, u: Array, histories: Array, severities: Array) -> KeptRuns:
         """``severities`` is any measure of each history's size that the caller has at hand."""
+        if histories.ndim == 3:
+            histories = histories[..., 0]  # the parts of a Largest fail together
         finished = np.isfinite(histories[:, -1])
         if finished.all() and severities.max() <= self.severity:
             return self

@@ -65,8 +65,9 @@ def observe(problem: BaseProblem, u: Array) -> Array:
 
 
 def run(problem: BaseProblem, u: Array) -> Array:
-    """`observe`, for the one response."""
-    return observe(problem, u)[..., 0]
+    """`observe`, as an event scores it: ``(samples, steps + 1)``, with a last axis of parts for a Largest."""
+    histories = observe(problem, u)
+    return histories if problem.largest else histories[..., 0]
 
 
 def accumulate(task: Any, samples: int, checkpoint: Checkpoint, stage: str, total: Any = None) -> Any:
