@@ -415,7 +415,7 @@ class Combination(Response):
 def terms_of(responses: Sequence[Any], model: Model) -> tuple[Terms, ...]:
     for each in responses:
         if isinstance(each, list | tuple):
-            raise InputError("response is a list: give one response, or Largest(responses) for any of them.")
+            raise InputError("response is a list: give a response, or Largest(responses) for any of them.")
         if not isinstance(each, Response):
             raise InputError(f"response is {each!r}: give a response, such as Displacement(node=2, dof=1).")
     return tuple(each.terms(model) for each in responses)

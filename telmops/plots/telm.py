@@ -54,6 +54,16 @@ def curves(table: pd.DataFrame, response: str, settings: dict[str, Any]) -> Figu
     return figure
 
 
+def with_bounds(figure: Figure, table: pd.DataFrame) -> Figure:
+    """`curves` of a Largest, with the band between its bounds."""
+    table = table.sort_values("threshold")
+    for event, axes in zip(("tail", "first_passage"), figure.axes, strict=True):
+        bounds = table[f"{event}_lower_bound"], table[f"{event}_upper_bound"]
+        axes.fill_between(table["threshold"], *bounds, color="C0", alpha=0.15, label="greatest part to sum")
+        axes.legend(frameon=False)
+    return figure
+
+
 def design_points(table: pd.DataFrame, provenance: dict[str, Any]) -> Figure:
     grounds, unit = [column for column in table if column.startswith("ground_")], provenance["unit"]
     figure, axes = panels(len(grounds) + 1, height=2.4)

@@ -5,14 +5,13 @@ the end, and needs a default in its class, which older files then take.
 """
 
 _RESULT = "table provenance notes"
-_SIMULATION = f"{_RESULT} runs failed_runs failed_samples failure_times"
+_SIMULATION = f"{_RESULT} runs failed_runs failed_samples failure_times governing"
+_TELM = f"{_RESULT} design_points design_motions design_responses searches systems barriers"
 
 # By stored name: the class's path in the package, and its fields.
 RECORDS = {
-    "TelmResult": (
-        "methods.telm.result.TelmResult",
-        f"{_RESULT} design_points design_motions design_responses searches systems barriers",
-    ),
+    "TelmResult": ("methods.telm.result.TelmResult", _TELM),
+    "LargestTelmResult": ("methods.telm.largest.LargestTelmResult", f"{_TELM} governing parts"),
     "Tels": ("methods.telm.tels.Tels", "threshold static dt directions units impulse inputs input_impulse"),
     "TimeStepResult": ("methods.telm.time_step.TimeStepResult", _RESULT),
     "FragilityResult": ("methods.fragility.analysis.FragilityResult", f"{_RESULT} lognormal"),
@@ -52,15 +51,21 @@ RECORDS = {
         "methods.sampling.result.SimulatedFragilityResult",
         f"{_SIMULATION} lognormal",
     ),
-    "Tally": ("methods.sampling.tally.Tally", "samples hits crossings peak_sums bins bin_counts kept"),
+    "Tally": (
+        "methods.sampling.tally.Tally",
+        "samples hits crossings peak_sums bins bin_counts kept governing",
+    ),
     "KeptRuns": ("methods.sampling.kept.KeptRuns", "failures failed failure_steps severest severity"),
     "Climb": (
         "methods.sampling.chains.SubsetRun",
         "levels heads=states best spread finished spent=runs kept",
     ),
-    "Level": ("methods.sampling.chains.Level", "bound probability scores marks=weights roots=ancestors"),
-    "Samples": ("methods.sampling.chains.Samples", "u scores marks=weights roots=ancestors"),
-    "WeightSums": ("methods.sampling.weighted.WeightSums", "sums samples kept"),
-    "Guide": ("methods.sampling.design_points.DesignPoints", "u sides=barriers"),
+    "Level": (
+        "methods.sampling.chains.Level",
+        "bound probability scores marks=weights roots=ancestors parts",
+    ),
+    "Samples": ("methods.sampling.chains.Samples", "u scores marks=weights roots=ancestors parts"),
+    "WeightSums": ("methods.sampling.weighted.WeightSums", "sums samples kept governing"),
+    "Guide": ("methods.sampling.design_points.DesignPoints", "u sides=barriers share"),
     "Side": ("methods.sampling.design_points.Barrier", "beta step impulse"),
 }

@@ -11,12 +11,18 @@ from typing import Any, ClassVar
 
 from telmops.errors import InputError
 from telmops.methods.result import Result
+from telmops.model.compound import free_time, is_largest
 from telmops.model.model import Model
 from telmops.model.responses import Response
 from telmops.motion.ground import Excitation
 from telmops.problem import Problem
+from telmops.study.responses import completed
 from telmops.study.section import Section
 from telmops.study.tables import ModelTable, Numbers, ProblemTable
+
+# The methods refuse these themselves, but by then the analyses before them would have run.
+_NO_LARGEST = ("critical_psd", "fragility", "elm", "gm_elm")
+_NO_RESIDUAL = (*_NO_LARGEST, "telm", "time_step_check", "importance_sampling")
 
 
 @dataclass
@@ -25,7 +31,7 @@ class Context:
 
     model_table: ModelTable
     excitation: Excitation | None
-    response: Response
+    response_table: Response
     settings: ProblemTable
     folder: Path  # where the results will go
     executor: Any = None
@@ -35,6 +41,10 @@ class Context:
     @functools.cached_property
     def model(self) -> Model:
         return self.model_table.build()
+
+    @functools.cached_property
+    def response(self) -> Response:
+        return completed(self.response_table, self.model)
 
     @functools.cached_property
     def problem(self) -> Problem:
@@ -52,6 +62,14 @@ class AnalysisTable(Section):
 
     def validate_against(self, context: Context, named: set[str]) -> None:
         """Raise now, before any long work, if the rest of the study does not suit this table."""
+        method, response = type(self).function.__name__, context.response_table
+        instead = "[simulated_fragility]" if method == "fragility" else "[monte_carlo] or [subset_simulation]"
+        if free_time(response) and method in _NO_RESIDUAL:
+            raise InputError(f"{method} cannot take a response with residual_after: use {instead}.")
+        if is_largest(response) and method in _NO_LARGEST:
+            raise InputError(
+                f"{method} cannot take the largest of several responses: give one, or use {instead}."
+            )
 
     def run(self, context: Context) -> Result | dict[str, Result]:
         """One result, which takes the table's name, or several by name."""
@@ -77,6 +95,7 @@ class AtThresholds(AnalysisTable):
     thresholds: Numbers | None = None
 
     def validate_against(self, context: Context, named: set[str]) -> None:
+        super().validate_against(context, named)
         self.thresholds_in(context)
 
     def thresholds_in(self, context: Context) -> list[float]:

@@ -16,7 +16,7 @@ from telmops.study.analysis import AnalysisTable, Context
 from telmops.study.kinds import build, keys, one_of_kinds, table_of
 from telmops.study.motion import ENVELOPES
 from telmops.study.section import StudyPath, Word
-from telmops.study.tables import Numbers, ResponseTable
+from telmops.study.tables import Numbers, PlainResponseTable
 
 _PATH = {"path": StudyPath}
 _Limits = table_of(MotionLimits, {"envelope": one_of_kinds(ENVELOPES, _PATH)})
@@ -33,6 +33,8 @@ def _record(given: Any, info: ValidationInfo) -> Any:
 
 
 class CriticalPsd(AnalysisTable):
+    function = critical_psd
+
     limits: Annotated[dict[int, _Limits], BeforeValidator(_by_direction)]  # type: ignore[valid-type]
     threshold: float
     frequencies: Numbers | None = None
@@ -41,12 +43,13 @@ class CriticalPsd(AnalysisTable):
     cross_terms: bool | None = None
     starts: int | None = None
     samples: int | None = None
-    responses: list[ResponseTable] | None = None
+    responses: list[PlainResponseTable] | None = None
     # Each is a path, or a table of the arguments of read_record.
     records: list[Annotated[Any, AfterValidator(_record)]] | None = None
     seed: int | None = None
 
     def validate_against(self, context: Context, named: set[str]) -> None:
+        super().validate_against(context, named)
         limits = checked_limits(self.limits)
         if self.frequencies is not None:
             Spectra(limits, checked_frequencies(self.frequencies, context.settings.dt), False)

@@ -10,13 +10,13 @@ from pydantic import Field
 from telmops.methods.gm_elm.analysis import gm_elm
 from telmops.methods.gm_elm.settings import Settings
 from telmops.methods.result import Result
-from telmops.study.analysis import AtThresholds, Context
+from telmops.study.analysis import AnalysisTable, AtThresholds, Context
 from telmops.study.section import Section, Word
-from telmops.study.tables import Numbers, ResponseTable
+from telmops.study.tables import Numbers, PlainResponseTable
 
 
 class NamedResponse(Section):
-    response: ResponseTable
+    response: PlainResponseTable
     thresholds: Numbers | None = None
 
 
@@ -38,6 +38,7 @@ class GmElm(AtThresholds):
     resamples: int | None = None
 
     def validate_against(self, context: Context, named: set[str]) -> None:
+        AnalysisTable.validate_against(self, context, named)
         self.source(context)
         defaults = inspect.signature(gm_elm).parameters
         given = self.arguments("thresholds", "responses")

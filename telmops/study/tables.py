@@ -7,20 +7,11 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from telmops.model import responses
 from telmops.model.biaxial import BiaxialBoucWen
 from telmops.model.model import Model
-from telmops.study.kinds import choose, table_of
+from telmops.study.kinds import table_of
+from telmops.study.responses import read_plain_response, read_response
 from telmops.study.section import Section, StudyPath, Word
-
-RESPONSES = {
-    "displacement": responses.Displacement,
-    "drift": responses.Drift,
-    "velocity": responses.Velocity,
-    "absolute_acceleration": responses.AbsoluteAcceleration,
-    "element_force": responses.ElementForce,
-    "base_shear": responses.BaseShear,
-}
 
 
 class Range(Section):
@@ -42,21 +33,10 @@ Numbers = Annotated[
 ]
 
 
-def _response(given: Any, info: Any) -> responses.Response:
-    if not isinstance(given, list):
-        return choose(RESPONSES, given, info, {}, default="displacement")
-    if not given or not all(isinstance(term, dict) for term in given):
-        raise ValueError("give one response, or a list of them to add up.")
-    terms = [{str(key).lower(): value for key, value in term.items()} for term in given]
-    weights = [term.pop("weight", 1.0) for term in terms]
-    if not all(isinstance(weight, int | float) for weight in weights):
-        raise ValueError("a weight is not a number: give a number.")
-    parts = [weight * _response(term, info) for weight, term in zip(weights, terms, strict=True)]
-    return sum(parts[1:], parts[0])
-
-
-# A table, or a list of tables with a weight each.
-ResponseTable = Annotated[Any, AfterValidator(_response)]
+# A table, or a list of tables with a weight each. `Context.response` completes it from the model.
+ResponseTable = Annotated[Any, AfterValidator(read_response)]
+# The same, for a method's further responses.
+PlainResponseTable = Annotated[Any, AfterValidator(read_plain_response)]
 
 
 # One word or number, or a list of them.

@@ -8,7 +8,7 @@ from telmops.methods.fragility.intensity import Measure
 from telmops.methods.telm.analysis import telm
 from telmops.methods.telm.result import TelmResult
 from telmops.methods.telm.time_step import time_step_check
-from telmops.study.analysis import AtThresholds, Context
+from telmops.study.analysis import AnalysisTable, AtThresholds, Context
 from telmops.study.section import Word
 from telmops.study.tables import Numbers
 
@@ -27,6 +27,7 @@ class AfterTelm(AtThresholds):
     """Without thresholds of its own, it uses the design points of the study's ``[telm]``."""
 
     def validate_against(self, context: Context, named: set[str]) -> None:
+        AnalysisTable.validate_against(self, context, named)
         if "telm" not in named:
             self.thresholds_in(context)
 

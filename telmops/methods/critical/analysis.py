@@ -14,6 +14,7 @@ from scipy.special import ndtr
 from telmops.errors import InputError
 from telmops.helpers import parallel
 from telmops.helpers.arguments import flag, one_of, positive, whole
+from telmops.interface.problem import require_plain
 from telmops.methods.critical import tables
 from telmops.methods.critical.grid import checked_frequencies, default_frequencies
 from telmops.methods.critical.limits import MotionLimits, checked_limits
@@ -177,6 +178,7 @@ def critical_psd(
 
     with parallel.using(executor):
         problem = Problem(model, spectra.motion(spectra.broadest), response, duration, dt, engine)
+        require_plain(problem, "critical_psd")
         if Event().passed_at_rest(problem.static_response, threshold):
             raise InputError(
                 f"threshold is {threshold:g}, but the static loads alone give {problem.static_response:g}: "

@@ -14,7 +14,7 @@ from scipy.special import ndtr, ndtri
 from telmops.errors import AnalysisError
 from telmops.helpers import parallel
 from telmops.helpers.arguments import whole
-from telmops.interface.problem import BaseProblem, require_problem
+from telmops.interface.problem import BaseProblem, require_plain
 from telmops.methods.fragility.intensity import Measure, checked_intensities
 from telmops.methods.fragility.scaling import COLUMNS, Curves
 from telmops.methods.result import Result, warn
@@ -123,7 +123,7 @@ def fragility(
     0        0.6    1.07        0.19
     1        0.9    1.62        0.22
     """
-    require_problem(problem)
+    require_plain(problem, "fragility", "simulated_fragility")
     chosen, seed = Measure(measure, period, damping), whole("seed", seed, 0)
     given = None if intensities is None else checked_intensities(intensities)
     reference = chosen.of(problem, seed)

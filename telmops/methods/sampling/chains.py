@@ -49,13 +49,17 @@ class Samples:
     scores: Array
     weights: Array  # of importance sampling, in an audit; otherwise zero
     ancestors: Rows  # the independent sample of the first level that each descends from
+    parts: Rows | None = None  # of a Largest, the one that governs
 
     def take(self, rows: Rows) -> Samples:
-        return Samples(self.u[rows], self.scores[rows], self.weights[rows], self.ancestors[rows])
+        parts = None if self.parts is None else self.parts[rows]
+        return Samples(self.u[rows], self.scores[rows], self.weights[rows], self.ancestors[rows], parts)
 
     def put(self, rows: Rows, other: Samples, others: Rows) -> None:
         for name in ("u", "scores", "weights", "ancestors"):
             getattr(self, name)[rows] = getattr(other, name)[others]
+        if self.parts is not None and other.parts is not None:
+            self.parts[rows] = other.parts[others]
 
     def keep_best(self, other: Samples) -> None:
         size = len(self.scores)
@@ -72,6 +76,7 @@ class Level:
     scores: list[Array] = field(default_factory=list)
     weights: list[Array] = field(default_factory=list)
     ancestors: list[Rows] = field(default_factory=list)
+    parts: list[Rows] = field(default_factory=list)  # empty unless the response is a Largest
 
 
 @dataclass
@@ -95,6 +100,8 @@ class SubsetRun:
         level.scores.append(states.scores.copy())
         level.weights.append(states.weights.copy())
         level.ancestors.append(states.ancestors.copy())
+        if states.parts is not None:
+            level.parts.append(states.parts.copy())
 
 
 @dataclass(frozen=True)
@@ -134,9 +141,12 @@ class Chains:
         if states is None:
             u = np.empty((self.count, self.problem.n_variables))
             ancestors = step * self.count + np.arange(self.count)
-            states = Samples(u, np.empty(self.count), np.empty(self.count), ancestors)
-        for rows, u, scores, weights, kept in moves:
-            states.u[rows], states.scores[rows], states.weights[rows] = u, scores, weights
+            parts = np.empty_like(ancestors) if self.problem.largest else None
+            states = Samples(u, np.empty(self.count), np.empty(self.count), ancestors, parts)
+        for rows, u, part_scores, weights, kept in moves:
+            states.u[rows], states.scores[rows], states.weights[rows] = u, part_scores.max(axis=1), weights
+            if states.parts is not None:
+                states.parts[rows] = part_scores.argmax(axis=1)
             run.kept += kept
         if depth:
             acceptance = sum(len(rows) for rows, *_ in moves) / self.count
@@ -147,7 +157,7 @@ class Chains:
     def _move(
         self, stream: runs.Key, spread: float, bound: float, item: tuple[range, Array | None]
     ) -> tuple[Rows, Array, Array, Array, KeptRuns]:
-        """The chains that moved, with their new variables, scores and weights."""
+        """The chains that moved, with their new variables, their parts' scores and their weights."""
         rows, states = item
         moves, kept = [], KeptRuns()
         for block in runs.pieces(rows, runs.BLOCK):
@@ -155,13 +165,14 @@ class Chains:
             if states is not None:
                 _propose(u, states[block.start - rows.start : block.stop - rows.start], spread)
             histories = runs.run(self.problem, u)
-            scores = self.event.history_scores(histories)
+            part_scores = runs.scored(self.event, histories)
+            scores = part_scores.max(axis=1)
             kept = kept.including(u, histories, scores)
             moved = np.arange(len(u)) if states is None else np.flatnonzero(scores > bound)
-            moves.append((block.start + moved, u[moved], scores[moved]))
-        moved, u, scores = (np.concatenate(each) for each in zip(*moves, strict=True))
+            moves.append((block.start + moved, u[moved], part_scores[moved]))
+        moved, u, part_scores = (np.concatenate(each) for each in zip(*moves, strict=True))
         weights = self.weigh(u) if self.weigh and len(u) else np.zeros(len(u))
-        return moved, u, scores, weights, kept
+        return moved, u, part_scores, weights, kept
 
     def _next_level(self, run: SubsetRun, highest: float) -> bool:
         """Seed a new level with the best tenth, unless that passes ``highest`` or is all one score."""

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import contextlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import log_ndtr, softmax
 
 from telmops.errors import AnalysisError
 from telmops.helpers.arguments import Array
@@ -15,6 +16,7 @@ from telmops.methods.event import Event
 from telmops.methods.sampling.simulation import Simulation
 from telmops.methods.telm import degrading
 from telmops.methods.telm.design_points import Finder
+from telmops.methods.telm.largest import LargestTelmResult
 from telmops.methods.telm.result import TelmResult
 from telmops.storage.checkpoint import Checkpoint
 
@@ -22,6 +24,8 @@ from telmops.storage.checkpoint import Checkpoint
 _SPACING = 0.9
 # Below this β, plain samples do as well.
 _LEAST_BETA = {"tail": 1.2, "first_passage": 2.0}
+# A part of a Largest gets no samples if its share of them would be less.
+_LEAST_SHARE = 0.01
 
 
 @dataclass(frozen=True)
@@ -39,26 +43,45 @@ class DesignPoints:
 
     u: Array
     barriers: tuple[Barrier, ...]
+    share: float = 1.0  # of its threshold's samples, which the parts of a Largest divide
 
     @property
     def beta(self) -> float:
         return min(abs(each.beta) for each in self.barriers)
 
 
-def _thinned(points: list[DesignPoints], event: str) -> list[DesignPoints]:
-    """The rarest threshold's, and then one for every `_SPACING` in β."""
-    kept: list[DesignPoints] = []
-    for point in sorted(points, key=lambda point: -point.beta):
-        if point.beta >= _LEAST_BETA[event] and (not kept or point.beta <= kept[-1].beta - _SPACING):
-            kept.append(point)
+def _thinned(parts: list[dict[float, DesignPoints]], event: str) -> list[DesignPoints]:
+    """The rarest threshold's, and then one's for every `_SPACING` in β. Each part has its points by threshold."""
+    thresholds = dict.fromkeys(x for part in parts for x in part)
+    groups = [[part[x] for part in parts if x in part] for x in thresholds]
+    kept, last = [], np.inf
+    for group in sorted(groups, key=_least_beta, reverse=True):
+        if _LEAST_BETA[event] <= _least_beta(group) <= last - _SPACING:
+            kept += _shared(group)
+            last = _least_beta(group)
     return kept
+
+
+def _least_beta(points: list[DesignPoints]) -> float:
+    return min(point.beta for point in points)
+
+
+def _shared(points: list[DesignPoints]) -> list[DesignPoints]:
+    """In proportion to the root of each part's probability, since first order may rank them wrongly."""
+    shares = softmax(log_ndtr([-point.beta for point in points]) / 2).tolist()
+    return [replace(point, share=s) for point, s in zip(points, shares, strict=True) if s >= _LEAST_SHARE]
 
 
 def from_result(problem: BaseProblem, result: TelmResult, event: Event) -> list[DesignPoints]:
     """The design points at the last instant. The opposite barrier has its own β, and borrows the system."""
-    points, last = [], result.barriers[result.barriers["time"] == result.barriers["time"].max()]
+    parts = result.parts.values() if isinstance(result, LargestTelmResult) else [result]
+    return _thinned([_of_result(problem, part, event) for part in parts], event.kind)
+
+
+def _of_result(problem: BaseProblem, result: TelmResult, event: Event) -> dict[float, DesignPoints]:
+    points, last = {}, result.barriers[result.barriers["time"] == result.barriers["time"].max()]
     for x, system, u in zip(result.table["threshold"], result.systems, result.design_points, strict=True):
-        if system is None or event.passed_at_rest(problem.static_response, x):
+        if system is None or event.passed_at_rest(system.static, x):
             continue
         if event.kind == "tail":
             found = [(x, float(np.linalg.norm(u)))]
@@ -66,8 +89,8 @@ def from_result(problem: BaseProblem, result: TelmResult, event: Event) -> list[
             found = last.loc[last["threshold"] == x, ["barrier", "beta"]].to_numpy().tolist()
         betas = [np.copysign(beta, barrier - system.static) for barrier, beta in found]
         if barriers := tuple(Barrier(beta, problem.steps, system.impulse) for beta in betas):
-            points.append(DesignPoints(u, barriers))
-    return _thinned(points, event.kind)
+            points[x] = DesignPoints(u, barriers)
+    return points
 
 
 def search_once(simulation: Simulation, event: Event, saved: Checkpoint, stage: str) -> list[DesignPoints]:
@@ -86,10 +109,18 @@ def search(
 
     With degrading springs they are modified TELM's, which lie nearer to the motions that pass the threshold.
     """
-    runs, static = degrading.energy_samples(problem), problem.static_response
-    if runs:
+    if runs := degrading.energy_samples(problem):
         with contextlib.suppress(AnalysisError):
             problem = degrading.with_mean_energy(problem, seed)
+    parts = problem.moving_parts().values() if problem.largest else [problem]
+    found = [_search_part(part, thresholds, event) for part in parts]
+    return _thinned([points for points, _ in found], event.kind), runs + sum(cost for _, cost in found)
+
+
+def _search_part(
+    problem: BaseProblem, thresholds: Array, event: Event
+) -> tuple[dict[float, DesignPoints], int]:
+    static = problem.static_response
     wanted = [x for x in np.unique(thresholds).tolist() if not event.passed_at_rest(static, x)]
     with progress("Design points", None) as advance:
         finder, step = Finder(problem, advance), problem.steps
@@ -99,7 +130,7 @@ def search(
         finder.find(wanted, step)
         if event.two_sided:
             finder.find_opposites(wanted, step)
-    points = []
+    points = {}
     for threshold in wanted:
         barriers = tuple(
             Barrier(np.copysign(found.beta, x - static), step, found.impulse)
@@ -107,5 +138,5 @@ def search(
             if (found := finder.mirrors.get((x, step)) or finder.points[x, step].crossing)
         )
         if (u := finder.points[threshold, step].u) is not None:
-            points.append(DesignPoints(u, barriers))
-    return _thinned(points, event.kind), runs + sum(point.runs for point in finder.points.values())
+            points[threshold] = DesignPoints(u, barriers)
+    return points, sum(point.runs for point in finder.points.values())

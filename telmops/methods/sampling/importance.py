@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from telmops.helpers.arguments import whole
-from telmops.interface.problem import BaseProblem
+from telmops.interface.problem import BaseProblem, require_no_residual
 from telmops.methods.event import Event
-from telmops.methods.sampling import design_points, estimates, runs
+from telmops.methods.sampling import design_points, estimates, runs, subset
 from telmops.methods.sampling.mixture import Mixture
 from telmops.methods.sampling.result import ImportanceResult
 from telmops.methods.sampling.simulation import Simulation
@@ -42,7 +42,8 @@ def importance_sampling(
         q(u) = Σ π_j φ(u − c_j),    p = (1/N) Σ_passing φ(u)/q(u)
 
     One centre is the origin, which bounds the weights (Hesterberg 1995). A small subset simulation audits each
-    estimate, and takes its place if the mixture has missed a way of failing.
+    estimate, and takes its place if the mixture has missed a way of failing. A `Largest` has the centres of all
+    its parts, with more samples around the likelier.
 
     Parameters
     ----------
@@ -81,10 +82,13 @@ def importance_sampling(
           ``importance, unaudited`` if the audit did not reach the threshold.
         - ``runs``.
 
+        For a `Largest`, ``governing`` says how often each part is the largest.
         ``failed_runs``, ``failed_samples`` and ``failure_times`` tell of the analyses that failed.
 
     Raises
     ------
+    InputError
+        For a `Residual`, which has no design points: use `subset_simulation`.
     AnalysisError
         If every analysis fails.
 
@@ -99,6 +103,7 @@ def importance_sampling(
     >>> print(f"{row.first_passage:.0e}, with a cov of {row.first_passage_cov:.1f}, by {row.method}")
     1e-02, with a cov of 0.1, by importance
     """
+    require_no_residual(problem, "importance_sampling", "subset_simulation")
     samples = whole("samples", samples, 20)
     settings = {"samples": samples, "seed": seed, "event": event}
     simulation = Simulation(problem, thresholds, Event(event, barrier, tail, failures), settings)
@@ -111,10 +116,13 @@ def importance_sampling(
     simulation.count(total.samples + audit.runs, total.kept + audit.kept)
     rows, methods = map(list, zip(*weighted.judge(total, audit), strict=True))
     reservations = unaudited(methods)
-    if replaced := [f"{x:g}" for x in simulation.thresholds[np.array(methods) == SUBSET]]:
+    by_audit = np.array(methods) == SUBSET
+    if replaced := [f"{x:g}" for x in simulation.thresholds[by_audit]]:
         reservations.append(
             f"At {', '.join(replaced)} the samples around the design points were too few or missed much "
             "of the event, so the audit's rough estimate stands: use more samples, or subset_simulation."
         )
     table = simulation.table(estimates.columns(event, rows) | {"method": methods})
-    return simulation.result(ImportanceResult, table, reservations)
+    counts = subset.governing_counts(audit, simulation.scores, len(problem.labels))
+    governing = simulation.governing(np.where(by_audit[:, None], counts, total.governing))
+    return simulation.result(ImportanceResult, table, reservations, governing=governing)

@@ -107,9 +107,10 @@ def _through_time(points: DesignPoints, shaking: Shaking) -> list[Centres]:
 
 class Mixture:
     def __init__(self, shaking: Shaking, points: list[DesignPoints], event: str) -> None:
-        self.shaking, self.defensive = shaking, max(_DEFENSIVE, 1 / (1 + 2 * len(points)))
+        self.shaking = shaking
+        self.defensive = max(_DEFENSIVE, 1 / (1 + 2 * sum(each.share for each in points)))
         place = _at_last_instant if event == "tail" else _through_time
-        families = [family for each in points for family in place(each, shaking)]
+        families = [f._replace(shares=each.share * f.shares) for each in points for f in place(each, shaking)]
         total = sum(family.shares.sum() for family in families)
         self._families = [f._replace(shares=f.shares * (1 - self.defensive) / total) for f in families]
         self._size = fft.next_fast_len(2 * shaking.motion.steps, real=True)

@@ -12,6 +12,7 @@ from telmops.helpers.arguments import Array, whole
 from telmops.interface.problem import BaseProblem
 from telmops.methods.event import KINDS, Event
 from telmops.methods.sampling import estimates, runs
+from telmops.methods.sampling.governing import governing_weights
 from telmops.methods.sampling.kept import KeptRuns
 from telmops.methods.sampling.result import MonteCarloResult
 from telmops.methods.sampling.simulation import Simulation
@@ -78,7 +79,7 @@ def monte_carlo(
         - ``runs``.
 
         ``rates()`` gives the crossing rates against time, and ``peaks`` the mean, standard deviation and
-        quantiles of the peak response.
+        quantiles of the peak response. For a `Largest`, ``governing`` has each part's share of the first passages.
         ``failed_runs``, ``failed_samples`` and ``failure_times`` tell of the analyses that failed.
 
     Raises
@@ -109,8 +110,9 @@ def monte_carlo(
         columns |= estimates.columns(kind, [estimates.binomial(each, samples) for each in hits])
     peaks = tally.peaks(crude.score_at_rest, event.value(1.0))
     rates = tally.rates(event.sign * crude.signed_thresholds, window_edges(problem.steps) * problem.dt)
-    table = simulation.table(columns)
-    return simulation.result(MonteCarloResult, table, _runaway(peaks), peaks=peaks, crossings=rates)
+    rates = rates.iloc[:0] if problem.free_steps else rates  # a residual is one value, and crosses nothing
+    fields = {"peaks": peaks, "crossings": rates, "governing": simulation.governing(tally.governing)}
+    return simulation.result(MonteCarloResult, simulation.table(columns), _runaway(peaks), **fields)
 
 
 def _runaway(peaks: dict[str, float]) -> list[str]:
@@ -137,7 +139,7 @@ class Crude:
 
     @property
     def score_at_rest(self) -> float:
-        return float(self.event.score(self.problem.static_response))
+        return float(self.event.score(self.problem.static_responses).max())
 
     @property
     def signed_thresholds(self) -> Array:
@@ -147,14 +149,28 @@ class Crude:
         edges = window_edges(self.problem.steps)
         padded = np.concatenate([[-np.inf], self.signed_thresholds, [np.inf]])
         crossings = np.zeros((2, len(padded) - 2, len(edges) - 1))
-        outlines, kept = [], KeptRuns()
+        events = [replace(self.event, kind=kind) for kind in KINDS]
+        outlines, part_scores, kept = [], [], KeptRuns()
         for block in runs.pieces(samples, runs.BLOCK):
             u = runs.normals((self.seed,), block, self.problem.n_variables)
             histories = runs.run(self.problem, u)
             outlines.append(np.empty((len(u), 3)))
+            if self.problem.largest:
+                part_scores.append([each.part_scores(histories) for each in events])
+                # It crosses when the first of its parts does.
+                histories = self.event.sign * (self.event.sign * histories).max(axis=2)
             scan(np.ascontiguousarray(histories), self.event.sign, padded, edges, crossings, outlines[-1])
-            kept = kept.including(u, histories, outlines[-1][:, 1] - outlines[-1][:, 0])
-        events = [replace(self.event, kind=kind) for kind in KINDS]
-        scores = {each.kind: each.history_scores(np.concatenate(outlines)) for each in events}
+            sizes = (
+                part_scores[-1][-1].max(axis=1) if part_scores else outlines[-1][:, 1] - outlines[-1][:, 0]
+            )
+            kept = kept.including(u, histories, sizes)
+        if self.problem.largest:
+            by_part = dict(zip(KINDS, np.concatenate(part_scores, axis=1), strict=True))
+            scores = {kind: each.max(axis=1) for kind, each in by_part.items()}
+            governing = governing_weights(by_part["first_passage"], self.event.score(self.thresholds))
+        else:
+            scores = {each.kind: each.history_scores(np.concatenate(outlines)) for each in events}
+            governing = np.empty(0)
         hits = [(scores[each.kind][:, None] > each.score(self.thresholds)).sum(axis=0) for each in events]
-        return Tally.of(np.array(hits), crossings, scores["first_passage"] - self.score_at_rest, kept)
+        tally = Tally.of(np.array(hits), crossings, scores["first_passage"] - self.score_at_rest, kept)
+        return replace(tally, governing=governing)

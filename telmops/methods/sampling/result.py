@@ -10,6 +10,7 @@ import pandas as pd
 
 from telmops.helpers.arguments import Array
 from telmops.methods.result import Result
+from telmops.methods.sampling.governing import governing_remarks
 from telmops.plots import sampling as plots
 
 if TYPE_CHECKING:
@@ -26,16 +27,24 @@ class SimulationResult(Result):
         How many analyses were run, and how many of them failed.
     failed_samples, failure_times
         The variables of the first thousand that failed, for ``problem.history(u)``, and when each did.
+    governing
+        For a `Largest`, a row for each ``threshold`` and ``part`` (from 1), with its ``response`` and its
+        ``share``: the probability that it is the largest, given that the threshold is passed. Otherwise None.
     """
 
     runs: int
     failed_runs: int
     failed_samples: Array
     failure_times: Array
+    governing: pd.DataFrame | None = None
 
     def tables(self) -> dict[str, pd.DataFrame]:
         failures = pd.DataFrame({"sample": np.arange(len(self.failure_times)), "time": self.failure_times})
-        return {"failures": failures} if self.failed_runs else {}
+        tables = {} if self.governing is None else {"governing": self.governing}
+        return tables | ({"failures": failures} if self.failed_runs else {})
+
+    def remarks(self) -> list[str]:
+        return [*governing_remarks(self.governing), *super().remarks()]
 
     def plot(self) -> Figure:
         curve = self.tables().get("curve")
@@ -53,6 +62,8 @@ class MonteCarloResult(SimulationResult):
 
     def rates(self) -> pd.DataFrame:
         """The rate of crossing each threshold towards the chosen tail, in each of twenty windows of time.
+
+        For a `Largest` it is the rate at which the first of its parts crosses. A `Residual` has no rows.
 
         Returns
         -------

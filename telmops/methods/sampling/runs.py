@@ -13,6 +13,7 @@ from telmops.helpers import parallel
 from telmops.helpers.arguments import Array
 from telmops.helpers.progress import progress
 from telmops.interface.problem import BaseProblem
+from telmops.methods.event import Event
 from telmops.storage.checkpoint import Checkpoint
 
 # Samples that share a random stream and run together. Changing it changes every seed's numbers.
@@ -68,6 +69,11 @@ def run(problem: BaseProblem, u: Array) -> Array:
     """`observe`, as an event scores it: ``(samples, steps + 1)``, with a last axis of parts for a Largest."""
     histories = observe(problem, u)
     return histories if problem.largest else histories[..., 0]
+
+
+def scored(event: Event, histories: Array) -> Array:
+    """`Event.part_scores` of what `run` gave. A plain response is its own one part."""
+    return event.part_scores(histories) if histories.ndim == 3 else event.history_scores(histories)[:, None]
 
 
 def accumulate(task: Any, samples: int, checkpoint: Checkpoint, stage: str, total: Any = None) -> Any:

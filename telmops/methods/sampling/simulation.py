@@ -16,6 +16,7 @@ from telmops.interface.problem import BaseProblem, require_problem
 from telmops.methods.event import KINDS, Event
 from telmops.methods.result import provenance, warn
 from telmops.methods.sampling.estimates import names
+from telmops.methods.sampling.governing import governing_table
 from telmops.methods.sampling.kept import KeptRuns, confirm_severest
 from telmops.methods.sampling.result import SimulationResult
 from telmops.storage.archive import PathLike
@@ -55,6 +56,12 @@ class Simulation:
     def table(self, columns: dict[str, Any]) -> pd.DataFrame:
         """A row for each threshold."""
         return pd.DataFrame({"threshold": self.thresholds} | columns | {"runs": self.runs})
+
+    def governing(self, weights: ArrayLike) -> pd.DataFrame | None:
+        """A result's field, from ``(thresholds, parts)``."""
+        return (
+            governing_table(self.thresholds, self.problem.labels, weights) if self.problem.largest else None
+        )
 
     def result(self, kind: type[R], table: pd.DataFrame, reservations: Iterable[str], **fields: Any) -> R:
         """With the warnings and notes that every simulation owes. ``fields`` are those of that kind alone."""

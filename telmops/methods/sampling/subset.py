@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from telmops.helpers.arguments import whole
+from telmops.helpers.arguments import Array, whole
 from telmops.interface.problem import BaseProblem
 from telmops.methods.event import Event
 from telmops.methods.sampling import estimates
@@ -82,7 +82,7 @@ def subset_simulation(
         - ``runs``.
 
         The error includes the correlation within chains and between levels. ``curve`` has the same estimates at
-        six thresholds for each factor of ten.
+        six thresholds for each factor of ten. For a `Largest`, ``governing`` says how often each part is the largest.
         ``failed_runs``, ``failed_samples`` and ``failure_times`` tell of the analyses that failed.
 
     Raises
@@ -110,7 +110,9 @@ def subset_simulation(
     simulation.count(run.runs, run.kept)
     rows = [estimate(run, score) for score in simulation.scores]
     table = simulation.table(estimates.columns(event, rows))
-    return simulation.result(SubsetResult, table, _roughness(rows), curve=_curve(run, simulation.event))
+    governing = simulation.governing(governing_counts(run, simulation.scores, len(problem.labels)))
+    curve = _curve(run, simulation.event)
+    return simulation.result(SubsetResult, table, _roughness(rows), curve=curve, governing=governing)
 
 
 def levels_below(run: SubsetRun, score: float) -> list[Level]:
@@ -140,6 +142,15 @@ def estimate(run: SubsetRun, score: float) -> Estimate:
     variance = min(1 / ancestors - 1 / hits.size, _MOST_VARIANCE)
     cov = math.sqrt(max(within, variance / (1 - variance)))
     return estimates.lognormal(last.probability * float(hits.mean()), cov, 2 + 2 * ancestors)
+
+
+def governing_counts(run: SubsetRun, scores: Array, parts: int) -> Array:
+    """``(scores, parts)``: how many of the samples that measure each score pass it with that part the largest."""
+    counts = np.zeros((len(scores), parts))
+    for row, score in zip(counts, scores, strict=True):
+        if (level := levels_below(run, score)[-1]).parts:
+            row += np.bincount(np.array(level.parts)[np.array(level.scores) > score], minlength=parts)
+    return counts
 
 
 def effective_ancestors(level: Level, hits: NDArray[np.bool_]) -> float:

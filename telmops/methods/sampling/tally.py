@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numba
 import numpy as np
@@ -60,6 +60,8 @@ class Tally:
     bins: Array  # those that hold a peak, ascending; the last possible one holds the infinite peaks
     bin_counts: Array
     kept: KeptRuns
+    # Of a Largest's first passage: (thresholds, parts).
+    governing: Array = field(default_factory=lambda: np.empty(0))
 
     @classmethod
     def of(cls, hits: Array, crossings: Array, rises: Array, kept: KeptRuns) -> Tally:
@@ -80,6 +82,7 @@ class Tally:
             bins,
             np.bincount(places, np.append(self.bin_counts, other.bin_counts)).astype(float),
             self.kept + other.kept,
+            self.governing + other.governing,
         )
 
     def rates(self, thresholds: Array, times: Array) -> pd.DataFrame:

@@ -19,6 +19,7 @@ from telmops.methods.event import Event
 from telmops.methods.sampling import estimates, runs, subset
 from telmops.methods.sampling.chains import Chains, SubsetRun
 from telmops.methods.sampling.estimates import Estimate
+from telmops.methods.sampling.governing import governing_weights
 from telmops.methods.sampling.kept import KeptRuns
 from telmops.methods.sampling.mixture import Mixture
 from telmops.storage.checkpoint import Checkpoint
@@ -37,9 +38,13 @@ class WeightSums:
     sums: Array
     samples: int = 0
     kept: KeptRuns = field(default_factory=KeptRuns)
+    governing: Array | float = (
+        0.0  # the weights that passed, by the part that was largest: (thresholds, parts)
+    )
 
     def __add__(self, other: WeightSums) -> WeightSums:
-        return WeightSums(self.sums + other.sums, self.samples + other.samples, self.kept + other.kept)
+        samples, kept = self.samples + other.samples, self.kept + other.kept
+        return WeightSums(self.sums + other.sums, samples, kept, self.governing + other.governing)
 
 
 @dataclass(frozen=True)
@@ -59,10 +64,16 @@ class Weighted:
         for block in runs.pieces(samples, runs.BLOCK):
             u = self.mixture.draw((*self.key, 0), block)
             histories, weights = runs.run(self.problem, u), self.mixture.weights(u)
-            scores = self.event.history_scores(histories)
+            part_scores = runs.scored(self.event, histories)
+            scores = part_scores.max(axis=1)
             hits = scores[:, None] > self.threshold_scores
             sums = np.einsum("hsl,ps->hpl", np.array([hits, ~hits], dtype=float), [weights, weights**2])
-            total += WeightSums(sums, len(u), KeptRuns().including(u, histories, scores))
+            governing = (
+                governing_weights(part_scores, self.threshold_scores, weights)
+                if self.problem.largest
+                else 0.0
+            )
+            total += WeightSums(sums, len(u), KeptRuns().including(u, histories, scores), governing)
         return total
 
     def no_samples(self) -> WeightSums:

@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 from telmops.errors import AnalysisError, InputError
 from telmops.helpers import parallel
 from telmops.helpers.arguments import Array, finite_vector, flag, whole
-from telmops.interface.problem import BaseProblem, require_problem
+from telmops.interface.problem import BaseProblem, require_no_residual, require_problem
 from telmops.methods.event import Event
-from telmops.methods.result import provenance, warn
+from telmops.methods.result import warn
 from telmops.methods.telm import degrading
-from telmops.methods.telm.barriers import BarrierAnalysis
+from telmops.methods.telm.barriers import confirmed_analysis
+from telmops.methods.telm.largest import analyse_largest
 from telmops.methods.telm.result import TelmResult
 from telmops.storage.checkpoint import differences
 
@@ -82,8 +83,15 @@ def telm(
         ``searches`` has each search's cost and accuracy. Like every result it has ``notes``, ``provenance``,
         ``engine_name``, ``plot()``, ``figures()``, ``tables()``, ``to_frame()``, ``to_csv()`` and ``save()``.
 
+        For a `Largest`, the columns join the parts' design points as a series system. ``tail_lower_bound`` and
+        ``tail_upper_bound`` are the greatest and the sum of the parts' probabilities, and
+        ``first_passage_lower_bound`` and ``first_passage_upper_bound`` the same of ``first_passage_refined``.
+        ``governing`` has each part's share of the first passage, and ``parts`` each part's own result.
+
     Raises
     ------
+    InputError
+        For a `Residual`, which the samplers take.
     AnalysisError
         If no search succeeds. Its ``partial`` is the result.
 
@@ -102,7 +110,7 @@ def telm(
     >>> result.tels(0.9)
     <Tels at threshold 0.9; inputs: direction 1>
     """
-    require_problem(problem)
+    require_no_residual(problem, "telm")
     targets, notes = finite_vector("thresholds", thresholds), list(problem.notes)
     event = Event(barrier=barrier, tail=tail)
     modified = _is_modified(problem, modified, notes)
@@ -121,16 +129,12 @@ def analyse(
     steps = None if settings["times"] is None else _steps(problem, settings["times"])
     if settings["modified"]:
         problem = degrading.with_mean_energy(problem, settings["seed"], scale)
-    analysis = BarrierAnalysis(problem, thresholds, steps, settings)
-    while failure := analysis.confirmation.failure:
-        problem = problem.without_engine(failure)
-        analysis = BarrierAnalysis(problem, thresholds, steps, settings)
-    settings = settings | {"times": [round(step * problem.dt, 12) for step in analysis.steps]}
+    if problem.largest:
+        return analyse_largest(problem, thresholds, steps, settings, notes)
+    analysis = confirmed_analysis(problem, thresholds, steps, settings)
     for reservation in analysis.reservations():
         warn(notes, reservation)
-    described = provenance(problem, **settings)
-    described["checks"] += analysis.confirmation.as_records()
-    return analysis.result(described, tuple(notes))
+    return analysis.result(tuple(notes))
 
 
 def result_for(problem: BaseProblem, given: TelmResult | ArrayLike, **settings: Any) -> TelmResult:

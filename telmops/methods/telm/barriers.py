@@ -12,6 +12,7 @@ from telmops.helpers.arguments import Array
 from telmops.helpers.progress import progress
 from telmops.interface.problem import BaseProblem
 from telmops.methods.event import Event
+from telmops.methods.result import provenance
 from telmops.methods.telm import passage
 from telmops.methods.telm.design_points import DesignPoint, Finder
 from telmops.methods.telm.result import TelmResult
@@ -34,6 +35,7 @@ class BarrierAnalysis:
         self, problem: BaseProblem, thresholds: Array, steps: list[int] | None, settings: dict[str, Any]
     ) -> None:
         self.problem, self.thresholds = problem, thresholds.tolist()
+        self._settings = settings
         self._event = Event(barrier=settings["barrier"], tail=settings["tail"])
         # A structure with a prescribed degradation changes with time, whatever the motion does.
         self._stationary = problem.shaking.motion.stationary and not settings["modified"]
@@ -83,6 +85,21 @@ class BarrierAnalysis:
 
     def _last(self, x: float) -> DesignPoint:
         return self._finder.points[x, self.problem.steps]
+
+    def _points(self, x: float) -> list[DesignPoint]:
+        """The searches of a threshold's barriers, at every instant."""
+        return [point for point in self._finder.points.values() if point.target in self._event.barriers(x)]
+
+    def likeliest_crossing(self, x: float) -> passage.Crossing | None:
+        crossings = [point.crossing for point in self._points(x) if point.crossing]
+        return min(crossings, key=lambda each: each.beta, default=None)
+
+    def is_out_of_reach(self, x: float, kind: str) -> bool:
+        """Whether that kind of event has no probability only because no motion takes the response so far."""
+        if kind == "tail":
+            return self._last(x).out_of_reach and self._event.sign * (x - self.problem.static_response) > 0
+        points = self._points(x)
+        return any(point.out_of_reach for point in points) and not any(map(self._is_gap, points))
 
     def _row(self, x: float) -> dict[str, Any]:
         point, barriers = self._last(x), self._barriers.get(x)
@@ -136,8 +153,11 @@ class BarrierAnalysis:
             input_impulse=shaking.motion.along_axes(kernel)[:0:-1] / input_units,
         )
 
-    def result(self, described: dict[str, Any], notes: tuple[str, ...]) -> TelmResult:
+    def result(self, notes: tuple[str, ...]) -> TelmResult:
         problem, points = self.problem, [self._last(x) for x in self.thresholds]
+        times = [round(step * problem.dt, 12) for step in self.steps]
+        described = provenance(problem, **self._settings | {"times": times})
+        described["checks"] += self.confirmation.as_records()
         u = np.array([np.full(problem.n_variables, np.nan) if p.u is None else p.u for p in points])
         found, histories = ~np.isnan(u[:, 0]), np.full((len(u), problem.steps + 1), np.nan)
         for k in found.nonzero()[0]:
@@ -155,3 +175,13 @@ class BarrierAnalysis:
             systems=tuple(self._tels(x) for x in self.thresholds),
             barriers=pd.concat(frames or [empty], ignore_index=True),
         )
+
+
+def confirmed_analysis(
+    problem: BaseProblem, thresholds: Array, steps: list[int] | None, settings: dict[str, Any]
+) -> BarrierAnalysis:
+    """On the fastest engine whose design points OpenSees confirms."""
+    analysis = BarrierAnalysis(problem, thresholds, steps, settings)
+    while failure := analysis.confirmation.failure:
+        analysis = BarrierAnalysis(analysis.problem.without_engine(failure), thresholds, steps, settings)
+    return analysis

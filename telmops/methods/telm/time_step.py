@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from telmops.interface.problem import BaseProblem, require_problem
+from telmops.interface.problem import BaseProblem, require_no_residual
 from telmops.methods.result import Result, warn
 from telmops.methods.telm.analysis import result_for, telm
 from telmops.methods.telm.result import TelmResult
@@ -63,7 +63,8 @@ def time_step_check(
        beta  change  converged
     0  3.72     0.0       True
     """
-    last = {"times": [require_problem(problem).duration], "barrier": "single", "executor": executor}
+    require_no_residual(problem, "time_step_check", "monte_carlo at each of the two steps")
+    last = {"times": [problem.duration], "barrier": "single", "executor": executor}
     coarse = result_for(problem, thresholds, **last)
     settings = {name: coarse.provenance["settings"][name] for name in ("tail", "modified", "seed")}
     fine = telm(problem.with_time_step(problem.dt / 2), coarse.table["threshold"], **(settings | last))

@@ -1,0 +1,243 @@
+"""TELM for a Largest: each part has its own design points, and their events are joined as a series system."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from telmops.helpers.arguments import Array
+from telmops.interface.problem import BaseProblem
+from telmops.methods.event import Event
+from telmops.methods.result import provenance, warn
+from telmops.methods.sampling.governing import governing_remarks, governing_table
+from telmops.methods.telm import linear_system, union
+from telmops.methods.telm.barriers import COLUMNS, BarrierAnalysis, confirmed_analysis
+from telmops.methods.telm.passage import FIRST_PASSAGES
+from telmops.methods.telm.result import TelmResult
+from telmops.methods.vibration import normal_density
+from telmops.plots import telm as plots
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+BOUNDS = [f"{event}_{side}_bound" for event in ("tail", "first_passage") for side in ("lower", "upper")]
+_RATES = ("pdf", "upcrossing_rate", "upcrossing_rate_refined")
+# A part does not matter if its probability is below this share of the greatest.
+_NEGLIGIBLE = 0.01
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class LargestTelmResult(TelmResult):
+    """The design points, linear systems and rates in time are those of the part that governs each threshold.
+
+    Attributes
+    ----------
+    governing
+        ``threshold``, ``part`` (from 1), ``response``, and ``share``: that part's share of the first passage.
+    parts
+        Each part's own result, by its number. A part that never moves has none.
+    """
+
+    governing: pd.DataFrame
+    parts: dict[int, TelmResult]
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        frames = [_labelled(each.table, number, each) for number, each in self.parts.items()]
+        return {"governing": self.governing, "parts": pd.concat(frames, ignore_index=True)} | super().tables()
+
+    def plot(self) -> Figure:
+        return plots.with_bounds(super().plot(), self.table)
+
+    def remarks(self) -> list[str]:
+        return [*governing_remarks(self.governing), *super().remarks()]
+
+
+def _labelled(table: pd.DataFrame, number: int, result: TelmResult) -> pd.DataFrame:
+    first = {"part": number, "response": result.provenance["response"]}
+    return table.assign(**first)[[*first, *table]]
+
+
+def analyse_largest(
+    problem: BaseProblem,
+    thresholds: Array,
+    steps: list[int] | None,
+    settings: dict[str, Any],
+    notes: list[str],
+) -> LargestTelmResult:
+    analyses = {
+        k: confirmed_analysis(p, thresholds, steps, settings) for k, p in problem.moving_parts().items()
+    }
+    system = _System(problem, analyses, Event(barrier=settings["barrier"], tail=settings["tail"]))
+    rows, weights = zip(*map(system.row, range(len(thresholds))), strict=True)
+    table = pd.DataFrame(rows, columns=[*COLUMNS, *BOUNDS])
+    notes.append(
+        "The bounds are the greatest and the sum of the parts' probabilities by TELM, so they leave out TELM's "
+        "own error: verify measures that."
+    )
+    for reservation in system.reservations():
+        warn(notes, reservation)
+
+    parts = {k + 1: result for k, result in system.results.items()}
+    # For each threshold, the part whose design point stands for the whole.
+    leading = [parts[max(parts, key=lambda n: np.nan_to_num(each[n - 1]))] for each in weights]
+    by_threshold = dict(zip(thresholds.tolist(), leading, strict=True))
+
+    def of_leading(name: str) -> list[Any]:
+        return [getattr(result, name)[row] for row, result in enumerate(leading)]
+
+    return LargestTelmResult(
+        table=table,
+        provenance=_provenance(problem, list(parts.values())),
+        notes=tuple(notes),
+        design_points=np.array(of_leading("design_points")),
+        design_motions=np.array(of_leading("design_motions")),
+        design_responses=np.array(of_leading("design_responses")),
+        searches=pd.concat(
+            [_labelled(each.searches, n, each) for n, each in parts.items()], ignore_index=True
+        ),
+        systems=tuple(of_leading("systems")),
+        barriers=pd.concat(
+            [each.barriers[each.barriers["threshold"] == x] for x, each in by_threshold.items()],
+            ignore_index=True,
+        ),
+        governing=governing_table(thresholds, problem.labels, weights),
+        parts=parts,
+    )
+
+
+def _provenance(problem: BaseProblem, parts: list[TelmResult]) -> dict[str, Any]:
+    """The parts' engines and checks, under the name and fingerprint of the whole."""
+    records = [each.provenance for each in parts]
+    times = sorted({time for each in records for time in each["settings"]["times"]})
+    whole = provenance(problem, **records[0]["settings"] | {"times": times})
+    whole["engine"] = ", ".join(dict.fromkeys(each["engine"] for each in records))
+    for each in records:
+        whole["passed_over"] |= each["passed_over"]
+        whole["checks"] += [
+            check | {"check": f"{check['check']}, for {each['response']}"} for check in each["checks"]
+        ]
+    return records[0] | whole
+
+
+class _System:
+    """The parts' probabilities, joined a threshold at a time. Its arrays have an entry for each moving part."""
+
+    def __init__(self, problem: BaseProblem, analyses: dict[int, BarrierAnalysis], event: Event) -> None:
+        self._problem, self._event, self._columns = problem, event, list(analyses)
+        self._tail_event = replace(event, kind="tail")
+        self._analyses = list(analyses.values())
+        self._thresholds = np.array(self._analyses[0].thresholds)
+        self._statics = problem.static_responses
+        self.results = {k: each.result(tuple(each.reservations())) for k, each in analyses.items()}
+        self._tails = self._probabilities("tail_probability", self._tail_event)
+        self._passages = {name: self._probabilities(name, event) for name in FIRST_PASSAGES}
+
+    def _values(self, name: str) -> Array:
+        """``(thresholds, parts)``."""
+        return np.column_stack([each.table[name] for each in self.results.values()]).astype(float)
+
+    def _probabilities(self, name: str, event: Event) -> Array:
+        """A part whose search failed is NaN, or zero if it is known not to matter.
+
+        That is so if the threshold is out of its reach, or if it is negligible even at a lower threshold.
+        """
+        found, scores = self._values(name), event.score(self._thresholds)
+        known = found.copy()
+        for row, part in np.argwhere(np.isnan(found)):
+            at_most = np.fmin.reduce(found[scores <= scores[row], part])
+            beyond = self._analyses[part].is_out_of_reach(self._thresholds[row], event.kind)
+            greatest = np.fmax.reduce(found[row])
+            if (beyond and greatest >= 0) or at_most <= _NEGLIGIBLE * greatest:
+                known[row, part] = 0.0
+        return known
+
+    def row(self, row: int) -> tuple[dict[str, Any], Array]:
+        """The table's row, and the weight with which each of the problem's parts governs."""
+        x, weights = float(self._thresholds[row]), np.zeros(len(self._statics))
+        columns, tail_weights = self._tail(row)
+        if self._event.passed_at_rest(self._statics, x):
+            columns |= dict.fromkeys([*FIRST_PASSAGES, *BOUNDS[2:]], 1.0)
+            weights[self._event.score(self._statics).argmax()] = 1.0
+        else:
+            passage, passage_weights = self._first_passage(row)
+            columns |= passage
+            weights[self._columns] = passage_weights if passage_weights.sum() > 0 else tail_weights
+        return {"threshold": x} | columns, weights
+
+    def _tail(self, row: int) -> tuple[dict[str, Any], Array]:
+        each = self._tails[row]
+        still = np.delete(self._statics, self._columns)
+        if self._tail_event.passed_at_rest(still, self._thresholds[row]):
+            certain = dict.fromkeys(["tail_probability", *BOUNDS[:2]], 1.0) | dict.fromkeys(_RATES, 0.0)
+            return certain | {"beta": -np.inf, "converged": True}, 0 * each
+        columns = _bounds("tail", each) | {"converged": not np.isnan(each).any()}
+        found = np.flatnonzero(each > 0)
+        if np.isnan(each).any() or not len(found):
+            return columns, each
+        betas, results = self._values("beta")[row, found], list(self.results.values())
+        gradients = np.array([self._gradient(results[k].systems[row], self._problem.steps) for k in found])
+        # The slope of a yielding part is not its secant's, and it decides which part lies furthest beyond.
+        slopes = normal_density(betas) / self._values("pdf")[row, found]
+        gradients *= (slopes / np.linalg.norm(gradients, axis=1))[:, None]
+        governs, alone = union.overlap(betas, gradients)
+        weights = np.zeros(len(each))
+        weights[found] = each[found] * governs
+        probability = float(np.clip(weights.sum(), each.max(), 1.0))
+        columns |= {name: float(self._values(name)[row, found] @ alone) for name in _RATES}
+        # A part's own β keeps its digits where the probability rounds to 1.
+        beta = min(-float(ndtri(probability)), betas.min()) if probability < 1 else betas.min()
+        return columns | {"beta": beta, "tail_probability": probability}, weights
+
+    def _first_passage(self, row: int) -> tuple[dict[str, Any], Array]:
+        """Parts that exceed in the same swing make one excursion, which counts for the one that governs.
+
+        With ``nᵢ = −ln(1 − Pᵢ)`` excursions of each, ``P = 1 − exp(−Σ nᵢ P(i governs | i exceeds))``.
+        """
+        refined, governs = self._passages["first_passage_refined"][row], self._governs_a_swing(row)
+        columns = _bounds("first_passage", refined)
+        for name, probabilities in self._passages.items():
+            probability = -np.expm1(-_excursions(probabilities[row]) @ governs)
+            columns[name] = float(np.maximum(probability, probabilities[row].max()))
+        return columns, _excursions(refined) * governs
+
+    def _governs_a_swing(self, row: int) -> Array:
+        """From each part's likeliest crossing, all moved to the instant of the likeliest of them."""
+        governs = np.ones(len(self._analyses))
+        crossings = [each.likeliest_crossing(self._thresholds[row]) for each in self._analyses]
+        if found := {k: each for k, each in enumerate(crossings) if each is not None}:
+            betas = np.array([each.beta for each in found.values()])
+            step = list(found.values())[betas.argmin()].step
+            gradients = np.array([self._gradient(each, step) for each in found.values()])
+            if self._event.two_sided:
+                # Either sign passes, so parts that move in opposition pass together too.
+                gradients[gradients @ gradients[betas.argmin()] < 0] *= -1
+            governs[list(found)] = union.overlap(betas, gradients).governs
+        return governs
+
+    def _gradient(self, system: Any, step: int) -> Array:
+        """Of a tail-equivalent system's response at that step. At its own step, it lies along the design point."""
+        return linear_system.coefficients(system.impulse, self._problem.shaking, np.array([step]))[0]
+
+    def reservations(self) -> list[str]:
+        """Those of the parts that matter. The others' stay in their own results."""
+        said = []
+        both = np.concatenate([self._tails, self._passages["first_passage_refined"]])
+        slight = both <= _NEGLIGIBLE * np.fmax.reduce(both, axis=1, keepdims=True)
+        for part, result in enumerate(self.results.values()):
+            if not slight[:, part].all():
+                said += [f"For {result.provenance['response']}: {note}" for note in result.notes]
+        return said
+
+
+def _bounds(event: str, probabilities: Array) -> dict[str, Any]:
+    """The lower holds even if a part is unknown."""
+    lower, upper = np.fmax.reduce(probabilities), np.minimum(probabilities.sum(), 1.0)
+    return {f"{event}_lower_bound": float(lower), f"{event}_upper_bound": float(upper)}
+
+
+def _excursions(probabilities: Array) -> Array:
+    return -np.log1p(-np.minimum(probabilities, np.nextafter(1.0, 0.0)))

@@ -1,0 +1,113 @@
+"""The ``[response]`` table of a study."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, ValidationInfo
+
+from telmops.engines.opensees.storeys import storey_drifts
+from telmops.helpers.arguments import finite_vector, positive, whole
+from telmops.model import responses
+from telmops.model.compound import Largest, Residual, free_time, is_largest
+from telmops.model.model import Model
+from telmops.model.responses import Response, Terms
+from telmops.study.kinds import Kinds, choose, keys
+
+_RESIDUAL = "residual_after"
+
+
+@dataclass(frozen=True)
+class _Storeys(Response):
+    """Stands for `storey_drifts` until the study's script has run."""
+
+    dof: int
+    heights: tuple[float, ...] | None
+
+    def terms(self, model: Model) -> Terms:
+        raise NotImplementedError
+
+    def unit(self, model: Model) -> str:
+        return "ratio"
+
+    @property
+    def label(self) -> str:
+        return f"storey drifts, dof {self.dof}"
+
+
+def _storey_drifts(dof: int = 1, heights: Any = None) -> Largest:
+    if heights is not None:
+        heights = tuple(positive("A height", each) for each in finite_vector("heights", heights).tolist())
+    return Largest(_Storeys(whole("dof", dof), heights))
+
+
+def _largest(of: list[Response]) -> Largest:
+    return Largest(of)
+
+
+RESPONSES: Kinds = {
+    "displacement": responses.Displacement,
+    "drift": responses.Drift,
+    "velocity": responses.Velocity,
+    "absolute_acceleration": responses.AbsoluteAcceleration,
+    "element_force": responses.ElementForce,
+    "base_shear": responses.BaseShear,
+    "storey_drifts": _storey_drifts,
+    "largest": _largest,
+}
+
+
+def read_response(given: Any, info: ValidationInfo) -> Response:
+    """Of one table, or of a list of tables to add up."""
+    tables = given if isinstance(given, list) else [given]
+    if isinstance(given, list) and not (given and all(isinstance(term, dict) for term in given)):
+        raise ValueError("give one response, or a list of them to add up.")
+    times = [_residual_time(table) for table in tables]
+    if any(time != times[0] for time in times):
+        raise ValueError(f"the terms of a sum differ in {_RESIDUAL}: give them all the same.")
+    terms = [{key: value for key, value in table.items() if key.lower() != _RESIDUAL} for table in tables]
+    response = _sum(terms, info) if isinstance(given, list) else _one(terms[0], info)
+    return response if times[0] is None else Residual(response, positive(_RESIDUAL, times[0]))
+
+
+def _residual_time(table: Any) -> Any:
+    written = keys(table).get(_RESIDUAL)
+    return None if written is None else table[written]
+
+
+def _one(table: dict[str, Any], info: ValidationInfo) -> Response:
+    nested = {"of": list[Annotated[Any, AfterValidator(_part)]]}
+    return choose(RESPONSES, table, info, nested, default="displacement")
+
+
+def _sum(tables: list[dict[str, Any]], info: ValidationInfo) -> Response:
+    terms = [{str(key).lower(): value for key, value in table.items()} for table in tables]
+    weights = [term.pop("weight", 1.0) for term in terms]
+    if not all(isinstance(weight, int | float) for weight in weights):
+        raise ValueError("a weight is not a number: give a number.")
+    parts = [weight * _one(term, info) for weight, term in zip(weights, terms, strict=True)]
+    return sum(parts[1:], parts[0])
+
+
+def _part(given: Any, info: ValidationInfo) -> Response:
+    """A part of a Largest may have a weight, such as one over its limit."""
+    return read_response([given] if isinstance(given, dict) and "weight" in keys(given) else given, info)
+
+
+def read_plain_response(given: Any, info: ValidationInfo) -> Response:
+    response = read_response(given, info)
+    if is_largest(response) or free_time(response):
+        raise ValueError("only [response] may be a largest or a residual: give a plain response here.")
+    return response
+
+
+def completed(response: Response, model: Model) -> Response:
+    """With the model's storeys in the place of ``storey_drifts``."""
+    if isinstance(response, _Storeys):
+        return Largest(storey_drifts(model, response.dof, heights=response.heights))
+    if isinstance(response, Largest):
+        return Largest([completed(part, model) for part in response.responses])
+    if isinstance(response, Residual):
+        return Residual(completed(response.response, model), response.after)
+    return response
