@@ -84,7 +84,8 @@ class Event:
     def part_scores(self, histories: Array) -> Array:
         """``(samples, steps + 1, parts) -> (samples, parts)``. The greatest is the sample's, and its part governs.
 
-        If a failed run exceeds, only the part that was largest before it failed scores infinity.
+        If a failed run exceeds, only the part that was largest before it failed scores infinity. That is judged
+        as first passage is, so by magnitude under a double barrier, even for the tail.
         """
         failed = np.flatnonzero(~np.isfinite(histories[:, -1]).all(axis=1))
         scores = self._part_scores_reached(histories)

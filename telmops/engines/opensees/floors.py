@@ -182,6 +182,8 @@ def _by_level(skeleton: Skeleton, axis: int) -> list[Floor]:
     found = _floor_levels([level for level in levels if level.height > held[0].height], held[0].height)
     if not found:
         raise skeleton.no_floors("no level above its supports has beams or a nodal mass")
+    if held[-1].height > found[-1].height:
+        raise skeleton.no_floors("its mass lies between its supports, as a beam's does")
     base = [level for level in held if level.height < found[0].height][-1]
     upper = [Floor(level.height, level.nodes) for level in found]
     slab = tuple(node for node in base.nodes if node not in skeleton.supports)

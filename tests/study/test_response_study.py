@@ -1,0 +1,102 @@
+"""The largest and the residual of responses, in a study."""
+
+import pandas as pd
+import pytest
+from places import DATA
+
+import telmops as tm
+from telmops.study.study import load_study
+
+pytestmark = pytest.mark.filterwarnings("ignore::telmops.TelmopsWarning")
+SCRIPT = DATA / "scripts" / "bilinear_storeys.py"
+STOREYS = '[response]\ntype = "storey_drifts"\nheights = [4.0, 3.0, 3.0]\n'
+NODES = [tm.Displacement(node, 1) for node in range(4)]
+DRIFTS = tm.Largest([tm.Drift(top=k + 1, bottom=k, dof=1, height=h) for k, h in enumerate([4.0, 3.0, 3.0])])
+
+
+@pytest.fixture
+def study(tmp_path):
+    def write(response, analyses="[monte_carlo]\nsamples = 500"):
+        (tmp_path / "study.toml").write_text(
+            f"[model]\nscript = '{SCRIPT}'\n"
+            '[excitation.1]\nspectrum = { type = "white_noise", intensity = 0.02 }\n'
+            f"[problem]\nduration = 2.0\ndt = 0.02\nthresholds = [0.005]\n{response}\n{analyses}\n"
+        )
+        return tmp_path / "study.toml"
+
+    return write
+
+
+@pytest.mark.parametrize(
+    ("table", "expected"),
+    [
+        (STOREYS, DRIFTS),
+        (STOREYS + "Residual_After = 10", tm.Residual(DRIFTS, 10.0)),
+        ("[response]\nnode = 3\ndof = 1\nresidual_after = 2.0", tm.Residual(NODES[3], 2.0)),
+        (
+            '[response]\ntype = "largest"\nof = [{ node = 1, dof = 1 }, { node = 3, dof = 1, weight = 0.5 }]',
+            tm.Largest(NODES[1], 0.5 * NODES[3]),
+        ),
+        (
+            '[response]\ntype = "largest"\nof = [{ type = "storey_drifts", heights = [4, 3, 3] }, '
+            "[{ node = 3, dof = 1 }, { node = 1, dof = 1, weight = -1 }]]",
+            tm.Largest(DRIFTS, NODES[3] - NODES[1]),
+        ),
+        (
+            "[[response]]\nnode = 3\ndof = 1\nresidual_after = 2.0\n"
+            "[[response]]\nnode = 1\ndof = 1\nresidual_after = 2.0",
+            tm.Residual(NODES[3] + NODES[1], 2.0),
+        ),
+    ],
+)
+def test_a_table_gives_its_response(study, tmp_path, table, expected):
+    assert load_study(study(table)).context(tmp_path).response == expected
+
+
+@pytest.mark.parametrize(
+    ("residual", "analyses"), [("", ["telm", "monte_carlo"]), ("residual_after = 2.0", ["monte_carlo"])]
+)
+def test_a_run_reports_the_storey_that_governs(study, command_line, tmp_path, residual, analyses):
+    tables = "\n".join(f"[{name}]" for name in analyses) + "\nsamples = 500"
+    printed = command_line("run", study(STOREYS + residual, tables))
+    page = (tmp_path / "results" / "report.html").read_text("utf-8")
+    assert printed.count("The largest is storey") == page.count("The largest is storey") == len(analyses)
+    for name in analyses:
+        governing = pd.read_csv(tmp_path / "results" / f"{name}_governing.csv")
+        assert governing["response"].tolist() == ["storey 1", "storey 2", "storey 3"]
+        assert governing["share"].sum() == pytest.approx(1)
+
+
+CRITICAL = "[critical_psd]\nthreshold = 0.01\nlimits.1 = { variance = 1.0, zero_crossing_rate = 2.0 }"
+
+
+@pytest.mark.parametrize(
+    ("response", "analyses", "message"),
+    [
+        (STOREYS, "[gm_elm]", "gm_elm cannot take the largest"),
+        (STOREYS, "[elm]", "elm cannot take the largest"),
+        (STOREYS, "[telm]\n[fragility]", r"use \[simulated_fragility\]"),
+        (STOREYS, CRITICAL, "critical_psd cannot take the largest"),
+        (STOREYS + "residual_after = 5", "[telm]", "telm cannot take a response with residual_after"),
+        (STOREYS + "residual_after = 5", "[importance_sampling]", "importance_sampling cannot take"),
+        (STOREYS + "residual_after = -5", "[monte_carlo]", "residual_after is -5"),
+        (STOREYS + "height = 3", "[monte_carlo]", "did you mean 'heights'"),
+        ('[response]\ntype = "storey_drifts"\nheights = "tall"', "[monte_carlo]", "not a number"),
+        ('[response]\ntype = "largest"', "[monte_carlo]", "lacks the key 'of'"),
+        ('[response]\ntype = "largest"\nof = []', "[monte_carlo]", "no parts"),
+        ('[response]\ntype = "largest"\nof = [3]', "[monte_carlo]", "3 is not a table"),
+        (
+            "[[response]]\nnode = 3\ndof = 1\nresidual_after = 2.0\n[[response]]\nnode = 1\ndof = 1",
+            "[monte_carlo]",
+            "differ in residual_after",
+        ),
+        (
+            "[response]\nnode = 3\ndof = 1",
+            '[gm_elm.responses.all]\nresponse = { type = "storey_drifts" }',
+            "give a plain response here",
+        ),
+    ],
+)
+def test_a_mistake_is_found_before_any_run(study, response, analyses, message):
+    with pytest.raises(tm.InputError, match=message):
+        load_study(study(response, analyses))
