@@ -88,6 +88,21 @@ def test_histories_are_those_of_plain_opensees(building, residual, engine):
     assert reported[-1] == pytest.approx(true[-1], rel=1e-5)
 
 
+def test_a_fibre_frames_residual_drifts_are_those_of_plain_opensees():
+    script = DATA / "scripts" / "rc_frame.py"
+    model = tm.Model.from_script(script)
+    problem = tm.Problem(model, SHAKING, tm.Residual(tm.Largest(tm.storey_drifts(model)), 1.0), 1.0, 0.02)
+    u = 2 * normals(problem, 1)
+    ground = np.vstack([problem.ground_motion(u[0]), np.zeros((50, 1))])
+    column = structures.shake(
+        partial(runpy.run_path, str(script)),
+        ground,
+        0.02,
+        lambda: [ops.nodeDisp(n, 1) for n in (2, 12, 22, 32)],
+    )
+    assert structures.distance(problem.histories(u)[0, -1], np.diff(column[-1]) / 3.2) < 1e-6
+
+
 def test_the_ways_to_write_one_response_agree(building, residual):
     parts = building.quantity.responses
     assert tm.Largest(parts[0], tm.Largest(list(parts[1:]))) == building.quantity
