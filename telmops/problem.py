@@ -13,6 +13,7 @@ from telmops.engines import checks
 from telmops.engines.base import Unsupported
 from telmops.engines.opensees import survey
 from telmops.engines.opensees.faults import overloaded_mass
+from telmops.engines.opensees.skeleton import skeleton
 from telmops.engines.simulator import COMPILED, Simulator
 from telmops.errors import InputError, TelmopsWarning
 from telmops.helpers.arguments import Array, one_of
@@ -20,6 +21,7 @@ from telmops.interface.bouc_wen import BoucWenSystem
 from telmops.interface.checks import Check, Confirmation
 from telmops.interface.linearisation import GradientCost, Linearisation
 from telmops.interface.problem import BaseProblem
+from telmops.interface.skeleton import Skeleton
 from telmops.model import compound, degradation
 from telmops.model.model import Model, require_model
 from telmops.model.responses import Response
@@ -204,6 +206,10 @@ class Problem(BaseProblem):
             return bouc_wen_system((self if self.is_fast else self.replace(engine=COMPILED)).simulator.setup)
         except Unsupported as cause:
             raise InputError(str(cause)) from None
+
+    def with_skeleton(self) -> tuple[Skeleton | None, Self]:
+        found = skeleton(self.model, self.shaking.motion.directions, self.dt)
+        return (found[0], self.with_responses([*self.plain_responses, *found[1]])) if found else (None, self)
 
     def dissipated_energies(self) -> Callable[[Array], list[Array]]:
         springs = degradation.degrading_springs(self.model)

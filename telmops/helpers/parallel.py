@@ -47,6 +47,16 @@ def using(executor: Any) -> Iterator[None]:
         _executor.reset(token)
 
 
+@contextlib.contextmanager
+def locally() -> Iterator[None]:
+    """Keep the block's tasks on this machine's cores, whatever executor makes the runs."""
+    token = _executor.set(None)
+    try:
+        yield
+    finally:
+        _executor.reset(token)
+
+
 def width() -> int:
     """How many tasks can run at once."""
     executor = _executor.get()

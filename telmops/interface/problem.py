@@ -19,6 +19,7 @@ from telmops.interface.bouc_wen import BoucWenSystem
 from telmops.interface.checks import Check, Comparison, Confirmation
 from telmops.interface.linearisation import GradientCost, Linearisation
 from telmops.interface.shaking import Shaking
+from telmops.interface.skeleton import Skeleton
 from telmops.motion.ground import Excitation, discretise
 
 # Any seed would do. A fixed one makes the checks, and so the choice of engine, the same in every run.
@@ -146,6 +147,10 @@ class BaseProblem(ABC):
     def bouc_wen_system(self) -> BoucWenSystem:
         """The equations of motion. Raises InputError, with the cause, unless Bouc-Wen's is the only nonlinearity."""
         raise InputError("it gives no equations of motion")
+
+    def with_skeleton(self) -> tuple[Skeleton | None, Self]:
+        """What a guide is built on, and this problem with its modal coordinates after its own responses."""
+        return None, self
 
     def dissipated_energies(self) -> Callable[[Array], list[Array]]:
         """From ``(samples, n_variables)`` to each degrading spring's energy, ``(samples, steps + 1)``."""

@@ -59,6 +59,28 @@ def curves(
     return figure
 
 
+def guide(samples: pd.DataFrame, thresholds: pd.Series, response: str) -> Figure:
+    """A run that failed or ran away is drawn at the edge."""
+    figure, (axes,) = panels(height=5.0)
+    values = samples[["guide", "true"]]
+    usual = np.append(np.nanquantile(values.where(np.isfinite(values)), [0.01, 0.5]), thresholds)
+    margin = 0.25 * np.ptp(usual)
+    low, high = values.min(axis=None), values.max(axis=None)
+    ends = max(low, usual.min() - 2 * margin), min(high, usual.max() + 2 * margin)
+    shown, beyond = values.clip(*ends), (values != values.clip(*ends)).any(axis=1)
+    axes.plot(ends, ends, color="0.4", linewidth=0.8, label="a perfect guide")
+    for k, x in enumerate(thresholds[thresholds.between(*ends)]):
+        axes.axhline(x, color="0.7", linewidth=0.6, linestyle=":", label=None if k else "thresholds")
+    axes.plot(*shown[~beyond].T.to_numpy(), ".", markersize=3.5, label="runs that it had not seen")
+    if beyond.any():
+        axes.plot(
+            *shown[beyond].T.to_numpy(), "x", color="crimson", markersize=4, label="failed, or off the scale"
+        )
+    axes.set(title=literal(response), xlabel="by the guide", ylabel="by the model")
+    figure.legend(frameon=False, loc="outside lower center", ncols=2)
+    return figure
+
+
 def check(table: pd.DataFrame, response: str, settings: dict[str, Any]) -> Figure:
     events = table["event"].unique()
     figure, axes = panels(2, len(events), height=3.0)

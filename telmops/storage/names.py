@@ -55,6 +55,28 @@ RECORDS = {
         "methods.sampling.tally.Tally",
         "samples hits crossings peak_sums bins bin_counts kept governing",
     ),
+    "GuidedResult": (
+        "methods.guided.result.GuidedResult",
+        f"{_SIMULATION} curve samples explained guide_constants",
+    ),
+    "GuidedRun": (
+        "methods.guided.rounds.GuidedRun",
+        "rounds waiting lessons new_lessons constants guide kept",
+    ),
+    "GuidedRound": (
+        "methods.guided.rounds.Round",
+        "counts ranks cases edges guide_scores true_scores governing",
+    ),
+    "GuideRanks": ("methods.guided.ranks.Ranks", "betas scores variances"),
+    "GuideLessons": ("methods.guided.lessons.Lessons", "grounds modal responses"),
+    "GuideConstants": (
+        "methods.guided.springs.Constants",
+        "stiffness yield_strain hardening damping gain shares yields damage",
+    ),
+    "GuideEquations": (
+        "methods.guided.stepping.Equations",
+        "strains inertia restoring loading hardening shares yields damage",
+    ),
     "KeptRuns": ("methods.sampling.kept.KeptRuns", "failures failed failure_steps severest severity"),
     "Climb": (
         "methods.sampling.chains.SubsetRun",

@@ -35,7 +35,7 @@ class Floor(NamedTuple):
     nodes: tuple[int, ...]
 
 
-class Skeleton:
+class Geometry:
     """A model's geometry, as shaking along one dof sees it. Nodes that nothing is joined to are left out."""
 
     def __init__(self, model: Model, dof: int) -> None:
@@ -84,28 +84,28 @@ class Skeleton:
 
 def up_axis(model: Model, dof: int) -> int | None:
     """From 1. It is None for a model of springs with no length."""
-    return _up_axis(Skeleton(model, dof))
+    return _up_axis(Geometry(model, dof))
 
 
 def floors(model: Model, dof: int) -> list[Floor]:
     """From the supports' level upwards. A slab on isolators with no length is a second floor at that level."""
-    skeleton = Skeleton(model, dof)
-    axis = _up_axis(skeleton)
-    return _along_chain(skeleton) if axis is None else _by_level(skeleton, axis - 1)
+    geometry = Geometry(model, dof)
+    axis = _up_axis(geometry)
+    return _along_chain(geometry) if axis is None else _by_level(geometry, axis - 1)
 
 
-def _up_axis(skeleton: Skeleton) -> int | None:
+def _up_axis(geometry: Geometry) -> int | None:
     """The axis along which the mass lies beyond the supports. The static loads settle a tie."""
-    points, dof, total = skeleton.points, skeleton.dof, sum(skeleton.masses.values())
-    extent = skeleton.extent(points)
+    points, dof, total = geometry.points, geometry.dof, sum(geometry.masses.values())
+    extent = geometry.extent(points)
 
     def share_above(axis: int, level: float) -> float:
-        above = (m for node, m in skeleton.masses.items() if points[node][axis] > level + skeleton.tolerance)
+        above = (m for node, m in geometry.masses.items() if points[node][axis] > level + geometry.tolerance)
         return round(sum(above) / total, 2)
 
     def evidence(axis: int) -> tuple[float, ...]:
-        held = [points[node][axis] for node in skeleton.supports]
-        loads = [each.args[axis + 1 :][:1] for each in skeleton.model.named("load")]
+        held = [points[node][axis] for node in geometry.supports]
+        loads = [each.args[axis + 1 :][:1] for each in geometry.model.named("load")]
         weight = -sum(value for load in loads for value in load if not isinstance(value, str))
         beyond = share_above(axis, max(held))
         return (
@@ -120,17 +120,17 @@ def _up_axis(skeleton: Skeleton) -> int | None:
     axis = max(range(len(extent)), key=evidence)
     clear, raised, *_ = evidence(axis)
     # Springs with no length may still lie apart in plan, under a diaphragm.
-    if not any(skeleton.extent(nodes).any() for nodes in skeleton.elements.values()):
+    if not any(geometry.extent(nodes).any() for nodes in geometry.elements.values()):
         in_plan = any(
-            tie.command.name == "rigidDiaphragm" and tie.command.args[0] != axis + 1 for tie in skeleton.ties
+            tie.command.name == "rigidDiaphragm" and tie.command.args[0] != axis + 1 for tie in geometry.ties
         )
         if in_plan or not clear:
             return None
     if not raised:
-        raise skeleton.no_floors("none of its mass lies above its supports")
+        raise geometry.no_floors("none of its mass lies above its supports")
     if axis == dof - 1 and np.count_nonzero(extent) > 1:
         raise InputError(
-            f"dof {dof} is not across the height of {skeleton.model.source}, which rises along that axis: "
+            f"dof {dof} is not across the height of {geometry.model.source}, which rises along that axis: "
             f"choose a horizontal dof, or {_MEND}."
         )
     return axis + 1
@@ -148,27 +148,27 @@ class _Level(NamedTuple):
     on_column: bool
 
 
-def _levels(skeleton: Skeleton, axis: int) -> list[_Level]:
-    points, groups = skeleton.points, list[list[int]]()
+def _levels(geometry: Geometry, axis: int) -> list[_Level]:
+    points, groups = geometry.points, list[list[int]]()
     for node in sorted(points, key=lambda node: points[node][axis]):
-        if not groups or points[node][axis] - points[groups[-1][0]][axis] > skeleton.tolerance:
+        if not groups or points[node][axis] - points[groups[-1][0]][axis] > geometry.tolerance:
             groups.append([])
         groups[-1].append(node)
     place = {node: k for k, group in enumerate(groups) for node in group}
     spans, on_column = np.zeros(len(groups)), set()
-    for member in (*skeleton.elements.values(), *skeleton.model.layout.tied_nodes):
+    for member in (*geometry.elements.values(), *geometry.model.layout.tied_nodes):
         nodes = [node for node in member if node in points]
-        if len({place[node] for node in nodes}) == 1 and any(skeleton.moves[node] for node in nodes):
-            spans[place[nodes[0]]] += np.linalg.norm(skeleton.extent(nodes))
+        if len({place[node] for node in nodes}) == 1 and any(geometry.moves[node] for node in nodes):
+            spans[place[nodes[0]]] += np.linalg.norm(geometry.extent(nodes))
         for pair in itertools.combinations(nodes, 2):
-            if np.flatnonzero(skeleton.extent(pair)).tolist() == [axis]:
+            if np.flatnonzero(geometry.extent(pair)).tolist() == [axis]:
                 on_column.add(max(place[node] for node in pair))
     return [
         _Level(
             height=float(points[group[0]][axis]),
             nodes=tuple(sorted(group)),
-            mass=sum(skeleton.masses.get(node, 0.0) for node in group),
-            nodal_mass=sum(skeleton.nodal.get(node, 0.0) for node in group),
+            mass=sum(geometry.masses.get(node, 0.0) for node in group),
+            nodal_mass=sum(geometry.nodal.get(node, 0.0) for node in group),
             span=float(spans[k]),
             on_column=k in on_column,
         )
@@ -176,19 +176,19 @@ def _levels(skeleton: Skeleton, axis: int) -> list[_Level]:
     ]
 
 
-def _by_level(skeleton: Skeleton, axis: int) -> list[Floor]:
-    levels = _levels(skeleton, axis)
-    held = [level for level in levels if skeleton.supports.intersection(level.nodes)]
+def _by_level(geometry: Geometry, axis: int) -> list[Floor]:
+    levels = _levels(geometry, axis)
+    held = [level for level in levels if geometry.supports.intersection(level.nodes)]
     found = _floor_levels([level for level in levels if level.height > held[0].height], held[0].height)
     if not found:
-        raise skeleton.no_floors("no level above its supports has beams or a nodal mass")
+        raise geometry.no_floors("no level above its supports has beams or a nodal mass")
     if held[-1].height > found[-1].height:
-        raise skeleton.no_floors("its mass lies between its supports, as a beam's does")
+        raise geometry.no_floors("its mass lies between its supports, as a beam's does")
     base = [level for level in held if level.height < found[0].height][-1]
     upper = [Floor(level.height, level.nodes) for level in found]
-    slab = tuple(node for node in base.nodes if node not in skeleton.supports)
-    if base.nodal_mass or (base.span and base.mass) or skeleton.bearing_nodes().intersection(slab):
-        supports = tuple(node for node in base.nodes if node in skeleton.supports)
+    slab = tuple(node for node in base.nodes if node not in geometry.supports)
+    if base.nodal_mass or (base.span and base.mass) or geometry.bearing_nodes().intersection(slab):
+        supports = tuple(node for node in base.nodes if node in geometry.supports)
         return [Floor(base.height, supports), Floor(base.height, slab), *upper]
     return [Floor(base.height, base.nodes), *upper]
 
@@ -238,45 +238,45 @@ def _merged(levels: list[_Level], ground: float) -> list[_Level]:
 _Body = frozenset[int]
 
 
-def _bodies(skeleton: Skeleton) -> dict[int, _Body]:
+def _bodies(geometry: Geometry) -> dict[int, _Body]:
     """For each node, those that ties make sway with it. The supports are one body."""
-    body = {node: frozenset([node]) for node in skeleton.points}
-    body |= dict.fromkeys(skeleton.supports, frozenset(skeleton.supports))
-    for tie in skeleton.ties:
-        if (tie.constrained, skeleton.dof) in tie.weights and tie.retained in body:
+    body = {node: frozenset([node]) for node in geometry.points}
+    body |= dict.fromkeys(geometry.supports, frozenset(geometry.supports))
+    for tie in geometry.ties:
+        if (tie.constrained, geometry.dof) in tie.weights and tie.retained in body:
             both = body[tie.retained] | body[tie.constrained]
             body |= dict.fromkeys(both, both)
     return body
 
 
-def _along_chain(skeleton: Skeleton) -> list[Floor]:
+def _along_chain(geometry: Geometry) -> list[Floor]:
     """Each floor is the next body with mass. Springs in series may have massless nodes between them."""
-    body = _bodies(skeleton)
+    body = _bodies(geometry)
     neighbours: dict[_Body, set[_Body]] = defaultdict(set)
     # A dashpot may join any floor to the ground, so it says nothing of their order.
-    parts = springs(skeleton.model)
+    parts = springs(geometry.model)
     elastic = {each.tag for each in parts if not each.material.kind.startswith("Viscous")}
     dashpots = {each.tag for each in parts} - elastic
-    for tag, nodes in skeleton.elements.items():
+    for tag, nodes in geometry.elements.items():
         ends = {body[node] for node in nodes if node in body and tag not in dashpots}
         for end in ends:
             neighbours[end] |= ends
-    chain = [body[min(skeleton.supports)]]
+    chain = [body[min(geometry.supports)]]
     seen = set(chain)
     while True:
         waiting, reached = [chain[-1]], list[_Body]()
         while waiting:
             for other in neighbours[waiting.pop()] - seen:
                 seen.add(other)
-                (reached if other & skeleton.masses.keys() else waiting).append(other)
+                (reached if other & geometry.masses.keys() else waiting).append(other)
         if len(reached) > 1:
-            first, second = sorted(min(each & skeleton.masses.keys()) for each in reached)[:2]
-            raise skeleton.no_floors(
+            first, second = sorted(min(each & geometry.masses.keys()) for each in reached)[:2]
+            raise geometry.no_floors(
                 f"its springs branch to nodes {first} and {second}, and form no one chain"
             )
         if not reached:
             break
         chain += reached
     if len(chain) == 1:
-        raise skeleton.no_floors("no spring joins a mass to its supports")
+        raise geometry.no_floors("no spring joins a mass to its supports")
     return [Floor(math.nan, tuple(sorted(each))) for each in chain]

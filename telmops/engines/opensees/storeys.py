@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from telmops.engines.opensees.floors import Floor, Skeleton, floors, up_axis
+from telmops.engines.opensees.floors import Floor, Geometry, floors, up_axis
 from telmops.errors import InputError
 from telmops.helpers.arguments import finite_vector, positive
 from telmops.model.model import Model, require_model
@@ -50,9 +50,9 @@ def storey_drifts(model: Model, dof: int = 1, *, heights: ArrayLike | None = Non
     >>> tm.storey_drifts(model, heights=3.0)
     [Drift(top=2, bottom=1, dof=1, height=3.0)]
     """
-    skeleton = Skeleton(require_model(model), dof)
-    found, axis = _above_isolators(skeleton, floors(model, dof)), up_axis(model, dof)
-    pairs = _node_pairs(skeleton, found, axis)
+    geometry = Geometry(require_model(model), dof)
+    found, axis = _above_isolators(geometry, floors(model, dof)), up_axis(model, dof)
+    pairs = _node_pairs(geometry, found, axis)
     sizes = _heights(model, found, heights)
     return [
         Drift(top=top, bottom=bottom, dof=dof, height=height, storey=number)
@@ -60,8 +60,8 @@ def storey_drifts(model: Model, dof: int = 1, *, heights: ArrayLike | None = Non
     ]
 
 
-def _above_isolators(skeleton: Skeleton, found: list[Floor]) -> list[Floor]:
-    bearings = skeleton.bearing_nodes()
+def _above_isolators(geometry: Geometry, found: list[Floor]) -> list[Floor]:
+    bearings = geometry.bearing_nodes()
     isolated = found[0].level == found[1].level or all(bearings & set(each.nodes) for each in found[:2])
     return found[1:] if isolated and len(found) > 2 else found
 
@@ -85,19 +85,19 @@ def _heights(model: Model, found: list[Floor], given: ArrayLike | None) -> list[
     return heights * (count // len(heights))
 
 
-def _node_pairs(skeleton: Skeleton, found: list[Floor], axis: int | None) -> list[tuple[int, int]]:
+def _node_pairs(geometry: Geometry, found: list[Floor], axis: int | None) -> list[tuple[int, int]]:
     """Each storey's bottom and top node."""
     plan = {
-        node: point if axis is None else np.delete(point, axis - 1) for node, point in skeleton.points.items()
+        node: point if axis is None else np.delete(point, axis - 1) for node, point in geometry.points.items()
     }
     centre = np.average(
-        [plan[node] for node in skeleton.masses], axis=0, weights=list(skeleton.masses.values())
+        [plan[node] for node in geometry.masses], axis=0, weights=list(geometry.masses.values())
     )
-    choices = [_candidates(skeleton, floor) for floor in found]
+    choices = [_candidates(geometry, floor) for floor in found]
 
     def distance(node: int, place: np.ndarray) -> int:
         """In units of the tolerance, so that round-off decides nothing."""
-        return round(float(np.linalg.norm(plan[node] - place)) / (skeleton.tolerance or 1.0))
+        return round(float(np.linalg.norm(plan[node] - place)) / (geometry.tolerance or 1.0))
 
     def nearest(nodes: Sequence[int], place: np.ndarray) -> int:
         return min(nodes, key=lambda node: distance(node, place))
@@ -107,30 +107,30 @@ def _node_pairs(skeleton: Skeleton, found: list[Floor], axis: int | None) -> lis
 
     def crookedness(line: list[int]) -> tuple[int, int, int]:
         # A leaning column has no mass as a rule.
-        massless = sum(node not in skeleton.masses for node in line)
+        massless = sum(node not in geometry.masses for node in line)
         return sum(distance(node, plan[line[-1]]) for node in line), massless, distance(line[-1], centre)
 
     straightest = min(map(line_through, choices[-1]), key=crookedness)
     return list(itertools.pairwise(straightest))
 
 
-def _candidates(skeleton: Skeleton, floor: Floor) -> list[int]:
+def _candidates(geometry: Geometry, floor: Floor) -> list[int]:
     """The nodes that may stand for a floor. Of those at one place, the first is the best."""
-    masters = {tie.retained for tie in skeleton.ties if tie.command.name == "rigidDiaphragm"}
-    moving = [node for node in floor.nodes if skeleton.moves[node]]
+    masters = {tie.retained for tie in geometry.ties if tie.command.name == "rigidDiaphragm"}
+    moving = [node for node in floor.nodes if geometry.moves[node]]
     if own := [node for node in moving if node in masters]:
-        return sorted(own, key=lambda node: -skeleton.masses.get(node, 0.0))
-    ends = {node for nodes in skeleton.elements.values() if skeleton.extent(nodes).any() for node in nodes}
-    framed = [skeleton.moves[node] for node in floor.nodes if node in ends]
-    mass = sum(skeleton.masses.get(node, 0.0) for node in floor.nodes)
+        return sorted(own, key=lambda node: -geometry.masses.get(node, 0.0))
+    ends = {node for nodes in geometry.elements.values() if geometry.extent(nodes).any() for node in nodes}
+    framed = [geometry.moves[node] for node in floor.nodes if node in ends]
+    mass = sum(geometry.masses.get(node, 0.0) for node in floor.nodes)
     # A spring at the foot of a stick is its storey; under a frame it is the foundation.
-    is_stick = not skeleton.extent(floor.nodes).any()
+    is_stick = not geometry.extent(floor.nodes).any()
 
     def rank(node: int) -> tuple[bool, float]:
         """A tuned mass, or a damper's anchor, shares a joint's place and not its motion."""
-        own_mass = skeleton.masses.get(node, 0.0)
-        if is_stick and not any(node in skeleton.nodal for node in moving) and node in skeleton.supports:
+        own_mass = geometry.masses.get(node, 0.0)
+        if is_stick and not any(node in geometry.nodal for node in moving) and node in geometry.supports:
             return False, -np.inf
-        return not (skeleton.moves[node] in framed or own_mass > mass / 2), -own_mass
+        return not (geometry.moves[node] in framed or own_mass > mass / 2), -own_mass
 
     return sorted(floor.nodes, key=rank)

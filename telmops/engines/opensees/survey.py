@@ -20,6 +20,8 @@ from telmops.workers.pool import in_worker
 
 # OpenSees hands over its matrices dense.
 MOST_DENSE_DOFS = 3000
+# A rotary inertia below this share of the greatest is only there to keep the mass matrix regular.
+_TOKEN = 1e-3
 
 
 def accelerate_ground(ops: Any, model: Model, direction: int, acceleration: float) -> None:
@@ -106,6 +108,11 @@ def modes(model: Model, most: int = 10) -> Modes:
     moves = expansions(model)
     directions = range(1, model.layout.dimensions + 1)
     with_mass = {free for each in directions for dof in inertia(model, each) for free in moves[dof]}
+    masses = model.layout.nodal_masses
+    token = _TOKEN * max(masses.values(), default=0.0)
+    with_mass |= {
+        free for dof, mass in masses.items() if mass > token for free in moves[dof]
+    }  # a floor's twist
     equations = len({free for terms in moves.values() for free in terms})
     count, handler = min(most, len(with_mass)), _eliminating_handler(model)
     if handler is None:

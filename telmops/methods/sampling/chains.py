@@ -31,7 +31,12 @@ Rows = NDArray[np.intp]
 LENGTH = 10
 # No level goes below this probability, so that a threshold out of reach ends the run.
 FLOOR = 1e-14
-_ACCEPTANCE, _FIRST_SPREAD = 0.44, 0.6  # the rate to steer for, and s at the start, as in the paper
+_ACCEPTANCE, FIRST_SPREAD = 0.44, 0.6  # the rate to steer for, and s at the start, as in the paper
+
+
+def adapted_spread(spread: float, acceptance: float, step: int) -> float:
+    """After the step of that number within a level, from 1."""
+    return min(1.0, spread * math.exp((acceptance - _ACCEPTANCE) / math.sqrt(step)))
 
 
 @numba.njit(cache=True, nogil=True)
@@ -86,7 +91,7 @@ class SubsetRun:
     levels: list[Level] = field(default_factory=lambda: [Level(-math.inf, 1.0)])
     states: Samples | None = None
     best: Samples | None = None
-    spread: float = _FIRST_SPREAD
+    spread: float = FIRST_SPREAD
     finished: bool = False
     runs: int = 0
     kept: KeptRuns = field(default_factory=KeptRuns)
@@ -150,7 +155,7 @@ class Chains:
             run.kept += kept
         if depth:
             acceptance = sum(len(rows) for rows, *_ in moves) / self.count
-            run.spread = min(1.0, run.spread * math.exp((acceptance - _ACCEPTANCE) / math.sqrt(step)))
+            run.spread = adapted_spread(run.spread, acceptance, step)
         run.runs += self.count
         run.record(states)
 

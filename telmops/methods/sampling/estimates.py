@@ -10,6 +10,7 @@ from scipy.special import betaincinv, stdtrit
 
 # Each end of a 95 % interval leaves this much outside.
 OUTSIDE = 0.025
+_ROUGH_COV = 0.7  # above this, the 95 % interval spans more than a factor of ten
 
 
 class Estimate(NamedTuple):
@@ -33,6 +34,13 @@ def lognormal(probability: float, cov: float, freedom: float) -> Estimate:
     """The interval ``p exp(±t s)``, ``s² = ln(1 + cov²)``, with Student's t, since cov is an estimate."""
     reach = min(stdtrit(max(freedom, 1.0), 1 - OUTSIDE) * math.sqrt(math.log1p(cov**2)), 700.0)
     return Estimate(probability, cov, probability * math.exp(-reach), min(probability * math.exp(reach), 1.0))
+
+
+def roughness(rows: Sequence[Estimate], more: str) -> list[str]:
+    """A warning, if one is due. ``more`` is the argument to raise."""
+    rough = sum(_ROUGH_COV < row.cov < math.inf for row in rows)
+    said = f"{rough} of the {len(rows)} estimates are only orders of magnitude (cov > {_ROUGH_COV})"
+    return [f"{said}: use more {more}."] if rough else []
 
 
 def names(event: str) -> tuple[str, ...]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numba
@@ -53,16 +53,21 @@ def task_size(problem: BaseProblem, blocks: int) -> int:
     return blocks * BLOCK if problem.is_fast else 4
 
 
-def observe(problem: BaseProblem, u: Array) -> Array:
-    """``(samples, steps + 1, responses)``. A sample that brings OpenSees down fails alone, and is all NaN."""
+def failing_alone(analyse: Callable[[Array], Array], samples: Array, shape: tuple[int, int]) -> Array:
+    """``analyse(samples)``. A sample that brings OpenSees down fails alone: its history, of that shape, is NaN."""
     try:
-        return problem.histories(u)
+        return analyse(samples)
     except WorkerKilled:
         raise
     except WorkerError:
-        if len(u) > 1:
-            return np.concatenate([observe(problem, each[None]) for each in u])
-    return np.full((1, problem.steps + 1, len(problem.labels)), np.nan)
+        if len(samples) > 1:
+            return np.concatenate([failing_alone(analyse, each[None], shape) for each in samples])
+    return np.full((1, *shape), np.nan)
+
+
+def observe(problem: BaseProblem, u: Array) -> Array:
+    """``(samples, steps + 1, responses)``."""
+    return failing_alone(problem.histories, u, (problem.steps + 1, len(problem.labels)))
 
 
 def run(problem: BaseProblem, u: Array) -> Array:

@@ -20,7 +20,6 @@ from telmops.methods.sampling.simulation import Simulation
 from telmops.storage.archive import PathLike
 
 _CURVE_POINTS = 6  # on each level
-_ROUGH_COV = 0.7  # above this, the 95 % interval spans more than a factor of ten
 _MOST_VARIANCE = 0.9  # with one ancestor v is all but 1, and v/(1 − v) would have no bound
 
 
@@ -112,7 +111,9 @@ def subset_simulation(
     table = simulation.table(estimates.columns(event, rows))
     governing = simulation.governing(governing_counts(run, simulation.scores, len(problem.labels)))
     curve = _curve(run, simulation.event)
-    return simulation.result(SubsetResult, table, _roughness(rows), curve=curve, governing=governing)
+    return simulation.result(
+        SubsetResult, table, estimates.roughness(rows, "samples"), curve=curve, governing=governing
+    )
 
 
 def levels_below(run: SubsetRun, score: float) -> list[Level]:
@@ -162,12 +163,6 @@ def _between_chains(hits: NDArray[np.bool_]) -> float:
     """The squared coefficient of variation of the share of hits, from ``(steps, chains)``."""
     shares = hits.mean(axis=0)
     return float(shares.var(ddof=1) / (len(shares) * shares.mean() ** 2))
-
-
-def _roughness(rows: list[Estimate]) -> list[str]:
-    rough = sum(_ROUGH_COV < row.cov < math.inf for row in rows)
-    said = f"{rough} of the {len(rows)} estimates are only orders of magnitude (cov > {_ROUGH_COV})"
-    return [f"{said}: use more samples."] if rough else []
 
 
 def _curve(run: SubsetRun, event: Event) -> pd.DataFrame:

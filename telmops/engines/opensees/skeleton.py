@@ -1,0 +1,113 @@
+"""A model's `Skeleton`, from its modes and its floors. It costs no run."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from telmops.engines.opensees import survey
+from telmops.engines.opensees.floors import Floor, floors, up_axis
+from telmops.errors import InputError
+from telmops.helpers.arguments import Array
+from telmops.interface.skeleton import Skeleton
+from telmops.model.commands import Dof
+from telmops.model.constraints import expansions
+from telmops.model.model import Model
+from telmops.model.responses import Reading, Response, Terms
+
+# These bound the guide's cost. In a taller building, a spring spans several storeys.
+_MODES_ASKED, _MOST_MODES, _MOST_STOREYS = 48, 15, 12
+# Shares of a direction's mass: below the first a mode is not shaken, and above the second it is always kept.
+_UNSHAKEN, _MAIN = 1e-6, 0.2
+_FASTEST = 1.5  # ω dt of the other modes that are kept: four steps to a period
+_TOKEN = 1e-6  # of the greatest weight in a modal coordinate
+
+
+@dataclass(frozen=True)
+class ModalCoordinate(Response):
+    weights: tuple[tuple[Dof, float], ...]
+
+    def terms(self, model: Model) -> Terms:
+        return {Reading("displacement", *dof): weight for dof, weight in self.weights}
+
+    def unit(self, model: Model) -> str:
+        return model.length_unit
+
+    @property
+    def label(self) -> str:
+        return "modal coordinate"
+
+
+def skeleton(model: Model, directions: Sequence[int], dt: float) -> tuple[Skeleton, list[Response]] | None:
+    """With the responses that measure its modal coordinates. None if OpenSees finds no mode that is shaken."""
+    (frequencies, shapes), moves = survey.modes(model, _MODES_ASKED), expansions(model)
+    if not len(frequencies):
+        return None
+    lumped = survey.lumped_masses(model)
+    masses = np.array([lumped.get(dof, 0.0) if terms else 0.0 for dof, terms in moves.items()])
+    loads = np.array([[survey.inertia(model, each).get(dof, 0.0) for each in directions] for dof in moves])
+    moving = np.array([survey.moving_mass(model, each) for each in directions])
+
+    shares = ((shapes @ loads) ** 2 / moving).max(axis=1) / np.maximum(shapes**2 @ masses, 1e-300)
+    useful = np.flatnonzero((shares > _MAIN) | ((shares > _UNSHAKEN) & (frequencies * dt < _FASTEST)))
+    kept = np.sort(useful[np.argsort(-(shares / frequencies**4)[useful], kind="stable")[:_MOST_MODES]])
+    if not len(kept):
+        return None
+    # Modes of one frequency may come out oblique. Each gets the whole mass, so that q is of a displacement's size.
+    masses, loads = masses / moving[0], loads / moving[0]
+    shapes = np.linalg.solve(np.linalg.cholesky(shapes[kept] * masses @ shapes[kept].T), shapes[kept])
+
+    coordinates: list[Response] = []
+    for weights in shapes * masses:
+        counted = np.abs(weights) > _TOKEN * np.abs(weights).max()
+        pairs = zip(itertools.compress(moves, counted), weights[counted].tolist(), strict=True)
+        coordinates.append(ModalCoordinate(tuple(pairs)))
+    lines = list(_drift_lines(model, dict(zip(moves, shapes.T, strict=True))))
+    none = np.empty((0, len(kept)))
+    drifts, bendings = (
+        np.concatenate([none, *lines]),
+        np.concatenate([none, *(np.diff(x, axis=0) for x in lines)]),
+    )
+    return Skeleton(frequencies[kept], shapes @ loads, drifts, bendings), coordinates
+
+
+def _drift_lines(model: Model, shapes: dict[Dof, Array]) -> Iterator[Array]:
+    """``(storeys, modes)`` for each direction that has floors: at both edges if the floors can twist."""
+    for dof in range(1, model.layout.dimensions + 1):
+        try:
+            levels, up = floors(model, dof), up_axis(model, dof)
+        except InputError:
+            continue
+        levels = [
+            levels[k]
+            for k in np.unique(np.linspace(0, len(levels) - 1, _MOST_STOREYS + 1).round().astype(int))
+        ]
+        heights = np.nan_to_num(np.diff([floor.level for floor in levels]))
+        heights = np.where(heights > 0, heights, heights.max() or 1.0)
+        across = [axis for axis in range(model.layout.dimensions) if axis + 1 not in (dof, up)]
+        plans = [_plan(model, floor, across) for floor in levels]
+        widest = np.argmax(np.ptp(np.concatenate(plans), axis=0))
+        offsets = [plan[:, widest] for plan in plans]
+        sways = [np.array([shapes[node, dof] for node in floor.nodes]) for floor in levels]
+        for edge in (np.min, np.max) if any(map(np.ptp, offsets)) else (np.min,):
+            drifts = [
+                _sway_at(edge(offsets[k]), offsets[k], sways[k])
+                - _sway_at(edge(offsets[k]), offsets[k - 1], sways[k - 1])
+                for k in range(1, len(levels))
+            ]
+            yield np.array(drifts) / heights[:, None]
+
+
+def _plan(model: Model, floor: Floor, axes: list[int]) -> Array:
+    """The floor's nodes along these axes, and a column of zeros."""
+    return np.array([np.pad(model.layout.coordinates[node], (0, 4))[[*axes, 3]] for node in floor.nodes])
+
+
+def _sway_at(place: float, offsets: Array, sways: Array) -> Array:
+    """In each mode, of the rigid floor that comes nearest to these nodes' sways."""
+    levers = offsets - offsets.mean()
+    twist = levers @ sways / (levers @ levers) if np.ptp(offsets) else 0.0
+    return sways.mean(axis=0) + twist * (place - offsets.mean())

@@ -1,0 +1,185 @@
+"""Guided sampling: a whole curve of probabilities from a few hundred runs of the true model."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from telmops.errors import AnalysisError, InputError
+from telmops.helpers.arguments import Array, finite, positive
+from telmops.interface.problem import BaseProblem
+from telmops.methods.event import Event
+from telmops.methods.guided import judging
+from telmops.methods.guided.estimates import estimate, governing_weights, scores_at
+from telmops.methods.guided.result import GuidedResult
+from telmops.methods.guided.rounds import GuidedRun, Round
+from telmops.methods.guided.sampler import FLOOR, Sampler
+from telmops.methods.guided.schedule import schedule
+from telmops.methods.sampling import estimates
+from telmops.methods.sampling.simulation import Simulation
+from telmops.storage.archive import PathLike
+
+_TABLE_ROWS, _CURVE_ROWS = 2, 8  # for each factor of ten
+
+
+def guided_sampling(
+    problem: BaseProblem,
+    thresholds: ArrayLike | None = None,
+    *,
+    runs: int = 500,
+    seed: int = 0,
+    down_to: float = 1e-6,
+    target_cov: float | None = None,
+    event: str = "first_passage",
+    barrier: str = "double",
+    tail: str = "upper",
+    failures: str = "exceed",
+    checkpoint: PathLike | None = None,
+    executor: Any = None,
+) -> GuidedResult:
+    """Small probabilities from a few hundred runs of any model. It needs no gradient.
+
+    A cheap hysteretic guide is fitted to the first runs. It ranks a pool of motions, from the commonest to the
+    rarest, and the ranks are cut into strata. The true model then runs one motion from each stratum::
+
+        P(X > x) = Σ_strata W 1[X > x]
+
+    W is the stratum's probability. The sum is unbiased for any guide: a poor one only widens the error bar.
+
+    Parameters
+    ----------
+    problem
+        The structure, its shaking and its response.
+    thresholds
+        In the response's units, in any order. Without them, the table follows the curve.
+    runs
+        All the runs of the true model, the fit's included. At least 80.
+    seed
+        Of the random motions.
+    down_to
+        The probability at which the curve ends, if there are no thresholds. At least 1e-9.
+    target_cov
+        Stop after a round, of up to 150 runs, that leaves every row with this coefficient of variation.
+    event
+        ``"first_passage"``, over the whole duration, or ``"tail"``, at its end.
+    barrier
+        First passage is of ``|X|`` if ``"double"``, and towards the chosen tail alone if ``"single"``.
+    tail
+        ``"upper"`` is ``X > x``, and ``"lower"`` is ``X < x``.
+    failures
+        A sample whose analysis fails counts as passing every threshold if ``"exceed"``, and only those that
+        it had passed by then if ``"survive"``.
+    checkpoint
+        A file that keeps the run's state. The same call goes on from it after an interruption.
+    executor
+        A ``concurrent.futures`` executor or Dask client for the true runs. It does not change the numbers.
+
+    Returns
+    -------
+    GuidedResult
+        Its ``table`` has a row for each threshold, with these columns:
+
+        - ``threshold``.
+        - ``first_passage``, with its coefficient of variation ``first_passage_cov`` and its 95 % interval
+          from ``first_passage_low`` to ``first_passage_high``. For the tail they are ``tail_probability``,
+          ``tail_cov``, ``tail_low`` and ``tail_high``.
+        - ``runs``.
+
+        The error includes that of the guide's pool. ``curve`` has the same estimates at more thresholds,
+        ``samples`` each run beside the guide's forecast, and ``governing`` the shares of a `Largest`'s parts.
+        ``failed_runs``, ``failed_samples`` and ``failure_times`` tell of the analyses that failed.
+
+    Raises
+    ------
+    InputError
+        If the runs are too few to fit a guide and then sample.
+    AnalysisError
+        If every analysis fails.
+
+    Examples
+    --------
+    >>> import telmops as tm
+    >>> from importlib.resources import files
+    >>> model = tm.Model.from_script(files("telmops.models") / "oscillator.py")
+    >>> noise = {1: tm.TimeDomain(tm.WhiteNoise(intensity=1.0))}
+    >>> problem = tm.Problem(model, noise, tm.Displacement(node=2, dof=1), duration=10.0, dt=0.01)
+    >>> row = tm.guided_sampling(problem, [0.9], runs=200).table.iloc[0]
+    >>> print(f"{row.first_passage:.2f}, from {row.runs:.0f} runs")
+    0.01, from 200 runs
+    """
+    target = None if target_cov is None else positive("target_cov", target_cov)
+    steps = schedule("runs", runs, may_stop=target is not None)
+    if not FLOOR <= finite("down_to", down_to) < 0.5:
+        raise InputError(f"down_to is {down_to!r}: give a probability from {FLOOR:g} to below 0.5.")
+    whole_curve, chosen = thresholds is None, Event(event, barrier, tail, failures)
+    settings = {"runs": int(runs), "seed": seed, "event": event, "target_cov": target}
+    settings["down_to"] = down_to if whole_curve else None
+    simulation = Simulation(problem, 0.0 if thresholds is None else thresholds, chosen, settings)
+
+    def scores_of(run: GuidedRun) -> Array:
+        return _along_curve(run.counted, down_to, _TABLE_ROWS) if whole_curve else simulation.scores
+
+    def enough(run: GuidedRun) -> bool:
+        return target is not None and all(estimate(run.counted, x).cov <= target for x in scores_of(run))
+
+    aim = (None, down_to) if whole_curve else (simulation.scores, FLOOR)
+    with simulation.running("guided_sampling", checkpoint, executor) as saved:
+        run = Sampler(problem, chosen, (simulation.seed,), *aim).sample(steps, saved, "rounds", enough)
+    simulation.count(run.runs, run.kept)
+    if not len(scores := scores_of(run)):
+        raise AnalysisError(
+            "Most analyses fail, so there is no curve to follow: give thresholds, or check the motion's intensity.",
+            partial=run.kept.failed,
+        )
+    if whole_curve:
+        simulation.thresholds = chosen.value(scores)
+    return _result(simulation, run, scores, down_to if whole_curve else None, target)
+
+
+def _result(
+    simulation: Simulation, run: GuidedRun, scores: Array, down_to: float | None, target: float | None
+) -> GuidedResult:
+    rounds, event = run.counted, simulation.event
+    rows = [estimate(rounds, score) for score in scores]
+    reservations = judging.reservations(rounds, event, scores) + estimates.roughness(rows, "runs")
+    if target is not None and (rough := sum(row.cov > target for row in rows)):
+        reservations.append(
+            f"The runs ended with {rough} of the {len(rows)} rows above target_cov: allow more runs."
+        )
+    rarest = min((row.probability for row in rows if row.probability), default=FLOOR)
+    if down_to is not None and rarest > 10 * down_to:
+        reservations.append(
+            f"The curve ends at {rarest:.1e}, short of down_to: beyond it the analyses fail, or no run reached."
+        )
+    along = _along_curve(rounds, rarest, _CURVE_ROWS)
+    curve = {"threshold": event.value(along)} | estimates.columns(
+        event.kind, [estimate(rounds, x) for x in along]
+    )
+    parts = len(simulation.problem.static_responses)
+    return simulation.result(
+        GuidedResult,
+        simulation.table(estimates.columns(event.kind, rows)),
+        reservations,
+        governing=simulation.governing(governing_weights(rounds, scores, parts)),
+        curve=pd.DataFrame(curve),
+        samples=judging.samples(rounds, event),
+        explained=judging.explained(rounds),
+        guide_constants=run.guide,
+    )
+
+
+def _along_curve(rounds: Sequence[Round], rarest: float, per_decade: int) -> Array:
+    """Round scores whose probabilities fall evenly from a half to about ``rarest``."""
+    count = max(3, math.ceil(-per_decade * math.log10(2 * rarest)) + 1)
+    scores = scores_at(rounds, np.geomspace(max(0.5, rarest), min(0.5, rarest), count))
+    scores = scores[np.isfinite(scores)]
+    # Three digits, or more where a static offset leaves the scores close together.
+    digits = (
+        3 + sum(np.ptp(scores) < np.abs(scores).max() * 0.3 * 0.1**k for k in range(9)) if len(scores) else 3
+    )
+    return np.unique([float(f"{score:.{digits}g}") for score in scores])

@@ -1,0 +1,129 @@
+"""Fitting the guide to true runs, by least squares on their histories and peaks."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from telmops.helpers import parallel
+from telmops.helpers.arguments import Array
+from telmops.methods.guided import stepping
+from telmops.methods.guided.lessons import Lessons, fit_readout, peaks_of, until_collapse
+from telmops.methods.guided.springs import Constants, Springs
+
+# About this many values of the histories enter the fit, which bounds its cost.
+_VALUES = 12_000
+# The weight of an output's peak, over that of its whole history.
+_PEAK_WEIGHT = 1.0
+# A run with a greater error counts by its root, so that a few which the guide cannot follow do not rule.
+_OUTLIER = 0.05
+# The weight of a constant's distance from its usual value, in units of its range. It settles the idle ones.
+_PRIOR = 0.005
+# Single precision needs a wide difference. It is a share of each constant's range.
+_DIFFERENCE = 3e-4
+_TRIAL_STEPS, _MOST_STEPS, _SETTLED = 6, 25, 2e-3
+
+# The shares and the yield strains of the elements, for laws like those of steel and of concrete.
+_LAWS = (
+    ([0.5, 0.25, 0.1, 0.03, 0.03, 0.03, 0.06], [1.0, 0.6, 1.0, 1.0, 1.0, 1.0, 0.5]),
+    ([0.1, 0.1, 0.1, 0.25, 0.1, 0.2, 0.15], [2.0, 0.5, 1.0, 1.5, 1.5, 0.5, 0.2]),
+)
+# The yield strains are over each spring's measured strength.
+_LOWEST = (-1.5, -2.5, -0.5, math.log(1e-3), -1.0, 0.0, -3.0, [0.0, 0.0, 0.0])
+_HIGHEST = (1.0, 3.5, 0.99, math.log(1.5), 1.0, 1.0, 2.0, [3.5, 0.5, 0.05])
+
+
+class Fit:
+    """The outputs that it compares are the responses, and then the springs' strains."""
+
+    def __init__(self, springs: Springs, lessons: Lessons, dt: float) -> None:
+        self._springs, self._dt, self._lanes = springs, dt, stepping.in_lanes(lessons.grounds)
+        modes, directions = springs.participation.shape
+        modal = np.eye(modes, 3 * modes + 2 * directions)
+        linear = springs.equations(self._usual(_LAWS[0], np.zeros(len(springs.strains)), hardening=1.0), dt)
+        lessons = until_collapse(
+            lessons, self._by_run(peaks_of(stepping.respond(linear, modal, self._lanes)))
+        )
+        self.readout = fit_readout(lessons)
+        self._outputs = np.concatenate([self.readout, springs.strains @ modal])
+        self._strengths = np.log(springs.strengths(lessons, dt))
+
+        true = np.concatenate([lessons.responses, lessons.modal @ springs.strains.T], axis=-1)
+        stride = math.ceil(true.size / _VALUES)
+        self._instants = np.arange(stride // 2, true.shape[1], stride)
+        peaks = np.nan_to_num(peaks_of(true))
+        # An output counts by its size beside the largest of its group: the responses, or the strains.
+        groups = np.split(peaks + 1e-30, [len(self.readout)], axis=1)
+        self._sizes = np.hstack([np.maximum(each, 0.01 * each.max(axis=1, keepdims=True)) for each in groups])
+        self._weights = np.hstack([each / np.linalg.norm(each, axis=1, keepdims=True) for each in groups])
+        self._true, self._failed = true[:, self._instants], np.isnan(true[:, -1, :1])
+        self._peaks = np.maximum(peaks, 0.1 * self._sizes)
+
+    def from_scratch(self) -> Constants:
+        trials = [self._least_squares(self._usual(law, self._strengths), _TRIAL_STEPS) for law in _LAWS]
+        return self.from_(min(trials, key=lambda trial: trial[0])[1])
+
+    def from_(self, start: Constants) -> Constants:
+        return self._least_squares(start, _MOST_STEPS)[1]
+
+    def _usual(
+        self, law: tuple[list[float], list[float]], strengths: Array, hardening: float = 0.05
+    ) -> Constants:
+        springs, modes = np.zeros(len(strengths)), np.zeros(len(self._springs.frequencies))
+        return Constants(
+            stiffness=springs,
+            yield_strain=strengths,
+            hardening=springs + hardening,
+            damping=modes + math.log(0.04),
+            gain=modes,
+            shares=np.array(law[0]),
+            yields=np.log(law[1]),
+            damage=np.array([math.log(3.0), 0.01, 0.0005]),
+        )
+
+    def _by_run(self, blocks: Array) -> Array:
+        return np.moveaxis(np.concatenate(blocks, axis=-1), -1, 0)
+
+    def _errors(self, constants: Constants) -> Array:
+        """``(runs, errors)``. They grow ever more slowly, since a guide that collapses is wrong by any amount."""
+        blocks = stepping.respond(self._springs.equations(constants, self._dt), self._outputs, self._lanes)
+        count = len(self._sizes)
+        histories, peaks = (
+            self._by_run(blocks[:, self._instants])[:count],
+            self._by_run(peaks_of(blocks))[:count],
+        )
+        by_instant = np.tanh((histories - self._true) / self._sizes[:, None]) / math.sqrt(len(self._instants))
+        by_peak = np.tanh(np.log(np.maximum(peaks, 0.1 * self._sizes) / self._peaks))
+        # A run that failed had not yet reached its peak.
+        by_peak = _PEAK_WEIGHT * np.where(self._failed, np.minimum(by_peak, 0), by_peak)
+        errors = np.concatenate([by_instant, by_peak[:, None]], axis=1) * self._weights[:, None]
+        return np.nan_to_num(errors.reshape(count, -1))
+
+    def _least_squares(self, start: Constants, steps: int) -> tuple[float, Constants]:
+        """The sum of squares and the constants. The search sees each constant's place from 0 to 1 in its range."""
+        from scipy.optimize import least_squares
+
+        low, high = (self._bound(start, ends) for ends in (_LOWEST, _HIGHEST))
+        usual = (self._usual(_LAWS[0], self._strengths).vector - low) / (high - low)
+
+        def constants(place: Array) -> Constants:
+            return start.with_vector(low + place * (high - low))
+
+        def residuals(place: Array) -> Array:
+            errors = self._errors(constants(place))
+            errors /= (1 + (errors**2).sum(axis=1, keepdims=True) / _OUTLIER**2) ** 0.25
+            return np.append(errors, _PRIOR * (place - usual))
+
+        def jacobian(place: Array) -> Array:
+            moves = np.where(place < 0.9, _DIFFERENCE, -_DIFFERENCE)
+            here, *moved = parallel.ordered_map(residuals, [place, *(place + np.diag(moves))])
+            return (np.array(moved) - here).T / moves
+
+        first = np.clip((start.vector - low) / (high - low), 1e-3, 1 - 1e-3)
+        found = least_squares(residuals, first, jacobian, (0, 1), ftol=_SETTLED, max_nfev=steps, x_scale=0.05)
+        return found.cost, constants(found.x)
+
+    def _bound(self, like: Constants, ends: tuple[object, ...]) -> Array:
+        bound = Constants(*(np.zeros(len(each)) + end for each, end in zip(like, ends, strict=True)))
+        return bound._replace(yield_strain=bound.yield_strain + self._strengths).vector

@@ -1,0 +1,87 @@
+"""The true runs that a guide is fitted to, and what follows from them by linear regression alone."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from telmops.helpers.arguments import Array
+from telmops.interface.skeleton import Skeleton
+from telmops.methods.guided import stepping
+from telmops.methods.guided.stepping import Single
+from telmops.methods.sampling.chains import Rows
+
+# Some features nearly repeat others. The ridge keeps their weights from growing large and cancelling.
+_RIDGE = 1e-5
+# A feature that adds less than this share of what the first does is dropped, which spares the guide its cost.
+_NEGLIGIBLE = 1e-3
+# A run collapses at this many times the usual ratio of the true to the linear peak, which is at most so large.
+_COLLAPSE, _MOST_USUAL = 6.0, 20.0
+
+
+class Lessons(NamedTuple):
+    """Each is ``(runs, steps + 1, columns)``, less its value at rest, and NaN from a failure on."""
+
+    grounds: Single
+    modal: Single
+    responses: Single
+
+    def take(self, rows: Rows) -> Lessons:
+        return Lessons(*(each[rows] for each in self))
+
+
+def joined(several: Sequence[Lessons]) -> Lessons:
+    return Lessons(*map(np.concatenate, zip(*several, strict=True)))
+
+
+def peaks_of(histories: Array) -> Array:
+    """Of the magnitudes along the second axis, as far as they are known."""
+    return np.fmax(np.fmax.reduce(histories, axis=1), -np.fmin.reduce(histories, axis=1))
+
+
+def until_collapse(lessons: Lessons, linear_peaks: Array) -> Lessons:
+    """With each run that runs away cut short, as if it had failed. ``linear_peaks`` are of the modal coordinates.
+
+    An isolated structure always moves far more than its linear self, so the milder runs say what is usual.
+    """
+    linear = linear_peaks[: len(lessons.modal)].max(axis=1)
+    growth = np.abs(lessons.modal).max(axis=2) / linear[:, None]
+    usual = np.clip(np.quantile(np.nan_to_num(growth).max(axis=1), 0.25), 1.0, _MOST_USUAL)
+    lost = np.logical_or.accumulate(growth > _COLLAPSE * usual, axis=1)[..., None]
+    return Lessons(lessons.grounds, *(np.where(lost, np.nan, each) for each in lessons[1:]))
+
+
+def fit_readout(lessons: Lessons) -> Array:
+    """``(responses, features)``: each response as a linear function of the true modal motion."""
+    count = 3 * lessons.modal.shape[2] + 2 * lessons.grounds.shape[2]
+    normal, right = np.zeros((count, count)), np.zeros((count, lessons.responses.shape[2]))
+    for ground, q, response in zip(*lessons, strict=True):
+        features, wanted = stepping.features(q[None].astype(float), ground[None])[0], response[1:-1]
+        known = np.isfinite(features).all(axis=1) & np.isfinite(wanted).all(axis=1)
+        if size := float(
+            np.abs(wanted[known]).max(initial=0.0)
+        ):  # so that a collapse does not drown the rest
+            features, wanted = features[known] / size, wanted[known] / size
+            normal, right = normal + features.T @ features, right + features.T @ wanted
+    sizes = np.sqrt(np.diag(normal)) + 1e-150
+    weights = np.linalg.solve(
+        normal / np.outer(sizes, sizes) + _RIDGE * np.eye(count), right / sizes[:, None]
+    )
+    weights[np.abs(weights) < _NEGLIGIBLE * np.abs(weights).max(axis=0)] = 0.0
+    return (weights / sizes[:, None]).T
+
+
+def oscillators(lessons: Lessons, dt: float) -> Skeleton:
+    """For a structure that tells no modes: each response is taken for an oscillator's displacement."""
+    count, directions = lessons.modal.shape[2], lessons.grounds.shape[2]
+    frequencies, participation = np.empty(count), np.empty((count, directions))
+    for k in range(count):
+        features = stepping.features(lessons.modal[..., [k]], lessons.grounds).reshape(-1, 3 + 2 * directions)
+        features = features[np.isfinite(features).all(axis=1)].astype(float)
+        # The second difference, from the displacement, the first difference and the smoothed ground.
+        weights = np.linalg.lstsq(features[:, [0, 1, *range(3, 3 + directions)]], features[:, 2])[0]
+        frequencies[k], participation[k] = np.sqrt(np.clip(-weights[0], 1e-6, 1.0)) / dt, -weights[2:] / dt**2
+    none = np.empty((0, count))
+    return Skeleton(frequencies, participation, none, none)

@@ -1,0 +1,161 @@
+"""The rounds of guided sampling. Each fits the guide, builds a pool, draws from it and runs the true model.
+
+A round's motions are drawn after its guide is fixed. So every round is an unbiased estimate by itself, and a
+fair test of that guide.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from telmops.errors import AnalysisError
+from telmops.helpers import parallel
+from telmops.helpers.arguments import Array
+from telmops.helpers.progress import progress
+from telmops.interface.problem import BaseProblem
+from telmops.methods.event import Event
+from telmops.methods.guided import strata
+from telmops.methods.guided.guide import Guide
+from telmops.methods.guided.lessons import Lessons, joined
+from telmops.methods.guided.link import Link
+from telmops.methods.guided.pool import Pool, build_pools
+from telmops.methods.guided.rounds import GuidedRun, Round
+from telmops.methods.guided.schedule import Step
+from telmops.methods.guided.training import Trainer
+from telmops.methods.sampling import runs
+from telmops.storage.checkpoint import Checkpoint
+
+# No runs are spent on a threshold that seems rarer than this.
+FLOOR = 1e-9
+# The first motions are scaled by up to this, so that the guide sees the structure yield.
+_STRONGEST = 2.0
+_NEW_LESSONS = 32  # from each counted round that teaches
+_RUNS_PER_FAMILY = 40  # a pool has a subset simulation for so many runs, which keeps its error below theirs
+_CURVE_TARGETS = 20  # thresholds that stand for a whole curve
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """It aims at the thresholds of these ``scores``, or without them at the whole curve, down to ``rarest``."""
+
+    problem: BaseProblem
+    event: Event
+    key: runs.Key
+    scores: Array | None
+    rarest: float = FLOOR
+    scales: Sequence[float] = (1.0,)  # of the motion, at each intensity
+
+    @cached_property
+    def _trainer(self) -> Trainer:
+        return Trainer(self.problem, self.event)
+
+    def sample(
+        self,
+        steps: list[Step],
+        saved: Checkpoint,
+        stage: str,
+        enough: Callable[[GuidedRun], bool] | None = None,
+    ) -> GuidedRun:
+        """Make all the rounds, or stop when those so far are ``enough``."""
+        run: GuidedRun = saved.get(stage) or GuidedRun()
+        with progress("Guided sampling", sum(step.runs for step in steps) - run.runs) as advance:
+            while run.waiting is not None or len(run.rounds) < len(steps):
+                if run.waiting is None:
+                    if enough and run.counted and enough(run):
+                        break
+                    self._begin_round(run, steps)
+                for made in self._make_runs(run, steps[len(run.rounds) - 1]):
+                    saved.put(stage, run)
+                    advance(made)
+                self._end_round(run)
+        return run
+
+    def _begin_round(self, run: GuidedRun, steps: list[Step]) -> None:
+        number = len(run.rounds)
+        step, key = steps[number], (*self.key, number)
+        if not number:
+            scales = np.geomspace(min(self.scales), _STRONGEST * max(self.scales), step.runs)
+            u = scales[:, None] * runs.generator(key).standard_normal((step.runs, self.problem.n_variables))
+            begun = Round(False, [], np.zeros(step.runs, np.intp), np.empty((0, 2)), np.empty(0))
+        else:
+            constants, guide = run.constants, run.guide
+            if guide is None or steps[number - 1].teaches:
+                constants, guide = self._trainer.fit(joined(run.lessons), constants)
+            u, begun = self._draw(Guide(self.problem, *guide), run.rounds[-1], step, key)
+            run.constants, run.guide = constants, guide
+            run.lessons = run.lessons if step.teaches else []
+        run.waiting, run.rounds = u, [*run.rounds, begun]
+
+    def _draw(self, guide: Guide, last: Round, step: Step, key: runs.Key) -> tuple[Array, Round]:
+        """One motion from each stratum, in proportion to the pool's weights."""
+        pools, densities = self._pools(guide, last, step, key)
+        rng, edges = runs.generator(key), strata.cut(densities, step.runs)
+        places = [pool.at(rng.uniform(each[:-1], each[1:])) for pool, each in zip(pools, edges, strict=True)]
+        drawn = list(zip(self.scales, pools, places, strict=True))
+        return np.concatenate([scale * pool.variables(at) for scale, pool, at in drawn]), Round(
+            counts=step.counts,
+            ranks=[pool.ranks for pool in pools],
+            cases=np.repeat(np.arange(len(pools)), [len(at) for at in places]),
+            edges=np.concatenate([np.column_stack([each[:-1], each[1:]]) for each in edges]),
+            guide_scores=np.concatenate([pool.scores[at] for _, pool, at in drawn]),
+        )
+
+    def _pools(self, guide: Guide, last: Round, step: Step, key: runs.Key) -> tuple[list[Pool], Array]:
+        """One for each intensity, and the density of runs over the ranks of each."""
+        guides = [guide.scaled(scale) for scale in self.scales]
+        if not step.counts:
+            # There is no link to trust yet, so the guide is taken at its word.
+            highest = math.inf if self.scores is None else self.scores.max()
+            pools = build_pools(guides, self.event, key, 1, [self.rarest] * len(guides), highest)
+            return pools, np.array([strata.even(pool.rarest) for pool in pools])
+        families = math.ceil(step.runs / _RUNS_PER_FAMILY / len(guides))
+        reaches = [strata.reach(each) for each in self._wanted(last.link)]
+        pools = build_pools(guides, self.event, key, families, reaches, math.inf)
+        # By the new pools' ranks, since a sharp guide would miss a threshold by the old pools' error.
+        return pools, strata.defended(self._wanted(last.link_to([pool.ranks for pool in pools])))
+
+    def _wanted(self, link: Link) -> list[Array]:
+        if self.scores is None:
+            return [strata.wanted(link, link.ranks_at(np.geomspace(0.5, self.rarest, _CURVE_TARGETS)), 0.0)]
+        cases = range(len(self.scales))
+        return [strata.wanted(link, link.ranks_of(self.scores, case), self.rarest) for case in cases]
+
+    def _make_runs(self, run: GuidedRun, step: Step) -> Iterator[int]:
+        """They all go out at once, a slow run to a task. It yields each count of runs that the state takes in."""
+        assert run.waiting is not None
+        task = self._trainer.run_to_teach if step.teaches else self._trainer.run
+        left = range(len(run.rounds[-1].true_scores), len(run.waiting))
+        pieces = runs.pieces(left, runs.BLOCK if self.problem.is_fast else 1)
+        for scores, kept, lessons in parallel.ordered_map(task, [run.waiting[each] for each in pieces]):
+            so_far = run.rounds[-1]
+            true_scores = np.append(so_far.true_scores, scores.max(axis=1))
+            governing = np.append(so_far.governing, scores.argmax(axis=1))
+            run.rounds[-1] = replace(so_far, true_scores=true_scores, governing=governing)
+            run.kept += kept
+            run.new_lessons += [lessons] if lessons else []
+            yield len(scores)
+
+    def _end_round(self, run: GuidedRun) -> None:
+        if run.kept.failures == run.runs and (len(run.rounds) > 1 or run.kept.failure_steps.max() < 3):
+            raise AnalysisError(
+                f"All {run.runs} analyses failed: check the motion's intensity and units, or use a smaller dt.",
+                partial=run.kept.failed,
+            )
+        if run.new_lessons:
+            run.lessons = [*run.lessons, _worth_learning(joined(run.new_lessons), run.rounds[-1])]
+        run.waiting, run.new_lessons = None, []
+
+
+def _worth_learning(lessons: Lessons, taught: Round) -> Lessons:
+    """Of a counted round: the runs that the guide judged worst, and as many spread over the ranks."""
+    if not taught.counts:
+        return lessons
+    errors = np.abs(taught.link.true_ranks - taught.link.guide_ranks)
+    worst, others = np.split(np.argsort(-errors, kind="stable"), [_NEW_LESSONS // 2])
+    spread = np.sort(others)[np.linspace(0, len(others) - 1, _NEW_LESSONS // 2).astype(int)]
+    return lessons.take(np.union1d(worst, spread))

@@ -1,0 +1,177 @@
+"""The guide's equations, compiled. Many motions step side by side, in single precision, as vector instructions.
+
+With q the modal coordinates, Δ their increment in a step, and h the springs' forces::
+
+    x = strains · q,    Δ' = inertia · Δ + restoring · h(x) + loading · ā,    q' = q + Δ'
+
+A spring's strain x and its force h are in units of its yield strain. ā is the ground's acceleration, smoothed
+over three steps as Newmark's rule does.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from telmops.helpers.arguments import Array
+
+Single = NDArray[np.float32]
+
+LANES = 64
+# A spring is these elements side by side. Each has a share of the stiffness, and its own yield strain.
+ELEMENTS = (
+    "plastic",
+    "second plastic",
+    "Bouc-Wen",
+    "peak-oriented",
+    "slack",
+    "origin-oriented",
+    "self-centring",
+)
+
+# Where each state of a spring starts in its row. Fixed offsets let the compiler see that they never overlap.
+_X, _H, _LAST, _PLASTIC, _SECOND, _SMOOTH, _PEAKED, _MOST, _LEAST, _SLIP, _ROW = range(0, 11 * LANES, LANES)
+# Plain numbers would turn the arithmetic into double precision.
+_ZERO, _ONE, _QUARTER, _TINY = np.float32([0, 1, 0.25, 1e-6])
+# Beyond this ductility a softening spring pushes no harder, so that a collapse stays finite.
+_RUNAWAY = np.float32(1000)
+_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": True, "_nrt": False}
+
+
+class Equations(NamedTuple):
+    strains: Single  # (springs, modes)
+    inertia: Single  # (modes, modes)
+    restoring: Single  # (modes, springs)
+    loading: Single  # (modes, directions)
+    hardening: Single  # of each spring; negative under P-Delta
+    shares: Single  # of each of the ELEMENTS
+    yields: Single
+    damage: Single  # the ductility at which strength starts to fall; its fall by ductility, and by slip
+
+
+@numba.njit(inline="always", **_OPTIONS)
+def _clip(value: float, bound: float) -> float:
+    return min(max(value, -bound), bound)
+
+
+@numba.njit(**_OPTIONS)
+def _spring(row: Single, hardening: float, shares: Single, yields: Single, damage: Single) -> None:
+    """From a spring's new strain to its force, in every lane."""
+    w1, w2, w3, w4, w5, w6, w7 = shares[0], shares[1], shares[2], shares[3], shares[4], shares[5], shares[6]
+    y1, y2, y3, y4, y5, y6, y7 = yields[0], yields[1], yields[2], yields[3], yields[4], yields[5], yields[6]
+    onset, by_ductility, by_slip, curvature = damage[0], damage[1], damage[2], _ONE / (y3 * y3)
+    for k in range(LANES):
+        x, last, most, least = row[_X + k], row[_LAST + k], row[_MOST + k], row[_LEAST + k]
+        step = x - last
+        way = _ONE if step > _ZERO else -_ONE
+
+        trial = row[_PLASTIC + k] + step
+        plastic, second = _clip(trial, y1), _clip(row[_SECOND + k] + step, y2)
+        slip = row[_SLIP + k] + abs(trial - plastic)
+
+        smooth = row[_SMOOTH + k]
+        smooth = _clip(smooth + step * (_ONE - curvature * max(way * smooth, _ZERO) ** 2), y3)
+
+        # It unloads elastically, and then heads for the furthest point so far. Mirrored, to move upwards.
+        force, target = way * row[_PEAKED + k], max(most if step > _ZERO else -least, y4)
+        start, base = way * last - min(force, _ZERO), max(force, _ZERO)
+        slope = min((y4 - base) / max(target - start, _TINY), _ONE)
+        peaked = way * min(force + way * step, base + slope * (way * x - start), y4)
+
+        most, least = max(most, x), min(least, x)
+        slack = max(x - max(most - y5, _ZERO), _ZERO) + min(x - min(least + y5, _ZERO), _ZERO)
+        secant = x * y6 / max(most if x > _ZERO else -least, y6)
+
+        total = w1 * plastic + w2 * second + w3 * smooth + w4 * peaked + w5 * slack + w6 * secant
+        total += w7 * _clip(x, y7)
+        loss = by_ductility * max(max(most, -least) - onset, _ZERO) + by_slip * slip
+        row[_H + k] = hardening * _clip(x, _RUNAWAY) + (_ONE - hardening) * total / (_ONE + loss)
+        row[_X + k] = _ZERO  # ready for the next step's sum
+        row[_LAST + k], row[_MOST + k], row[_LEAST + k], row[_SLIP + k] = x, most, least, slip
+        row[_PLASTIC + k], row[_SECOND + k], row[_SMOOTH + k], row[_PEAKED + k] = (
+            plastic,
+            second,
+            smooth,
+            peaked,
+        )
+
+
+@numba.njit(**_OPTIONS)
+def _add_product(total: Single, matrix: Single, terms: Single, start: int) -> None:
+    """``total[:, :LANES] += matrix @ terms[:, start : start + LANES]``. BLAS is slower at this size."""
+    offset = np.uint64(start)  # unsigned, or each index would be checked for counting from the end
+    for i in range(matrix.shape[0]):
+        for j in range(matrix.shape[1]):
+            weight = matrix[i, j]
+            if weight != _ZERO:
+                for k in range(LANES):
+                    total[i, k] += weight * terms[j, offset + np.uint64(k)]
+
+
+@numba.njit(**_OPTIONS)
+def _integrate(
+    equations: Equations, readout: Single, ground: Single, rows: Single, work: Single, outputs: Single
+) -> None:
+    """``ground`` is ``(steps + 1, directions, LANES)``. The last three start as zeros."""
+    strains, inertia, restoring, loading, hardening, shares, yields, damage = equations
+    (springs, modes), directions, last = strains.shape, ground.shape[1], len(ground) - 1
+    before, after, state = work[:modes], work[modes : 2 * modes], work[2 * modes :]  # the state is `features`
+    smoothed, plain = state[3 * modes :], state[3 * modes + directions :]
+    for n in range(last + 1):
+        earlier, now, later = ground[max(n - 1, 0)], ground[n], ground[min(n + 1, last)]
+        for d in range(directions):
+            for k in range(LANES):
+                plain[d, k] = now[d, k]
+                smoothed[d, k] = _QUARTER * (earlier[d, k] + now[d, k] + now[d, k] + later[d, k])
+        _add_product(rows, strains, state, 0)
+        for s in range(springs):
+            _spring(rows[s], hardening[s], shares, yields, damage)
+        _add_product(after, inertia, before, 0)
+        _add_product(after, restoring, rows, _H)
+        _add_product(after, loading, smoothed, 0)
+        for i in range(modes):
+            for k in range(LANES):
+                state[modes + i, k] = after[i, k] + before[i, k]
+            for k in range(LANES):
+                state[2 * modes + i, k] = after[i, k] - before[i, k]
+        _add_product(outputs[n], readout, state, 0)
+        for i in range(modes):
+            for k in range(LANES):
+                state[i, k] += after[i, k]
+                before[i, k], after[i, k] = after[i, k], _ZERO
+
+
+def in_lanes(grounds: Array) -> Single:
+    """``(samples, steps + 1, directions) -> (blocks, steps + 1, directions, LANES)``, filled up with rest."""
+    lanes = np.zeros((-(-len(grounds) // LANES), *grounds.shape[1:], LANES), np.float32)
+    for block, first in zip(lanes, range(0, len(grounds), LANES), strict=True):
+        some = grounds[first : first + LANES]
+        block[..., : len(some)] = some.transpose(1, 2, 0)
+    return lanes
+
+
+def respond(equations: Equations, readout: Array, lanes: Single) -> Single:
+    """``(blocks, steps + 1, outputs, LANES)``: the `features` of the guide's motion, times the readout."""
+    outputs = np.zeros((*lanes.shape[:2], len(readout), LANES), np.float32)
+    springs, modes = equations.strains.shape
+    for ground, block in zip(lanes, outputs, strict=True):
+        rows = np.zeros((springs, _ROW), np.float32)
+        work = np.zeros((2 * modes + readout.shape[1], LANES), np.float32)
+        _integrate(equations, np.ascontiguousarray(readout, np.float32), ground, rows, work, block)
+    return outputs
+
+
+def features(q: Array, grounds: Array) -> Array:
+    """What a response is read from, at every step but the first and last: ``(samples, steps − 1, features)``.
+
+    They are the modal displacements, their first and second differences, and the ground's acceleration, smoothed
+    and plain. A force is nearly linear in these too, since it balances the inertia.
+    """
+    before, now, after = q[:, :-2], q[:, 1:-1], q[:, 2:]
+    smoothed = (grounds[:, :-2] + 2 * grounds[:, 1:-1] + grounds[:, 2:]) / 4
+    return np.concatenate(
+        [now, after - before, after - 2 * now + before, smoothed, grounds[:, 1:-1]], axis=-1
+    )

@@ -1,0 +1,64 @@
+"""Where the runs go. The guide's ranks are cut into strata, and each stratum gets one run.
+
+A stratum weighs what the pool says that it does, so the weighted runs are unbiased for any guide and any cut.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from telmops.helpers.arguments import Array
+from telmops.methods.guided.link import BETAS, MASSES, Link
+
+# Whatever the link says, these shares of the runs go to motions as they come, and evenly over the ranks.
+_ORDINARY, _EVEN = 0.08, 0.10
+_COMMONEST = -2.0  # the rank from which runs are spread evenly
+# The link's scatter is trusted only so far: the cut allows for this many times as much.
+_WIDENING = 1.5
+_LEAST_RUNS = 2  # at each intensity
+
+
+def even(rarest: float) -> Array:
+    """A density of runs over `BETAS` that is the same at all ranks down to that probability."""
+    density = (BETAS >= _COMMONEST) & (BETAS <= max(-ndtri(rarest), 1.0))
+    return density / density.sum()
+
+
+def wanted(link: Link, ranks: Array, rarest: float) -> Array:
+    """Neyman's density, ``φ(b) sqrt(Σ p (1 − p)/P²)``, which makes the sum of the squared covs least."""
+    probabilities = link.chances(ranks) @ MASSES
+    ranks, probabilities = ranks[probabilities > rarest], probabilities[probabilities > rarest]
+    chances = link.chances(ranks, _WIDENING)
+    # By the widened link, so that a threshold is not given runs for an error that they cannot mend.
+    probabilities = np.sqrt(probabilities * (chances @ MASSES))
+    return MASSES * np.sqrt((chances * (1 - chances) / probabilities[:, None] ** 2).sum(axis=0))
+
+
+def reach(density: Array) -> float:
+    """The guide's probability beyond which a density has next to no runs."""
+    if not density.any():
+        return 0.1
+    return float(ndtr(-BETAS[np.searchsorted(np.cumsum(density), 0.98 * density.sum())]))
+
+
+def defended(densities: Sequence[Array]) -> Array:
+    """``(intensities, BETAS)``, with the runs that go where the guide sees no danger."""
+    defence = np.array([_ORDINARY * MASSES + _EVEN * even(reach(each)) for each in densities]) / len(
+        densities
+    )
+    return defence + (1 - _ORDINARY - _EVEN) * np.array(densities) / (np.sum(densities) or 1.0)
+
+
+def cut(densities: Array, runs: int) -> list[Array]:
+    """For each intensity, the edges of its strata as the guide's probabilities, from 0 to 1."""
+    least = min(_LEAST_RUNS, runs // len(densities))
+    shares = np.cumsum(densities.sum(axis=1)) / densities.sum()
+    counts = least + np.diff(np.rint(shares * (runs - least * len(densities))), prepend=0).astype(int)
+    edges = []
+    for density, count in zip(densities, counts, strict=True):
+        inner = np.interp(np.arange(count - 1, 0, -1) / count, np.cumsum(density) / density.sum(), BETAS)
+        edges.append(np.concatenate([[0.0], ndtr(-inner), [1.0]]) if count else np.zeros(1))
+    return edges
