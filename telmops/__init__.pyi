@@ -12,8 +12,8 @@ from .methods.critical.limits import MotionLimits as MotionLimits
 from .methods.elm.analysis import elm as elm
 from .methods.fragility.analysis import fragility as fragility
 from .methods.gm_elm.analysis import gm_elm as gm_elm
-from .methods.guided.analysis import guided_sampling as guided_sampling
 from .methods.sampling.fragility import simulated_fragility as simulated_fragility
+from .methods.sampling.guided.analysis import guided_sampling as guided_sampling
 from .methods.sampling.importance import importance_sampling as importance_sampling
 from .methods.sampling.monte_carlo import monte_carlo as monte_carlo
 from .methods.sampling.subset import subset_simulation as subset_simulation

@@ -76,7 +76,7 @@ def pinching() -> None:
 
 
 def eccentric() -> None:
-    """Three rigid floors of 18 m by 12 m, on five unlike frames of springs. Z is up, and the centres are 100, 200, 300."""
+    """Three rigid floors of 18 m by 12 m, on five unlike frames of springs. Z is up."""
     import openseespy.opensees as ops
 
     ops.model("basic", "-ndm", 3, "-ndf", 6)

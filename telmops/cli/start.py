@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-import json
 import os
 import tomllib
 from pathlib import Path
 from typing import Annotated
 
-import numpy as np
 import typer
 
 from telmops.cli.check import (
-    TRIAL_SPECTRUM,
-    USUAL_DURATION,
     Answers,
     Arguments,
     BeforePushover,
@@ -27,39 +23,6 @@ from telmops.cli.check import (
 from telmops.errors import InputError
 from telmops.helpers.arguments import one_of
 from telmops.helpers.files import replacing
-
-_STUDY = """\
-# Run this study with: telmops run {name}
-
-[model]
-script = {script}  # relative to this file
-length_unit = "{length_unit}"  # m, mm, cm, in or ft. Motions are in SI, and are converted.
-{script_options}
-# The shaking in OpenSees direction {direction}. These constants stand for a moderate earthquake on firm
-# ground: put in your own, or fit them to a record with "telmops fit".
-[excitation.{direction}]
-spectrum = {{ type = "clough_penzien", {spectrum} }}
-# envelope = {{ type = "hsu_bernard", t_max = 4.0 }}  # without one, the motion is stationary
-
-[response]
-type = "displacement"  # or drift, velocity, absolute_acceleration, element_force, base_shear
-node = {node}
-dof = {direction}
-
-[problem]
-duration = {duration}  # s
-dt = {dt}  # s
-engine = "auto"  # on this model: {engine}
-thresholds = {thresholds}  # in {unit}; these are 2 to 4 standard deviations of the elastic response
-
-# Each table below is one analysis, and gives one CSV file.
-[telm]
-"""
-_CHECKED = """
-# The error of TELM, measured by simulation.
-{off}[verify]
-{off}max_runs = {runs}
-"""
 
 
 def examples() -> dict[str, Path]:
@@ -106,7 +69,8 @@ def init(
     answers: Answers = None,
     before_pushover: BeforePushover = False,
 ) -> None:
-    """Write a commented study for your script."""
+    """Write a commented study that suits your script and what its runs cost."""
+    from telmops.cli.first_study import first_study
     from telmops.report.diagnosis import describe_model, fine_step
 
     path = out or script.with_suffix(".toml")
@@ -114,29 +78,10 @@ def init(
         path = out / f"{script.stem}.toml"
     options = {"arguments": arguments, "answers": answers, "before_pushover": before_pushover}
     model = captured(script, length_unit, **options)
-    problem = trial_problem(model, direction, node, None, None)
-    directions, dt = problem.shaking.motion.directions, fine_step(model)
-    faint = 1e-3 * np.random.default_rng(0).standard_normal((4, problem.n_variables))
-    sigma = 1e3 * float(np.std(problem.histories(faint)[:, problem.steps // 2 :]))
-    text = _STUDY.format(
-        name=json.dumps(path.name, ensure_ascii=False).strip('"'),
-        script=json.dumps(_relative(script, path.parent), ensure_ascii=False),
-        length_unit=model.length_unit,
-        script_options="".join(
-            f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in options.items() if value
-        ),
-        direction=directions[0],
-        spectrum=", ".join(f"{key} = {value}" for key, value in TRIAL_SPECTRUM.items()),
-        node=vars(problem.quantity)["node"],
-        duration=round(round(USUAL_DURATION / dt) * dt, 9),
-        dt=float(f"{dt:.9g}"),
-        engine=problem.engine_name,
-        thresholds=[float(f"{abs(problem.static_response) + k * sigma:.3g}") for k in (2, 2.5, 3, 3.5, 4)],
-        unit=problem.quantity.unit(model),
-    )
-    text += _CHECKED.format(off="", runs=50000) if problem.is_fast else _CHECKED.format(off="# ", runs=3000)
+    problem, dt = trial_problem(model, direction, node, None, None), fine_step(model)
+    text = first_study(path.name, _relative(script, path.parent), options, problem, dt, storeys=node is None)
     _write_new({path: text.encode()})
-    for warning in (*problem.notes, *describe_model(model, directions, dt).traps):
+    for warning in (*problem.notes, *describe_model(model, problem.shaking.motion.directions, dt).traps):
         typer.echo(f"warning: {warning}", err=True)
     typer.echo(f"Wrote {path}. Set its motion and thresholds, then: telmops run {path}")
 

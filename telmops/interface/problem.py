@@ -405,9 +405,7 @@ class _Part(BaseProblem):
         return self._whole.is_fast
 
 
-def require_plain(
-    problem: Any, method: str, instead: str = "monte_carlo or subset_simulation"
-) -> BaseProblem:
+def require_plain(problem: Any, method: str, instead: str = "guided_sampling or monte_carlo") -> BaseProblem:
     """For a method that follows one history, and would otherwise answer for the first part alone."""
     if require_no_residual(problem, method, instead).largest:
         raise InputError(f"{method} cannot take a Largest: give it one of the parts, or use {instead}.")
@@ -415,7 +413,7 @@ def require_plain(
 
 
 def require_no_residual(
-    problem: Any, method: str, instead: str = "monte_carlo or subset_simulation"
+    problem: Any, method: str, instead: str = "guided_sampling or monte_carlo"
 ) -> BaseProblem:
     if require_problem(problem).free_steps:
         raise InputError(f"{method} cannot take a Residual: use {instead}.")

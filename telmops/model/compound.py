@@ -21,7 +21,7 @@ class _Compound(Response):
     def terms(self, model: Model) -> NoReturn:
         raise InputError(
             f"A {type(self).__name__} can only be the one response of a Problem: give plain responses here, "
-            "or make a Problem of it for monte_carlo or subset_simulation."
+            "or make a Problem of it for guided_sampling or monte_carlo."
         )
 
     def _parts(self) -> NoReturn:

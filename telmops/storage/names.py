@@ -56,25 +56,25 @@ RECORDS = {
         "samples hits crossings peak_sums bins bin_counts kept governing",
     ),
     "GuidedResult": (
-        "methods.guided.result.GuidedResult",
+        "methods.sampling.guided.result.GuidedResult",
         f"{_SIMULATION} curve samples explained guide_constants",
     ),
     "GuidedRun": (
-        "methods.guided.rounds.GuidedRun",
+        "methods.sampling.guided.rounds.GuidedRun",
         "rounds waiting lessons new_lessons constants guide kept",
     ),
     "GuidedRound": (
-        "methods.guided.rounds.Round",
-        "counts ranks cases edges guide_scores true_scores governing",
+        "methods.sampling.guided.rounds.Round",
+        "counts ranks cases edges guide_scores true_scores governing failed",
     ),
-    "GuideRanks": ("methods.guided.ranks.Ranks", "betas scores variances"),
-    "GuideLessons": ("methods.guided.lessons.Lessons", "grounds modal responses"),
+    "GuideRanks": ("methods.sampling.guided.ranks.Ranks", "betas scores variances"),
+    "GuideLessons": ("methods.guide.lessons.Lessons", "grounds modal responses"),
     "GuideConstants": (
-        "methods.guided.springs.Constants",
+        "methods.guide.springs.Constants",
         "stiffness yield_strain hardening damping gain shares yields damage",
     ),
     "GuideEquations": (
-        "methods.guided.stepping.Equations",
+        "methods.guide.stepping.Equations",
         "strains inertia restoring loading hardening shares yields damage",
     ),
     "KeptRuns": ("methods.sampling.kept.KeptRuns", "failures failed failure_steps severest severity"),

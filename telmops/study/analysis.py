@@ -63,7 +63,7 @@ class AnalysisTable(Section):
     def validate_against(self, context: Context, named: set[str]) -> None:
         """Raise now, before any long work, if the rest of the study does not suit this table."""
         method, response = type(self).function.__name__, context.response_table
-        instead = "[simulated_fragility]" if method == "fragility" else "[monte_carlo] or [subset_simulation]"
+        instead = "[simulated_fragility]" if method == "fragility" else "[guided_sampling] or [monte_carlo]"
         if free_time(response) and method in _NO_RESIDUAL:
             raise InputError(f"{method} cannot take a response with residual_after: use {instead}.")
         if is_largest(response) and method in _NO_LARGEST:

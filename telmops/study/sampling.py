@@ -5,6 +5,8 @@ from __future__ import annotations
 from telmops.errors import InputError
 from telmops.methods.result import Result
 from telmops.methods.sampling.fragility import simulated_fragility
+from telmops.methods.sampling.guided.analysis import guided_sampling
+from telmops.methods.sampling.guided.schedule import schedule
 from telmops.methods.sampling.importance import importance_sampling
 from telmops.methods.sampling.monte_carlo import monte_carlo
 from telmops.methods.sampling.subset import subset_simulation
@@ -14,12 +16,33 @@ from telmops.study.section import Word
 from telmops.study.tables import Numbers
 
 
-class _Simulation(AtThresholds):
-    samples: int | None = None
+class _Sampler(AtThresholds):
     seed: int | None = None
     barrier: Word | None = None
     tail: Word | None = None
     failures: Word | None = None
+
+
+class _Simulation(_Sampler):
+    samples: int | None = None
+
+
+class GuidedSampling(_Sampler):
+    """With no thresholds here or in ``[problem]``, or with ``down_to``, it follows the whole curve."""
+
+    function = guided_sampling
+
+    runs: int | None = None
+    down_to: float | None = None
+    target_cov: float | None = None
+    event: Word | None = None
+
+    def validate_against(self, context: Context, named: set[str]) -> None:
+        if self.runs is not None:
+            schedule("runs", self.runs)
+
+    def source(self, context: Context) -> list[float] | None:
+        return self.thresholds or (None if self.down_to else context.settings.thresholds)
 
 
 class MonteCarlo(_Simulation):
@@ -46,6 +69,7 @@ class SimulatedFragility(_Simulation):
     period: float | None = None
     damping: float | None = None
     method: Word | None = None
+    runs: int | None = None
 
 
 class Verify(AnalysisTable):

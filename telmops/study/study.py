@@ -16,6 +16,7 @@ from telmops.study.critical import CriticalPsd
 from telmops.study.gm_elm import GmElm
 from telmops.study.motion import ExcitationTable, build_excitation
 from telmops.study.sampling import (
+    GuidedSampling,
     ImportanceSampling,
     MonteCarlo,
     SimulatedFragility,
@@ -45,6 +46,7 @@ class Study(Section):
     monte_carlo: MonteCarlo | None = None
     importance_sampling: ImportanceSampling | None = None
     subset_simulation: SubsetSimulation | None = None
+    guided_sampling: GuidedSampling | None = None
     simulated_fragility: SimulatedFragility | None = None
 
     @property

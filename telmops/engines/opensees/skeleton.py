@@ -58,7 +58,7 @@ def skeleton(model: Model, directions: Sequence[int], dt: float) -> tuple[Skelet
         return None
     # Modes of one frequency may come out oblique. Each gets the whole mass, so that q is of a displacement's size.
     masses, loads = masses / moving[0], loads / moving[0]
-    shapes = np.linalg.solve(np.linalg.cholesky(shapes[kept] * masses @ shapes[kept].T), shapes[kept])
+    shapes = np.linalg.inv(np.linalg.cholesky(shapes[kept] * masses @ shapes[kept].T)) @ shapes[kept]
 
     coordinates: list[Response] = []
     for weights in shapes * masses:

@@ -3,26 +3,36 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import log_ndtr
 
+from telmops.errors import InputError
 from telmops.helpers.arguments import Array, one_of, whole
 from telmops.helpers.progress import progress
 from telmops.interface.problem import BaseProblem
 from telmops.methods.event import KINDS, Event
 from telmops.methods.fragility.intensity import Measure, checked_intensities
-from telmops.methods.sampling import estimates, runs, subset
+from telmops.methods.sampling import estimates, subset
 from telmops.methods.sampling.chains import LENGTH, Chains
+from telmops.methods.sampling.estimates import Estimate
+from telmops.methods.sampling.guided.estimates import estimate, governing_weights
+from telmops.methods.sampling.guided.judging import reservations
+from telmops.methods.sampling.guided.sampler import Sampler
+from telmops.methods.sampling.guided.schedule import schedule
 from telmops.methods.sampling.monte_carlo import Crude
 from telmops.methods.sampling.result import SimulatedFragilityResult
+from telmops.methods.sampling.runs import accumulate
 from telmops.methods.sampling.simulation import Simulation
 from telmops.storage.archive import PathLike
+from telmops.storage.checkpoint import Checkpoint
 
-_EVENT = "first_passage"
+_EVENT, _METHODS = "first_passage", ("monte_carlo", "subset", "guided")
+_SAMPLES, _RUNS = 2000, 500
+_RAREST = 1e-7  # the guided method only bounds what is rarer, since the intensities share its runs
 _TYPICAL_DISPERSION = 0.3  # where the fit starts
 
 
@@ -35,7 +45,8 @@ def simulated_fragility(
     period: float | None = None,
     damping: float = 0.05,
     method: str = "monte_carlo",
-    samples: int = 2000,
+    samples: int | None = None,
+    runs: int | None = None,
     seed: int = 0,
     barrier: str = "double",
     tail: str = "upper",
@@ -43,7 +54,7 @@ def simulated_fragility(
     checkpoint: PathLike | None = None,
     executor: Any = None,
 ) -> SimulatedFragilityResult:
-    """The probability of first passage against the motion's intensity. Every intensity has the same motions.
+    """The probability of first passage against the motion's intensity.
 
     It simulates at each intensity, and fits each threshold's curve by greatest binomial likelihood (Baker 2015)::
 
@@ -62,8 +73,13 @@ def simulated_fragility(
         or ``"sa"``, in g.
     period, damping
         Of the spectral acceleration: its period in seconds, and its damping ratio.
-    method, samples
-        ``"monte_carlo"``, with that many samples at each intensity; or ``"subset"``, on each level.
+    method
+        ``"monte_carlo"`` or ``"subset"``, which use the same motions at every intensity; or ``"guided"``, which
+        shares one guide and one budget among the intensities, and reaches down to 1e-7.
+    samples
+        At each intensity, or on each level of subset simulation: 2,000 by default.
+    runs
+        The budget of the guided method, the fit's runs included: by default ``samples`` if given, and else 500.
     seed
         Of the random motions.
     barrier
@@ -86,7 +102,7 @@ def simulated_fragility(
         - ``threshold``, ``intensity``, and ``scale``, the factor on the motion's amplitude.
         - ``first_passage``, with its coefficient of variation ``first_passage_cov`` and its 95 % interval
           from ``first_passage_low`` to ``first_passage_high``.
-        - ``runs``, ``failed_runs``: at that intensity.
+        - ``runs``, ``failed_runs``: at that intensity. The result's own count those that fit a guide too.
 
         ``lognormal`` has each ``threshold``'s ``median`` and ``dispersion``. They are NaN unless two intensities
         have probabilities between 0.01 and 0.99.
@@ -110,39 +126,98 @@ def simulated_fragility(
     """
     event = Event(_EVENT, barrier, tail, failures)
     given, chosen = checked_intensities(intensities), Measure(measure, period, damping)
-    crude = one_of("method", method, ("monte_carlo", "subset")) == "monte_carlo"
-    samples = whole("samples", samples, 1 if crude else 2 * LENGTH)
     settings = {"intensities": given.tolist(), "measure": measure, "period": period, "damping": damping}
-    settings |= {"method": method, "samples": samples, "seed": seed}
-    simulation, frames = Simulation(problem, thresholds, event, settings), []
-    with (
-        simulation.running("simulated_fragility", checkpoint, executor) as saved,
-        progress("Intensities", len(given)) as advance,
-    ):
-        for number, scale in enumerate(given / chosen.of(problem, simulation.seed)):
-            if crude:
-                task = Crude(problem.scaled(scale), event, simulation.thresholds, simulation.seed)
-                tally = runs.accumulate(task, samples, saved, f"{number}")
-                rows = [estimates.binomial(hits, samples) for hits in tally.hits[KINDS.index(_EVENT)]]
-                count, kept = samples, tally.kept
-            else:
-                chains = Chains(problem.scaled(scale), event, (simulation.seed,), math.ceil(samples / LENGTH))
-                run = chains.simulate(simulation.scores.max(), saved, f"{number}")
-                rows = [subset.estimate(run, score) for score in simulation.scores]
-                count, kept = run.runs, run.kept
-            columns = {"intensity": given[number], "scale": scale} | estimates.columns(_EVENT, rows)
-            frames.append(simulation.table(columns).assign(runs=count, failed_runs=kept.failures))
-            # Scaled, so that they replay on the problem as it was given.
-            simulation.count(count, kept.scaled(scale))
-            advance(1)
+    settings |= {"method": one_of("method", method, _METHODS), **_sizes(method, samples, runs), "seed": seed}
+    simulation, doubts = Simulation(problem, thresholds, event, settings), list[str]()
+    with simulation.running("simulated_fragility", checkpoint, executor) as saved:
+        scales = given / chosen.of(problem, simulation.seed)
+        found = (
+            _guided(simulation, scales, saved, doubts)
+            if method == "guided"
+            else _in_turn(simulation, scales, saved)
+        )
+    frames, governing = [], []
+    for intensity, scale, (rows, count, failures, parts) in zip(given, scales, found, strict=True):
+        columns = {"intensity": intensity, "scale": scale} | estimates.columns(_EVENT, rows)
+        frames.append(simulation.table(columns).assign(runs=count, failed_runs=failures))
+        if (shares := simulation.governing(parts)) is not None:
+            governing.append(shares.assign(intensity=intensity))
     table = pd.concat(frames).sort_index(kind="stable").reset_index(drop=True)
     fits = [
         {"threshold": x} | fit_lognormal(rows["intensity"].to_numpy(), rows[_EVENT].to_numpy())
         for x, rows in table.groupby("threshold", sort=False)
     ]
-    result = simulation.result(SimulatedFragilityResult, table, [], lognormal=pd.DataFrame(fits))
+    result = simulation.result(
+        SimulatedFragilityResult,
+        table,
+        doubts,
+        lognormal=pd.DataFrame(fits),
+        governing=pd.concat(governing, ignore_index=True) if governing else None,
+    )
     result.provenance["intensity_label"] = chosen.label
     return result
+
+
+def _sizes(method: str, samples: int | None, budget: int | None) -> dict[str, int]:
+    if method == "guided":
+        given = [each for each in (budget, samples) if each is not None]
+        return {"runs": whole("runs", given[0] if given else _RUNS)}
+    if budget is not None:
+        raise InputError(f"runs is the budget of method='guided': for {method!r}, give samples.")
+    least = 1 if method == "monte_carlo" else 2 * LENGTH
+    return {"samples": whole("samples", _SAMPLES if samples is None else samples, least)}
+
+
+class _AtIntensity(NamedTuple):
+    rows: list[Estimate]
+    runs: int
+    failures: int
+    governing: Any  # for a Largest: (thresholds, parts)
+
+
+def _in_turn(simulation: Simulation, scales: Array, saved: Checkpoint) -> list[_AtIntensity]:
+    event, samples, found = simulation.event, simulation.settings["samples"], []
+    with progress("Intensities", len(scales)) as advance:
+        for number, scale in enumerate(scales):
+            problem = simulation.problem.scaled(scale)
+            if simulation.settings["method"] == "monte_carlo":
+                task = Crude(problem, event, simulation.thresholds, simulation.seed)
+                tally = accumulate(task, samples, saved, f"{number}")
+                rows = [estimates.binomial(hits, samples) for hits in tally.hits[KINDS.index(_EVENT)]]
+                count, kept, parts = samples, tally.kept, tally.governing
+            else:
+                chains = Chains(problem, event, (simulation.seed,), math.ceil(samples / LENGTH))
+                run = chains.simulate(simulation.scores.max(), saved, f"{number}")
+                rows = [subset.estimate(run, score) for score in simulation.scores]
+                count, kept = run.runs, run.kept
+                parts = subset.governing_counts(run, simulation.scores, len(problem.labels))
+            found.append(_AtIntensity(rows, count, kept.failures, parts))
+            # Scaled, so that they replay on the problem as it was given.
+            simulation.count(count, kept.scaled(scale))
+            advance(1)
+    return found
+
+
+def _guided(
+    simulation: Simulation, scales: Array, saved: Checkpoint, doubts: list[str]
+) -> list[_AtIntensity]:
+    """It adds to ``doubts`` what the user must know of the guide."""
+    problem, event, scores = simulation.problem, simulation.event, simulation.scores
+    sampler = Sampler(problem, event, (simulation.seed,), scores, _RAREST, scales.tolist())
+    run = sampler.sample(schedule("runs", simulation.settings["runs"], len(scales)), saved, "rounds")
+    simulation.count(run.runs, run.kept)
+    doubts += reservations(run.counted, event, scores)
+    cases = np.concatenate([each.cases for each in run.counted])
+    failed = np.concatenate([each.failed for each in run.counted])
+    return [
+        _AtIntensity(
+            rows=[estimate(run.counted, score, case) for score in scores],
+            runs=int((cases == case).sum()),
+            failures=int(failed[cases == case].sum()),
+            governing=governing_weights(run.counted, scores, len(problem.labels), case),
+        )
+        for case in range(len(scales))
+    ]
 
 
 def fit_lognormal(intensities: Array, probabilities: Array) -> dict[str, float]:

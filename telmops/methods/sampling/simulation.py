@@ -36,7 +36,7 @@ class Simulation:
         self.thresholds = finite_vector("thresholds", thresholds)
         self.scores = event.score(self.thresholds)
         self.seed = whole("seed", settings["seed"], 0)
-        self.settings = settings | {"seed": self.seed} | event.settings
+        self.settings: dict[str, Any] = settings | {"seed": self.seed} | event.settings
         self.runs, self.kept = 0, KeptRuns()
 
     @contextlib.contextmanager

@@ -15,6 +15,10 @@ from telmops.methods.event import KINDS, Event
 from telmops.methods.sampling import design_points, estimates, runs, subset
 from telmops.methods.sampling.chains import FLOOR, LENGTH, SubsetRun
 from telmops.methods.sampling.estimates import Estimate
+from telmops.methods.sampling.guided.estimates import estimate, too_rough
+from telmops.methods.sampling.guided.judging import reservations
+from telmops.methods.sampling.guided.sampler import Sampler
+from telmops.methods.sampling.guided.schedule import schedule
 from telmops.methods.sampling.mixture import Mixture
 from telmops.methods.sampling.result import VerifyResult
 from telmops.methods.sampling.simulation import Simulation
@@ -51,8 +55,9 @@ def verify(
 ) -> VerifyResult:
     """Each probability of a TELM result beside its simulated value, with a warning where TELM is off twofold.
 
-    It samples around the result's design points, as `importance_sampling` does, and turns to
-    `subset_simulation` where they miss too much of the event. It always runs the true model.
+    It always runs the true model. In OpenSees it uses `guided_sampling`. On the compiled engine it samples around
+    the result's design points, as `importance_sampling` does, and turns to `subset_simulation` where they miss
+    too much of the event.
 
     Parameters
     ----------
@@ -85,7 +90,7 @@ def verify(
         - ``ratio = telm/simulated``, and ``ratio_refined``, the same of ``first_passage_refined``.
         - ``verdict``: ``agrees`` if the ratio is within a factor 2 and the interval is narrow, ``off`` if it is
           beyond that and TELM is well outside the interval, and otherwise ``unclear``.
-        - ``method``: as in `importance_sampling`.
+        - ``method``: ``guided``, or as in `importance_sampling`.
 
         ``runs`` is the cost.
         ``failed_runs``, ``failed_samples`` and ``failure_times`` tell of the analyses that failed.
@@ -114,15 +119,19 @@ def verify(
     events = [Event(kind, barrier, tail, failures) for kind in (KINDS if event is None else [event])]
     settings = {"target_cov": target, "max_runs": budget, "seed": seed, "event": event}
     simulation, frames = Simulation(problem, result.table["threshold"], events[0], settings), []
+    doubts: list[str] = []
     betas = {"TELM result": repr(result.table["beta"].round(6).tolist())}
     with simulation.running("verify", checkpoint, executor, **betas) as saved:
+        # A checkpoint that importance sampling has begun goes on with it.
+        begun = any(saved.get(f"{kind} {stage}") for kind in KINDS for stage in ("guides", "audit"))
         for done, each in enumerate(events):
             limit = simulation.runs + (budget - simulation.runs) // (len(events) - done)
-            rows = _EventCheck(simulation, result, each, target, limit, saved).run()
+            check = _EventCheck(simulation, result, each, target, limit, saved)
+            rows = check.by_importance() if problem.is_fast or begun else check.by_guide(doubts)
             frames.append(_compare(result.table, each.kind, rows))
     table = pd.concat(frames, ignore_index=True)
-    reservations = [*_disagreements(table), *unaudited(table["method"].tolist())]
-    checked = simulation.result(VerifyResult, table, reservations)
+    warnings = [*_disagreements(table), *unaudited(table["method"].tolist()), *doubts]
+    checked = simulation.result(VerifyResult, table, warnings)
     note = f"The check took {simulation.runs:,} runs."
     if rough := int((table["cov"] > target).sum()):
         note += f" {rough} of its {len(table)} rows have a cov above {target:g}: raise max_runs for more."
@@ -149,7 +158,28 @@ class _EventCheck:
     def _runs_left(self) -> int:
         return self.limit - self.simulation.runs
 
-    def run(self) -> list[tuple[Estimate, str]]:
+    def by_guide(self, doubts: list[str]) -> list[tuple[Estimate, str]]:
+        """It adds to ``doubts`` what the user must know of the guide."""
+        simulation, kind = self.simulation, self.event.kind
+        scores, steps = (
+            self.event.score(simulation.thresholds),
+            schedule("max_runs", self._runs_left, may_stop=True),
+        )
+        sampler = Sampler(simulation.problem, self.event, (simulation.seed, KINDS.index(kind)), scores)
+        run = sampler.sample(
+            steps,
+            self.checkpoint,
+            f"{kind} rounds",
+            lambda run: not too_rough(run.counted, scores, self.target),
+        )
+        simulation.count(run.runs, run.kept)
+        doubts += [
+            f"For {estimates.names(kind)[0]}: {each}"
+            for each in reservations(run.counted, self.event, scores)
+        ]
+        return [(estimate(run.counted, score), "guided") for score in scores]
+
+    def by_importance(self) -> list[tuple[Estimate, str]]:
         """Audit, then weigh samples, and give what runs are left to a larger subset simulation."""
         problem, kind = self.simulation.problem, self.event.kind
         scores = self.event.score(self.simulation.thresholds)

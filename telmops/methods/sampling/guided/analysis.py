@@ -14,13 +14,13 @@ from telmops.errors import AnalysisError, InputError
 from telmops.helpers.arguments import Array, finite, positive
 from telmops.interface.problem import BaseProblem
 from telmops.methods.event import Event
-from telmops.methods.guided import judging
-from telmops.methods.guided.estimates import estimate, governing_weights, scores_at
-from telmops.methods.guided.result import GuidedResult
-from telmops.methods.guided.rounds import GuidedRun, Round
-from telmops.methods.guided.sampler import FLOOR, Sampler
-from telmops.methods.guided.schedule import schedule
 from telmops.methods.sampling import estimates
+from telmops.methods.sampling.guided import judging
+from telmops.methods.sampling.guided.estimates import estimate, governing_weights, scores_at, too_rough
+from telmops.methods.sampling.guided.result import GuidedResult
+from telmops.methods.sampling.guided.rounds import FLOOR, GuidedRun, Round
+from telmops.methods.sampling.guided.sampler import Sampler
+from telmops.methods.sampling.guided.schedule import schedule
 from telmops.methods.sampling.simulation import Simulation
 from telmops.storage.archive import PathLike
 
@@ -125,7 +125,7 @@ def guided_sampling(
         return _along_curve(run.counted, down_to, _TABLE_ROWS) if whole_curve else simulation.scores
 
     def enough(run: GuidedRun) -> bool:
-        return target is not None and all(estimate(run.counted, x).cov <= target for x in scores_of(run))
+        return target is not None and not too_rough(run.counted, scores_of(run), target)
 
     aim = (None, down_to) if whole_curve else (simulation.scores, FLOOR)
     with simulation.running("guided_sampling", checkpoint, executor) as saved:
@@ -147,7 +147,7 @@ def _result(
     rounds, event = run.counted, simulation.event
     rows = [estimate(rounds, score) for score in scores]
     reservations = judging.reservations(rounds, event, scores) + estimates.roughness(rows, "runs")
-    if target is not None and (rough := sum(row.cov > target for row in rows)):
+    if target is not None and (rough := too_rough(rounds, scores, target)):
         reservations.append(
             f"The runs ended with {rough} of the {len(rows)} rows above target_cov: allow more runs."
         )

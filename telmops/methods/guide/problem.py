@@ -6,8 +6,8 @@ import numpy as np
 
 from telmops.helpers.arguments import Array
 from telmops.interface.problem import BaseProblem
-from telmops.methods.guided import stepping
-from telmops.methods.guided.stepping import LANES, Equations
+from telmops.methods.guide import stepping
+from telmops.methods.guide.stepping import LANES, Equations
 
 _SHARED = "excitation duration dt steps shaking labels response_units largest free_steps static_response"
 

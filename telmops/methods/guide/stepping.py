@@ -10,7 +10,7 @@ over three steps as Newmark's rule does.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 from telmops.helpers.arguments import Array
 
 Single = NDArray[np.float32]
+Floats = NDArray[Any]  # of either precision
 
 LANES = 64
 # A spring is these elements side by side. Each has a share of the stiffness, and its own yield strain.
@@ -144,7 +145,7 @@ def _integrate(
                 before[i, k], after[i, k] = after[i, k], _ZERO
 
 
-def in_lanes(grounds: Array) -> Single:
+def in_lanes(grounds: Floats) -> Single:
     """``(samples, steps + 1, directions) -> (blocks, steps + 1, directions, LANES)``, filled up with rest."""
     lanes = np.zeros((-(-len(grounds) // LANES), *grounds.shape[1:], LANES), np.float32)
     for block, first in zip(lanes, range(0, len(grounds), LANES), strict=True):
@@ -164,7 +165,7 @@ def respond(equations: Equations, readout: Array, lanes: Single) -> Single:
     return outputs
 
 
-def features(q: Array, grounds: Array) -> Array:
+def features(q: Floats, grounds: Floats) -> Array:
     """What a response is read from, at every step but the first and last: ``(samples, steps − 1, features)``.
 
     They are the modal displacements, their first and second differences, and the ground's acceleration, smoothed

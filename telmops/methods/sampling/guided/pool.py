@@ -19,10 +19,10 @@ from telmops.helpers import parallel
 from telmops.helpers.arguments import Array
 from telmops.interface.problem import BaseProblem
 from telmops.methods.event import Event
-from telmops.methods.guided.ranks import Ranks
-from telmops.methods.guided.stepping import LANES
+from telmops.methods.guide.stepping import LANES
 from telmops.methods.sampling import runs
 from telmops.methods.sampling.chains import FIRST_SPREAD, Rows, adapted_spread
+from telmops.methods.sampling.guided.ranks import Ranks
 
 # A fifth of each level seeds the next, with chains of five states.
 _CHAINS, _LENGTH = 8 * LANES, 5

@@ -8,9 +8,9 @@ import numpy as np
 
 from telmops.helpers import parallel
 from telmops.helpers.arguments import Array
-from telmops.methods.guided import stepping
-from telmops.methods.guided.lessons import Lessons, fit_readout, peaks_of, until_collapse
-from telmops.methods.guided.springs import Constants, Springs
+from telmops.methods.guide import stepping
+from telmops.methods.guide.lessons import Lessons, fit_readout, peaks_of, until_collapse
+from telmops.methods.guide.springs import Constants, Springs
 
 # About this many values of the histories enter the fit, which bounds its cost.
 _VALUES = 12_000
@@ -82,7 +82,7 @@ class Fit:
             damage=np.array([math.log(3.0), 0.01, 0.0005]),
         )
 
-    def _by_run(self, blocks: Array) -> Array:
+    def _by_run(self, blocks: stepping.Floats) -> Array:
         return np.moveaxis(np.concatenate(blocks, axis=-1), -1, 0)
 
     def _errors(self, constants: Constants) -> Array:
@@ -124,6 +124,6 @@ class Fit:
         found = least_squares(residuals, first, jacobian, (0, 1), ftol=_SETTLED, max_nfev=steps, x_scale=0.05)
         return found.cost, constants(found.x)
 
-    def _bound(self, like: Constants, ends: tuple[object, ...]) -> Array:
+    def _bound(self, like: Constants, ends: tuple[float | list[float], ...]) -> Array:
         bound = Constants(*(np.zeros(len(each)) + end for each, end in zip(like, ends, strict=True)))
         return bound._replace(yield_strain=bound.yield_strain + self._strengths).vector

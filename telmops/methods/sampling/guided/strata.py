@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from telmops.helpers.arguments import Array
-from telmops.methods.guided.link import BETAS, MASSES, Link
+from telmops.methods.sampling.guided.link import BETAS, MASSES, Link
 
 # Whatever the link says, these shares of the runs go to motions as they come, and evenly over the ranks.
 _ORDINARY, _EVEN = 0.08, 0.10
@@ -23,18 +23,21 @@ _LEAST_RUNS = 2  # at each intensity
 
 def even(rarest: float) -> Array:
     """A density of runs over `BETAS` that is the same at all ranks down to that probability."""
-    density = (BETAS >= _COMMONEST) & (BETAS <= max(-ndtri(rarest), 1.0))
+    density = (BETAS >= _COMMONEST) & (max(-ndtri(rarest), 1.0) >= BETAS)
     return density / density.sum()
 
 
 def wanted(link: Link, ranks: Array, rarest: float) -> Array:
-    """Neyman's density, ``φ(b) sqrt(Σ p (1 − p)/P²)``, which makes the sum of the squared covs least."""
-    probabilities = link.chances(ranks) @ MASSES
-    ranks, probabilities = ranks[probabilities > rarest], probabilities[probabilities > rarest]
-    chances = link.chances(ranks, _WIDENING)
-    # By the widened link, so that a threshold is not given runs for an error that they cannot mend.
-    probabilities = np.sqrt(probabilities * (chances @ MASSES))
-    return MASSES * np.sqrt((chances * (1 - chances) / probabilities[:, None] ** 2).sum(axis=0))
+    """Neyman's density, ``φ(b) sqrt(Σ p (1 − p)/P²)``, which makes the sum of the squared covs least.
+
+    Thresholds that seem rarer than ``rarest`` get only the few runs that it takes to bound them.
+    """
+    expected, chances = link.probabilities(ranks), link.chances(ranks, _WIDENING)
+    chances, aimed = chances[expected >= rarest], expected[expected >= rarest]
+    # Partly by the widened link, so that a threshold is not given runs for an error that they cannot mend.
+    squares = aimed * (chances @ MASSES)
+    density = MASSES * np.sqrt((chances * (1 - chances) / squares[:, None]).sum(axis=0))
+    return density + _EVEN * max(density.sum(), 1.0) * even(rarest) * (len(aimed) < len(ranks))
 
 
 def reach(density: Array) -> float:

@@ -10,8 +10,8 @@ import pandas as pd
 from telmops.errors import InputError
 from telmops.helpers.arguments import Array
 from telmops.interface.problem import BaseProblem, require_problem
-from telmops.methods.guided.guide import Guide
-from telmops.methods.guided.stepping import Equations
+from telmops.methods.guide.problem import Guide
+from telmops.methods.guide.stepping import Equations
 from telmops.methods.sampling.result import SimulationResult
 from telmops.plots import sampling as plots
 from telmops.storage.checkpoint import differences

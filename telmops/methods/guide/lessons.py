@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from telmops.helpers.arguments import Array
 from telmops.interface.skeleton import Skeleton
-from telmops.methods.guided import stepping
-from telmops.methods.guided.stepping import Single
-from telmops.methods.sampling.chains import Rows
+from telmops.methods.guide import stepping
+from telmops.methods.guide.stepping import Floats, Single
 
 # Some features nearly repeat others. The ridge keeps their weights from growing large and cancelling.
 _RIDGE = 1e-5
@@ -28,7 +28,7 @@ class Lessons(NamedTuple):
     modal: Single
     responses: Single
 
-    def take(self, rows: Rows) -> Lessons:
+    def take(self, rows: NDArray[np.intp]) -> Lessons:
         return Lessons(*(each[rows] for each in self))
 
 
@@ -36,7 +36,7 @@ def joined(several: Sequence[Lessons]) -> Lessons:
     return Lessons(*map(np.concatenate, zip(*several, strict=True)))
 
 
-def peaks_of(histories: Array) -> Array:
+def peaks_of(histories: Floats) -> Array:
     """Of the magnitudes along the second axis, as far as they are known."""
     return np.fmax(np.fmax.reduce(histories, axis=1), -np.fmin.reduce(histories, axis=1))
 

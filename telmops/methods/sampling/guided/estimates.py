@@ -16,11 +16,12 @@ import numpy as np
 from scipy.special import gammaincinv, ndtri
 
 from telmops.helpers.arguments import Array
-from telmops.methods.guided.link import BETAS
-from telmops.methods.guided.rounds import Round
 from telmops.methods.sampling.estimates import OUTSIDE, Estimate
+from telmops.methods.sampling.guided.link import BETAS
+from telmops.methods.sampling.guided.rounds import FLOOR, Round
 
 _POINTS = (np.arange(8) + 0.5) / 8  # within a stratum, over which its chance is averaged
+_BOUNDED = 100  # an upper bound within this factor of the floor is as low as it gets
 
 
 def shares(rounds: Sequence[Round]) -> Array:
@@ -50,6 +51,12 @@ def estimate(rounds: Sequence[Round], score: float, case: int = 0) -> Estimate:
     low, high = (1 - high, 1 - low) if probability > 0.5 else (low, high)
     cov = math.sqrt(variance) / probability if probability else math.inf
     return Estimate(probability, cov, max(low, 0.0), min(high, 1.0))
+
+
+def too_rough(rounds: Sequence[Round], scores: Array, target_cov: float) -> int:
+    """How many of the estimates more runs must mend. They would not mend one that is only bounded."""
+    rows = [estimate(rounds, score) for score in scores]
+    return sum(row.cov > target_cov and (row.probability > 0 or row.high > _BOUNDED * FLOOR) for row in rows)
 
 
 def _weighted(rounds: Sequence[Round]) -> tuple[Array, Array]:

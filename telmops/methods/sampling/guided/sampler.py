@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -19,19 +19,17 @@ from telmops.helpers.arguments import Array
 from telmops.helpers.progress import progress
 from telmops.interface.problem import BaseProblem
 from telmops.methods.event import Event
-from telmops.methods.guided import strata
-from telmops.methods.guided.guide import Guide
-from telmops.methods.guided.lessons import Lessons, joined
-from telmops.methods.guided.link import Link
-from telmops.methods.guided.pool import Pool, build_pools
-from telmops.methods.guided.rounds import GuidedRun, Round
-from telmops.methods.guided.schedule import Step
-from telmops.methods.guided.training import Trainer
+from telmops.methods.guide.lessons import Lessons, joined
+from telmops.methods.guide.problem import Guide
 from telmops.methods.sampling import runs
+from telmops.methods.sampling.guided import strata
+from telmops.methods.sampling.guided.link import Link
+from telmops.methods.sampling.guided.pool import Pool, build_pools
+from telmops.methods.sampling.guided.rounds import FLOOR, GuidedRun, Round
+from telmops.methods.sampling.guided.schedule import Step
+from telmops.methods.sampling.guided.training import Trainer
 from telmops.storage.checkpoint import Checkpoint
 
-# No runs are spent on a threshold that seems rarer than this.
-FLOOR = 1e-9
 # The first motions are scaled by up to this, so that the guide sees the structure yield.
 _STRONGEST = 2.0
 _NEW_LESSONS = 32  # from each counted round that teaches
@@ -121,7 +119,8 @@ class Sampler:
 
     def _wanted(self, link: Link) -> list[Array]:
         if self.scores is None:
-            return [strata.wanted(link, link.ranks_at(np.geomspace(0.5, self.rarest, _CURVE_TARGETS)), 0.0)]
+            ranks = link.ranks_at(np.geomspace(0.5, self.rarest, _CURVE_TARGETS))
+            return [strata.wanted(link, ranks, self.rarest / 10)]
         cases = range(len(self.scales))
         return [strata.wanted(link, link.ranks_of(self.scores, case), self.rarest) for case in cases]
 
@@ -131,11 +130,10 @@ class Sampler:
         task = self._trainer.run_to_teach if step.teaches else self._trainer.run
         left = range(len(run.rounds[-1].true_scores), len(run.waiting))
         pieces = runs.pieces(left, runs.BLOCK if self.problem.is_fast else 1)
-        for scores, kept, lessons in parallel.ordered_map(task, [run.waiting[each] for each in pieces]):
-            so_far = run.rounds[-1]
-            true_scores = np.append(so_far.true_scores, scores.max(axis=1))
-            governing = np.append(so_far.governing, scores.argmax(axis=1))
-            run.rounds[-1] = replace(so_far, true_scores=true_scores, governing=governing)
+        for scores, failed, kept, lessons in parallel.ordered_map(
+            task, [run.waiting[each] for each in pieces]
+        ):
+            run.rounds[-1] = run.rounds[-1].including(scores, failed)
             run.kept += kept
             run.new_lessons += [lessons] if lessons else []
             yield len(scores)

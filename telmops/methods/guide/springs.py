@@ -14,9 +14,9 @@ import numpy as np
 
 from telmops.helpers.arguments import Array
 from telmops.interface.skeleton import Skeleton
-from telmops.methods.guided import stepping
-from telmops.methods.guided.lessons import Lessons, peaks_of
-from telmops.methods.guided.stepping import Equations
+from telmops.methods.guide import stepping
+from telmops.methods.guide.lessons import Lessons, peaks_of
+from telmops.methods.guide.stepping import Equations
 
 # A spring with a smaller share of every mode's stiffness is left out.
 _LEAST_SHARE = 0.01

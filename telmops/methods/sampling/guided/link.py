@@ -11,8 +11,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from telmops.helpers.arguments import Array
-from telmops.methods.guided.ranks import Ranks, extended
 from telmops.methods.sampling.chains import Rows
+from telmops.methods.sampling.guided.ranks import Ranks, extended
 
 # The ranks at which the link is tabulated.
 BETAS = np.arange(-4.0, 8.0, 0.01)
@@ -36,7 +36,7 @@ class Link:
         finite = np.flatnonzero(np.isfinite(true[by_true]))
         groups = np.array_split(finite, max(2, len(finite) // _GROUP)) if len(finite) > 1 else []
         points = [(np.median(true[by_true][each]), np.median(by_guide[each])) for each in groups]
-        self._known, self._matched = np.array(points or [(0.0, 0.0)]).T
+        self._known, self._matched = np.transpose(points) if points else np.zeros((2, 1))
         matched = np.empty(len(true))
         matched[by_true] = by_guide
         matched = np.where(np.isfinite(true), extended(true, self._known, self._matched), matched)
@@ -51,10 +51,14 @@ class Link:
         """Of true scores, such as the thresholds'."""
         return self._ranks[case].of(extended(scores, self._known, self._matched))
 
+    def probabilities(self, ranks: Array) -> Array:
+        """That it expects of thresholds of these ranks."""
+        return self.chances(ranks) @ MASSES
+
     def ranks_at(self, probabilities: Array) -> Array:
         """Of the thresholds that the link expects to have these probabilities."""
         ranks = BETAS[::5]
-        expected = np.maximum(self.chances(ranks) @ MASSES, 1e-300)
+        expected = np.maximum(self.probabilities(ranks), 1e-300)
         return np.interp(-np.log(probabilities), -np.log(expected), ranks)
 
     def chances(self, ranks: Array, widening: float = 1.0) -> Array:

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from telmops.helpers.arguments import Array
-from telmops.methods.guided.lessons import Lessons
-from telmops.methods.guided.link import Link
-from telmops.methods.guided.ranks import Ranks
-from telmops.methods.guided.springs import Constants
-from telmops.methods.guided.stepping import Equations
+from telmops.methods.guide.lessons import Lessons
+from telmops.methods.guide.springs import Constants
+from telmops.methods.guide.stepping import Equations
 from telmops.methods.sampling.chains import Rows
+from telmops.methods.sampling.guided.link import Link
+from telmops.methods.sampling.guided.ranks import Ranks
 from telmops.methods.sampling.kept import KeptRuns
+
+# A threshold that seems rarer than this is only bounded.
+FLOOR = 1e-9
 
 
 @dataclass(frozen=True)
@@ -29,10 +33,20 @@ class Round:
     # These grow as the runs come in.
     true_scores: Array = field(default_factory=lambda: np.empty(0))
     governing: Rows = field(default_factory=lambda: np.empty(0, np.intp))
+    failed: NDArray[np.bool_] = field(default_factory=lambda: np.empty(0, bool))
 
     @property
     def weights(self) -> Array:
         return self.edges[:, 1] - self.edges[:, 0]
+
+    def including(self, part_scores: Array, failed: NDArray[np.bool_]) -> Round:
+        """With the next runs."""
+        return replace(
+            self,
+            true_scores=np.append(self.true_scores, part_scores.max(axis=1)),
+            governing=np.append(self.governing, part_scores.argmax(axis=1)),
+            failed=np.append(self.failed, failed),
+        )
 
     def link_to(self, ranks: list[Ranks]) -> Link:
         return Link(ranks, self.cases, self.guide_scores, self.true_scores)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from telmops.errors import InputError
@@ -12,16 +13,17 @@ from telmops.helpers import parallel
 from telmops.helpers.arguments import Array
 from telmops.interface.problem import BaseProblem
 from telmops.methods.event import Event
-from telmops.methods.guided.fitting import Fit
-from telmops.methods.guided.lessons import Lessons, oscillators
-from telmops.methods.guided.springs import Constants, Springs
-from telmops.methods.guided.stepping import Equations
+from telmops.methods.guide.fitting import Fit
+from telmops.methods.guide.lessons import Lessons, oscillators
+from telmops.methods.guide.springs import Constants, Springs
+from telmops.methods.guide.stepping import Equations
 from telmops.methods.sampling import runs
 from telmops.methods.sampling.kept import KeptRuns
 
 
 class Outcome(NamedTuple):
     part_scores: Array
+    failed: NDArray[np.bool_]
     kept: KeptRuns
     lessons: Lessons | None = None
 
@@ -52,7 +54,8 @@ class Trainer:
 
     def _outcome(self, u: Array, histories: Array) -> Outcome:
         scores = self.event.part_scores(histories)
-        return Outcome(scores, KeptRuns().including(u, histories, scores.max(axis=1)))
+        failed = ~np.isfinite(histories[:, -1].sum(axis=1))
+        return Outcome(scores, failed, KeptRuns().including(u, histories, scores.max(axis=1)))
 
     def fit(
         self, lessons: Lessons, start: Constants | None

@@ -11,9 +11,9 @@ from scipy.special import ndtr
 
 from telmops.helpers.arguments import Array
 from telmops.methods.event import Event
-from telmops.methods.guided.estimates import shares
-from telmops.methods.guided.link import BETAS
-from telmops.methods.guided.rounds import Round
+from telmops.methods.sampling.guided.estimates import shares
+from telmops.methods.sampling.guided.link import BETAS
+from telmops.methods.sampling.guided.rounds import Round
 
 # The guide sees no danger in a motion that it ranks this many times commoner than the threshold.
 _SAFE = 100.0

@@ -1,0 +1,120 @@
+"""The text of the study that ``telmops init`` writes."""
+
+from __future__ import annotations
+
+import json
+import math
+from typing import Any
+
+import numpy as np
+
+from telmops.cli.check import TRIAL_SPECTRUM, USUAL_DURATION
+from telmops.engines.opensees.floors import floors
+from telmops.engines.opensees.storeys import storey_drifts
+from telmops.errors import InputError
+from telmops.problem import Problem
+
+_STRONGEST_AT = 4.0  # s
+_USUAL_STOREY = 3.0  # m, for springs with no length
+_FAINT = 1e-3  # a factor on the motion under which the structure stays elastic
+
+_STUDY = """\
+# Run this study with: telmops run {name}
+
+[model]
+script = {script}  # relative to this file
+length_unit = "{length_unit}"  # m, mm, cm, in or ft. Motions are in SI, and are converted.
+{script_options}
+# The shaking in OpenSees direction {direction}. These constants stand for a moderate earthquake on firm
+# ground: put in your own, or fit them to a record with "telmops fit".
+[excitation.{direction}]
+spectrum = {{ type = "clough_penzien", {spectrum} }}
+envelope = {{ type = "hsu_bernard", t_max = {t_max} }}  # strongest at t_max; without it, the motion is stationary
+
+[response]
+{response}dof = {direction}
+
+[problem]
+duration = {duration}  # s
+dt = {dt}  # s
+engine = "auto"  # on this model: {engine}
+thresholds = {thresholds}  # {unit}; these are 2 to 4 standard deviations of the elastic response
+
+# Each table below is one analysis, and gives one CSV file.
+{analyses}"""
+_DISPLACEMENT = """\
+type = "displacement"  # or drift, storey_drifts, velocity, absolute_acceleration, element_force, base_shear
+node = {node}
+"""
+_STOREYS = """\
+# For the roof's displacement, write type = "displacement" and node = {node}.
+type = "storey_drifts"  # the largest drift ratio of the {count} storeys
+"""
+_HEIGHTS = "heights = {height:.3g}  # assumed, since the springs have no length: put in your own\n"
+_FAST = """\
+[telm]
+
+# The error of TELM, measured by simulation.
+[verify]
+max_runs = 50000
+"""
+_SLOW = """\
+[guided_sampling]
+runs = 500  # of OpenSees, in all
+down_to = 1e-6  # the curve down to this probability; without this key, it takes the thresholds above
+
+# TELM gives the likeliest motion that reaches each threshold, for some hundreds of runs each.
+# [telm]
+"""
+
+
+def first_study(
+    name: str, script: str, options: dict[str, Any], trial: Problem, dt: float, storeys: bool
+) -> str:
+    """``trial`` is of one node's displacement. If ``storeys``, a building gets their drifts instead."""
+    model, (direction,), node = trial.model, trial.shaking.motion.directions, vars(trial.quantity)["node"]
+    response, unit = _DISPLACEMENT.format(node=node), f"in {trial.response_units[0]}"
+    if storeys and (found := _storeys(trial, node)):
+        (response, trial), unit = found, "ratios"
+    return _STUDY.format(
+        name=json.dumps(name, ensure_ascii=False).strip('"'),
+        script=json.dumps(script, ensure_ascii=False),
+        length_unit=model.length_unit,
+        script_options="".join(
+            f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in options.items() if value
+        ),
+        direction=direction,
+        spectrum=", ".join(f"{key} = {value}" for key, value in TRIAL_SPECTRUM.items()),
+        t_max=_STRONGEST_AT,
+        response=response,
+        duration=round(round(USUAL_DURATION / dt) * dt, 9),
+        dt=float(f"{dt:.9g}"),
+        engine="compiled" if trial.is_fast else "OpenSees itself",
+        thresholds=_thresholds(trial),
+        unit=unit,
+        analyses=_FAST if trial.is_fast else _SLOW,
+    )
+
+
+def _storeys(trial: Problem, roof: int) -> tuple[str, Problem] | None:
+    """The response's text, and the problem of the drifts. None unless the model is a building."""
+    model, (direction,) = trial.model, trial.shaking.motion.directions
+    try:
+        height = (
+            _USUAL_STOREY * model.units_per_metre if math.isnan(floors(model, direction)[0].level) else None
+        )
+        drifts = storey_drifts(model, direction, heights=height)
+    except InputError:
+        return None
+    if height and len(drifts) == 1:  # an oscillator
+        return None
+    text = _STOREYS.format(node=roof, count=len(drifts)) + (_HEIGHTS.format(height=height) if height else "")
+    return text, trial.with_responses(drifts)
+
+
+def _thresholds(trial: Problem) -> list[float]:
+    """From the response that moves most, once it has settled."""
+    histories = trial.histories(_FAINT * np.random.default_rng(0).standard_normal((4, trial.n_variables)))
+    sigmas = np.std(histories[:, trial.steps // 2 :], axis=(0, 1)) / _FAINT
+    static = np.abs(histories[0, 0]).max()
+    return [float(f"{static + k * sigmas.max():.3g}") for k in (2, 2.5, 3, 3.5, 4)]
