@@ -56,7 +56,7 @@ def _stick(masses: Sequence[float], storeys: Sequence[Sequence[tuple[Any, ...]]]
 def two_ways() -> None:
     """The first storey collapses under P-Delta. The top storey is light and weak, and is whipped by the others."""
     storeys = [
-        [("Steel01", 1050.0, 7e4, 0.01), ("Elastic", -5500.0)],
+        [("Steel01", 1020.0, 7e4, 0.01), ("Elastic", -7000.0)],
         [("Steel02", 1300.0, 7e4, 0.05, 18.0, 0.925, 0.15)],
         [("Steel02", 900.0, 6e4, 0.05, 18.0, 0.925, 0.15)],
         [("Steel01", 55.0, 6e3, 0.15)],
@@ -124,4 +124,4 @@ def corner_drift(intensity: float) -> tm.Problem:
         for k, dof in edges
     ]
     shaking = {1: earthquake(intensity), 2: earthquake(0.8 * intensity)}
-    return tm.Problem(model(eccentric), shaking, tm.Largest(*drifts), 12.0, 0.01)
+    return tm.Problem(model(eccentric), shaking, tm.Largest(*drifts), 12.0, 0.02)

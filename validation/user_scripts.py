@@ -2,33 +2,25 @@
 
 from __future__ import annotations
 
-import shutil
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
 from scipy.stats import norm
 
 import telmops as tm
+from validation._buildings import SCRIPTS, script
 from validation.rows import METHOD, Row, at_least, at_most, relative, reported, save
 
 TITLE = "Users' scripts: an oscillator, a steel frame and a concrete portal"
-SCRIPTS = Path(__file__).parents[1] / "tests" / "data" / "scripts"
 
 
-def _problem(script: Path, unit: str, intensity: float, node: int, duration: float) -> tm.Problem:
+def _problem(model: tm.Model, intensity: float, node: int, duration: float) -> tm.Problem:
     shaking = {1: tm.TimeDomain(tm.WhiteNoise(intensity))}
-    return tm.Problem(tm.Model.from_script(script, unit), shaking, tm.Displacement(node, 1), duration, 0.01)
+    return tm.Problem(model, shaking, tm.Displacement(node, 1), duration, 0.01)
 
 
 def steel_frame(duration: float) -> tm.Problem:
-    """The script loads a record of its own, which telmops leaves out: so any numbers will do."""
-    with tempfile.TemporaryDirectory() as folder:
-        scripts = shutil.copytree(SCRIPTS, Path(folder, "scripts"))
-        Path(folder, "records").mkdir()
-        np.savetxt(Path(folder, "records", "A10000.dat"), np.zeros((20, 5)))
-        return _problem(scripts / "steel_frame_kip_inch.py", "in", 0.02, 31, duration)
+    return _problem(script("steel_frame_kip_inch"), 0.02, 31, duration)
 
 
 def _rows(
@@ -63,9 +55,9 @@ def _rows(
 
 
 def run(quick: bool, figures: Path) -> Iterator[Row]:
-    oscillator = _problem(SCRIPTS / "oscillator.py", "m", 1.0, 2, 10.0)
+    oscillator = _problem(script("oscillator"), 1.0, 2, 10.0)
     yield from _rows("oscillator", oscillator, [0.45, 0.6, 0.75], 20_000 if quick else 200_000, figures)
     if not quick:
         yield from _rows("steel frame", steel_frame(8.0), [8.0, 11.0, 14.0], 30_000, figures)
-        portal = _problem(SCRIPTS / "rc_portal" / "shake.py", "mm", 0.02, 3, 5.0)
+        portal = _problem(tm.Model.from_script(SCRIPTS / "rc_portal" / "shake.py", "mm"), 0.02, 3, 5.0)
         yield from _rows("concrete portal", portal, [20.0, 26.6, 33.0, 41.0], 6000, figures)

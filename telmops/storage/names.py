@@ -65,7 +65,7 @@ RECORDS = {
     ),
     "GuidedRound": (
         "methods.sampling.guided.rounds.Round",
-        "counts ranks cases edges guide_scores true_scores governing failed",
+        "counts ranks cases edges guide_scores ceiling true_scores governing failed",
     ),
     "GuideRanks": ("methods.sampling.guided.ranks.Ranks", "betas scores variances"),
     "GuideLessons": ("methods.guide.lessons.Lessons", "grounds modal responses"),

@@ -19,7 +19,8 @@ from telmops.model.model import Model
 from telmops.model.responses import Reading, Response, Terms
 
 # These bound the guide's cost. In a taller building, a spring spans several storeys.
-_MODES_ASKED, _MOST_MODES, _MOST_STOREYS = 48, 15, 12
+_MODES_ASKED, _MOST_MODES = 48, 20
+_MOST_STOREYS = {1: 20, 2: 20, 3: 8}  # by the model's dimensions
 # Shares of a direction's mass: below the first a mode is not shaken, and above the second it is always kept.
 _UNSHAKEN, _MAIN = 1e-6, 0.2
 _FASTEST = 1.5  # ω dt of the other modes that are kept: four steps to a period
@@ -81,10 +82,8 @@ def _drift_lines(model: Model, shapes: dict[Dof, Array]) -> Iterator[Array]:
             levels, up = floors(model, dof), up_axis(model, dof)
         except InputError:
             continue
-        levels = [
-            levels[k]
-            for k in np.unique(np.linspace(0, len(levels) - 1, _MOST_STOREYS + 1).round().astype(int))
-        ]
+        evenly = np.linspace(0, len(levels) - 1, _MOST_STOREYS[model.layout.dimensions] + 1)
+        levels = [levels[k] for k in np.unique(evenly.round().astype(int))]
         heights = np.nan_to_num(np.diff([floor.level for floor in levels]))
         heights = np.where(heights > 0, heights, heights.max() or 1.0)
         across = [axis for axis in range(model.layout.dimensions) if axis + 1 not in (dof, up)]

@@ -60,8 +60,11 @@ class Fit:
         self._true, self._failed = true[:, self._instants], np.isnan(true[:, -1, :1])
         self._peaks = np.maximum(peaks, 0.1 * self._sizes)
 
+    def starts(self) -> list[Constants]:
+        return [self._usual(law, self._strengths) for law in _LAWS]
+
     def from_scratch(self) -> Constants:
-        trials = [self._least_squares(self._usual(law, self._strengths), _TRIAL_STEPS) for law in _LAWS]
+        trials = [self._least_squares(start, _TRIAL_STEPS) for start in self.starts()]
         return self.from_(min(trials, key=lambda trial: trial[0])[1])
 
     def from_(self, start: Constants) -> Constants:
@@ -105,7 +108,7 @@ class Fit:
         from scipy.optimize import least_squares
 
         low, high = (self._bound(start, ends) for ends in (_LOWEST, _HIGHEST))
-        usual = (self._usual(_LAWS[0], self._strengths).vector - low) / (high - low)
+        usual = (self.starts()[0].vector - low) / (high - low)
 
         def constants(place: Array) -> Constants:
             return start.with_vector(low + place * (high - low))

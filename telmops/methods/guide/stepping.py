@@ -36,7 +36,7 @@ ELEMENTS = (
 # Where each state of a spring starts in its row. Fixed offsets let the compiler see that they never overlap.
 _X, _H, _LAST, _PLASTIC, _SECOND, _SMOOTH, _PEAKED, _MOST, _LEAST, _SLIP, _ROW = range(0, 11 * LANES, LANES)
 # Plain numbers would turn the arithmetic into double precision.
-_ZERO, _ONE, _QUARTER, _TINY = np.float32([0, 1, 0.25, 1e-6])
+_ZERO, _ONE, _QUARTER, _TINY = map(np.float32, (0, 1, 0.25, 1e-6))
 # Beyond this ductility a softening spring pushes no harder, so that a collapse stays finite.
 _RUNAWAY = np.float32(1000)
 _OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": True, "_nrt": False}

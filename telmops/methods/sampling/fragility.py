@@ -128,19 +128,15 @@ def simulated_fragility(
     given, chosen = checked_intensities(intensities), Measure(measure, period, damping)
     settings = {"intensities": given.tolist(), "measure": measure, "period": period, "damping": damping}
     settings |= {"method": one_of("method", method, _METHODS), **_sizes(method, samples, runs), "seed": seed}
-    simulation, doubts = Simulation(problem, thresholds, event, settings), list[str]()
+    simulation = Simulation(problem, thresholds, event, settings)
     with simulation.running("simulated_fragility", checkpoint, executor) as saved:
         scales = given / chosen.of(problem, simulation.seed)
-        found = (
-            _guided(simulation, scales, saved, doubts)
-            if method == "guided"
-            else _in_turn(simulation, scales, saved)
-        )
+        found, doubts = (_guided if method == "guided" else _in_turn)(simulation, scales, saved)
     frames, governing = [], []
-    for intensity, scale, (rows, count, failures, parts) in zip(given, scales, found, strict=True):
-        columns = {"intensity": intensity, "scale": scale} | estimates.columns(_EVENT, rows)
-        frames.append(simulation.table(columns).assign(runs=count, failed_runs=failures))
-        if (shares := simulation.governing(parts)) is not None:
+    for intensity, scale, at in zip(given, scales, found, strict=True):
+        columns = {"intensity": intensity, "scale": scale} | estimates.columns(_EVENT, at.rows)
+        frames.append(simulation.table(columns).assign(runs=at.runs, failed_runs=at.failures))
+        if (shares := simulation.governing(at.governing)) is not None:
             governing.append(shares.assign(intensity=intensity))
     table = pd.concat(frames).sort_index(kind="stable").reset_index(drop=True)
     fits = [
@@ -175,7 +171,10 @@ class _AtIntensity(NamedTuple):
     governing: Any  # for a Largest: (thresholds, parts)
 
 
-def _in_turn(simulation: Simulation, scales: Array, saved: Checkpoint) -> list[_AtIntensity]:
+_Found = tuple[list[_AtIntensity], list[str]]  # with the reservations
+
+
+def _in_turn(simulation: Simulation, scales: Array, saved: Checkpoint) -> _Found:
     event, samples, found = simulation.event, simulation.settings["samples"], []
     with progress("Intensities", len(scales)) as advance:
         for number, scale in enumerate(scales):
@@ -195,21 +194,17 @@ def _in_turn(simulation: Simulation, scales: Array, saved: Checkpoint) -> list[_
             # Scaled, so that they replay on the problem as it was given.
             simulation.count(count, kept.scaled(scale))
             advance(1)
-    return found
+    return found, []
 
 
-def _guided(
-    simulation: Simulation, scales: Array, saved: Checkpoint, doubts: list[str]
-) -> list[_AtIntensity]:
-    """It adds to ``doubts`` what the user must know of the guide."""
+def _guided(simulation: Simulation, scales: Array, saved: Checkpoint) -> _Found:
     problem, event, scores = simulation.problem, simulation.event, simulation.scores
     sampler = Sampler(problem, event, (simulation.seed,), scores, _RAREST, scales.tolist())
     run = sampler.sample(schedule("runs", simulation.settings["runs"], len(scales)), saved, "rounds")
     simulation.count(run.runs, run.kept)
-    doubts += reservations(run.counted, event, scores)
     cases = np.concatenate([each.cases for each in run.counted])
     failed = np.concatenate([each.failed for each in run.counted])
-    return [
+    found = [
         _AtIntensity(
             rows=[estimate(run.counted, score, case) for score in scores],
             runs=int((cases == case).sum()),
@@ -218,6 +213,7 @@ def _guided(
         )
         for case in range(len(scales))
     ]
+    return found, reservations(run.counted, event, scores)
 
 
 def fit_lognormal(intensities: Array, probabilities: Array) -> dict[str, float]:

@@ -154,7 +154,7 @@ def _result(
     rarest = min((row.probability for row in rows if row.probability), default=FLOOR)
     if down_to is not None and rarest > 10 * down_to:
         reservations.append(
-            f"The curve ends at {rarest:.1e}, short of down_to: beyond it the analyses fail, or no run reached."
+            f"The curve ends at {rarest:.1e}, short of down_to: beyond it the structure collapses, or no run reached."
         )
     along = _along_curve(rounds, rarest, _CURVE_ROWS)
     curve = {"threshold": event.value(along)} | estimates.columns(
@@ -174,10 +174,10 @@ def _result(
 
 
 def _along_curve(rounds: Sequence[Round], rarest: float, per_decade: int) -> Array:
-    """Round scores whose probabilities fall evenly from a half to about ``rarest``."""
+    """Round scores whose probabilities fall evenly from a half to about ``rarest``, or to a collapse."""
     count = max(3, math.ceil(-per_decade * math.log10(2 * rarest)) + 1)
     scores = scores_at(rounds, np.geomspace(max(0.5, rarest), min(0.5, rarest), count))
-    scores = scores[np.isfinite(scores)]
+    scores = np.minimum(scores[scores > -np.inf], rounds[0].ceiling)
     # Three digits, or more where a static offset leaves the scores close together.
     digits = (
         3 + sum(np.ptp(scores) < np.abs(scores).max() * 0.3 * 0.1**k for k in range(9)) if len(scores) else 3

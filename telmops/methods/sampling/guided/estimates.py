@@ -82,9 +82,8 @@ def governing_weights(rounds: Sequence[Round], scores: Array, parts: int, case: 
 
 def _chances(sampled: Round, score: float, case: int) -> Array:
     """That each stratum's run passes. A threshold beyond all the runs is taken to lie at the last."""
-    own, link = sampled.cases == case, sampled.link
-    edges, seen = sampled.edges[own], link.guide_ranks[own]
-    rank = np.clip(link.ranks_of(np.array([score]), case), seen.min(), seen.max())
+    link, edges = sampled.links[case], sampled.edges[sampled.cases == case]
+    rank = np.clip(link.ranks_of(np.array([score])), link.guide_ranks.min(), link.guide_ranks.max())
     ranks = -ndtri(edges[:, :1] + _POINTS * np.diff(edges))
     return np.interp(ranks, BETAS, link.chances(rank)[0]).mean(axis=1)
 

@@ -43,19 +43,21 @@ def explained(rounds: Sequence[Round]) -> float:
 
     The guide's rank is standard normal, so that is ``b²/(b² + s²)`` for a link of slope b and scatter s.
     """
-    parts = []
-    for link in (each.link for each in rounds):
-        slopes = np.interp(link.guide_ranks, BETAS, np.gradient(link.mean, BETAS)).clip(0.0)
-        scatters = np.interp(link.guide_ranks, BETAS, link.scatter)
-        parts.append(slopes.mean() ** 2 / (slopes.mean() ** 2 + np.mean(scatters**2)))
-    return float(shares(rounds) @ parts)
+    slopes, variances = [], []
+    for link in (link for each in rounds for link in each.links):
+        slopes.append(
+            np.interp(link.guide_ranks, BETAS, np.gradient(link.mean, BETAS))[link.short_of_collapse]
+        )
+        variances.append(np.interp(link.guide_ranks, BETAS, link.scatter**2)[link.short_of_collapse])
+    slope, variance = max(np.concatenate(slopes).mean(), 0.0), np.concatenate(variances).mean()
+    return float(slope**2 / (slope**2 + variance))
 
 
 def _surprises(sampled: Round, score: float) -> Array:
     """Which runs passed the score although the guide saw no danger in them."""
-    link = sampled.link
-    ranks = np.array([link.ranks_of(np.array([score]), case)[0] for case in range(len(sampled.ranks))])
-    return (sampled.true_scores > score) & (ndtr(-link.guide_ranks) > _SAFE * ndtr(-ranks[sampled.cases]))
+    own = sampled.in_ranks(sampled.guide_scores, true=False)
+    threshold = sampled.in_ranks(np.full(len(own), score), true=True)
+    return (sampled.true_scores > score) & (ndtr(-own) > _SAFE * ndtr(-threshold))
 
 
 def reservations(rounds: Sequence[Round], event: Event, scores: Array) -> list[str]:

@@ -19,6 +19,7 @@ from telmops.methods.sampling.kept import KeptRuns
 
 # A threshold that seems rarer than this is only bounded.
 FLOOR = 1e-9
+_LEAST_PAIRS = 12  # of a link
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Round:
     cases: Rows  # each run's intensity, by number
     edges: Array  # (runs, 2): the guide's probabilities between which each stratum lies
     guide_scores: Array
+    ceiling: float  # a score above it is a collapse
     # These grow as the runs come in.
     true_scores: Array = field(default_factory=lambda: np.empty(0))
     governing: Rows = field(default_factory=lambda: np.empty(0, np.intp))
@@ -48,12 +50,26 @@ class Round:
             failed=np.append(self.failed, failed),
         )
 
-    def link_to(self, ranks: list[Ranks]) -> Link:
-        return Link(ranks, self.cases, self.guide_scores, self.true_scores)
+    def links_to(self, ranks: list[Ranks]) -> list[Link]:
+        """One for each intensity. It learns from the runs of any intensity that the guide scores within its range."""
+        links = []
+        for case, curve in enumerate(ranks):
+            outside = np.abs(self.guide_scores - np.clip(self.guide_scores, *curve.scores[[0, -1]]))
+            outside[self.cases == case] = 0.0
+            near = outside <= np.sort(outside)[:_LEAST_PAIRS][-1]
+            links.append(Link(curve, self.guide_scores[near], self.true_scores[near], self.ceiling))
+        return links
 
     @cached_property
-    def link(self) -> Link:
-        return self.link_to(self.ranks)
+    def links(self) -> list[Link]:
+        return self.links_to(self.ranks)
+
+    def in_ranks(self, scores: Array, true: bool) -> Array:
+        """Of a score for each run, by the guide or a ``true`` one, at that run's intensity."""
+        found = np.empty(len(self.cases))
+        for case, (curve, link) in enumerate(zip(self.ranks, self.links, strict=True)):
+            found[self.cases == case] = (link.ranks_of if true else curve.of)(scores[self.cases == case])
+        return found
 
 
 @dataclass

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,7 +19,7 @@ from telmops.helpers.arguments import Array
 from telmops.helpers.progress import progress
 from telmops.interface.problem import BaseProblem
 from telmops.methods.event import Event
-from telmops.methods.guide.lessons import Lessons, joined
+from telmops.methods.guide.lessons import Lessons, joined, peaks_of
 from telmops.methods.guide.problem import Guide
 from telmops.methods.sampling import runs
 from telmops.methods.sampling.guided import strata
@@ -32,9 +32,12 @@ from telmops.storage.checkpoint import Checkpoint
 
 # The first motions are scaled by up to this, so that the guide sees the structure yield.
 _STRONGEST = 2.0
+# A response this many times the peak of the milder first runs is a collapse. One of 1e-9 is three or four times.
+_COLLAPSE = 10.0
+_PAST_COLLAPSE = 0.1  # in β: how much further a whole curve is followed
 _NEW_LESSONS = 32  # from each counted round that teaches
 _RUNS_PER_FAMILY = 40  # a pool has a subset simulation for so many runs, which keeps its error below theirs
-_CURVE_TARGETS = 20  # thresholds that stand for a whole curve
+_CURVE_TARGETS = 200  # thresholds that stand for a whole curve
 
 
 @dataclass(frozen=True)
@@ -77,17 +80,29 @@ class Sampler:
         number = len(run.rounds)
         step, key = steps[number], (*self.key, number)
         if not number:
-            scales = np.geomspace(min(self.scales), _STRONGEST * max(self.scales), step.runs)
+            strongest = max(*self.scales, _STRONGEST * min(self.scales))
+            scales = np.geomspace(min(self.scales), strongest, step.runs)
             u = scales[:, None] * runs.generator(key).standard_normal((step.runs, self.problem.n_variables))
-            begun = Round(False, [], np.zeros(step.runs, np.intp), np.empty((0, 2)), np.empty(0))
+            begun = Round(False, [], np.zeros(step.runs, np.intp), np.empty((0, 2)), np.empty(0), math.inf)
         else:
             constants, guide = run.constants, run.guide
             if guide is None or steps[number - 1].teaches:
                 constants, guide = self._trainer.fit(joined(run.lessons), constants)
-            u, begun = self._draw(Guide(self.problem, *guide), run.rounds[-1], step, key)
+            last = (
+                run.rounds[-1]
+                if number > 1
+                else replace(run.rounds[0], ceiling=self._ceiling(run.lessons[0]))
+            )
+            u, begun = self._draw(Guide(self.problem, *guide), last, step, key)
             run.constants, run.guide = constants, guide
             run.lessons = run.lessons if step.teaches else []
         run.waiting, run.rounds = u, [*run.rounds, begun]
+
+    def _ceiling(self, first: Lessons) -> float:
+        """The score of a collapse, but no less than any threshold's."""
+        mild = np.quantile(np.nan_to_num(peaks_of(first.responses)).max(axis=1), 0.25)
+        at_rest = self.event.score(self.problem.static_responses).max()
+        return float(np.max([at_rest + _COLLAPSE * mild, *([] if self.scores is None else self.scores)]))
 
     def _draw(self, guide: Guide, last: Round, step: Step, key: runs.Key) -> tuple[Array, Round]:
         """One motion from each stratum, in proportion to the pool's weights."""
@@ -101,6 +116,7 @@ class Sampler:
             cases=np.repeat(np.arange(len(pools)), [len(at) for at in places]),
             edges=np.concatenate([np.column_stack([each[:-1], each[1:]]) for each in edges]),
             guide_scores=np.concatenate([pool.scores[at] for _, pool, at in drawn]),
+            ceiling=last.ceiling,
         )
 
     def _pools(self, guide: Guide, last: Round, step: Step, key: runs.Key) -> tuple[list[Pool], Array]:
@@ -108,21 +124,24 @@ class Sampler:
         guides = [guide.scaled(scale) for scale in self.scales]
         if not step.counts:
             # There is no link to trust yet, so the guide is taken at its word.
-            highest = math.inf if self.scores is None else self.scores.max()
+            highest = last.ceiling if self.scores is None else self.scores.max()
             pools = build_pools(guides, self.event, key, 1, [self.rarest] * len(guides), highest)
             return pools, np.array([strata.even(pool.rarest) for pool in pools])
         families = math.ceil(step.runs / _RUNS_PER_FAMILY / len(guides))
-        reaches = [strata.reach(each) for each in self._wanted(last.link)]
+        reaches = [strata.reach(self._wanted(link, last.ceiling)) for link in last.links]
         pools = build_pools(guides, self.event, key, families, reaches, math.inf)
         # By the new pools' ranks, since a sharp guide would miss a threshold by the old pools' error.
-        return pools, strata.defended(self._wanted(last.link_to([pool.ranks for pool in pools])))
+        links = last.links_to([pool.ranks for pool in pools])
+        return pools, strata.defended([self._wanted(link, last.ceiling) for link in links])
 
-    def _wanted(self, link: Link) -> list[Array]:
-        if self.scores is None:
-            ranks = link.ranks_at(np.geomspace(0.5, self.rarest, _CURVE_TARGETS))
-            return [strata.wanted(link, ranks, self.rarest / 10)]
-        cases = range(len(self.scales))
-        return [strata.wanted(link, link.ranks_of(self.scores, case), self.rarest) for case in cases]
+    def _wanted(self, link: Link, ceiling: float) -> Array:
+        if self.scores is not None:
+            return strata.wanted(link, link.ranks_of(self.scores), self.rarest)
+        ranks = link.ranks_at(np.geomspace(0.6, self.rarest / 2, _CURVE_TARGETS))
+        collapse = link.ranks_of(np.array([ceiling]))
+        return strata.wanted(
+            link, ranks[ranks < max(collapse[0] + _PAST_COLLAPSE, ranks[1])], self.rarest / 10
+        )
 
     def _make_runs(self, run: GuidedRun, step: Step) -> Iterator[int]:
         """They all go out at once, a slow run to a task. It yields each count of runs that the state takes in."""
@@ -130,9 +149,8 @@ class Sampler:
         task = self._trainer.run_to_teach if step.teaches else self._trainer.run
         left = range(len(run.rounds[-1].true_scores), len(run.waiting))
         pieces = runs.pieces(left, runs.BLOCK if self.problem.is_fast else 1)
-        for scores, failed, kept, lessons in parallel.ordered_map(
-            task, [run.waiting[each] for each in pieces]
-        ):
+        outcomes = parallel.ordered_map(task, [run.waiting[each] for each in pieces])
+        for scores, failed, kept, lessons in outcomes:
             run.rounds[-1] = run.rounds[-1].including(scores, failed)
             run.kept += kept
             run.new_lessons += [lessons] if lessons else []
@@ -153,7 +171,8 @@ def _worth_learning(lessons: Lessons, taught: Round) -> Lessons:
     """Of a counted round: the runs that the guide judged worst, and as many spread over the ranks."""
     if not taught.counts:
         return lessons
-    errors = np.abs(taught.link.true_ranks - taught.link.guide_ranks)
+    true, guide = np.minimum([taught.true_scores, taught.guide_scores], taught.ceiling)
+    errors = np.abs(taught.in_ranks(true, true=True) - taught.in_ranks(guide, true=False))
     worst, others = np.split(np.argsort(-errors, kind="stable"), [_NEW_LESSONS // 2])
     spread = np.sort(others)[np.linspace(0, len(others) - 1, _NEW_LESSONS // 2).astype(int)]
     return lessons.take(np.union1d(worst, spread))

@@ -1,0 +1,73 @@
+"""The largest storey drift of two buildings, from 500 runs each time, over 20 seeds."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+from validation._buildings import STOREY, largest_drift, script
+from validation._repeats import repeat
+from validation.rows import Row, at_most, sampled, save
+
+TITLE = "Guided sampling of a steel frame and of bilinear storeys"
+# By script: the motion's intensity, and for each drift ratio its probability and that one's cov. The first two are
+# means of two subset simulations of the model itself. The fibre frame's are from 1,320 runs of a prototype of this
+# method, with 2,500 plain samples averaged into the first two rows.
+REFERENCES = {
+    "steel_frame_kip_inch": (
+        0.03,
+        {
+            0.035: (0.0994, 0.03),
+            0.05: (8.01e-3, 0.05),
+            0.06: (1.23e-3, 0.06),
+            0.07: (1.63e-4, 0.07),
+            0.08: (1.86e-5, 0.08),
+            0.09: (1.88e-6, 0.10),
+        },
+    ),
+    "bilinear_storeys": (
+        0.01,
+        {
+            0.012: (0.107, 0.02),
+            0.018: (7.98e-3, 0.04),
+            0.024: (4.17e-4, 0.05),
+            0.03: (1.76e-5, 0.07),
+            0.036: (7.35e-7, 0.10),
+        },
+    ),
+    "rc_frame": (
+        0.012,
+        {
+            0.011: (0.305, 0.03),
+            0.015: (0.0355, 0.06),
+            0.019: (3.46e-3, 0.10),
+            0.023: (2.58e-4, 0.11),
+            0.027: (2.45e-5, 0.15),
+            0.031: (2.07e-6, 0.20),
+        },
+    ),
+}
+
+
+def building(name: str, seeds: int, figures: Path) -> Iterator[Row]:
+    intensity, known = REFERENCES[name]
+    found = repeat(
+        largest_drift(script(name), intensity, STOREY if "storeys" in name else None), list(known), seeds
+    )
+    for k, (drift, (probability, cov)) in enumerate(known.items()):
+        error = math.hypot(cov * probability, found.cov[k] * found.mean[k] / math.sqrt(seeds))
+        remark = f"mean of {seeds} seeds; ln X scatters by {found.guide_scatter:.3f} about the guide"
+        yield sampled(f"{name}: P(drift > {drift:g})", probability, found.mean[k], error, remark)
+        most, remark = 0.15 if probability > 1e-4 else 0.30, f"median reported cov {found.cov[k]:.3f}"
+        yield at_most(
+            f"{name}: scatter over {seeds} seeds at {probability:.1e}", most, found.scatter[k], remark
+        )
+    save(found.results[0].plot(), figures / f"guided_{name}.png")
+    save(found.results[0].figures()["guide"], figures / f"guided_{name}_guide.png")
+
+
+def run(quick: bool, figures: Path) -> Iterator[Row]:
+    if not quick:
+        yield from building("bilinear_storeys", 20, figures)
+        yield from building("steel_frame_kip_inch", 20, figures)

@@ -1,0 +1,67 @@
+"""Guided sampling of other structures and responses, beside plain simulation, and its gain over subset simulation."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+import telmops as tm
+from validation import _buildings as buildings
+from validation._repeats import repeat
+from validation.rows import METHOD, Row, reported, sampled
+
+TITLE = "Guided sampling in three dimensions, and of accelerations, forces and residual drift"
+SEEDS, PLAIN, PER_LEVEL = 4, 50_000, 4000
+# Plain simulation judges the first three, and subset simulation the last.
+PROBABILITIES = (1e-1, 1e-2, 1e-3, 1e-5)
+
+
+def _rows(name: str, problem: tm.Problem, thresholds: list[float]) -> Iterator[Row]:
+    found = repeat(problem, thresholds, SEEDS)
+    plain = tm.monte_carlo(problem, thresholds[:-1], samples=PLAIN, seed=100).table
+    subsets = [
+        tm.subset_simulation(problem, x, samples=PER_LEVEL, seed=100).table.iloc[0] for x in thresholds[-2:]
+    ]
+    explained = np.mean([each.explained for each in found.results])
+    for k, row in enumerate([*(row for _, row in plain.iterrows()), subsets[-1]]):
+        # Where guided sampling saw nothing, its upper bound stands for its error.
+        spread = np.where(
+            found.values[k] > 0, np.nan_to_num(found.covs[k], posinf=0) * found.values[k], found.highs[k] / 2
+        )
+        error = math.hypot(row["first_passage"] * row["first_passage_cov"], np.linalg.norm(spread) / SEEDS)
+        remark = f"cov {found.cov[k]:.2f}; scatter {found.scatter[k]:.2f}; explained {explained:.3f}"
+        yield sampled(
+            f"{name}: P(X > {row['threshold']:g})", row["first_passage"], found.mean[k], error, remark
+        )
+    for row, cov in zip(subsets, found.cov[-2:], strict=True):
+        needed = row["runs"] * (row["first_passage_cov"] / cov) ** 2
+        what = f"{name}: runs of subset simulation for that cov at {row['first_passage']:.0e}"
+        yield reported(what, 500, needed, METHOD, f"a gain of {needed / 500:.2g}")
+
+
+def _thresholds(problem: tm.Problem) -> list[float]:
+    """Near `PROBABILITIES`, by a rough simulation of their own."""
+    far = 100 * tm.monte_carlo(problem, 0.0, samples=32).peaks["mean"]
+    curve = tm.subset_simulation(problem, far, samples=500, seed=99).curve.query("first_passage > 0")
+    found = np.interp(-np.log(PROBABILITIES), -np.log(curve["first_passage"]), curve["threshold"])
+    return [float(f"{x:.3g}") for x in found]
+
+
+def run(quick: bool, figures: Path) -> Iterator[Row]:
+    if quick:
+        return
+    frame = buildings.script("steel_frame_kip_inch")
+    responses = {
+        "roof acceleration": tm.AbsoluteAcceleration(31, 1),
+        "base shear": tm.BaseShear(1),
+        "hinge moment": tm.ElementForce(111, 3),
+        "residual drift": tm.Residual(tm.Largest(*tm.storey_drifts(frame)), after=8.0),
+    }
+    problems = {"eccentric building": buildings.corner_drift(0.01)}
+    for name, response in responses.items():
+        problems[name] = tm.Problem(frame, {1: buildings.earthquake(0.03)}, response, 12.0, 0.02)
+    for name, problem in problems.items():
+        yield from _rows(name, problem, _thresholds(problem))
