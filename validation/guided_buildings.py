@@ -1,4 +1,4 @@
-"""The largest storey drift of two buildings, from 500 runs each time, over 20 seeds."""
+"""The largest storey drift of three buildings, from 500 runs each time, over many seeds."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from validation._buildings import STOREY, largest_drift, script
 from validation._repeats import repeat
 from validation.rows import Row, at_most, sampled, save
 
-TITLE = "Guided sampling of a steel frame and of bilinear storeys"
+TITLE = "Guided sampling of bilinear storeys, a steel frame and a fibre frame"
 # By script: the motion's intensity, and for each drift ratio its probability and that one's cov. The first two are
 # means of two subset simulations of the model itself. The fibre frame's are from 1,320 runs of a prototype of this
 # method, with 2,500 plain samples averaged into the first two rows.
@@ -59,15 +59,18 @@ def building(name: str, seeds: int, figures: Path) -> Iterator[Row]:
         error = math.hypot(cov * probability, found.cov[k] * found.mean[k] / math.sqrt(seeds))
         remark = f"mean of {seeds} seeds; ln X scatters by {found.guide_scatter:.3f} about the guide"
         yield sampled(f"{name}: P(drift > {drift:g})", probability, found.mean[k], error, remark)
-        most, remark = 0.15 if probability > 1e-4 else 0.30, f"median reported cov {found.cov[k]:.3f}"
-        yield at_most(
-            f"{name}: scatter over {seeds} seeds at {probability:.1e}", most, found.scatter[k], remark
-        )
+        if seeds > 1:
+            what, most = (
+                f"{name}: scatter over {seeds} seeds at {probability:.1e}",
+                0.15 if probability > 1e-4 else 0.3,
+            )
+            yield at_most(what, most, found.scatter[k], f"median reported cov {found.cov[k]:.3f}")
     save(found.results[0].plot(), figures / f"guided_{name}.png")
     save(found.results[0].figures()["guide"], figures / f"guided_{name}_guide.png")
 
 
 def run(quick: bool, figures: Path) -> Iterator[Row]:
+    yield from building("bilinear_storeys", 1 if quick else 20, figures)
     if not quick:
-        yield from building("bilinear_storeys", 20, figures)
         yield from building("steel_frame_kip_inch", 20, figures)
+        yield from building("rc_frame", 3, figures)

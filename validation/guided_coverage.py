@@ -41,9 +41,12 @@ def bad_guide() -> Iterator[None]:
 
 
 def run(quick: bool, figures: Path) -> Iterator[Row]:
+    building = problem()
+    with bad_guide():
+        notes = repeat(building, THRESHOLDS, 1).results[0].notes
+    yield at_least("bad guide: warnings that name it", 1, sum("guide" in note for note in notes))
     if quick:
         return
-    building = problem()
     plain = tm.monte_carlo(building, THRESHOLDS, samples=1_500_000, seed=SEEDS).table
     for name, guide in (("fitted guide", contextlib.nullcontext()), ("bad guide", bad_guide())):
         with guide:

@@ -51,9 +51,16 @@ def _thresholds(problem: tm.Problem) -> list[float]:
 
 
 def run(quick: bool, figures: Path) -> Iterator[Row]:
+    frame = buildings.script("steel_frame_kip_inch")
+    brief = tm.Problem(frame, {1: buildings.earthquake(0.03)}, tm.BaseShear(1), 4.0, 0.02)
+    guided = tm.guided_sampling(brief, runs=200, down_to=1e-2).table.iloc[-1]
+    plain = tm.monte_carlo(brief, guided["threshold"], samples=10_000, seed=100).table.iloc[0]
+    error = math.hypot(*(row["first_passage"] * row["first_passage_cov"] for row in (guided, plain)))
+    yield sampled(
+        "base shear within 4 s, from 200 runs", plain["first_passage"], guided["first_passage"], error
+    )
     if quick:
         return
-    frame = buildings.script("steel_frame_kip_inch")
     responses = {
         "roof acceleration": tm.AbsoluteAcceleration(31, 1),
         "base shear": tm.BaseShear(1),

@@ -4,6 +4,7 @@ import codecs
 import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pandas as pd
@@ -179,6 +180,31 @@ def test_init_writes_a_study_that_runs_and_overwrites_nothing(telmops):
     assert pd.read_csv("results/telm.csv")["beta"].between(1, 6).all()
     assert "exists, and is kept" in telmops("init", "oscillator.py", "--out", "study.toml", fails=True)
     assert Path("study.toml").read_text() == STUDY
+
+
+def test_init_gives_a_slow_building_guided_sampling_of_its_largest_drift(telmops):
+    script = (DATA / "scripts" / "bilinear_storeys.py").read_text()
+    # The compiled engine lacks this material.
+    Path("slow.py").write_text(
+        script.replace(
+            '"Steel01", floor, strength, stiffness, 0.01', '"ElasticBilin", floor, stiffness, 600.0, 0.01'
+        )
+    )
+    telmops("init", "slow.py")
+    text = Path("slow.toml").read_text()
+    study = tomllib.loads(text)
+    assert study["response"] == {"type": "storey_drifts", "heights": 3.0, "dof": 1} and "assumed" in text
+    assert "envelope" in study["excitation"]["1"] and "telm" not in study
+    Path("slow.toml").write_text(text.replace("runs = 500", "runs = 60"))
+    assert "too few to fit a guide" in telmops("run", "slow.toml", fails=True)
+    brief = text.replace("runs = 500", "runs = 120").replace("1e-6", "1e-3").replace("dt = 0.01", "dt = 0.04")
+    Path("slow.toml").write_text(brief)
+    assert "The largest is storey" in telmops("run", "slow.toml")
+    assert pd.read_csv("results/guided_sampling.csv")["first_passage"].iloc[-1] < 3e-3
+    assert Path("results/guided_sampling_guide.png").exists()
+
+    telmops("init", "slow.py", "--node", 2, "--out", "node.toml")
+    assert tomllib.loads(Path("node.toml").read_text())["response"]["node"] == 2
 
 
 def test_every_example_copies_out_and_loads(telmops):

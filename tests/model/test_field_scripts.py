@@ -81,8 +81,7 @@ def test_check_takes_its_clues_from_the_script(folder, command_line, script, sho
 @pytest.mark.parametrize(
     ("script", "table", "key", "value"),
     [
-        ("y_up_roof.py", "response", "node", 31),
-        ("storeys_along_x.py", "response", "node", 3),
+        ("y_up_roof.py", "response", "type", "storey_drifts"),
         ("shaken_in_y.py", "response", "dof", 2),
         ("shaken_in_y.py", "problem", "dt", 0.002),
         ("millimetres.py", "model", "length_unit", "mm"),
@@ -91,6 +90,12 @@ def test_check_takes_its_clues_from_the_script(folder, command_line, script, sho
 def test_init_does_too(folder, command_line, tmp_path, script, table, key, value):
     command_line("init", folder / script, "--out", "study.toml")
     assert tomllib.loads((tmp_path / "study.toml").read_text())[table][key] == value
+
+
+@pytest.mark.parametrize(("script", "roof"), [("y_up_roof.py", 31), ("storeys_along_x.py", 3)])
+def test_init_names_the_roof_of_a_building(folder, command_line, tmp_path, script, roof):
+    command_line("init", folder / script, "--out", "study.toml")
+    assert re.search(rf"node = {roof}\b", (tmp_path / "study.toml").read_text())
 
 
 def test_chained_ties_have_the_same_periods_under_penalty(folder, capture):

@@ -48,6 +48,7 @@ def everything(problems, executor):
         tm.monte_carlo(slow, 0.2, samples=40, executor=executor),
         tm.monte_carlo(fast, 0.4, samples=5000, executor=executor),
         tm.subset_simulation(fast, 0.5, samples=1500, executor=executor),
+        tm.guided_sampling(slow, 0.2, runs=80, executor=executor),
         tm.verify(fast, found, max_runs=1200, event="first_passage", executor=executor),
     ]
     return [(result.table, result.tables()) for result in results]

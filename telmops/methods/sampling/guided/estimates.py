@@ -4,7 +4,8 @@ With a weight W for each stratum, and the link's chance p that the stratum's run
 
     P = Σ_passing W,    variance = Σ W² p (1 − p) + the pools' own
 
-Where the runs scatter more than the link expects, ``Σ W² (passed − p)²`` takes the place of that sum.
+Where the runs scatter more than the link expects, ``Σ W² (passed − p)²`` takes the place of that sum. And if
+runs pass where the guide sees no danger, p is at least their share of such runs.
 """
 
 from __future__ import annotations
@@ -21,7 +22,7 @@ from telmops.methods.sampling.guided.link import BETAS
 from telmops.methods.sampling.guided.rounds import FLOOR, Round
 
 _POINTS = (np.arange(8) + 0.5) / 8  # within a stratum, over which its chance is averaged
-_BOUNDED = 100  # an upper bound within this factor of the floor is as low as it gets
+_FURTHER = 1.0  # in β: a way of failing that the guide misses may reach this far below where it was seen
 
 
 def shares(rounds: Sequence[Round]) -> Array:
@@ -31,20 +32,24 @@ def shares(rounds: Sequence[Round]) -> Array:
 
 
 def estimate(rounds: Sequence[Round], score: float, case: int = 0) -> Estimate:
-    weights, passed, chances, pools = [], [], [], []
-    for share, each in zip(shares(rounds), rounds, strict=True):
-        own = each.cases == case
-        weights.append(share * each.weights[own])
-        passed.append(each.true_scores[own] > score)
-        chances.append(_chances(each, score, case))
-    w, hits, p = map(np.concatenate, (weights, passed, chances))
+    own = np.concatenate([each.cases == case for each in rounds])
+    weights, true_scores = _weighted(rounds)
+    w, hits = weights[own], true_scores[own] > score
+    p = np.concatenate([_chances(each, score, case) for each in rounds])
+    safe = np.concatenate([each.seem_safe(score) for each in rounds])[own]
+    if (safe & hits).any():
+        ranks = np.concatenate([each.guide_ranks for each in rounds])[own]
+        doubtful = safe & (ranks > ranks[safe & hits].min() - _FURTHER)
+        p = np.maximum(p, doubtful * hits[doubtful].mean())
     probability = min(float(w @ hits), 1.0)
     # The rarer of passing and not passing sets the error.
     rarer = float(w @ ~hits) if probability > 0.5 else probability
-    for share, each in zip(shares(rounds), rounds, strict=True):
-        ranks = each.ranks[case]
-        pools.append(share**2 * probability**2 * np.interp(-ndtri(probability), ranks.betas, ranks.variances))
-    variance = max(w**2 @ (p * (1 - p)), w**2 @ (hits - p) ** 2) + sum(pools)
+    pools = [
+        np.interp(-ndtri(probability), each.ranks[case].betas, each.ranks[case].variances) for each in rounds
+    ]
+    variance = (
+        max(w**2 @ (p * (1 - p)), w**2 @ (hits - p) ** 2) + probability**2 * shares(rounds) ** 2 @ pools
+    )
     doubt = w * p * (1 - p)
     one_more = float(w @ doubt / doubt.sum()) if doubt.sum() > 1e-300 else float(w.max())
     low, high = _interval(rarer, float(variance), one_more)
@@ -55,8 +60,9 @@ def estimate(rounds: Sequence[Round], score: float, case: int = 0) -> Estimate:
 
 def too_rough(rounds: Sequence[Round], scores: Array, target_cov: float) -> int:
     """How many of the estimates more runs must mend. They would not mend one that is only bounded."""
-    rows = [estimate(rounds, score) for score in scores]
-    return sum(row.cov > target_cov and (row.probability > 0 or row.high > _BOUNDED * FLOOR) for row in rows)
+    (link,), rows = rounds[-1].links, [estimate(rounds, score) for score in scores]
+    aimed = link.probabilities(link.ranks_of(scores)) >= FLOOR
+    return sum(row.cov > target_cov for row, each in zip(rows, aimed, strict=True) if each or row.probability)
 
 
 def _weighted(rounds: Sequence[Round]) -> tuple[Array, Array]:
@@ -82,8 +88,9 @@ def governing_weights(rounds: Sequence[Round], scores: Array, parts: int, case: 
 
 def _chances(sampled: Round, score: float, case: int) -> Array:
     """That each stratum's run passes. A threshold beyond all the runs is taken to lie at the last."""
-    link, edges = sampled.links[case], sampled.edges[sampled.cases == case]
-    rank = np.clip(link.ranks_of(np.array([score])), link.guide_ranks.min(), link.guide_ranks.max())
+    own, link = sampled.cases == case, sampled.links[case]
+    edges, seen = sampled.edges[own], sampled.guide_ranks[own]
+    rank = np.clip(link.ranks_of(np.array([score])), seen.min(), seen.max())
     ranks = -ndtri(edges[:, :1] + _POINTS * np.diff(edges))
     return np.interp(ranks, BETAS, link.chances(rank)[0]).mean(axis=1)
 

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
 from telmops.helpers.arguments import Array
 from telmops.methods.event import Event
@@ -15,8 +14,6 @@ from telmops.methods.sampling.guided.estimates import shares
 from telmops.methods.sampling.guided.link import BETAS
 from telmops.methods.sampling.guided.rounds import Round
 
-# The guide sees no danger in a motion that it ranks this many times commoner than the threshold.
-_SAFE = 100.0
 # Below this share of the variance, runs save little over subset simulation, and their weights grow uneven.
 _LITTLE = 0.8
 
@@ -53,16 +50,9 @@ def explained(rounds: Sequence[Round]) -> float:
     return float(slope**2 / (slope**2 + variance))
 
 
-def _surprises(sampled: Round, score: float) -> Array:
-    """Which runs passed the score although the guide saw no danger in them."""
-    own = sampled.in_ranks(sampled.guide_scores, true=False)
-    threshold = sampled.in_ranks(np.full(len(own), score), true=True)
-    return (sampled.true_scores > score) & (ndtr(-own) > _SAFE * ndtr(-threshold))
-
-
 def reservations(rounds: Sequence[Round], event: Event, scores: Array) -> list[str]:
     said = []
-    surprises = np.array([np.concatenate([_surprises(each, score) for each in rounds]) for score in scores])
+    surprises = np.hstack([[each.seem_safe(x) & (each.true_scores > x) for x in scores] for each in rounds])
     if count := int(surprises.any(axis=0).sum()):
         lowest = event.value(scores[surprises.any(axis=1)].min())
         said.append(

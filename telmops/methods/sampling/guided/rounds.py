@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import ndtr
 
 from telmops.helpers.arguments import Array
 from telmops.methods.guide.lessons import Lessons
@@ -19,7 +20,9 @@ from telmops.methods.sampling.kept import KeptRuns
 
 # A threshold that seems rarer than this is only bounded.
 FLOOR = 1e-9
-_LEAST_PAIRS = 12  # of a link
+# The guide sees no danger in a motion that it ranks this many times commoner than the threshold.
+_SAFE = 100.0
+_LEAST_PAIRS = 16  # of a link
 
 
 @dataclass(frozen=True)
@@ -51,12 +54,13 @@ class Round:
         )
 
     def links_to(self, ranks: list[Ranks]) -> list[Link]:
-        """One for each intensity. It learns from the runs of any intensity that the guide scores within its range."""
+        """One for each intensity. If that has few runs, it borrows the likest from the others."""
         links = []
         for case, curve in enumerate(ranks):
             outside = np.abs(self.guide_scores - np.clip(self.guide_scores, *curve.scores[[0, -1]]))
-            outside[self.cases == case] = 0.0
-            near = outside <= np.sort(outside)[:_LEAST_PAIRS][-1]
+            own = self.cases == case
+            likeness = np.lexsort((np.abs(self.cases - case), outside, ~own))
+            near = np.sort(likeness[: max(own.sum(), _LEAST_PAIRS)])
             links.append(Link(curve, self.guide_scores[near], self.true_scores[near], self.ceiling))
         return links
 
@@ -70,6 +74,15 @@ class Round:
         for case, (curve, link) in enumerate(zip(self.ranks, self.links, strict=True)):
             found[self.cases == case] = (link.ranks_of if true else curve.of)(scores[self.cases == case])
         return found
+
+    @cached_property
+    def guide_ranks(self) -> Array:
+        return self.in_ranks(self.guide_scores, true=False)
+
+    def seem_safe(self, score: float) -> NDArray[np.bool_]:
+        """The runs in which the guide sees no danger of passing a score."""
+        threshold = self.in_ranks(np.full(len(self.cases), score), true=True)
+        return ndtr(-self.guide_ranks) > _SAFE * ndtr(-threshold)
 
 
 @dataclass

@@ -48,11 +48,13 @@ def reach(density: Array) -> float:
 
 
 def defended(densities: Sequence[Array]) -> Array:
-    """``(intensities, BETAS)``, with the runs that go where the guide sees no danger."""
-    defence = np.array([_ORDINARY * MASSES + _EVEN * even(reach(each)) for each in densities]) / len(
-        densities
-    )
-    return defence + (1 - _ORDINARY - _EVEN) * np.array(densities) / (np.sum(densities) or 1.0)
+    """``(intensities, BETAS)``, with the runs that go where the guide sees no danger.
+
+    An intensity's share goes by the root of what it wants, or the rarest events would take the common ones' runs.
+    """
+    defence = [_ORDINARY * MASSES + _EVEN * even(reach(each)) for each in densities]
+    aimed = np.array([each / (np.sqrt(each.sum()) or 1.0) for each in densities])
+    return np.array(defence) / len(densities) + (1 - _ORDINARY - _EVEN) * aimed / (aimed.sum() or 1.0)
 
 
 def cut(densities: Array, runs: int) -> list[Array]:

@@ -1,0 +1,111 @@
+"""The guide's equations and its fit, against plain OpenSees and closed forms."""
+
+import functools
+
+import numpy as np
+import openseespy.opensees as ops
+import pytest
+import structures
+
+import telmops as tm
+from telmops.engines.opensees import survey
+from telmops.methods.event import Event
+from telmops.methods.guide import stepping
+from telmops.methods.guide.problem import Guide
+from telmops.methods.guide.springs import Constants, Springs
+from telmops.methods.sampling.guided.training import Trainer
+from validation import _buildings as buildings
+from validation.rows import example_problem
+
+DT, NOISE = 0.01, {1: tm.TimeDomain(tm.WhiteNoise(0.05))}
+
+
+def one_element(name, damping=0.02):
+    """An oscillator of ω = 10 rad/s that yields at 0.02, with only that element of the law."""
+    shares = np.array([float(each == name) for each in stepping.ELEMENTS])
+    zero, springs = np.zeros(1), Springs(np.array([10.0]), np.ones((1, 1)), np.array([[10.0]]))
+    constants = Constants(
+        zero, np.log([0.2]), zero + 0.05, np.log([damping]), zero, shares, 0 * shares, np.zeros(3)
+    )
+    return springs.equations(constants, DT)
+
+
+BACKBONE = [1.9, 0.02, 1.9 + 1e-9, 10.0]
+MATERIALS = {
+    "plastic": [("Steel01", 2.0, 100.0, 0.05)],
+    "Bouc-Wen": [("BoucWen", 0.05, 100.0, 2.0, 1250.0, 1250.0, 1.0, 0.0, 0.0, 0.0)],
+    "peak-oriented": [
+        ("Hysteretic", *BACKBONE, *(-x for x in BACKBONE), 1.0, 1.0, 0.0, 0.0),
+        ("Elastic", 5.0),
+    ],
+    "self-centring": [("ElasticBilin", 100.0, 5.0, 0.02)],
+    "slack": [
+        ("ElasticPPGap", 95.0, 1.9, 0.0, 0.0, "damage"),
+        ("ElasticPPGap", 95.0, -1.9, -1e-12, 0.0, "damage"),
+        ("Elastic", 5.0),
+    ],
+}
+
+
+@pytest.mark.parametrize("element", MATERIALS)
+def test_an_element_of_the_law_moves_as_its_opensees_material(element):
+    ground = 3.0 * np.sin(7.0 * DT * np.arange(401))[:, None] * np.hanning(401)[:, None]
+    build = functools.partial(structures.chain, *MATERIALS[element], tolerance=1e-10)
+    true = structures.shake(build, ground, DT, lambda: ops.nodeDisp(1, 1))
+    own = stepping.respond(one_element(element), np.eye(1, 5), stepping.in_lanes(ground[None]))[0, :, 0, 0]
+    # The guide does not iterate within a step, and takes Bouc-Wen's rate at the step's start.
+    assert np.abs(true).max() > 0.05 and structures.distance(own, true) < 0.05
+
+
+def test_the_skeleton_has_the_twist_of_the_floors():
+    """Raoofi's building has ω² = 228.7206, 560 and 632.8179."""
+    model = example_problem("torsional_raoofi").model
+    assert survey.natural_frequencies(model) ** 2 == pytest.approx([228.7206, 560.0, 632.8179], rel=1e-6)
+
+
+def test_the_skeleton_of_a_chain_is_its_modes_and_drifts():
+    model = tm.Model.from_function(functools.partial(structures.chain, ("Elastic", 100.0), storeys=2))
+    skeleton, observed = tm.Problem(model, NOISE, tm.Displacement(2, 1), 1.0, DT).with_skeleton()
+    assert skeleton.frequencies**2 == pytest.approx(50 * (3 + np.array([-1, 1]) * 5**0.5))
+    assert (skeleton.participation**2).sum() == pytest.approx(1.0)  # all the mass
+    roof, *modal = observed.histories(np.random.default_rng(0).standard_normal((1, 100)))[0].T
+    assert skeleton.drifts.sum(axis=0) @ modal == pytest.approx(roof, abs=1e-12)
+    assert len(Springs.of(skeleton).strains) == 2  # a chain does not bend
+
+
+def errors_of_a_fit(problem):
+    """Of the logarithms of the peaks, on motions that the guide has not seen."""
+    trainer, rng = Trainer(problem, Event()), np.random.default_rng(0)
+    lessons = trainer.run_to_teach(1.5 * rng.standard_normal((16, problem.n_variables))).lessons
+    guide, u = (
+        Guide(problem, *trainer.fit(lessons, None)[1]),
+        1.5 * rng.standard_normal((40, problem.n_variables)),
+    )
+    return np.log(np.abs(guide.histories(u)).max(axis=(1, 2)) / np.abs(problem.histories(u)).max(axis=(1, 2)))
+
+
+@pytest.mark.parametrize(
+    "response",
+    [
+        tm.Displacement(3, 1),
+        tm.Velocity(2, 1),
+        tm.AbsoluteAcceleration(3, 1),
+        tm.BaseShear(1),
+        tm.Residual(tm.Largest(tm.Displacement(1, 1), tm.Displacement(3, 1)), 2.0),
+    ],
+    ids=lambda response: type(response).__name__,
+)
+def test_a_fitted_guide_follows_every_kind_of_response(response):
+    problem = tm.Problem(
+        buildings.script("bilinear_storeys"), {1: buildings.earthquake(0.01)}, response, 4.0, 0.02
+    )
+    assert np.median(np.abs(errors_of_a_fit(problem))) < 0.05
+
+
+def test_runs_that_collapse_do_not_spoil_the_fit():
+    problem = buildings.largest_drift(buildings.model(buildings.two_ways), 0.013, 3.0, 8.0, 0.025)
+    peaks = np.abs(problem.histories(1.5 * np.random.default_rng(0).standard_normal((16, 320)))).max(
+        axis=(1, 2)
+    )
+    assert (peaks > 100).any() and (peaks < 0.1).any()
+    assert np.quantile(np.abs(errors_of_a_fit(problem)), 0.25) < 0.03
