@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -15,7 +16,7 @@ from telmops.engines.opensees import survey
 from telmops.engines.opensees.faults import overloaded_mass
 from telmops.engines.opensees.skeleton import skeleton
 from telmops.engines.simulator import COMPILED, Simulator
-from telmops.errors import InputError, TelmopsWarning
+from telmops.errors import AnalysisError, InputError, TelmopsWarning
 from telmops.helpers.arguments import Array, one_of
 from telmops.interface.bouc_wen import BoucWenSystem
 from telmops.interface.checks import Check, Confirmation
@@ -209,7 +210,11 @@ class Problem(BaseProblem):
 
     def with_skeleton(self) -> tuple[Skeleton | None, Self]:
         found = skeleton(self.model, self.shaking.motion.directions, self.dt)
-        return (found[0], self.with_responses([*self.plain_responses, *found[1]])) if found else (None, self)
+        if found is not None:
+            # The engine may fail its check on a faint mode. That costs the guide its modes, and no more.
+            with contextlib.suppress(AnalysisError):
+                return found[0], self.with_responses([*self.plain_responses, *found[1]])
+        return None, self
 
     def dissipated_energies(self) -> Callable[[Array], list[Array]]:
         springs = degradation.degrading_springs(self.model)

@@ -7,7 +7,7 @@ import numpy as np
 from telmops.helpers.arguments import Array
 from telmops.interface.problem import BaseProblem
 from telmops.methods.guide import stepping
-from telmops.methods.guide.stepping import LANES, Equations
+from telmops.methods.guide.stepping import LANES, Equations, Floats
 
 _SHARED = "excitation duration dt steps shaking labels response_units largest free_steps static_response"
 
@@ -21,7 +21,7 @@ class Guide(BaseProblem):
         vars(self).update({name: getattr(problem, name) for name in _SHARED.split()}, _last_run=None)
         self.equations, self.readout, self.at_rest = equations, readout, at_rest
 
-    def shake(self, grounds: Array) -> Array:
+    def shake(self, grounds: Floats) -> Array:
         blocks = stepping.respond(self.equations, self.readout, stepping.in_lanes(grounds))
         # Samples stay the fastest axis in memory, which suits taking the peaks.
         lanes = blocks[0] if len(grounds) <= LANES else np.concatenate(blocks, axis=-1)

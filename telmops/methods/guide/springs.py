@@ -67,9 +67,7 @@ class Springs:
             wanted = np.append(np.eye(len(omega)), np.zeros(len(strains)))
             strains = strains * np.sqrt(nnls(np.vstack([products, ridge]), wanted)[0])[:, None]
             strains = strains[(strains**2).max(axis=1) > _LEAST_SHARE]
-        held, shapes = (
-            np.linalg.eigh(strains.T @ strains) if len(strains) else (0 * omega, np.eye(len(omega)))
-        )
+        held, shapes = np.linalg.eigh(strains.T @ strains)
         own = (shapes * np.sqrt(np.maximum(1 - held, 0))).T[held < _LEAST_HELD]
         return cls(omega, skeleton.participation, np.concatenate([strains, own]) * omega)
 

@@ -1,11 +1,12 @@
-"""The guide's equations, compiled. Many motions step side by side, in single precision, as vector instructions.
+"""The guide's equations, compiled. Many motions step side by side, as vector instructions.
 
 With q the modal coordinates, Δ their increment in a step, and h the springs' forces::
 
     x = strains · q,    Δ' = inertia · Δ + restoring · h(x) + loading · ā,    q' = q + Δ'
 
 A spring's strain x and its force h are in units of its yield strain. ā is the ground's acceleration, smoothed
-over three steps as Newmark's rule does.
+over three steps as Newmark's rule does. The arithmetic has the motions' precision: single is twice as fast,
+and double allows derivatives by differences.
 """
 
 from __future__ import annotations
@@ -59,7 +60,7 @@ def _clip(value: float, bound: float) -> float:
 
 
 @numba.njit(**_OPTIONS)
-def _spring(row: Single, hardening: float, shares: Single, yields: Single, damage: Single) -> None:
+def _spring(row: Floats, hardening: float, shares: Floats, yields: Floats, damage: Floats) -> None:
     """From a spring's new strain to its force, in every lane."""
     w1, w2, w3, w4, w5, w6, w7 = shares[0], shares[1], shares[2], shares[3], shares[4], shares[5], shares[6]
     y1, y2, y3, y4, y5, y6, y7 = yields[0], yields[1], yields[2], yields[3], yields[4], yields[5], yields[6]
@@ -101,7 +102,7 @@ def _spring(row: Single, hardening: float, shares: Single, yields: Single, damag
 
 
 @numba.njit(**_OPTIONS)
-def _add_product(total: Single, matrix: Single, terms: Single, start: int) -> None:
+def _add_product(total: Floats, matrix: Floats, terms: Floats, start: int) -> None:
     """``total[:, :LANES] += matrix @ terms[:, start : start + LANES]``. BLAS is slower at this size."""
     offset = np.uint64(start)  # unsigned, or each index would be checked for counting from the end
     for i in range(matrix.shape[0]):
@@ -114,7 +115,7 @@ def _add_product(total: Single, matrix: Single, terms: Single, start: int) -> No
 
 @numba.njit(**_OPTIONS)
 def _integrate(
-    equations: Equations, readout: Single, ground: Single, rows: Single, work: Single, outputs: Single
+    equations: Equations, readout: Floats, ground: Floats, rows: Floats, work: Floats, outputs: Floats
 ) -> None:
     """``ground`` is ``(steps + 1, directions, LANES)``. The last three start as zeros."""
     strains, inertia, restoring, loading, hardening, shares, yields, damage = equations
@@ -145,22 +146,22 @@ def _integrate(
                 before[i, k], after[i, k] = after[i, k], _ZERO
 
 
-def in_lanes(grounds: Floats) -> Single:
+def in_lanes(grounds: Floats) -> Floats:
     """``(samples, steps + 1, directions) -> (blocks, steps + 1, directions, LANES)``, filled up with rest."""
-    lanes = np.zeros((-(-len(grounds) // LANES), *grounds.shape[1:], LANES), np.float32)
+    lanes = np.zeros((-(-len(grounds) // LANES), *grounds.shape[1:], LANES), grounds.dtype)
     for block, first in zip(lanes, range(0, len(grounds), LANES), strict=True):
         some = grounds[first : first + LANES]
         block[..., : len(some)] = some.transpose(1, 2, 0)
     return lanes
 
 
-def respond(equations: Equations, readout: Array, lanes: Single) -> Single:
+def respond(equations: Equations, readout: Array, lanes: Floats) -> Floats:
     """``(blocks, steps + 1, outputs, LANES)``: the `features` of the guide's motion, times the readout."""
-    outputs = np.zeros((*lanes.shape[:2], len(readout), LANES), np.float32)
+    outputs = np.zeros((*lanes.shape[:2], len(readout), LANES), lanes.dtype)
     springs, modes = equations.strains.shape
     for ground, block in zip(lanes, outputs, strict=True):
-        rows = np.zeros((springs, _ROW), np.float32)
-        work = np.zeros((2 * modes + readout.shape[1], LANES), np.float32)
+        rows = np.zeros((springs, _ROW), lanes.dtype)
+        work = np.zeros((2 * modes + readout.shape[1], LANES), lanes.dtype)
         _integrate(equations, np.ascontiguousarray(readout, np.float32), ground, rows, work, block)
     return outputs
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import erfcx, ndtr
 
 from telmops.helpers.arguments import Array
@@ -64,7 +65,7 @@ class Link:
         return np.interp(-np.log(probabilities), -np.log(expected), BETAS[::5])
 
 
-def _regress(x: Array, bounds: Array, above: Array) -> tuple[Array, Array]:
+def _regress(x: Array, bounds: Array, above: NDArray[np.bool_]) -> tuple[Array, Array]:
     """The mean and the standard deviation of y at each of `BETAS`.
 
     y is ``bounds``, or lies above them where ``above``. There it takes its mean and variance given that, in turn

@@ -1,0 +1,140 @@
+"""One subset simulation of the guide, which gives a family of motions for the pool.
+
+A hundred thousand motions would not fit in memory. So a family keeps how each was made, as a chain of moves
+``u = sqrt(1 − s²) u_parent + s ξ``, and makes again the few that are drawn.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from telmops.helpers.arguments import Array
+from telmops.interface.problem import BaseProblem
+from telmops.methods.event import Event
+from telmops.methods.guide.stepping import LANES, Floats, Single
+from telmops.methods.sampling import runs
+from telmops.methods.sampling.chains import FIRST_SPREAD, Rows, adapted_spread
+
+# A fifth of each level seeds the next, with chains of five states.
+_CHAINS, _LENGTH = 8 * LANES, 5
+LEVEL = _CHAINS * _LENGTH
+# Chains that share one noise ξ, with alternating signs. Making a noise costs more than running the guide.
+_SHARING = 4
+# Noises that come from one random stream. Few, so that one is soon made again.
+_STREAM = 8
+
+
+def _noises(key: runs.Key, first: int, count: int, n_variables: int) -> Array:
+    """Of whole streams."""
+    streams = range(first // _STREAM, (first + count) // _STREAM)
+    return np.concatenate([runs.normals((*key, each), range(_STREAM), n_variables) for each in streams])
+
+
+@dataclass(frozen=True)
+class Family:
+    """One subset simulation. A motion's number is its place among the moves, and its parent's is lower."""
+
+    key: runs.Key
+    # Of each move. A motion of the first level has no parent, and a spread of one.
+    parents: Rows
+    noises: Rows
+    spreads: Array
+    # Of each member of the pool.
+    motions: Rows
+    scores: Array
+    weights: Array
+    ancestors: Rows
+
+    def variables(self, member: int, n_variables: int) -> Array:
+        u, share, motion = np.zeros(n_variables), 1.0, self.motions[member]
+        while motion >= 0:
+            (stream, row), spread = divmod(int(self.noises[motion]), _STREAM), self.spreads[motion]
+            u += share * spread * runs.normals((*self.key, stream), range(row, row + 1), n_variables)[0]
+            share, motion = share * math.sqrt(1 - spread**2), self.parents[motion]
+        return u
+
+
+class SubsetSimulation:
+    """It moves the ground motions themselves, which are linear in the variables."""
+
+    def __init__(self, guide: BaseProblem, event: Event, key: runs.Key) -> None:
+        self.guide, self.event, self.key = guide, event, key
+        self.moves: list[tuple[Rows, Rows, Array]] = []
+        self.made = self.noises_used = 0
+        self.spread = FIRST_SPREAD
+        # The level's samples, as (state of the chain, chain).
+        self.grounds: Single = np.empty(0, np.float32)
+        self.scores = np.empty((_LENGTH, _CHAINS))
+        self.motions, self.ancestors = np.empty((2, _LENGTH, _CHAINS), np.intp)
+
+    def run(self, rarest: float, highest: float) -> Family:
+        """Add levels until one is as rare as ``rarest``, or its bound passes the score ``highest``."""
+        self._first_level()
+        members, probability = [], 1.0
+        while True:
+            scores, motions, ancestors = self.scores.ravel(), self.motions.ravel(), self.ancestors.ravel()
+            bound, weight = np.sort(scores)[-_CHAINS - 1], probability / len(scores)
+            seeds = np.flatnonzero(scores > bound)
+            last = probability <= rarest or bound >= highest or not len(seeds)
+            kept = np.full(len(scores), True) if last else scores <= bound
+            members.append((motions[kept], scores[kept], np.full(kept.sum(), weight), ancestors[kept]))
+            if last:
+                columns = map(np.concatenate, [*zip(*self.moves, strict=True), *zip(*members, strict=True)])
+                return Family(self.key, *columns)
+            probability = weight * len(seeds)
+            # Ties at the bound leave fewer seeds, so some serve twice.
+            order = runs.generator((*self.key, 0, len(members))).permutation(seeds)
+            self._next_level(np.resize(order, _CHAINS), bound)
+
+    def _noise(self, count: int) -> tuple[Rows, Single]:
+        """New noises: their numbers, and their ground motions."""
+        first, self.noises_used = self.noises_used, self.noises_used + count
+        grounds = self.guide.grounds(_noises(self.key, first, count, self.guide.n_variables))
+        return np.arange(first, first + count), grounds.astype(np.float32)
+
+    def _score(self, grounds: Floats) -> Array:
+        return self.event.part_scores(self.guide.reported(self.guide.shake(grounds))).max(axis=1)
+
+    def _record(self, parents: Rows, noises: Rows, spreads: Array) -> Rows:
+        self.moves.append((parents, noises, spreads))
+        self.made += len(parents)
+        return np.arange(self.made - len(parents), self.made)
+
+    def _first_level(self) -> None:
+        for state, first in np.ndindex(_LENGTH, _CHAINS // LANES):
+            (noises, grounds), chains = self._noise(LANES), slice(first * LANES, (first + 1) * LANES)
+            if not self.grounds.size:
+                self.grounds = np.empty((_LENGTH, _CHAINS, *grounds.shape[1:]), np.float32)
+            self.grounds[state, chains], self.scores[state, chains] = grounds, self._score(grounds)
+            self.motions[state, chains] = self._record(np.full(LANES, -1), noises, np.ones(LANES))
+        self.ancestors[:] = self.motions
+
+    def _next_level(self, seeds: Rows, bound: float) -> None:
+        places = np.divmod(seeds, _CHAINS)
+        for each in (self.grounds, self.scores, self.motions, self.ancestors):
+            each[0] = each[places]
+        self.ancestors[1:] = self.ancestors[0]
+        for state in range(1, _LENGTH):
+            moved = sum(self._move(state, slice(k, k + LANES), bound) for k in range(0, _CHAINS, LANES))
+            self.spread = adapted_spread(self.spread, moved / _CHAINS, state)
+
+    def _move(self, state: int, chains: slice, bound: float) -> int:
+        """Give these chains their next state. Returns how many moved."""
+        noises, noise = self._noise(LANES // _SHARING)
+        spreads = np.resize([self.spread, -self.spread], _SHARING)
+        before = self.grounds[state - 1, chains]
+        grounds = np.multiply(before, math.sqrt(1 - self.spread**2), out=self.grounds[state, chains])
+        for some, spread in zip(np.split(grounds, _SHARING), spreads.tolist(), strict=True):
+            some += spread * noise
+        scores = self._score(grounds)
+        moved, motions = scores > bound, self.motions[state - 1, chains].copy()
+        motions[moved] = self._record(
+            motions[moved], np.tile(noises, _SHARING)[moved], np.repeat(spreads, len(noises))[moved]
+        )
+        grounds[~moved] = before[~moved]
+        self.scores[state, chains] = np.where(moved, scores, self.scores[state - 1, chains])
+        self.motions[state, chains] = motions
+        return int(moved.sum())
