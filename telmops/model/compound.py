@@ -96,7 +96,7 @@ class Residual(_Compound):
     """What is left of a response after the motion, and then some time of free vibration.
 
     For the samplers its first passage is ``|residual| > x``, and its tail is ``residual > x``. It includes any
-    static value. `monte_carlo`, `subset_simulation` and `simulated_fragility` take it.
+    static value. `guided_sampling`, `monte_carlo`, `subset_simulation` and `simulated_fragility` take it.
 
     Parameters
     ----------
