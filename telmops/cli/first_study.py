@@ -61,7 +61,7 @@ max_runs = 50000
 _SLOW = """\
 [guided_sampling]
 runs = 500  # of OpenSees, in all
-down_to = 1e-6  # the curve down to this probability; without this key, it takes the thresholds above
+down_to = 1e-6  # besides the thresholds, the whole curve down to this probability
 
 # TELM gives the likeliest motion that reaches each threshold, for some hundreds of runs each.
 # [telm]

@@ -28,7 +28,7 @@ class _Simulation(_Sampler):
 
 
 class GuidedSampling(_Sampler):
-    """With no thresholds here or in ``[problem]``, or with ``down_to``, it follows the whole curve."""
+    """It needs no thresholds, here or in ``[problem]``."""
 
     function = guided_sampling
 
@@ -42,7 +42,7 @@ class GuidedSampling(_Sampler):
             schedule("runs", self.runs)
 
     def source(self, context: Context) -> list[float] | None:
-        return self.thresholds or (None if self.down_to else context.settings.thresholds)
+        return self.thresholds or context.settings.thresholds
 
 
 class MonteCarlo(_Simulation):

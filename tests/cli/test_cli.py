@@ -200,7 +200,8 @@ def test_init_gives_a_slow_building_guided_sampling_of_its_largest_drift(telmops
     brief = text.replace("runs = 500", "runs = 120").replace("1e-6", "1e-3").replace("dt = 0.01", "dt = 0.04")
     Path("slow.toml").write_text(brief)
     assert "The largest is storey" in telmops("run", "slow.toml")
-    assert pd.read_csv("results/guided_sampling.csv")["first_passage"].iloc[-1] < 3e-3
+    assert list(pd.read_csv("results/guided_sampling.csv")["threshold"]) == study["problem"]["thresholds"]
+    assert pd.read_csv("results/guided_sampling_curve.csv")["first_passage"].iloc[-1] < 3e-3
     assert Path("results/guided_sampling_guide.png").exists()
 
     telmops("init", "slow.py", "--node", 2, "--out", "node.toml")

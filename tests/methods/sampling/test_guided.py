@@ -92,6 +92,16 @@ def test_the_tail_of_a_linear_oscillator_down_to_1e_8(linear, tail):
     assert (abs(table["tail_probability"] / exact - 1) < 3 * table["tail_cov"]).all()
 
 
+def test_down_to_takes_the_curve_beyond_the_thresholds():
+    problem = Sum()
+    result = tm.guided_sampling(problem, problem.sigma, runs=200, down_to=1e-6, event="tail")
+    assert list(result.table["threshold"]) == [problem.sigma]
+    for row in (result.table.iloc[0], result.curve.iloc[-1]):
+        exact = stats.norm.sf(row["threshold"] / problem.sigma)
+        assert row["tail_probability"] == pytest.approx(exact, rel=3 * row["tail_cov"])
+    assert exact < 3e-6 and row["tail_cov"] < 0.4
+
+
 def test_without_thresholds_it_gives_the_curve(linear):
     result = tm.guided_sampling(linear.problem, runs=300, down_to=1e-5)
     table = result.table

@@ -25,6 +25,7 @@ from telmops.methods.sampling.simulation import Simulation
 from telmops.storage.archive import PathLike
 
 _TABLE_ROWS, _CURVE_ROWS = 2, 8  # for each factor of ten
+_DOWN_TO = 1e-6
 
 
 def guided_sampling(
@@ -33,7 +34,7 @@ def guided_sampling(
     *,
     runs: int = 500,
     seed: int = 0,
-    down_to: float = 1e-6,
+    down_to: float | None = None,
     target_cov: float | None = None,
     event: str = "first_passage",
     barrier: str = "double",
@@ -62,7 +63,8 @@ def guided_sampling(
     seed
         Of the random motions.
     down_to
-        The probability at which the curve ends, if there are no thresholds. At least 1e-9.
+        The probability at which the curve ends, from 1e-9 up. By default it ends at the rarest threshold, or at
+        1e-6 if there are none.
     target_cov
         Stop after a round, of up to 150 runs, that leaves every row with this coefficient of variation.
     event
@@ -114,22 +116,26 @@ def guided_sampling(
     """
     target = None if target_cov is None else positive("target_cov", target_cov)
     steps = schedule("runs", runs, may_stop=target is not None)
-    if not FLOOR <= finite("down_to", down_to) < 0.5:
+    if down_to is None and thresholds is None:
+        down_to = _DOWN_TO
+    if down_to is not None and not FLOOR <= (down_to := finite("down_to", down_to)) < 0.5:
         raise InputError(f"down_to is {down_to!r}: give a probability from {FLOOR:g} to below 0.5.")
     whole_curve, chosen = thresholds is None, Event(event, barrier, tail, failures)
-    settings = {"runs": int(runs), "seed": seed, "event": event, "target_cov": target}
-    settings["down_to"] = down_to if whole_curve else None
+    settings = {"runs": int(runs), "seed": seed, "event": event, "target_cov": target, "down_to": down_to}
     simulation = Simulation(problem, 0.0 if thresholds is None else thresholds, chosen, settings)
 
     def scores_of(run: GuidedRun) -> Array:
-        return _along_curve(run.counted, down_to, _TABLE_ROWS) if whole_curve else simulation.scores
+        return (
+            _along_curve(run.counted, down_to, _TABLE_ROWS) if whole_curve and down_to else simulation.scores
+        )
 
     def enough(run: GuidedRun) -> bool:
         return target is not None and not too_rough(run.counted, scores_of(run), target)
 
-    aim = (None, down_to) if whole_curve else (simulation.scores, FLOOR)
+    given = np.empty(0) if whole_curve else simulation.scores
     with simulation.running("guided_sampling", checkpoint, executor) as saved:
-        run = Sampler(problem, chosen, (simulation.seed,), *aim).sample(steps, saved, "rounds", enough)
+        sampler = Sampler(problem, chosen, (simulation.seed,), given, down_to=down_to)
+        run = sampler.sample(steps, saved, "rounds", enough)
     simulation.count(run.runs, run.kept)
     if not len(scores := scores_of(run)):
         raise AnalysisError(
@@ -138,7 +144,7 @@ def guided_sampling(
         )
     if whole_curve:
         simulation.thresholds = chosen.value(scores)
-    return _result(simulation, run, scores, down_to if whole_curve else None, target)
+    return _result(simulation, run, scores, down_to, target)
 
 
 def _result(
@@ -152,14 +158,14 @@ def _result(
             f"The runs ended with {rough} of the {len(rows)} rows above target_cov: allow more runs."
         )
     rarest = min((row.probability for row in rows if row.probability), default=FLOOR)
-    if down_to is not None and rarest > 10 * down_to:
+    along = _along_curve(rounds, min(rarest, down_to or 1.0), _CURVE_ROWS)
+    points = [estimate(rounds, x) for x in along]
+    curve = {"threshold": event.value(along)} | estimates.columns(event.kind, points)
+    end = min((each.probability for each in points if each.probability), default=rarest)
+    if down_to is not None and end > 10 * down_to:
         reservations.append(
-            f"The curve ends at {rarest:.1e}, short of down_to: beyond it the structure collapses, or no run reached."
+            f"The curve ends at {end:.1e}, short of down_to: beyond it the structure collapses, or no run reached."
         )
-    along = _along_curve(rounds, rarest, _CURVE_ROWS)
-    curve = {"threshold": event.value(along)} | estimates.columns(
-        event.kind, [estimate(rounds, x) for x in along]
-    )
     parts = len(simulation.problem.static_responses)
     return simulation.result(
         GuidedResult,

@@ -37,19 +37,20 @@ _COLLAPSE = 10.0
 _PAST_COLLAPSE = 0.1  # in β: how much further a whole curve is followed
 _NEW_LESSONS = 32  # from each counted round that teaches
 _RUNS_PER_FAMILY = 40  # a pool has a subset simulation for so many runs, which keeps its error below theirs
-_CURVE_TARGETS = 200  # thresholds that stand for a whole curve
+_CURVE_TARGETS, _CURVE_ROWS = 200, 20  # thresholds that stand for a whole curve; what it weighs beside others
 
 
 @dataclass(frozen=True)
 class Sampler:
-    """It aims at the thresholds of these ``scores``, or without them at the whole curve, down to ``rarest``."""
+    """It aims at the thresholds of these ``scores``, if any, and at the whole curve if there is a ``down_to``."""
 
     problem: BaseProblem
     event: Event
     key: runs.Key
-    scores: Array | None
-    rarest: float = FLOOR
+    scores: Array
+    rarest: float = FLOOR  # a threshold that seems rarer is only bounded
     scales: Sequence[float] = (1.0,)  # of the motion, at each intensity
+    down_to: float | None = None
 
     @cached_property
     def _trainer(self) -> Trainer:
@@ -102,7 +103,7 @@ class Sampler:
         """The score of a collapse, but no less than any threshold's."""
         mild = np.quantile(np.nan_to_num(peaks_of(first.responses)).max(axis=1), 0.25)
         at_rest = self.event.score(self.problem.static_responses).max()
-        return float(np.max([at_rest + _COLLAPSE * mild, *([] if self.scores is None else self.scores)]))
+        return float(np.max([at_rest + _COLLAPSE * mild, *self.scores]))
 
     def _draw(self, guide: Guide, last: Round, step: Step, key: runs.Key) -> tuple[Array, Round]:
         """One motion from each stratum, in proportion to the pool's weights."""
@@ -124,8 +125,9 @@ class Sampler:
         guides = [guide.scaled(scale) for scale in self.scales]
         if not step.counts:
             # There is no link to trust yet, so the guide is taken at its word.
-            highest = last.ceiling if self.scores is None else self.scores.max()
-            pools = build_pools(guides, self.event, key, 1, [self.rarest] * len(guides), highest)
+            highest = last.ceiling if self.down_to else self.scores.max()
+            rarest = [self.down_to or self.rarest] * len(guides)
+            pools = build_pools(guides, self.event, key, 1, rarest, highest)
             return pools, np.array([strata.even(pool.rarest) for pool in pools])
         families = math.ceil(step.runs / _RUNS_PER_FAMILY / len(guides))
         reaches = [strata.reach(self._wanted(link, last.ceiling)) for link in last.links]
@@ -135,12 +137,17 @@ class Sampler:
         return pools, strata.defended([self._wanted(link, last.ceiling) for link in links])
 
     def _wanted(self, link: Link, ceiling: float) -> Array:
-        if self.scores is not None:
-            return strata.wanted(link, link.ranks_of(self.scores), self.rarest)
-        ranks = link.ranks_at(np.geomspace(0.6, self.rarest / 2, _CURVE_TARGETS))
-        collapse = link.ranks_of(np.array([ceiling]))
-        return strata.wanted(
-            link, ranks[ranks < max(collapse[0] + _PAST_COLLAPSE, ranks[1])], self.rarest / 10
+        aims = [strata.wanted(link, link.ranks_of(self.scores), self.rarest)] if len(self.scores) else []
+        if self.down_to:
+            ranks = link.ranks_at(np.geomspace(0.6, self.down_to / 2, _CURVE_TARGETS))
+            collapse = link.ranks_of(np.array([ceiling]))
+            ranks = ranks[ranks < max(collapse[0] + _PAST_COLLAPSE, ranks[1])]
+            aims.append(strata.wanted(link, ranks, self.down_to / 10))
+        # Neyman's densities add as squares.
+        return (
+            aims[0]
+            if len(aims) == 1
+            else np.hypot(aims[0], math.sqrt(_CURVE_ROWS / _CURVE_TARGETS) * aims[1])
         )
 
     def _make_runs(self, run: GuidedRun, step: Step) -> Iterator[int]:
