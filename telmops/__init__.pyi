@@ -7,6 +7,8 @@ from .errors import (
     TelmopsError as TelmopsError,
     TelmopsWarning as TelmopsWarning,
 )
+from .methods.checked.telm import telm as telm
+from .methods.checked.verify import verify as verify
 from .methods.critical.analysis import critical_psd as critical_psd
 from .methods.critical.limits import MotionLimits as MotionLimits
 from .methods.elm.analysis import elm as elm
@@ -17,8 +19,6 @@ from .methods.sampling.guided.analysis import guided_sampling as guided_sampling
 from .methods.sampling.importance import importance_sampling as importance_sampling
 from .methods.sampling.monte_carlo import monte_carlo as monte_carlo
 from .methods.sampling.subset import subset_simulation as subset_simulation
-from .methods.sampling.verify import verify as verify
-from .methods.telm.analysis import telm as telm
 from .methods.telm.time_step import time_step_check as time_step_check
 from .model.biaxial import BiaxialBoucWen as BiaxialBoucWen
 from .model.compound import Largest as Largest, Residual as Residual

@@ -52,19 +52,18 @@ type = "storey_drifts"  # the largest drift ratio of the {count} storeys
 """
 _HEIGHTS = "heights = {height:.3g}  # assumed, since the springs have no length: put in your own\n"
 _FAST = """\
+# TELM, with its error measured by simulation.
 [telm]
-
-# The error of TELM, measured by simulation.
-[verify]
-max_runs = 50000
+event = "first_passage"  # without this key, also the probability of being beyond the threshold at the end
 """
 _SLOW = """\
 [guided_sampling]
 runs = 500  # of OpenSees, in all
 down_to = 1e-6  # besides the thresholds, the whole curve down to this probability
 
-# TELM gives the likeliest motion that reaches each threshold, for some hundreds of runs each.
+# TELM gives the likeliest motion that reaches each threshold, for a hundred or two runs each.
 # [telm]
+# event = "first_passage"
 """
 
 

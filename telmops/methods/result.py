@@ -72,6 +72,10 @@ class Result(ABC):
         """Write all of it, for `telmops.load`."""
         archive.write(path, "result", self)
 
+    def brief(self) -> pd.DataFrame:
+        """What printing and the report lead with: the few columns that answer the question. They may change."""
+        return self.table
+
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tables besides the main one, by name."""
         return {}
@@ -95,10 +99,10 @@ class Result(ABC):
         return [f"Engine: {self.engine_name}.", *reasons, *self.notes]
 
     def __repr__(self) -> str:
-        table = self.table.to_string(index=False, float_format="{:.4g}".format, max_rows=60)
+        table = self.brief().to_string(index=False, float_format="{:.4g}".format, max_rows=60)
         return "\n".join([f"{self.title}: {self.response_label}", table, *self.remarks()])
 
     def _repr_html_(self) -> str:
-        table = self.table.to_html(index=False, float_format="{:.4g}".format, max_rows=60, border=0)
+        table = self.brief().to_html(index=False, float_format="{:.4g}".format, max_rows=60, border=0)
         remarks = "".join(f"<li>{html.escape(remark)}</li>" for remark in self.remarks())
         return f"<p><b>{self.title}</b>: {html.escape(self.response_label)}</p>{table}<ul>{remarks}</ul>"

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 _PROBABILITY = {"tail": "tail_probability", "first_passage": "first_passage"}
 _MOST_CURVES = 5
-_RATIOS = {"ratio": "TELM, Vanmarcke", "ratio_refined": "TELM, refined"}
+_RATIOS = {"ratio_refined": "TELM, refined", "ratio": "TELM, Vanmarcke"}
 
 
 def _shown_low(value: pd.Series, low: pd.Series) -> pd.Series:

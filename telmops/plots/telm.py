@@ -37,16 +37,39 @@ def label_event(axes: Axes, event: str, settings: dict[str, Any]) -> None:
         axes.set_ylabel("P(max |X| > x)" if settings["barrier"] == "double" else single)
 
 
-def curves(table: pd.DataFrame, response: str, settings: dict[str, Any]) -> Figure:
-    figure, (tail, passage) = panels(1, 2, height=3.8)
+def simulated_points(axes: Axes, x: pd.Series, rows: pd.DataFrame, **style: Any) -> None:
+    """Rows of a check, with their intervals. One with no event shows as its upper bound."""
+    value, seen = rows["simulated"], rows["simulated"] > 0
+    reach = np.maximum([value - np.maximum(rows["low"], value / 100), rows["high"] - value], 0)[:, seen]
+    axes.errorbar(x[seen], value[seen], reach, fmt="s", markersize=3.5, capsize=2, linewidth=1, **style)
+    axes.plot(x[~seen], rows["high"][~seen], "v", color=style["color"], fillstyle="none")
+
+
+def _events(settings: dict[str, Any]) -> list[str]:
+    return [settings["event"]] if settings.get("event") else ["tail", "first_passage"]
+
+
+def curves(
+    table: pd.DataFrame, response: str, settings: dict[str, Any], check: pd.DataFrame | None
+) -> Figure:
+    figure, panel_axes = panels(1, len(_events(settings)), height=3.8)
     table = table.sort_values("threshold")
     x = table["threshold"]
-    tail.semilogy(x, table["tail_probability"], "o-", markersize=4, label="TELM")
-    passage.semilogy(x, table["first_passage_refined"], "o-", markersize=4, label="TELM, refined")
-    passage.semilogy(x, table["first_passage"], "--", label="TELM, Vanmarcke")
-    passage.semilogy(x, table["first_passage_poisson"], ":", label="TELM, Poisson")
-    for event, axes in (("tail", tail), ("first_passage", passage)):
-        for k, failed in enumerate(x[~table["converged"]]):
+    for event, axes in zip(_events(settings), panel_axes, strict=True):
+        if event == "tail":
+            axes.semilogy(x, table["tail_probability"], "o-", markersize=4, label="TELM")
+        else:
+            axes.semilogy(x, table["first_passage_refined"], "o-", markersize=4, label="TELM, refined")
+            axes.semilogy(x, table["first_passage"], "--", linewidth=0.9, label="TELM, Vanmarcke")
+            axes.semilogy(x, table["first_passage_poisson"], ":", linewidth=0.9, label="TELM, Poisson")
+        if check is not None:
+            rows = check[check["event"] == event]
+            simulated_points(axes, rows["threshold"], rows, color="k", label="simulation, 95 %")
+            if len(off := rows[(rows["verdict"] == "off")]):
+                style = {"color": "crimson", "markersize": 9, "fillstyle": "none"}
+                axes.plot(off["threshold"], off["recommended"], "o", label="off by over a factor 2", **style)
+        blank = table["tail_probability" if event == "tail" else "first_passage_refined"].isna()
+        for k, failed in enumerate(x[blank]):
             axes.axvline(failed, color="crimson", linewidth=0.8, label=None if k else "not converged")
         label_event(axes, event, settings)
         axes.set_xlabel(f"x: {literal(response)}")
@@ -54,10 +77,10 @@ def curves(table: pd.DataFrame, response: str, settings: dict[str, Any]) -> Figu
     return figure
 
 
-def with_bounds(figure: Figure, table: pd.DataFrame) -> Figure:
+def with_bounds(figure: Figure, table: pd.DataFrame, settings: dict[str, Any]) -> Figure:
     """`curves` of a Largest, with the band between its bounds."""
     table = table.sort_values("threshold")
-    for event, axes in zip(("tail", "first_passage"), figure.axes, strict=True):
+    for event, axes in zip(_events(settings), figure.axes, strict=True):
         bounds = table[f"{event}_lower_bound"], table[f"{event}_upper_bound"]
         axes.fill_between(table["threshold"], *bounds, color="C0", alpha=0.15, label="greatest part to sum")
         axes.legend(frameon=False)

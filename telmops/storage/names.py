@@ -6,7 +6,7 @@ the end, and needs a default in its class, which older files then take.
 
 _RESULT = "table provenance notes"
 _SIMULATION = f"{_RESULT} runs failed_runs failed_samples failure_times governing"
-_TELM = f"{_RESULT} design_points design_motions design_responses searches systems barriers"
+_TELM = f"{_RESULT} design_points design_motions design_responses searches systems barriers check"
 
 # By stored name: the class's path in the package, and its fields.
 RECORDS = {
@@ -14,7 +14,7 @@ RECORDS = {
     "LargestTelmResult": ("methods.telm.largest.LargestTelmResult", f"{_TELM} governing parts"),
     "Tels": ("methods.telm.tels.Tels", "threshold static dt directions units impulse inputs input_impulse"),
     "TimeStepResult": ("methods.telm.time_step.TimeStepResult", _RESULT),
-    "FragilityResult": ("methods.fragility.analysis.FragilityResult", f"{_RESULT} lognormal"),
+    "FragilityResult": ("methods.fragility.analysis.FragilityResult", f"{_RESULT} lognormal check"),
     "ElmResult": ("methods.elm.analysis.ElmResult", f"{_RESULT} history"),
     "GmElmResult": (
         "methods.gm_elm.result.GmElmResult",

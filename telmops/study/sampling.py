@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from telmops.errors import InputError
+from telmops.methods.checked.verify import verify
 from telmops.methods.result import Result
 from telmops.methods.sampling.fragility import simulated_fragility
 from telmops.methods.sampling.guided.analysis import guided_sampling
@@ -10,7 +11,6 @@ from telmops.methods.sampling.guided.schedule import schedule
 from telmops.methods.sampling.importance import importance_sampling
 from telmops.methods.sampling.monte_carlo import monte_carlo
 from telmops.methods.sampling.subset import subset_simulation
-from telmops.methods.sampling.verify import verify
 from telmops.study.analysis import AnalysisTable, AtThresholds, Context
 from telmops.study.section import Word
 from telmops.study.tables import Numbers

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+from telmops.methods.checked.telm import telm
 from telmops.methods.elm.analysis import elm
 from telmops.methods.fragility.analysis import fragility
-from telmops.methods.fragility.intensity import Measure
-from telmops.methods.telm.analysis import telm
+from telmops.methods.intensity import Measure
 from telmops.methods.telm.result import TelmResult
 from telmops.methods.telm.time_step import time_step_check
 from telmops.study.analysis import AnalysisTable, AtThresholds, Context
@@ -16,6 +16,9 @@ from telmops.study.tables import Numbers
 class Telm(AtThresholds):
     function = telm
 
+    check: bool | None = None
+    event: Word | None = None
+    effort: float | None = None
     barrier: Word | None = None
     tail: Word | None = None
     times: Numbers | None = None
@@ -39,6 +42,12 @@ class AfterTelm(AtThresholds):
 class TimeStepCheck(AfterTelm):
     function = time_step_check
 
+    def source(self, context: Context) -> TelmResult | list[float]:
+        found = super().source(context)
+        if isinstance(found, TelmResult) and not found.has_tail():
+            return found.table["threshold"].tolist()
+        return found
+
 
 class Fragility(AfterTelm):
     function = fragility
@@ -47,6 +56,7 @@ class Fragility(AfterTelm):
     measure: Word = "scale"
     period: float | None = None
     damping: float = 0.05
+    check: bool | None = None
     seed: int | None = None
 
     def validate_against(self, context: Context, named: set[str]) -> None:

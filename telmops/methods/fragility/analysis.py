@@ -11,12 +11,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from telmops.errors import AnalysisError
+from telmops.errors import AnalysisError, InputError
 from telmops.helpers import parallel
-from telmops.helpers.arguments import whole
+from telmops.helpers.arguments import flag, whole
 from telmops.interface.problem import BaseProblem, require_plain
-from telmops.methods.fragility.intensity import Measure, checked_intensities
+from telmops.methods import verdicts
+from telmops.methods.checked.fragility import with_check
 from telmops.methods.fragility.scaling import COLUMNS, Curves
+from telmops.methods.intensity import Measure, checked_intensities
 from telmops.methods.result import Result, warn
 from telmops.methods.telm.analysis import result_for
 from telmops.methods.telm.result import TelmResult
@@ -39,17 +41,25 @@ class FragilityResult(Result):
     lognormal
         For each threshold, the ``median`` and ``dispersion`` for which ``Φ(ln(intensity/median)/dispersion)``
         is nearest to ``first_passage_refined``, and its ``largest_error`` in probability from 0.05 to 0.95.
+    check
+        The simulated rows, with their intervals and verdicts. None if there was no check.
     """
 
     title = "Fragility"
 
     lognormal: pd.DataFrame
+    check: pd.DataFrame | None = None
+
+    def brief(self) -> pd.DataFrame:
+        if self.check is not None:
+            return verdicts.brief(self.check, "intensity").drop(columns="event")
+        return self.table[["threshold", "intensity", "first_passage_refined", "lognormal"]]
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {"lognormal": self.lognormal}
+        return {"lognormal": self.lognormal} | ({} if self.check is None else {"check": self.check})
 
     def plot(self) -> Figure:
-        return plots.curves(self.table, self.provenance)
+        return plots.curves(self.table, self.provenance, self.check)
 
     def remarks(self) -> list[str]:
         fits = [
@@ -67,6 +77,7 @@ def fragility(
     measure: str = "scale",
     period: float | None = None,
     damping: float = 0.05,
+    check: bool = True,
     seed: int = 0,
     executor: Any = None,
 ) -> FragilityResult:
@@ -94,8 +105,10 @@ def fragility(
         or ``"sa"``, in g.
     period, damping
         Of the spectral acceleration: its period in seconds, and its damping ratio.
+    check
+        Whether to simulate first passage at up to six of the intensities, with a warning where TELM is off twofold.
     seed
-        Of the random motions that give the median intensity.
+        Of the check's random motions, and of those that give the median intensity.
     executor
         A ``concurrent.futures`` executor or Dask client for the runs. It does not change the numbers.
 
@@ -107,6 +120,7 @@ def fragility(
         - ``threshold``, ``intensity``, and ``scale``, the factor on the motion's amplitude.
         - ``tail_probability``, ``first_passage``, ``first_passage_refined``: as in `telm`.
         - ``lognormal``: the fitted curve.
+        - ``first_passage_simulated``, ``first_passage_simulated_cov``: from the check, and NaN at other intensities.
 
         The result's own ``lognormal`` has each ``threshold``'s ``median`` and ``dispersion``, fitted to
         ``first_passage_refined`` from 0.05 to 0.95, and the fit's ``largest_error`` in probability there.
@@ -126,9 +140,13 @@ def fragility(
     require_plain(problem, "fragility", "simulated_fragility")
     chosen, seed = Measure(measure, period, damping), whole("seed", seed, 0)
     given = None if intensities is None else checked_intensities(intensities)
-    reference = chosen.of(problem, seed)
+    check, reference = flag("check", check), chosen.of(problem, seed)
     with parallel.using(executor):
-        found = result_for(problem, thresholds, seed=seed, executor=executor)
+        found = result_for(problem, thresholds, seed=seed)
+        if "first_passage" not in found.events():
+            raise InputError(
+                "The TELM result is of the tail alone, and fragility is of first passage: give thresholds."
+            )
         curves, rows = Curves(problem, found), found.table["threshold"].drop_duplicates()
         fits = pd.DataFrame([{"threshold": x} | _fit(curves, row, reference) for row, x in rows.items()])
         scales = _covering(curves, list(rows.index)) if given is None else given / reference
@@ -145,7 +163,13 @@ def fragility(
     own = {"measure": measure, "period": period, "damping": damping, "seed": seed}
     described = found.provenance | {"intensity_label": chosen.label, "intensity_at_unit_scale": reference}
     described["settings"] = found.provenance["settings"] | own
-    return FragilityResult(table=table, provenance=described, notes=tuple(notes), lognormal=fits)
+    checked = None
+    if check:
+        with parallel.using(executor):
+            table, checked = with_check(problem, found, table, seed, notes)
+    return FragilityResult(
+        table=table, provenance=described, notes=tuple(notes), lognormal=fits, check=checked
+    )
 
 
 def _fit(curves: Curves, row: int, reference: float) -> dict[str, float]:

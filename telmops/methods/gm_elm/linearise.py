@@ -11,12 +11,12 @@ from scipy.special import softmax
 from telmops.helpers.arguments import Array
 from telmops.interface.problem import BaseProblem
 from telmops.methods.event import Event
-from telmops.methods.fragility.intensity import Measure
 from telmops.methods.gm_elm import clumping, fitting, oscillators, runs
 from telmops.methods.gm_elm.histogram import count, with_tails_stressed
 from telmops.methods.gm_elm.oscillators import InputSpectrum
 from telmops.methods.gm_elm.settings import RUNS_PER_COMPONENT, Settings
 from telmops.methods.gm_elm.system import MixtureSystem, ResponseMixture, gate_terms
+from telmops.methods.intensity import Measure
 
 # Beyond this ratio between the halves of its window, a response's mean square is not called stationary.
 _MOST_GROWTH = 1.3

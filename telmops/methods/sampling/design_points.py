@@ -18,6 +18,7 @@ from telmops.methods.telm import degrading
 from telmops.methods.telm.design_points import Finder
 from telmops.methods.telm.largest import LargestTelmResult
 from telmops.methods.telm.result import TelmResult
+from telmops.methods.telm.searcher import Searcher, searchers
 from telmops.storage.checkpoint import Checkpoint
 
 # Samples around one design point serve the thresholds within about half of this, in β.
@@ -73,22 +74,26 @@ def _shared(points: list[DesignPoints]) -> list[DesignPoints]:
 
 
 def from_result(problem: BaseProblem, result: TelmResult, event: Event) -> list[DesignPoints]:
-    """The design points at the last instant. The opposite barrier has its own β, and borrows the system."""
+    """Those that the result keeps. The opposite barrier has its own β, and borrows the system."""
     parts = result.parts.values() if isinstance(result, LargestTelmResult) else [result]
     return _thinned([_of_result(problem, part, event) for part in parts], event.kind)
 
 
 def _of_result(problem: BaseProblem, result: TelmResult, event: Event) -> dict[float, DesignPoints]:
-    points, last = {}, result.barriers[result.barriers["time"] == result.barriers["time"].max()]
+    points = {}
     for x, system, u in zip(result.table["threshold"], result.systems, result.design_points, strict=True):
         if system is None or event.passed_at_rest(system.static, x):
             continue
+        step, own = len(system.impulse), result.barriers[result.barriers["threshold"] == x]
         if event.kind == "tail":
             found = [(x, float(np.linalg.norm(u)))]
         else:
-            found = last.loc[last["threshold"] == x, ["barrier", "beta"]].to_numpy().tolist()
+            by_barrier = own.groupby("barrier", sort=False)
+            found = [
+                (each, np.interp(step * problem.dt, rows["time"], rows["beta"])) for each, rows in by_barrier
+            ]
         betas = [np.copysign(beta, barrier - system.static) for barrier, beta in found]
-        if barriers := tuple(Barrier(beta, problem.steps, system.impulse) for beta in betas):
+        if barriers := tuple(Barrier(beta, step, system.impulse) for beta in betas):
             points[x] = DesignPoints(u, barriers)
     return points
 
@@ -112,20 +117,19 @@ def search(
     if runs := degrading.energy_samples(problem):
         with contextlib.suppress(AnalysisError):
             problem = degrading.with_mean_energy(problem, seed)
-    parts = problem.moving_parts().values() if problem.largest else [problem]
-    found = [_search_part(part, thresholds, event) for part in parts]
+    found = [_search_part(each, thresholds, event) for each in searchers(problem).values()]
     return _thinned([points for points, _ in found], event.kind), runs + sum(cost for _, cost in found)
 
 
 def _search_part(
-    problem: BaseProblem, thresholds: Array, event: Event
+    searcher: Searcher, thresholds: Array, event: Event
 ) -> tuple[dict[float, DesignPoints], int]:
-    static = problem.static_response
+    problem, static = searcher.problem, searcher.problem.static_response
     wanted = [x for x in np.unique(thresholds).tolist() if not event.passed_at_rest(static, x)]
     with progress("Design points", None) as advance:
-        finder, step = Finder(problem, advance), problem.steps
+        finder, step = Finder(searcher, advance), problem.steps
         if event.kind == "first_passage" and not problem.shaking.motion.stationary:
-            strong = finder.strong_steps()
+            strong = searcher.strong_steps
             step = strong[len(strong) // 2]
         finder.find(wanted, step)
         if event.two_sided:

@@ -15,7 +15,7 @@ from telmops.helpers.arguments import Array, one_of, whole
 from telmops.helpers.progress import progress
 from telmops.interface.problem import BaseProblem
 from telmops.methods.event import KINDS, Event
-from telmops.methods.fragility.intensity import Measure, checked_intensities
+from telmops.methods.intensity import Measure, checked_intensities
 from telmops.methods.sampling import estimates, subset
 from telmops.methods.sampling.chains import LENGTH, Chains
 from telmops.methods.sampling.estimates import Estimate

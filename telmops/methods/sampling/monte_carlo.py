@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from telmops.helpers.arguments import Array, whole
 from telmops.interface.problem import BaseProblem
 from telmops.methods.event import KINDS, Event
+from telmops.methods.governing import governing_weights
 from telmops.methods.sampling import estimates, runs
-from telmops.methods.sampling.governing import governing_weights
 from telmops.methods.sampling.kept import KeptRuns
 from telmops.methods.sampling.result import MonteCarloResult
 from telmops.methods.sampling.simulation import Simulation

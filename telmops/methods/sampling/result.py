@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from telmops.helpers.arguments import Array
+from telmops.methods import verdicts
+from telmops.methods.governing import governing_remarks
 from telmops.methods.result import Result
-from telmops.methods.sampling.governing import governing_remarks
+from telmops.methods.sampling.estimates import names
 from telmops.plots import sampling as plots
 
 if TYPE_CHECKING:
@@ -37,6 +39,16 @@ class SimulationResult(Result):
     failed_samples: Array
     failure_times: Array
     governing: pd.DataFrame | None = None
+
+    def brief(self) -> pd.DataFrame:
+        frames, places = [], [name for name in ("threshold", "intensity") if name in self.table]
+        for event, words in verdicts.IN_WORDS.items():
+            value, cov, low, high = (self.table.get(name) for name in names(event))
+            if cov is not None:
+                interval = [f"{a:.2g} to {b:.2g}" for a, b in zip(low, high, strict=True)]
+                answer = {"probability": value, "error": verdicts.percent(cov), "95 % interval": interval}
+                frames.append(pd.DataFrame({"event": words, **self.table[places], **answer}))
+        return pd.concat(frames, ignore_index=True) if frames else self.table
 
     def tables(self) -> dict[str, pd.DataFrame]:
         failures = pd.DataFrame({"sample": np.arange(len(self.failure_times)), "time": self.failure_times})
@@ -101,6 +113,9 @@ class VerifyResult(SimulationResult):
     """A row for each event and threshold. ``ratio`` is TELM's probability over the simulated one."""
 
     title = "TELM against simulation"
+
+    def brief(self) -> pd.DataFrame:
+        return verdicts.brief(self.table)
 
     def plot(self) -> Figure:
         return plots.check(self.table, self.response_label, self.provenance["settings"])

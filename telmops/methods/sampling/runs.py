@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numba
 import numpy as np
 
-from telmops.errors import WorkerError, WorkerKilled
 from telmops.helpers import parallel
 from telmops.helpers.arguments import Array
 from telmops.helpers.progress import progress
 from telmops.interface.problem import BaseProblem
 from telmops.methods.event import Event
+from telmops.methods.failures import failing_alone
 from telmops.storage.checkpoint import Checkpoint
 
 # Samples that share a random stream and run together. Changing it changes every seed's numbers.
@@ -51,18 +51,6 @@ def pieces(samples: range, size: int) -> Iterator[range]:
 def task_size(problem: BaseProblem, blocks: int) -> int:
     """That many blocks of fast runs, or a few slow ones, each of which may take minutes."""
     return blocks * BLOCK if problem.is_fast else 4
-
-
-def failing_alone(analyse: Callable[[Array], Array], samples: Array, shape: tuple[int, int]) -> Array:
-    """``analyse(samples)``. A sample that brings OpenSees down fails alone: its history, of that shape, is NaN."""
-    try:
-        return analyse(samples)
-    except WorkerKilled:
-        raise
-    except WorkerError:
-        if len(samples) > 1:
-            return np.concatenate([failing_alone(analyse, each[None], shape) for each in samples])
-    return np.full((1, *shape), np.nan)
 
 
 def observe(problem: BaseProblem, u: Array) -> Array:

@@ -14,9 +14,9 @@ from telmops.helpers import parallel
 from telmops.helpers.arguments import finite_vector, whole
 from telmops.interface.problem import BaseProblem, require_problem
 from telmops.methods.event import KINDS, Event
+from telmops.methods.governing import governing_table
 from telmops.methods.result import provenance, warn
 from telmops.methods.sampling.estimates import names
-from telmops.methods.sampling.governing import governing_table
 from telmops.methods.sampling.kept import KeptRuns, confirm_severest
 from telmops.methods.sampling.result import SimulationResult
 from telmops.storage.archive import PathLike

@@ -16,10 +16,10 @@ from scipy.special import betaincinv
 from telmops.helpers.arguments import Array
 from telmops.interface.problem import BaseProblem
 from telmops.methods.event import Event
+from telmops.methods.governing import governing_weights
 from telmops.methods.sampling import estimates, runs, subset
 from telmops.methods.sampling.chains import Chains, SubsetRun
 from telmops.methods.sampling.estimates import Estimate
-from telmops.methods.sampling.governing import governing_weights
 from telmops.methods.sampling.kept import KeptRuns
 from telmops.methods.sampling.mixture import Mixture
 from telmops.storage.checkpoint import Checkpoint

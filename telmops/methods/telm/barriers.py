@@ -10,12 +10,12 @@ import pandas as pd
 
 from telmops.helpers.arguments import Array
 from telmops.helpers.progress import progress
-from telmops.interface.problem import BaseProblem
 from telmops.methods.event import Event
 from telmops.methods.result import provenance
-from telmops.methods.telm import passage
-from telmops.methods.telm.design_points import DesignPoint, Finder
+from telmops.methods.telm import doubts, passage
+from telmops.methods.telm.design_points import SEARCH_COLUMNS, DesignPoint, Finder
 from telmops.methods.telm.result import TelmResult
+from telmops.methods.telm.searcher import Searcher
 from telmops.methods.telm.tels import Tels
 
 COLUMNS = (
@@ -29,40 +29,46 @@ class BarrierAnalysis:
 
     A barrier is a value that the response may cross: a threshold ``x``, and ``−x`` too if first passage is of
     ``|X|``. The rates need each barrier's design point at each instant, and the tail only ``x`` at the last.
+    So first passage alone, under a motion that changes, does without the last instant.
     """
 
     def __init__(
-        self, problem: BaseProblem, thresholds: Array, steps: list[int] | None, settings: dict[str, Any]
+        self, searcher: Searcher, thresholds: Array, steps: list[int] | None, settings: dict[str, Any]
     ) -> None:
-        self.problem, self.thresholds = problem, thresholds.tolist()
-        self._settings = settings
+        self.problem, self.thresholds = (problem := searcher.problem), thresholds.tolist()
+        self._searcher, self._settings = searcher, settings
         self._event = Event(barrier=settings["barrier"], tail=settings["tail"])
         # A structure with a prescribed degradation changes with time, whatever the motion does.
         self._stationary = problem.shaking.motion.stationary and not settings["modified"]
-        with progress("Design points", None) as advance:
-            self._finder = Finder(problem, advance)
-            if steps is None:
-                steps = [] if self._stationary else self._finder.strong_steps()
-            self.steps = sorted({*steps, problem.steps})
-            advance.expect(len(self.steps) * len(set(self.thresholds)))
+        self._has_passage = settings.get("event") != "tail"
+        self.has_tail = self._stationary or settings.get("event") != "first_passage"
+        if steps is None:
+            steps = searcher.strong_steps if self._has_passage and not self._stationary else []
+        self.steps = sorted({*steps, problem.steps} if self.has_tail else {*steps})
+        with progress("Design points", len(self.steps) * len(set(self.thresholds))) as advance:
+            self._finder = Finder(searcher, advance)
             for step in self.steps:
                 self._find_barriers(step)
             self.confirmation = self._finder.confirm()
-        self._barriers = {x: self._in_time(x) for x in self.thresholds if not self._starts_beyond(x)}
+        crossed = [x for x in self.thresholds if self._has_passage and not self._starts_beyond(x)]
+        self._barriers = {x: self._in_time(x) for x in crossed}
 
     def _starts_beyond(self, x: float) -> bool:
         return self._event.passed_at_rest(self.problem.static_response, x)
 
+    def _is_tail(self, step: int) -> bool:
+        return self.has_tail and step == self.problem.steps
+
     def _find_barriers(self, step: int) -> None:
         barriers = [x for x in self.thresholds if not self._starts_beyond(x)]
-        self._finder.find(self.thresholds if step == self.problem.steps else barriers, step)
-        if self._event.two_sided:
+        self._finder.find(self.thresholds if self._is_tail(step) else barriers, step)
+        if self._event.two_sided and self._has_passage:
             found = [x for x in barriers if not self._is_gap(self._finder.points[x, step])]
             self._finder.find_opposites(found, step)
 
     def _is_gap(self, point: DesignPoint) -> bool:
         """Whether a search has failed that first passage needs. A barrier out of reach is never crossed."""
-        return bool(point.failure) and not point.out_of_reach and not self._finder.has_faded(point.step)
+        return bool(point.failure) and not point.out_of_reach and not self._searcher.has_faded(point.step)
 
     def _in_time(self, x: float) -> pd.DataFrame | None:
         """None if more than a third of the searches that it needs have failed. Fewer are bridged."""
@@ -83,8 +89,13 @@ class BarrierAnalysis:
                 frames.append(pd.DataFrame({"threshold": x, "barrier": target} | columns))
         return pd.concat(frames, ignore_index=True) if frames else None
 
-    def _last(self, x: float) -> DesignPoint:
-        return self._finder.points[x, self.problem.steps]
+    def _shown(self, x: float) -> DesignPoint:
+        """The one that a result keeps: the last instant's, or with no tail the likeliest instant's."""
+        if self.has_tail:
+            return self._finder.points[x, self.problem.steps]
+        found = [point for point in self._points(x) if point.target == x and point.crossing]
+        none = DesignPoint(x, self.problem.steps, 0, 0, "")
+        return min(found, key=lambda point: point.crossing.beta if point.crossing else 0.0, default=none)
 
     def _points(self, x: float) -> list[DesignPoint]:
         """The searches of a threshold's barriers, at every instant."""
@@ -97,17 +108,19 @@ class BarrierAnalysis:
     def is_out_of_reach(self, x: float, kind: str) -> bool:
         """Whether that kind of event has no probability only because no motion takes the response so far."""
         if kind == "tail":
-            return self._last(x).out_of_reach and self._event.sign * (x - self.problem.static_response) > 0
+            return self._shown(x).out_of_reach and self._event.sign * (x - self.problem.static_response) > 0
         points = self._points(x)
         return any(point.out_of_reach for point in points) and not any(map(self._is_gap, points))
 
     def _row(self, x: float) -> dict[str, Any]:
-        point, barriers = self._last(x), self._barriers.get(x)
+        point, barriers = self._shown(x), self._barriers.get(x)
         row: dict[str, Any] = {"threshold": x, "converged": point.crossing is not None}
         if self._starts_beyond(x):
             row |= dict.fromkeys(passage.FIRST_PASSAGES, 1.0)
         elif barriers is not None and (point.crossing is not None or not self._stationary):
             row |= passage.first_passages(barriers, self._stationary)
+        if not self.has_tail:
+            return row | {"converged": "first_passage" in row}
         if point.crossing is None:
             return row
         _, distance, _, mean_rate, _, speed = point.crossing
@@ -122,9 +135,12 @@ class BarrierAnalysis:
     def reservations(self) -> list[str]:
         said = []
         for (target, step), point in self._finder.points.items():
-            main = step == self.problem.steps and target in self.thresholds
-            if main and point.failure:
+            if self._is_tail(step) and target in self.thresholds and point.failure:
                 said.append(f"No design point was found for the threshold {target:g}: {point.failure}.")
+                if self._has_passage and self._searcher.has_faded(step):
+                    said[-1] += (
+                        " That is at the end, when the motion has faded: event='first_passage' leaves it out."
+                    )
             elif self._is_gap(point):
                 where = f"{target:g} at t = {step * self.problem.dt:g} s"
                 blank = any(self._barriers.get(x, ()) is None for x in (target, -target))
@@ -132,10 +148,31 @@ class BarrierAnalysis:
                     f"First passage {'is left blank' if blank else 'rests on the other instants'} "
                     f"where it needs the barrier {where}: {point.failure}."
                 )
+        for x, frame in self._barriers.items():
+            if frame is None and not self.has_tail and not any(map(self._is_gap, self._points(x))):
+                said.append(
+                    f"No design point was found for the threshold {x:g}: {self._points(x)[0].failure}."
+                )
+        return said + self._outliers()
+
+    def _outliers(self) -> list[str]:
+        said = []
+        for step in self.steps:
+            points = [point for point in self._finder.points.values() if point.step == step]
+            if found := doubts.outliers(points, self.problem.static_response):
+                said.append(
+                    f"At t = {step * self.problem.dt:g} s, β is out of line with its neighbours at "
+                    f"{', '.join(f'{point.target:g}' for point in found)}. So a lower design point exists, and "
+                    "that probability is too low: raise effort."
+                )
         return said
 
+    def remarks(self) -> list[str]:
+        """What is worth knowing, and is no warning."""
+        return doubts.several_design_points([*map(self._shown, self.thresholds)], not self.problem.is_fast)
+
     def _tels(self, x: float) -> Tels | None:
-        crossing, shaking = self._last(x).crossing, self.problem.shaking
+        crossing, shaking = self._shown(x).crossing, self.problem.shaking
         if crossing is None:
             return None
         kernel = np.concatenate([0 * crossing.impulse[:1], crossing.impulse[::-1]]) * shaking.units
@@ -154,7 +191,7 @@ class BarrierAnalysis:
         )
 
     def result(self, notes: tuple[str, ...]) -> TelmResult:
-        problem, points = self.problem, [self._last(x) for x in self.thresholds]
+        problem, points = self.problem, [self._shown(x) for x in self.thresholds]
         times = [round(step * problem.dt, 12) for step in self.steps]
         described = provenance(problem, **self._settings | {"times": times})
         described["checks"] += self.confirmation.as_records()
@@ -164,24 +201,31 @@ class BarrierAnalysis:
             histories[k] = problem.history(u[k])
         frames = [frame for frame in self._barriers.values() if frame is not None]
         empty = pd.DataFrame(columns=["threshold", "barrier", "time", "beta", *passage.SHAPE], dtype=float)
+        searches = [point.summary(problem.dt) for point in self._finder.points.values()]
         return TelmResult(
             table=pd.DataFrame([self._row(x) for x in self.thresholds], columns=list(COLUMNS)),
-            provenance=described | {"stationary": self._stationary, "rotations": problem.shaking.rotations},
+            provenance=described
+            | {
+                "stationary": self._stationary,
+                "has_tail": self.has_tail,
+                "rotations": problem.shaking.rotations,
+            },
             notes=notes,
             design_points=u,
             design_motions=np.where(found[:, None, None], problem.shaking.apply(np.nan_to_num(u)), np.nan),
             design_responses=histories,
-            searches=pd.DataFrame([point.summary(problem.dt) for point in self._finder.points.values()]),
+            searches=pd.DataFrame(searches, columns=list(SEARCH_COLUMNS)),
             systems=tuple(self._tels(x) for x in self.thresholds),
             barriers=pd.concat(frames or [empty], ignore_index=True),
         )
 
 
 def confirmed_analysis(
-    problem: BaseProblem, thresholds: Array, steps: list[int] | None, settings: dict[str, Any]
+    searcher: Searcher, thresholds: Array, steps: list[int] | None, settings: dict[str, Any]
 ) -> BarrierAnalysis:
     """On the fastest engine whose design points OpenSees confirms."""
-    analysis = BarrierAnalysis(problem, thresholds, steps, settings)
+    analysis = BarrierAnalysis(searcher, thresholds, steps, settings)
     while failure := analysis.confirmation.failure:
-        analysis = BarrierAnalysis(analysis.problem.without_engine(failure), thresholds, steps, settings)
+        searcher = searcher.without_engine(failure)
+        analysis = BarrierAnalysis(searcher, thresholds, steps, settings)
     return analysis

@@ -11,17 +11,17 @@ import numpy as np
 
 from telmops.helpers.arguments import Array
 from telmops.interface.checks import Confirmation
-from telmops.interface.problem import BaseProblem
 from telmops.methods.telm import linear_system
-from telmops.methods.telm.limit_states import AdjointInstant, ReducedInstant, instant
+from telmops.methods.telm.limit_states import AdjointInstant, Instant, ReducedInstant
 from telmops.methods.telm.passage import Crossing
-from telmops.methods.telm.search import Outcome, Search
+from telmops.methods.telm.search import Outcome
+from telmops.methods.telm.searcher import Searcher
 
 # If −u* is this near the opposite barrier, as a fraction of β, a first-order correction replaces a search.
 _SYMMETRIC = 0.02
-# Of the linear response's largest σ: crossings mostly come above the first, and hardly count below the second.
-_STRONG, _FADED = 0.6, 0.2
 _SUMMARY = ("iterations", "runs", "directions", "angle", "response_error", "gradient_error", "failure")
+_RIVALS = ("rivals", "rival_gap", "rival_angle")
+SEARCH_COLUMNS = ("barrier", "time", "beta", *_SUMMARY, *_RIVALS)
 
 
 @dataclass
@@ -41,60 +41,40 @@ class DesignPoint:
     crossing: Crossing | None = None
     response_error: float = math.nan
     gradient_error: float = math.nan
+    # As in `lowest.Rivals`.
+    rivals: int = 0
+    rival_gap: float = math.nan
+    rival_angle: float = math.nan
 
     def summary(self, dt: float) -> dict[str, Any]:
         """Its row in a result's ``searches``."""
         beta = self.crossing.beta if self.crossing else math.nan
         row = {"barrier": self.target, "time": self.step * dt, "beta": beta}
-        return row | {name: getattr(self, name) for name in _SUMMARY}
+        return row | {name: getattr(self, name) for name in (*_SUMMARY, *_RIVALS)}
 
 
 class Finder:
     """Keeps the ``points`` and ``mirrors`` found so far, by barrier and step. ``advance`` counts searches."""
 
-    def __init__(self, problem: BaseProblem, advance: Callable[[float], None]) -> None:
-        self.problem, self._advance = problem, advance
+    def __init__(self, searcher: Searcher, advance: Callable[[float], None]) -> None:
+        self.problem, self._searcher, self._advance = searcher.problem, searcher, advance
         self.points: dict[tuple[float, int], DesignPoint] = {}
         self.mirrors: dict[tuple[float, int], Crossing] = {}
-        self._states: dict[tuple[int, float], AdjointInstant | ReducedInstant] = {}
-        impulse_at_rest = self._state(problem.steps, 1.0).linear_kernel()[:0:-1] / problem.dt
-        self._steps = linear_system.profile_steps(problem.steps)
-        self._sigma = linear_system.deviations(impulse_at_rest, problem.shaking, self._steps)
-
-    def _state(self, step: int, side: float) -> AdjointInstant | ReducedInstant:
-        if (step, side) not in self._states:
-            self._states[step, side] = instant(self.problem, step, side)
-        return self._states[step, side]
-
-    def strong_steps(self) -> list[int]:
-        """Instants spread over the time in which the linear response is near its largest."""
-        strong = self._steps[self._sigma >= _STRONG * self._sigma.max()]
-        count = self._state(self.problem.steps, 1.0).instants
-        # By rank, so that none falls in a lull between two bursts.
-        return [max(2, int(strong[int((k + 0.5) * len(strong) / count)])) for k in range(count)]
-
-    def has_faded(self, step: int) -> bool:
-        """Whether the linear response has died down so far that crossings then no longer count."""
-        return bool(np.interp(step, self._steps, self._sigma) < _FADED * self._sigma.max())
 
     def find(self, targets: Iterable[float], step: int) -> None:
-        """Outwards from the static response, so that each search continues from the one before."""
-        static, searches = self.problem.static_response, {}
-        new = {target for target in targets if (target, step) not in self.points}
-        for target in sorted(new, key=lambda target: abs(target - static)):
-            side = 1.0 if target >= static else -1.0
-            state = self._state(step, side)
-            if side not in searches:
-                # When the motion has faded, it takes a far larger u to do the same.
-                sigma = max(np.interp(step, self._steps, self._sigma), 1e-12 * self._sigma.max())
-                searches[side] = Search(state, self._sigma.max() / sigma if sigma else 1.0, state.retimed)
-            found = searches[side].find(abs(target - static))
-            point = DesignPoint(target, step, found.iterations, state.directions, found.failure)
+        static = self.problem.static_response
+        for target in sorted({x for x in targets if (x, step) not in self.points}):
+            state, lowest = self._searcher.search(
+                abs(target - static), step, 1.0 if target >= static else -1.0
+            )
+            found = lowest.outcome
+            point = DesignPoint(target, step, lowest.iterations, state.directions, found.failure)
             point.out_of_reach = found.out_of_reach
             if not found.failure:
                 point.u, point.slope, point.angle = found.point.u, found.slope, found.angle
                 point.crossing = self._linearise(state, found)
-            point.runs, state.runs = state.runs, 0
+                point.rivals, point.rival_gap, point.rival_angle = lowest.rivals
+            point.runs = state.runs + self._searcher.take_runs()
             self.points[target, step] = point
             self._advance(1)
 
@@ -127,9 +107,9 @@ class Finder:
         point, static = self.points[target, step], self.problem.static_response
         if point.crossing is None or point.u is None:
             return None
-        state = self._state(step, 1.0 if target >= static else -1.0)
-        change = (abs(target + static) + state.evaluate(-point.u).value) / point.slope
-        point.runs, state.runs = point.runs + state.runs, 0
+        opposite = Instant(self.problem, step, 1.0 if target >= static else -1.0).evaluate(-point.u)
+        change = (abs(target + static) + opposite.value) / point.slope
+        point.runs += 1
         beta = point.crossing.beta
         return point.crossing._replace(beta=beta + change) if abs(change) < _SYMMETRIC * beta else None
 

@@ -7,13 +7,17 @@ directions are the principal components of ``Aᵀ h`` over many such ``h``, draw
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import functools
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from telmops.errors import AnalysisError
 from telmops.helpers.arguments import Array
+from telmops.interface.problem import BaseProblem
 from telmops.interface.shaking import Shaking
 
+_FAINT_PULSE = 1e-3  # of a motion that makes the structure yield: linear, yet above the solver's tolerance
 MOST_DIRECTIONS = 240  # each costs a run in every gradient
 _DRAWS = 600  # of h: well above the number of components that are kept
 _LONGEST_STRETCH = 4.0  # of the period, at full yielding: a sixteenth of the stiffness
@@ -26,9 +30,50 @@ _LINEAR_WEIGHT = 1e3  # so heavy that the linear design point is the first direc
 _ROUND_OFF = 1e-9  # a component this much smaller than the first is noise
 
 
-class Directions(NamedTuple):
+@dataclass(frozen=True)
+class Subspace:
+    """What the searches at one instant share."""
+
+    shaking: Shaking
+    at_rest: float  # how far the response creeps with no motion
+    linear: Array  # the response's derivative at rest by the ground motion: (step + 1, directions)
     vectors: Array  # (count, n_variables), orthonormal, the most useful first
-    kernels: Array  # (count, steps + 1, directions): vectors = Aᵀ kernels
+    kernels: Array  # (count, step + 1, directions): vectors = Aᵀ kernels
+
+    @property
+    def step(self) -> int:
+        return len(self.linear) - 1
+
+    @functools.cached_property
+    def motions(self) -> Array:
+        """Of the vectors, in a guide's precision."""
+        return self.shaking.apply(self.vectors)[:, : self.step + 1].astype(np.float32)
+
+    def turned(self, first: Array, last: Array) -> Subspace:
+        """The same space, with a basis that starts with some of its vectors and ends with another."""
+        leading = self.vectors @ np.vstack([last, first]).T
+        turn = np.roll(np.linalg.qr(np.hstack([leading, np.eye(len(self.vectors))]))[0].T, -1, axis=0)
+        return replace(self, vectors=turn @ self.vectors, kernels=np.tensordot(turn, self.kernels, 1))
+
+
+def pulse_responses(problem: BaseProblem) -> tuple[Array, Array]:
+    """The history with no motion, and the response to a pulse in each direction, ``(steps + 1, directions)``.
+
+    A faint pulse at the first step gives the derivative at rest by every sample of the motion.
+    """
+    sizes = _FAINT_PULSE * np.abs(problem.probe_motion).max(axis=0)
+    pulses = np.zeros((1 + len(sizes), problem.steps + 1, len(sizes)))
+    pulses[1:, 1] = np.diag(sizes)
+    still, *shaken = problem.shake(pulses)[..., 0]
+    return still - still[0], (np.array(shaken) - still).T / np.where(sizes > 0, sizes, 1.0)
+
+
+def subspace_at(step: int, shaking: Shaking, still: Array, pulses: Array) -> Subspace:
+    """From `pulse_responses`."""
+    linear = np.concatenate([0 * pulses[:1], pulses[step:0:-1]])
+    if not (np.isfinite(linear).all() and shaking.transpose(linear).any()):
+        raise AnalysisError("The response has no slope at rest, so a search cannot start: use simulation.")
+    return Subspace(shaking, float(still[step]), linear, *_choose_directions(shaking, linear))
 
 
 def _plausible_responses(linear: Array, count: int, rng: np.random.Generator) -> Array:
@@ -55,8 +100,8 @@ def _plausible_responses(linear: Array, count: int, rng: np.random.Generator) ->
     return draws
 
 
-def choose_directions(shaking: Shaking, linear: Array) -> Directions:
-    """``linear`` is the derivative at rest of the response by the ground motion: ``(steps + 1, directions)``."""
+def _choose_directions(shaking: Shaking, linear: Array) -> tuple[Array, Array]:
+    """A subspace's vectors and kernels."""
     rng, count = np.random.default_rng(0), linear.shape[1]
     alone = linear * np.eye(count)[:, None, :]
     shares = np.linalg.norm(shaking.transpose(alone), axis=1)
@@ -70,4 +115,4 @@ def choose_directions(shaking: Shaking, linear: Array) -> Directions:
     kernels = np.concatenate([first, *kernels])
     mixtures, sizes, vectors = np.linalg.svd(shaking.transpose(kernels), full_matrices=False)
     kept = min(MOST_DIRECTIONS, int((sizes > _ROUND_OFF * sizes[0]).sum()))
-    return Directions(vectors[:kept], np.tensordot((mixtures[:, :kept] / sizes[:kept]).T, kernels, axes=1))
+    return vectors[:kept], np.tensordot((mixtures[:, :kept] / sizes[:kept]).T, kernels, axes=1)

@@ -12,12 +12,13 @@ from scipy.special import ndtri
 from telmops.helpers.arguments import Array
 from telmops.interface.problem import BaseProblem
 from telmops.methods.event import Event
+from telmops.methods.governing import governing_remarks, governing_table
 from telmops.methods.result import provenance, warn
-from telmops.methods.sampling.governing import governing_remarks, governing_table
 from telmops.methods.telm import linear_system, union
 from telmops.methods.telm.barriers import COLUMNS, BarrierAnalysis, confirmed_analysis
 from telmops.methods.telm.passage import FIRST_PASSAGES
 from telmops.methods.telm.result import TelmResult
+from telmops.methods.telm.searcher import Searcher
 from telmops.methods.vibration import normal_density
 from telmops.plots import telm as plots
 
@@ -50,7 +51,7 @@ class LargestTelmResult(TelmResult):
         return {"governing": self.governing, "parts": pd.concat(frames, ignore_index=True)} | super().tables()
 
     def plot(self) -> Figure:
-        return plots.with_bounds(super().plot(), self.table)
+        return plots.with_bounds(super().plot(), self.table, self.provenance["settings"])
 
     def remarks(self) -> list[str]:
         return [*governing_remarks(self.governing), *super().remarks()]
@@ -63,20 +64,19 @@ def _labelled(table: pd.DataFrame, number: int, result: TelmResult) -> pd.DataFr
 
 def analyse_largest(
     problem: BaseProblem,
+    searchers: dict[int, Searcher],
     thresholds: Array,
     steps: list[int] | None,
     settings: dict[str, Any],
     notes: list[str],
 ) -> LargestTelmResult:
-    analyses = {
-        k: confirmed_analysis(p, thresholds, steps, settings) for k, p in problem.moving_parts().items()
-    }
+    analyses = {k: confirmed_analysis(each, thresholds, steps, settings) for k, each in searchers.items()}
     system = _System(problem, analyses, Event(barrier=settings["barrier"], tail=settings["tail"]))
     rows, weights = zip(*map(system.row, range(len(thresholds))), strict=True)
     table = pd.DataFrame(rows, columns=[*COLUMNS, *BOUNDS])
     notes.append(
         "The bounds are the greatest and the sum of the parts' probabilities by TELM, so they leave out TELM's "
-        "own error: verify measures that."
+        "own error."
     )
     for reservation in system.reservations():
         warn(notes, reservation)
@@ -84,6 +84,9 @@ def analyse_largest(
     parts = {k + 1: result for k, result in system.results.items()}
     # For each threshold, the part whose design point stands for the whole.
     leading = [parts[max(parts, key=lambda n: np.nan_to_num(each[n - 1]))] for each in weights]
+    for number, part in parts.items():
+        if any(part is each for each in leading):
+            notes += [f"For {part.provenance['response']}: {note}" for note in analyses[number - 1].remarks()]
     by_threshold = dict(zip(thresholds.tolist(), leading, strict=True))
 
     def of_leading(name: str) -> list[Any]:
@@ -166,6 +169,8 @@ class _System:
             passage, passage_weights = self._first_passage(row)
             columns |= passage
             weights[self._columns] = passage_weights if passage_weights.sum() > 0 else tail_weights
+        if not self._analyses[0].has_tail:
+            columns["converged"] = not np.isnan(columns["first_passage_refined"])
         return {"threshold": x} | columns, weights
 
     def _tail(self, row: int) -> tuple[dict[str, Any], Array]:
@@ -225,8 +230,9 @@ class _System:
     def reservations(self) -> list[str]:
         """Those of the parts that matter. The others' stay in their own results."""
         said = []
-        both = np.concatenate([self._tails, self._passages["first_passage_refined"]])
-        slight = both <= _NEGLIGIBLE * np.fmax.reduce(both, axis=1, keepdims=True)
+        by_event = {"tail": self._tails, "first_passage": self._passages["first_passage_refined"]}
+        asked = np.concatenate([by_event[each] for each in next(iter(self.results.values())).events()])
+        slight = asked <= _NEGLIGIBLE * np.fmax.reduce(asked, axis=1, keepdims=True)
         for part, result in enumerate(self.results.values()):
             if not slight[:, part].all():
                 said += [f"For {result.provenance['response']}: {note}" for note in result.notes]

@@ -10,6 +10,8 @@ import pandas as pd
 
 from telmops.errors import AnalysisError, InputError
 from telmops.helpers.arguments import Array, finite
+from telmops.methods import verdicts
+from telmops.methods.event import KINDS
 from telmops.methods.result import Result
 from telmops.methods.telm import passage
 from telmops.methods.telm.tels import Tels
@@ -26,11 +28,13 @@ class TelmResult(Result):
     Attributes
     ----------
     design_points
-        ``(thresholds, n_variables)``, at ``t = duration``.
+        ``(thresholds, n_variables)``, at ``t = duration``, or if that was not searched, at the likeliest instant.
     design_motions, design_responses
         Their ground motions, ``(thresholds, steps + 1, directions)`` in the model's units, and responses.
     searches
-        A row for each search: its cost, its final angle, and its disagreement with OpenSees.
+        A row for each search: its cost, its final angle, its disagreement with OpenSees, and its rivals.
+    check
+        The table of `verify`, with each row's interval and verdict. None if there was no check.
     """
 
     title = "TELM"
@@ -41,6 +45,33 @@ class TelmResult(Result):
     searches: pd.DataFrame
     systems: tuple[Tels | None, ...]
     barriers: pd.DataFrame  # passage.in_time for each threshold and barrier
+    check: pd.DataFrame | None = None
+
+    def events(self) -> tuple[str, ...]:
+        """Those that were asked for."""
+        event = self.provenance["settings"].get("event")
+        return KINDS if event is None else (event,)
+
+    def has_tail(self) -> bool:
+        """Whether the last instant was searched."""
+        return self.provenance.get("has_tail", True)
+
+    def brief(self) -> pd.DataFrame:
+        kinds = sorted(self.events())
+        if self.check is not None:
+            brief = verdicts.brief(self.check)
+        else:
+            claimed = pd.concat([self.table[verdicts.RECOMMENDED[kind]] for kind in kinds], ignore_index=True)
+            brief = pd.DataFrame(
+                {"event": np.repeat([verdicts.IN_WORDS[kind] for kind in kinds], len(self.table))}
+            )
+            brief = brief.assign(threshold=np.tile(self.table["threshold"], len(kinds)), TELM=claimed)
+            brief["TELM is"] = np.where(claimed.isna(), "not found", "not checked")
+        if "tail" in kinds:
+            brief.insert(
+                2, "β", [""] * (len(brief) - len(self.table)) + [f"{x:.3f}" for x in self.table["beta"]]
+            )
+        return brief
 
     def tels(self, threshold: float) -> Tels:
         """The tail-equivalent linear system of one of the thresholds.
@@ -97,10 +128,11 @@ class TelmResult(Result):
                 frequency.append(first | {"input": name, "frequency": gain.index} | polar)
         parts = {"design_points": design, "impulse_responses": impulse, "frequency_responses": frequency}
         tables = {name: pd.concat(map(pd.DataFrame, p), ignore_index=True) for name, p in parts.items() if p}
+        tables |= {} if self.check is None else {"check": self.check}
         return {"searches": self.searches, "rates": self.rates()} | tables
 
     def plot(self) -> Figure:
-        return plots.curves(self.table, self.response_label, self.provenance["settings"])
+        return plots.curves(self.table, self.response_label, self.provenance["settings"], self.check)
 
     def figures(self) -> dict[str, Figure]:
         tables = self.tables()

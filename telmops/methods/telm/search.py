@@ -9,11 +9,12 @@ of its two sides are combined.
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -37,11 +38,12 @@ _LEAST_CUT, _FAILED_CUT, _MOST_CUT = 0.5, 0.3, 0.2
 _MEMORY, _LEAST_CURVATURE = 12, 0.05  # L-BFGS's pairs; a flatter one would make a huge step
 _KINK_WIDTH = 0.005  # a turn that crosses a kink; a point with a smaller angle than this sits on none
 _WORTH_RESTARTING = 1e-4  # the fraction by which a restart must lower β to earn another
+_ASCENTS = 8  # iterations on a given sphere
 # The landing. Its tolerances are fractions of the target.
 # How many, and how long as a fraction of β, to keep near the converged point.
 _SECANTS, _SECANT_STEP = 12, 0.05
 _FLATTEST_SECANT = 0.1  # of the slope so far; a flatter one has met a jump
-_LANDED, _NEARLY_LANDED = 1e-7, 2e-3  # the aim, and what will do for a response with small jumps
+_NEARLY_LANDED = 2e-3  # what will do for a response with small jumps
 
 
 class Point(NamedTuple):
@@ -58,6 +60,16 @@ class Effort(NamedTuple):
     kinks: int  # how many gradients may be combined at one point
     restarts: int  # how often it may leave a point that sits on a kink, to look for a better one nearby
     iterations: int
+    starts: int = 0  # from which it may look for other design points
+    landed: float = 1e-7  # how near the target it aims to end, as a fraction of it
+
+    def times(self, factor: float) -> Effort:
+        return self._replace(
+            stable=self.stable / factor,
+            restarts=math.ceil(factor * self.restarts),
+            starts=math.ceil(factor * self.starts),
+            iterations=math.ceil(max(factor, 1.0) * self.iterations),
+        )
 
 
 class LimitState(Protocol):
@@ -112,23 +124,44 @@ class _OutOfReach(_GiveUp):
 
 
 class Search:
-    """One path of design points. Ask for rising targets: each search starts where the last one ended."""
+    """For one design point. It starts from rest, unless it is told where."""
 
     def __init__(
-        self, state: LimitState, scale: float = 1.0, polish: Callable[[Point], Point] = lambda point: point
+        self,
+        state: LimitState,
+        scale: float = 1.0,
+        polish: Callable[[Point], Point] = lambda point: point,
+        effort: Effort | None = None,
     ) -> None:
         """``scale`` stretches the bounds on β and on its steps. ``polish`` may improve a trial on its sphere."""
-        self.state, self._scale, self._polish = state, scale, polish
+        self.state, self._scale, self._polish, self._effort = state, scale, polish, effort or state.effort
         self.point, self.gradient = state.origin()
         self._anchor = self.point  # where the gradient was taken
         self._iterations, self._combined_angle = 0, 0.0
         self._pairs: deque[tuple[Array, Array]] = deque(maxlen=_MEMORY)
 
+    def starting_at(self, point: Point, gradient: Array) -> Self:
+        """``gradient`` need only be of about the right length."""
+        self.point, self.gradient = point, gradient
+        return self
+
+    def ascend(self, beta: float, iterations: int = _ASCENTS) -> Array:
+        """The converse search, roughly: the ``u`` of this length whose response is greatest."""
+        with contextlib.suppress(_GiveUp):
+            while iterations and self.gradient.any():
+                length = _norm(self.point.u)
+                if beta - length > 1e-9 * beta:
+                    ray = self.point.u / length if length else self.gradient / _norm(self.gradient)
+                    self.point = self._polish(self.state.evaluate(min(length + _RADIAL_STEP, beta) * ray))
+                else:
+                    iterations -= 1
+                self._take_gradient()
+                self._move_across_ray()
+        return self.point.u
+
     def find(self, target: float) -> Outcome:
-        self._iterations = 0
-        start = Outcome(self.point, self.gradient, 0)
-        best = self._attempt(target) if target > 0 else start
-        for _ in range(self.state.effort.restarts):
+        best = self._attempt(target) if target > 0 else Outcome(self.point, self.gradient, 0)
+        for _ in range(self._effort.restarts):
             if best.failure or best.angle < _KINK_WIDTH:
                 break
             # The kinks make shallow pits. A whole HL-RF step, uphill or not, jumps out of one.
@@ -138,8 +171,6 @@ class Search:
                 best = other
             if best.beta > (1 - _WORTH_RESTARTING) * before.beta:
                 break
-        resume = start if best.failure else best
-        self.point, self.gradient, self._anchor = resume.point, resume.gradient, resume.point
         return replace(best, iterations=self._iterations)
 
     def _attempt(self, target: float) -> Outcome:
@@ -154,7 +185,7 @@ class Search:
 
     def _converge(self, target: float) -> None:
         """Step along the ray and across it, until the estimate ``β + (target − value)/|gradient|`` settles."""
-        effort = self.state.effort
+        effort = self._effort
         estimates: list[float] = []
         angles: deque[float] = deque(maxlen=effort.patience + 1)
         for _ in range(effort.iterations):
@@ -216,7 +247,7 @@ class Search:
 
     def _move_across_ray(self) -> bool:
         """Whether the response could be raised on this sphere."""
-        effort, ascent = self.state.effort, _across(self.gradient, self.point.u)
+        effort, ascent = self._effort, _across(self.gradient, self.point.u)
         for combined in range(effort.kinks + 1):
             self._combined_angle = math.asin(min(1.0, _norm(ascent)))
             if ascent @ ascent < effort.stable / 10:
@@ -233,7 +264,7 @@ class Search:
     def _angle_over_kinks(self) -> float:
         """Small steps can creep along a bilinear law's sharp kink, and never stall. So look across it."""
         u, ascent = self.point.u, _across(self.gradient, self.point.u)
-        for _ in range(max(3, self.state.effort.kinks)):
+        for _ in range(max(3, self._effort.kinks)):
             beyond = self.state.evaluate(u + _KINK_WIDTH * _norm(u) / max(_norm(ascent), 1e-300) * ascent)
             if math.isfinite(beyond.value):
                 ascent = _shortest_between(ascent, _across(self.state.gradient(beyond), u))
@@ -288,7 +319,7 @@ class Search:
         nearest = self.point
         for _ in range(_SECANTS):
             beta, shortfall = _norm(self.point.u), target - self.point.value
-            if abs(shortfall) <= _LANDED * target:
+            if abs(shortfall) <= self._effort.landed * target:
                 return
             step = max(-_SECANT_STEP * beta, min(_SECANT_STEP * beta, shortfall / slope))
             moved = self.state.evaluate((1 + step / beta) * self.point.u)

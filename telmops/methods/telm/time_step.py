@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
+from telmops.errors import InputError
+from telmops.helpers import parallel
 from telmops.interface.problem import BaseProblem, require_no_residual
 from telmops.methods.result import Result, warn
-from telmops.methods.telm.analysis import result_for, telm
+from telmops.methods.telm.analysis import result_for, searched
 from telmops.methods.telm.result import TelmResult
 from telmops.plots import telm as plots
 
@@ -64,10 +66,15 @@ def time_step_check(
     0  3.72     0.0       True
     """
     require_no_residual(problem, "time_step_check", "monte_carlo at each of the two steps")
-    last = {"times": [problem.duration], "barrier": "single", "executor": executor}
-    coarse = result_for(problem, thresholds, **last)
-    settings = {name: coarse.provenance["settings"][name] for name in ("tail", "modified", "seed")}
-    fine = telm(problem.with_time_step(problem.dt / 2), coarse.table["threshold"], **(settings | last))
+    with parallel.using(executor):
+        coarse = result_for(problem, thresholds, event="tail")
+        given = coarse.provenance["settings"]
+        settings = {name: given[name] for name in ("tail", "modified", "seed", "effort") if name in given}
+        if not coarse.has_tail():
+            raise InputError("The TELM result has no β, since it is of first passage alone: give thresholds.")
+        fine = searched(
+            problem.with_time_step(problem.dt / 2), coarse.table["threshold"], event="tail", **settings
+        )
     before, after = coarse.table, fine.table
     table = before[["threshold", "beta"]].assign(
         beta_half_step=after["beta"],

@@ -1,16 +1,16 @@
-"""The error of a TELM result, measured by simulation of the true model."""
+"""The probabilities of a TELM result, simulated on the true model by the sampler that suits its cost."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from telmops.helpers.arguments import positive, whole
 from telmops.interface.problem import BaseProblem
+from telmops.methods import verdicts
 from telmops.methods.event import KINDS, Event
 from telmops.methods.sampling import design_points, estimates, runs, subset
 from telmops.methods.sampling.chains import FLOOR, LENGTH, SubsetRun
@@ -24,13 +24,10 @@ from telmops.methods.sampling.result import VerifyResult
 from telmops.methods.sampling.simulation import Simulation
 from telmops.methods.sampling.weighted import SUBSET, Weighted, WeightSums, unaudited
 from telmops.methods.telm import degrading
-from telmops.methods.telm.analysis import require_result_of
 from telmops.methods.telm.result import TelmResult
 from telmops.storage.archive import PathLike
 from telmops.storage.checkpoint import Checkpoint
 
-# TELM is off if it is further than this factor from the simulation.
-FACTOR = 2.0
 # The most that the first audit gets, so that most runs go to the weights.
 _AUDIT_CHAINS, _AUDIT_SHARE = 64, 0.3
 # Rounds of samples grow slowly, so that the last overshoots the target little.
@@ -41,87 +38,30 @@ _EXTRA_LEVELS = 1.5  # beyond one for each factor of ten: the first level, and s
 _UNKNOWN_LEVELS = 6.0  # if TELM gave no probability
 
 
-def verify(
+def simulate(
     problem: BaseProblem,
     result: TelmResult,
-    *,
-    target_cov: float = 0.1,
-    max_runs: int = 50_000,
-    seed: int = 0,
-    event: str | None = None,
+    kinds: Sequence[str],
+    target: float,
+    budget: int,
+    seed: int,
+    report: str,
     failures: str = "exceed",
     checkpoint: PathLike | None = None,
-    executor: Any = None,
 ) -> VerifyResult:
-    """Each probability of a TELM result beside its simulated value, with a warning where TELM is off twofold.
-
-    It always runs the true model. In OpenSees it uses `guided_sampling`. On the compiled engine it samples around
-    the result's design points, as `importance_sampling` does, and turns to `subset_simulation` where they miss
-    too much of the event.
-
-    Parameters
-    ----------
-    problem
-        The one that `telm` solved.
-    result
-        What `telm` returned. Its thresholds, barrier and tail are used.
-    target_cov, max_runs
-        It stops when every row has this coefficient of variation, or before it would pass this many runs.
-    seed
-        Of the random motions.
-    event
-        ``"tail"`` or ``"first_passage"``, to spend the runs on one alone. By default both are checked.
-    failures
-        A sample whose analysis fails counts as passing every threshold if ``"exceed"``, and only those that
-        it had passed by then if ``"survive"``.
-    checkpoint
-        A file that keeps the run's state. The same call goes on from it after an interruption.
-    executor
-        A ``concurrent.futures`` executor or Dask client for the runs. It does not change the numbers.
-
-    Returns
-    -------
-    VerifyResult
-        Its ``table`` has a row for each event and threshold, with these columns:
-
-        - ``event``, ``threshold``.
-        - ``telm``: TELM's ``tail_probability`` or ``first_passage``.
-        - ``simulated``, with its ``cov`` and its 95 % interval from ``low`` to ``high``.
-        - ``ratio = telm/simulated``, and ``ratio_refined``, the same of ``first_passage_refined``.
-        - ``verdict``: ``agrees`` if the ratio is within a factor 2 and the interval is narrow, ``off`` if it is
-          beyond that and TELM is well outside the interval, and otherwise ``unclear``.
-        - ``method``: ``guided``, or as in `importance_sampling`.
-
-        ``runs`` is the cost.
-        ``failed_runs``, ``failed_samples`` and ``failure_times`` tell of the analyses that failed.
-
-    Raises
-    ------
-    InputError
-        If the result is of another problem.
-
-    Examples
-    --------
-    >>> import telmops as tm
-    >>> from importlib.resources import files
-    >>> model = tm.Model.from_script(files("telmops.models") / "oscillator.py")
-    >>> noise = {1: tm.TimeDomain(tm.WhiteNoise(intensity=1.0))}
-    >>> problem = tm.Problem(model, noise, tm.Displacement(node=2, dof=1), duration=10.0, dt=0.01)
-    >>> check = tm.verify(problem, tm.telm(problem, [0.6, 0.9]), event="tail")
-    >>> check.table[["event", "threshold", "verdict"]]
-      event  threshold verdict
-    0  tail        0.6  agrees
-    1  tail        0.9  agrees
-    """
-    require_result_of(problem, result)
+    """`verify`, for these kinds of event. ``report`` is the column that a warning recommends."""
     barrier, tail = (result.provenance["settings"][name] for name in ("barrier", "tail"))
-    target, budget = positive("target_cov", target_cov), whole("max_runs", max_runs, 200)
-    events = [Event(kind, barrier, tail, failures) for kind in (KINDS if event is None else [event])]
-    settings = {"target_cov": target, "max_runs": budget, "seed": seed, "event": event}
+    events = [Event(kind, barrier, tail, failures) for kind in kinds]
+    settings = {
+        "target_cov": target,
+        "max_runs": budget,
+        "seed": seed,
+        "event": None if kinds[1:] else kinds[0],
+    }
     simulation, frames = Simulation(problem, result.table["threshold"], events[0], settings), []
     doubts: list[str] = []
     betas = {"TELM result": repr(result.table["beta"].round(6).tolist())}
-    with simulation.running("verify", checkpoint, executor, **betas) as saved:
+    with simulation.running("verify", checkpoint, None, **betas) as saved:
         # A checkpoint that importance sampling has begun goes on with it.
         begun = any(saved.get(f"{kind} {stage}") for kind in KINDS for stage in ("guides", "audit"))
         for done, each in enumerate(events):
@@ -130,16 +70,11 @@ def verify(
             rows = check.by_importance() if problem.is_fast or begun else check.by_guide(doubts)
             frames.append(_compare(result.table, each.kind, rows))
     table = pd.concat(frames, ignore_index=True)
-    warnings = [*_disagreements(table), *unaudited(table["method"].tolist()), *doubts]
+    warnings = [*verdicts.disagreements(table, report), *unaudited(table["method"].tolist()), *doubts]
     checked = simulation.result(VerifyResult, table, warnings)
     note = f"The check took {simulation.runs:,} runs."
-    if rough := int((table["cov"] > target).sum()):
-        note += f" {rough} of its {len(table)} rows have a cov above {target:g}: raise max_runs for more."
     if (table["simulated"] == 0).any():
         note += " Where no sample reached the threshold, 0 means below the column high."
-    far = abs(np.log(table["ratio"])) > math.log(FACTOR)
-    if suspects := int((far & (table["verdict"] == "unclear")).sum()):
-        note += f" TELM may be off in {suspects} of the unclear rows."
     return replace(checked, notes=(*checked.notes, note))
 
 
@@ -224,14 +159,14 @@ class _EventCheck:
             samples, met = min(math.ceil(samples * _GROWTH), budget), not rough
 
     def _design_points(self) -> list[design_points.DesignPoints]:
-        """A result keeps the systems of the last instant only, which say little once the motion has faded.
+        """A result with a tail keeps the systems of the last instant only, which say little once the motion has faded.
 
         So first passage under a non-stationary motion gets a new search, if the result's own were cheap enough.
         """
         problem, event, searches = self.simulation.problem, self.event, self.result.searches
         cost = searches.groupby("time")["runs"].sum().max() + degrading.energy_samples(problem)
-        last_will_do = event.kind == "tail" or problem.shaking.motion.stationary
-        if last_will_do or cost > _SEARCH_SHARE * self._runs_left:
+        own_will_do = event.kind == "tail" or problem.shaking.motion.stationary or not self.result.has_tail()
+        if own_will_do or cost > _SEARCH_SHARE * self._runs_left:
             return design_points.from_result(problem, self.result, event)
         return design_points.search_once(self.simulation, event, self.checkpoint, f"{event.kind} guides")
 
@@ -243,36 +178,13 @@ class _EventCheck:
 
 def _compare(telm: pd.DataFrame, event: str, rows: list[tuple[Estimate, str]]) -> pd.DataFrame:
     simulated = pd.DataFrame([row for row, _ in rows]).rename(columns={"probability": "simulated"})
-    claimed, seen = telm[estimates.names(event)[0]], simulated["simulated"].where(simulated["simulated"] > 0)
-    ratio = claimed / seen
-    near = ratio.between(1 / FACTOR, FACTOR)
-    # With a margin, since among many rows some interval misses by chance.
-    margin = np.where(seen > 0, math.sqrt(FACTOR), FACTOR)
-    outside = (claimed < simulated["low"] / margin) | (claimed > simulated["high"] * margin)
-    narrow = simulated["high"] <= FACTOR**2 * simulated["low"]
-    first = pd.DataFrame({"event": event, "threshold": telm["threshold"], "telm": claimed})
+    classical, recommended = telm[estimates.names(event)[0]], telm[verdicts.RECOMMENDED[event]]
+    seen = simulated["simulated"].where(simulated["simulated"] > 0)
+    first = pd.DataFrame({"event": event, "threshold": telm["threshold"], "telm": classical})
     return pd.concat([first, simulated], axis=1).assign(
-        ratio=ratio,
-        ratio_refined=telm["first_passage_refined"] / seen if event == "first_passage" else np.nan,
-        verdict=np.select([near & narrow, ~near & outside], ["agrees", "off"], "unclear"),
+        ratio=classical / seen,
+        ratio_refined=recommended / seen if event == "first_passage" else np.nan,
+        verdict=verdicts.verdicts(recommended, simulated),
         method=[method for _, method in rows],
+        recommended=recommended,
     )
-
-
-def _disagreements(table: pd.DataFrame) -> list[str]:
-    said = []
-    for event, rows in table[table["verdict"] == "off"].groupby("event", sort=False):
-        column, where = estimates.names(str(event))[0], _span(rows["threshold"], "g")
-        text = f"TELM's {column} is off by more than a factor {FACTOR:g}"
-        text += f" at {len(rows)} of the thresholds ({where})."
-        if rows["ratio"].notna().any():
-            text += f" It is {_span(rows['ratio'], '.2g')} times the simulated value"
-            if rows["ratio_refined"].notna().any():
-                text += f"; first_passage_refined is {_span(rows['ratio_refined'], '.2g')} times"
-            text += "."
-        said.append(text)
-    return said
-
-
-def _span(values: pd.Series, style: str) -> str:
-    return " to ".join(dict.fromkeys(format(each, style) for each in (values.min(), values.max())))

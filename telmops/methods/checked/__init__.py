@@ -1,0 +1,1 @@
+"""TELM with its error measured by simulation. It stands above both."""

@@ -1,0 +1,49 @@
+"""Making the true runs that teach a guide, and fitting it to them."""
+
+from __future__ import annotations
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from telmops.errors import InputError
+from telmops.helpers import parallel
+from telmops.helpers.arguments import Array
+from telmops.interface.problem import BaseProblem
+from telmops.methods.failures import failing_alone
+from telmops.methods.guide.fitting import Fit
+from telmops.methods.guide.lessons import Lessons, oscillators
+from telmops.methods.guide.springs import Constants, Springs
+
+
+class Teacher:
+    """It follows each part of a Largest, or the one response."""
+
+    def __init__(self, problem: BaseProblem) -> None:
+        self.problem, self.parts = problem, len(problem.static_responses)
+        self._skeleton, self._observed = problem.with_skeleton()
+
+    def teach(self, u: Array) -> tuple[Array, Lessons]:
+        """A task, from ``(samples, n_variables)`` to the histories, with any free vibration, and their lessons."""
+        grounds = self.problem.grounds(u)
+        histories = failing_alone(
+            self._observed.shake, grounds, (grounds.shape[1], len(self._observed.labels))
+        )
+        with np.errstate(over="ignore"):  # a structure that collapses can run away
+            moved = (histories - histories[:, :1]).astype(np.float32)
+        moved[~np.isfinite(moved)] = np.nan
+        responses = moved[..., : self.parts]
+        modal = responses if self._skeleton is None else moved[..., len(self.problem.labels) :]
+        return histories[..., : self.parts], Lessons(grounds.astype(np.float32), modal, responses)
+
+    def fit(self, lessons: Lessons, start: Constants | None) -> tuple[Springs, Constants, Array]:
+        """The guide's springs, their constants, and its readout."""
+        if not (np.abs(lessons.responses) > 0).any():
+            raise InputError(
+                "The response never moves under this excitation: choose one that this direction drives."
+            )
+        # With one thread of BLAS, the numbers are the same on any count of cores.
+        with threadpool_limits(1), parallel.locally():
+            springs = Springs.of(self._skeleton or oscillators(lessons, self.problem.dt))
+            fit = Fit(springs, lessons, self.problem.dt)
+            constants = fit.from_scratch() if start is None else fit.from_(start)
+        return springs, constants, fit.readout

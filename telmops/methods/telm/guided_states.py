@@ -1,0 +1,90 @@
+"""The response at one instant of a guide, and of the model near a guide's design point."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from telmops.helpers.arguments import Array
+from telmops.interface.problem import BaseProblem
+from telmops.methods.telm.directions import Subspace
+from telmops.methods.telm.limit_states import DifferenceInstant, ReducedInstant
+from telmops.methods.telm.search import Effort, Outcome, Point
+
+_FAINT_U = 1e-3  # it yields nothing, and still shows in single precision
+_NARROW = 0.25  # of the usual spacing, along the direction that shifts the peak in time
+
+
+class GuideInstant(ReducedInstant):
+    """A guide runs many motions at once, so it takes central differences in many directions."""
+
+    EFFORT = Effort(stable=1e-3, patience=2, kinks=1, restarts=0, iterations=60, starts=12, landed=1e-3)
+    FIRST_DIRECTIONS = 96
+    SPACING = 0.02  # of β
+
+    def origin(self) -> tuple[Point, Array]:
+        """By the guide's own slope, since the subspace may be another part's."""
+        faint = self.evaluate(_FAINT_U * self.subspace.vectors[0])
+        return Point(np.zeros(self.problem.n_variables), 0.0, None), self.gradient(faint)
+
+    def gradient(self, point: Point) -> Array:
+        spacing, count = self.SPACING * float(np.linalg.norm(point.u)), self.directions
+        ground, changes = point.run.ground.astype(np.float32), spacing * self.subspace.motions[:count]
+        above, below = (self.problem.shake(ground + each)[:, -3:, 0] for each in (changes, -changes))
+        gradients = (above - below).T / (2 * spacing) @ self.subspace.vectors[:count]
+        self.rate_gradient = self._rate[-3:] @ gradients
+        return self._value[-3:] @ gradients
+
+    def enlarged_gradient(self, point: Point, gradient: Array) -> None:
+        return None
+
+
+class NearGuide(ReducedInstant):
+    """Searches in a guide's directions. This one is for exact derivatives.
+
+    The last of the subspace's vectors shifts the peak in time. The response curves so sharply along it that a
+    gradient there only misleads, so it is left to `retimed`, and the gradient is that of the peak.
+    """
+
+    FIRST_DIRECTIONS = 8
+
+    def __init__(
+        self, problem: BaseProblem, subspace: Subspace, side: float, effort: float, rate: Array
+    ) -> None:
+        """``rate`` is the guide's ∇Ẋ."""
+        super().__init__(problem, subspace, side, effort)
+        self.rate_gradient = self._by_guide = rate
+
+    def _gradients(self, point: Point, first: int, end: int) -> tuple[Array, Array]:
+        """Each vector is joined by the shift that should keep the peak on the instant."""
+        vectors, shift = self.subspace.vectors[first:end], self.subspace.vectors[-1]
+        steady = vectors - np.outer(vectors @ self._by_guide / (shift @ self._by_guide), shift)
+        value, rate = self._directional_derivatives(
+            point, self.problem.shaking.apply(steady)[:, : self.step + 1]
+        )
+        self.runs += len(vectors)
+        peak = value + rate * (self._rate @ point.run.history) / self._curvature(point)
+        return peak @ vectors, rate @ vectors + (0.0 if first else self._by_guide)
+
+    def kernel_and_rate(self, outcome: Outcome) -> tuple[Array, Array]:
+        """With the model's own ∇Ẋ in place of the guide's."""
+        kernel, rate_gradient = super().kernel_and_rate(outcome)
+        vector = self.subspace.vectors[-1]
+        change = self.problem.shaking.apply(_NARROW * vector)[None, : self.step + 1]
+        rate = self._directional_derivatives(outcome.point, change)[1][0] / _NARROW
+        self.runs += 1
+        return kernel, rate_gradient + (rate - rate_gradient @ vector) * vector
+
+
+class DifferencesNearGuide(NearGuide, DifferenceInstant):
+    """Differences through cracking concrete are too rough to find the last 1 % of β cheaply."""
+
+    EFFORT = Effort(stable=1e-2, patience=2, kinks=0, restarts=0, iterations=12, landed=1e-4)
+    FIRST_DIRECTIONS = 6
+    WORTHWHILE = 2e-2
+
+
+def near_guide(
+    problem: BaseProblem, subspace: Subspace, side: float, effort: float, rate: Array
+) -> NearGuide:
+    kind = NearGuide if problem.gradient_cost.exact else DifferencesNearGuide
+    return kind(problem, subspace, side, effort, rate)

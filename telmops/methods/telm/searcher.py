@@ -1,0 +1,131 @@
+"""The search that suits a problem's cost, for any barrier at any instant. No search depends on another."""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import numpy as np
+
+from telmops.interface.checks import Check
+from telmops.interface.problem import BaseProblem
+from telmops.methods.telm import linear_system
+from telmops.methods.telm.directions import Subspace, pulse_responses, subspace_at
+from telmops.methods.telm.guidance import Guidance
+from telmops.methods.telm.guided_states import GuideInstant, near_guide
+from telmops.methods.telm.limit_states import AdjointInstant, DifferenceInstant, ReducedInstant
+from telmops.methods.telm.lowest import Lowest, distinct, find_lowest
+from telmops.methods.telm.search import Outcome, Point, Search
+
+# Of the linear response's largest σ: crossings mostly come above the first, and hardly count below the second.
+_STRONG, _FADED = 0.6, 0.2
+# How many instants of a non-stationary motion an analysis can afford, with a cheap gradient and without.
+_MANY_INSTANTS, _FEW_INSTANTS = 6, 2
+_LEAST_STARTS = 2  # with a cheap gradient, besides the one from rest
+# The guide's lowest design points that the model tries, and the least angle between them.
+_STARTS, _UNLIKE = 5, 0.3
+_MINOR = 0.25  # of the effort, for a part of a Largest that another passes first
+
+State = AdjointInstant | ReducedInstant
+
+
+class Searcher:
+    """``problem`` is the whole of ``guidance``'s, or that ``part`` of it. ``effort`` is `telm`'s."""
+
+    def __init__(self, problem: BaseProblem, guidance: Guidance, part: int, effort: float) -> None:
+        self.problem, self._guidance, self._part, self._effort = problem, guidance, part, effort
+        self._cheap, self._runs = problem.gradient_cost.cheap, 0
+        self._subspaces: dict[int, Subspace] = {}
+        if self._cheap:
+            state = AdjointInstant(problem, problem.steps, 1.0)
+            impulse, self._runs = state.linear_kernel()[:0:-1], state.runs
+        else:
+            self._pulses = pulse_responses(problem)
+            impulse, self._runs = self._subspace(problem.steps).linear[:0:-1], 1 + len(problem.shaking.units)
+        self._steps = linear_system.profile_steps(problem.steps)
+        self._sigma = linear_system.deviations(impulse / problem.dt, problem.shaking, self._steps)
+
+    def without_engine(self, failure: Check) -> Searcher:
+        return Searcher(self.problem.without_engine(failure), self._guidance, self._part, self._effort)
+
+    def take_runs(self) -> int:
+        """Those that served all the searches, and were not yet counted."""
+        runs, self._runs, self._guidance.runs = self._runs + self._guidance.runs, 0, 0
+        return runs
+
+    @functools.cached_property
+    def strong_steps(self) -> list[int]:
+        """Instants spread over the time in which the linear response is near its largest."""
+        strong = self._steps[self._sigma >= _STRONG * self._sigma.max()]
+        count = _MANY_INSTANTS if self._cheap else _FEW_INSTANTS
+        # By rank, so that none falls in a lull between two bursts.
+        return [max(2, int(strong[int((k + 0.5) * len(strong) / count)])) for k in range(count)]
+
+    def has_faded(self, step: int) -> bool:
+        """Whether the linear response has died down so far that crossings then no longer count."""
+        return bool(np.interp(step, self._steps, self._sigma) < _FADED * self._sigma.max())
+
+    def search(self, target: float, step: int, side: float) -> tuple[State, Lowest]:
+        """``target`` is the barrier's distance from the static response. The state counts the runs."""
+        # When the motion has faded, it takes a far larger u to do the same.
+        sigma = max(np.interp(step, self._steps, self._sigma), 1e-12 * self._sigma.max())
+        scale = self._sigma.max() / sigma if sigma else 1.0
+        state: State
+        if self._cheap:
+            state = AdjointInstant(self.problem, step, side, self._effort)
+        elif target and not self.problem.is_fast and (guided := self._from_guide(target, step, side, scale)):
+            return guided
+        else:
+            kind = ReducedInstant if self.problem.gradient_cost.exact else DifferenceInstant
+            state = kind(self.problem, self._subspace(step), side, self._effort)
+        return state, find_lowest(state, target, scale, _LEAST_STARTS * self._effort)
+
+    def _from_guide(self, target: float, step: int, side: float, scale: float) -> tuple[State, Lowest] | None:
+        """None if the guide has no design point, or the model has none near it."""
+        stationary = self.problem.shaking.motion.stationary
+        self._guidance.train(self._subspace(self.problem.steps if stationary else self.strong_steps[-1]))
+        guide = GuideInstant(self._guidance.guide(self._part), self._subspace(step), side, self._effort)
+        lowest = find_lowest(guide, target, scale, math.inf)
+        if lowest.outcome.failure:
+            return None
+        effort = self._effort * (
+            _MINOR if self._guidance.is_overtaken(self._part, lowest.outcome.point.u, step) else 1
+        )
+        starts = distinct(lowest.tried, _UNLIKE)[: math.ceil(_STARTS * effort)]
+        point, start = self._best_start(guide, starts)
+        if not math.isfinite(point.value):
+            return None
+        directions, retiming = self._guidance.directions(self._part, guide, start)
+        state = near_guide(
+            self.problem, guide.subspace.turned(directions, retiming), side, effort, guide.rate_gradient
+        )
+        search = Search(state, scale, state.retimed).starting_at(point, start.gradient)
+        found = search.find(target)
+        if found.failure and not found.out_of_reach:
+            self._runs += state.runs
+            return None
+        return state, Lowest(found, found.iterations, lowest.rivals)
+
+    def _best_start(self, guide: GuideInstant, starts: list[Outcome]) -> tuple[Point, Outcome]:
+        """Of the guide's design points, the one that moves the model most for its β; and the model's point there."""
+        state, points = ReducedInstant(self.problem, guide.subspace, guide.side), []
+        for start in starts:
+            guide.gradient(start.point)
+            state.rate_gradient = guide.rate_gradient
+            points.append(state.retimed(state.evaluate(start.point.u)))
+        self._runs += state.runs
+        return max(
+            zip(points, starts, strict=True), key=lambda pair: np.nan_to_num(pair[0].value) / pair[1].beta
+        )
+
+    def _subspace(self, step: int) -> Subspace:
+        if step not in self._subspaces:
+            self._subspaces[step] = subspace_at(step, self.problem.shaking, *self._pulses)
+        return self._subspaces[step]
+
+
+def searchers(problem: BaseProblem, effort: float = 1.0) -> dict[int, Searcher]:
+    """For each moving part of a Largest, by its column, or for the one response. They share one guide."""
+    guidance = Guidance(problem)
+    parts = problem.moving_parts() if problem.largest else {0: problem}
+    return {k: Searcher(part, guidance, k, effort) for k, part in parts.items()}
