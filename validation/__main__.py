@@ -41,6 +41,8 @@ def main(arguments: list[str] | None = None) -> int:
         for row in known[name].run(options.quick, options.out):
             numbers = f"{row.reference:>11.5g} {row.ours:>11.5g} {row.tolerance:>12}"
             print(f"  {row.quantity:<62} {numbers}  {row.verdict}", flush=True)
+            if row.remark:
+                print(f"      {row.remark}", flush=True)
             rows.append({"case": name} | row._asdict())
         print(f"  ({time.perf_counter() - start:.0f} s)")
         pd.DataFrame(rows).to_csv(options.out / "validation.csv", index=False)
