@@ -38,7 +38,7 @@ def script(name: str) -> tm.Model:
         return tm.Model.from_script(scripts / f"{name}.py", "in" if "inch" in name else "m")
 
 
-def _stick(masses: Sequence[float], storeys: Sequence[Sequence[tuple[Any, ...]]]) -> None:
+def stick(masses: Sequence[float], storeys: Sequence[Sequence[tuple[Any, ...]]]) -> None:
     """Each storey is its materials side by side. Units: kN, m, s."""
     import openseespy.opensees as ops
 
@@ -61,7 +61,7 @@ def two_ways() -> None:
         [("Steel02", 900.0, 6e4, 0.05, 18.0, 0.925, 0.15)],
         [("Steel01", 55.0, 6e3, 0.15)],
     ]
-    _stick([100.0, 100.0, 100.0, 20.0], storeys)
+    stick([100.0, 100.0, 100.0, 20.0], storeys)
 
 
 def pinching() -> None:
@@ -72,7 +72,7 @@ def pinching() -> None:
         backbone = [strength, yields, 1.15 * strength, 4 * yields, 0.6 * strength, 14 * yields]
         return [("Hysteretic", *backbone, *(-x for x in backbone), 0.6, 0.3, 0.0, 0.0, 0.3)]
 
-    _stick([100.0] * 4, [storey(*each) for each in [(1100, 9e4), (1000, 8e4), (800, 7e4), (500, 5e4)]])
+    stick([100.0] * 4, [storey(*each) for each in [(1100, 9e4), (1000, 8e4), (800, 7e4), (500, 5e4)]])
 
 
 def eccentric() -> None:

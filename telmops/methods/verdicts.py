@@ -46,7 +46,7 @@ def brief(table: pd.DataFrame, *places: str) -> pd.DataFrame:
 
 
 def percent(cov: pd.Series) -> pd.Series:
-    return cov.map(lambda each: f"± {100 * each:.0f} %" if np.isfinite(each) else "no event")
+    return cov.map(lambda each: f"± {max(100 * each, 1):.0f} %" if np.isfinite(each) else "no event")
 
 
 def disagreements(table: pd.DataFrame, report: str) -> list[str]:
