@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from telmops.helpers.arguments import Array
@@ -48,11 +50,12 @@ class NearGuide(ReducedInstant):
     FIRST_DIRECTIONS = 8
 
     def __init__(
-        self, problem: BaseProblem, subspace: Subspace, side: float, effort: float, rate: Array
+        self, problem: BaseProblem, subspace: Subspace, effort: float, guide: GuideInstant, start: Outcome
     ) -> None:
-        """``rate`` is the guide's ∇Ẋ."""
-        super().__init__(problem, subspace, side, effort)
-        self.rate_gradient = self._by_guide = rate
+        """``guide`` took its last gradient at ``start``, its own design point."""
+        super().__init__(problem, subspace, guide.side, effort)
+        self.rate_gradient = self._by_guide = guide.rate_gradient
+        self._guide_slope = start.slope
 
     def _gradients(self, point: Point, first: int, end: int) -> tuple[Array, Array]:
         """Each vector is joined by the shift that should keep the peak on the instant."""
@@ -64,6 +67,10 @@ class NearGuide(ReducedInstant):
         self.runs += len(vectors)
         peak = value + rate * (self._rate @ point.run.history) / self._curvature(point)
         return peak @ vectors, rate @ vectors + (0.0 if first else self._by_guide)
+
+    def with_slope(self, outcome: Outcome) -> Outcome:
+        """The search's result, with a slope that the density and the rates can rest on."""
+        return outcome
 
     def kernel_and_rate(self, outcome: Outcome) -> tuple[Array, Array]:
         """With the model's own ∇Ẋ in place of the guide's."""
@@ -82,9 +89,26 @@ class DifferencesNearGuide(NearGuide, DifferenceInstant):
     FIRST_DIRECTIONS = 6
     WORTHWHILE = 2e-2
 
+    def with_slope(self, outcome: Outcome) -> Outcome:
+        """A one-sided slope can be 40 % off, so two more runs take it from both sides, from peak to peak."""
+        u = outcome.point.u
+        points = [self.evaluate((1 + side * self.SPACING) * u) for side in (1, -1)]
+        above, below = (
+            each.value + (self._rate @ each.run.history) ** 2 / (2 * self._curvature(each)) for each in points
+        )
+        slope = (above - below) / (2 * self.SPACING * outcome.beta)
+        if not slope > 0:
+            return outcome
+        return replace(outcome, gradient=outcome.gradient + (slope - outcome.slope) / outcome.beta * u)
+
+    def kernel_and_rate(self, outcome: Outcome) -> tuple[Array, Array]:
+        """With the guide's ∇Ẋ over |∇X|, since one jump in a difference of Ẋ would multiply the crossing rate."""
+        kernel, _ = ReducedInstant.kernel_and_rate(self, outcome)
+        return kernel, self._by_guide * outcome.slope / self._guide_slope
+
 
 def near_guide(
-    problem: BaseProblem, subspace: Subspace, side: float, effort: float, rate: Array
+    problem: BaseProblem, subspace: Subspace, effort: float, guide: GuideInstant, start: Outcome
 ) -> NearGuide:
     kind = NearGuide if problem.gradient_cost.exact else DifferencesNearGuide
-    return kind(problem, subspace, side, effort, rate)
+    return kind(problem, subspace, effort, guide, start)

@@ -96,14 +96,13 @@ class Searcher:
         if not math.isfinite(point.value):
             return None
         directions, retiming = self._guidance.directions(self._part, guide, start)
-        state = near_guide(
-            self.problem, guide.subspace.turned(directions, retiming), side, effort, guide.rate_gradient
-        )
+        state = near_guide(self.problem, guide.subspace.turned(directions, retiming), effort, guide, start)
         search = Search(state, scale, state.retimed).starting_at(point, start.gradient)
         found = search.find(target)
         if found.failure and not found.out_of_reach:
             self._runs += state.runs
             return None
+        found = found if found.failure else state.with_slope(found)
         return state, Lowest(found, found.iterations, lowest.rivals)
 
     def _best_start(self, guide: GuideInstant, starts: list[Outcome]) -> tuple[Point, Outcome]:
