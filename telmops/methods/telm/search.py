@@ -66,6 +66,7 @@ class Effort(NamedTuple):
     def times(self, factor: float) -> Effort:
         return self._replace(
             stable=self.stable / factor,
+            patience=math.ceil(min(factor, 1.0) * self.patience),
             restarts=math.ceil(factor * self.restarts),
             starts=math.ceil(factor * self.starts),
             iterations=math.ceil(max(factor, 1.0) * self.iterations),

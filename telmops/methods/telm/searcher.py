@@ -1,4 +1,4 @@
-"""The search that suits a problem's cost, for any barrier at any instant. No search depends on another."""
+"""The search that suits a problem's cost, for any barrier at any instant. No threshold depends on another."""
 
 from __future__ import annotations
 
@@ -24,7 +24,9 @@ _MANY_INSTANTS, _FEW_INSTANTS = 6, 2
 _LEAST_STARTS = 2  # with a cheap gradient, besides the one from rest
 # The guide's lowest design points that the model tries, and the least angle between them.
 _STARTS, _UNLIKE = 5, 0.3
-_MINOR = 0.25  # of the effort, for a part of a Largest that another passes first
+# A search that adds little to the answer gets this share of the effort. An instant adds little if its β is so much
+# above another's.
+_MINOR, _FAR_ABOVE = 0.25, 1.0
 
 State = AdjointInstant | ReducedInstant
 
@@ -36,6 +38,7 @@ class Searcher:
         self.problem, self._guidance, self._part, self._effort = problem, guidance, part, effort
         self._cheap, self._runs = problem.gradient_cost.cheap, 0
         self._subspaces: dict[int, Subspace] = {}
+        self._least_betas: dict[float, float] = {}  # the guide's, for each barrier over its instants so far
         if self._cheap:
             state = AdjointInstant(problem, problem.steps, 1.0)
             impulse, self._runs = state.linear_kernel()[:0:-1], state.runs
@@ -88,9 +91,7 @@ class Searcher:
         lowest = find_lowest(guide, target, scale, math.inf)
         if lowest.outcome.failure:
             return None
-        effort = self._effort * (
-            _MINOR if self._guidance.is_overtaken(self._part, lowest.outcome.point.u, step) else 1
-        )
+        effort = self._effort * (_MINOR if self._adds_little(side * target, step, lowest.outcome) else 1)
         starts = distinct(lowest.tried, _UNLIKE)[: math.ceil(_STARTS * effort)]
         point, start = self._best_start(guide, starts)
         if not math.isfinite(point.value):
@@ -104,6 +105,13 @@ class Searcher:
             return None
         found = found if found.failure else state.with_slope(found)
         return state, Lowest(found, found.iterations, lowest.rivals)
+
+    def _adds_little(self, barrier: float, step: int, by_guide: Outcome) -> bool:
+        """Whether another instant is far likelier, or another part of a Largest passes first."""
+        least = self._least_betas[barrier] = min(self._least_betas.get(barrier, math.inf), by_guide.beta)
+        if step < self.problem.steps and by_guide.beta > least + _FAR_ABOVE:
+            return True
+        return self._guidance.is_overtaken(self._part, by_guide.point.u, step)
 
     def _best_start(self, guide: GuideInstant, starts: list[Outcome]) -> tuple[Point, Outcome]:
         """Of the guide's design points, the one that moves the model most for its β; and the model's point there."""
