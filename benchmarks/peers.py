@@ -86,7 +86,7 @@ def peer_subset() -> tuple[str, int]:
 
 
 def own_telm(engine: str) -> tuple[str, int]:
-    result = tm.telm(example_problem("oscillator").replace(engine=engine), THRESHOLD)
+    result = tm.telm(example_problem("oscillator").replace(engine=engine), THRESHOLD, check=False)
     return f"{result.table['tail_probability'][0]:.3g}", int(result.searches["runs"].sum())
 
 

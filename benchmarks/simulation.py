@@ -42,7 +42,11 @@ def speed_up(action: Callable[..., object]) -> float:
 
 def checked_telm(problem: tm.Problem, threshold: float, event: str) -> VerifyResult:
     return tm.verify(
-        problem, tm.telm(problem, threshold), event=event, target_cov=TARGET_COV, max_runs=500_000
+        problem,
+        tm.telm(problem, threshold, check=False),
+        event=event,
+        target_cov=TARGET_COV,
+        max_runs=500_000,
     )
 
 

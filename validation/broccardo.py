@@ -19,8 +19,8 @@ def run(quick: bool, figures: Path) -> Iterator[Row]:
     problem = example_problem("torsional_broccardo")
     harmonics = tm.FrequencyDomain(tm.WhiteNoise(1.0), df=0.1, f_max=10.0)
     thresholds = SIGMA_0 * (np.array([1.0, 2.0, 3.0]) if quick else np.arange(1, 17) / 4)
-    in_time = tm.telm(problem, thresholds)
-    in_frequency = tm.telm(problem.replace(excitation={1: harmonics, 2: harmonics}), thresholds)
+    in_time = tm.telm(problem, thresholds, check=False)
+    in_frequency = tm.telm(problem.replace(excitation={1: harmonics, 2: harmonics}), thresholds, check=False)
     for ratio in (1, 2, 3):
         betas = (
             each.table["beta"][np.isclose(thresholds, ratio * SIGMA_0)].item()
@@ -36,7 +36,7 @@ def run(quick: bool, figures: Path) -> Iterator[Row]:
     yield from _telm.indices("time domain", in_time.table, simulated)
     yield from _telm.indices("frequency domain", in_frequency.table, simulated)
     yield from _telm.passages("time domain", in_time.table, simulated)
-    drawn = tm.telm(problem, SIGMA_0 * np.array([1.0, 2.0, 3.0])).figures()
+    drawn = tm.telm(problem, SIGMA_0 * np.array([1.0, 2.0, 3.0]), check=False).figures()
     save(drawn["design_points"], figures / "broccardo_5_2_design_points.png")
     save(drawn["linear_systems"], figures / "broccardo_5_3_linear_systems.png")
     save(drawn["rates"], figures / "broccardo_rates.png")

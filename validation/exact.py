@@ -55,7 +55,9 @@ def run(quick: bool, figures: Path) -> Iterator[Row]:
     ):
         zeroth, first, second = (_moment(spectrum, power) for power in range(3))
         beta, sigma = norm.isf(1e-8), np.sqrt(zeroth)
-        result = tm.telm(tm.Problem(model, {1: motion}, tm.Displacement(2, 1), DURATION, DT), beta * sigma)
+        result = tm.telm(
+            tm.Problem(model, {1: motion}, tm.Displacement(2, 1), DURATION, DT), beta * sigma, check=False
+        )
         row, rate = result.table.iloc[0], np.sqrt(second / zeroth) * np.exp(-(beta**2) / 2) / (2 * np.pi)
         bandwidth = np.sqrt(1 - first**2 / (zeroth * second))
         beyond = np.exp(-(beta**2) / 2)

@@ -19,7 +19,7 @@ TITLE = "Conventional linearisation and the refined crossing rate, on the benchm
 def run(quick: bool, figures: Path) -> Iterator[Row]:
     problem, reference = example_problem("oscillator"), OSCILLATOR.dropna()
     thresholds = reference["threshold_m"]
-    elm, telm = tm.elm(problem, thresholds), tm.telm(problem, thresholds).table
+    elm, telm = tm.elm(problem, thresholds), tm.telm(problem, thresholds, check=False).table
     motions = np.random.default_rng(0).standard_normal((20, 96 if quick else 960, problem.n_variables))
     last = [problem.histories(batch)[:, -1] for batch in motions]
     ours = elm.history["standard_deviation"].iloc[-1]

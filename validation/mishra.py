@@ -19,9 +19,9 @@ def run(quick: bool, figures: Path) -> Iterator[Row]:
     thresholds = reference["threshold_m"].to_numpy()
 
     def curve(problem: tm.Problem) -> pd.DataFrame:
-        return tm.telm(problem, thresholds).table.set_index(reference.index)
+        return tm.telm(problem, thresholds, check=False).table.set_index(reference.index)
 
-    result = tm.telm(problem, thresholds)
+    result = tm.telm(problem, thresholds, check=False)
     table = result.table.set_index(reference.index)
     for level, beta in reference["beta"].items():
         yield relative(

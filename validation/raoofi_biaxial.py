@@ -30,12 +30,12 @@ def building(angle: float, *, n: float = 2, alpha: float = 0.1) -> tm.Problem:
 def run(quick: bool, figures: Path) -> Iterator[Row]:
     thresholds = SIGMA_0 * (np.array([2.0, 4.0]) if quick else np.arange(1, 21) / 4)
     problems = {"0°": building(0), "30°": building(30)}
-    results = {name: tm.telm(problem, thresholds) for name, problem in problems.items()}
+    results = {name: tm.telm(problem, thresholds, check=False) for name, problem in problems.items()}
     ratios = results["30°"].table["tail_probability"] / results["0°"].table["tail_probability"]
     yield at_most("largest ratio of the tail at 30° to that at 0°", 1.0, ratios.max())
     if quick:
         return
-    linear = tm.telm(building(0, alpha=1.0), thresholds)
+    linear = tm.telm(building(0, alpha=1.0), thresholds, check=False)
     sigma = thresholds[0] / linear.table["beta"][0]
     yield reported("σ₀ of the linear building [m]", SIGMA_0, sigma, ASSUMED, "the columns are not published")
     simulated = {name: _telm.simulate(problem, thresholds) for name, problem in problems.items()}
@@ -43,7 +43,9 @@ def run(quick: bool, figures: Path) -> Iterator[Row]:
         yield from _telm.indices(name, result.table, simulated[name])
         yield from _telm.passages(name, result.table, simulated[name])
     systems = {"linear": linear.tels(3 * SIGMA_0)}
-    systems |= {f"n = {n}": tm.telm(building(0, n=n), 3 * SIGMA_0).tels(3 * SIGMA_0) for n in (1, 2, 7)}
+    systems |= {
+        f"n = {n}": tm.telm(building(0, n=n), 3 * SIGMA_0, check=False).tels(3 * SIGMA_0) for n in (1, 2, 7)
+    }
     peak, low_end = _telm.peak_and_low_end(systems["linear"])
     for name in list(systems)[1:]:
         yield at_most(

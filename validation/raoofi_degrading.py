@@ -20,7 +20,10 @@ def run(quick: bool, figures: Path) -> Iterator[Row]:
     problem = example_problem("degrading_oscillator")
     thresholds = SIGMA_0 * (np.array([3.0]) if quick else np.arange(1, 15) / 2)
     sound = problem.replace(model=tm.Model.from_function(partial(build, degradation=0.0)))
-    results = {"modified TELM": tm.telm(problem, thresholds), "no degradation": tm.telm(sound, thresholds)}
+    results = {
+        "modified TELM": tm.telm(problem, thresholds, check=False),
+        "no degradation": tm.telm(sound, thresholds, check=False),
+    }
     systems = {name: result.tels(3 * SIGMA_0) for name, result in results.items()}
     worn, new = (system.frequency_response().iloc[:, 0].abs() for system in systems.values())
     yield at_most(
@@ -36,13 +39,13 @@ def run(quick: bool, figures: Path) -> Iterator[Row]:
     )
     if quick:
         return
-    results["plain TELM"] = tm.telm(problem, thresholds, modified=False)
+    results["plain TELM"] = tm.telm(problem, thresholds, modified=False, check=False)
     simulated = _telm.simulate(problem, thresholds)
     for name in ("modified TELM", "plain TELM"):
         yield from _telm.indices(name, results[name].table, simulated)
         yield from _telm.passages(name, results[name].table, simulated)
     results["linear"] = tm.telm(
-        problem.replace(model=tm.Model.from_function(partial(build, 0.0, 1.0))), thresholds
+        problem.replace(model=tm.Model.from_function(partial(build, 0.0, 1.0))), thresholds, check=False
     )
     systems["linear"] = results["linear"].tels(3 * SIGMA_0)
     save(_telm.gains(systems, 3.0), figures / "raoofi_6_degrading_gain.png")

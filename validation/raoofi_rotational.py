@@ -56,7 +56,7 @@ def _linear_rows() -> Iterator[Row]:
     system = problem.bouc_wen_system()
     for published, ours in zip(SQUARES, eigh(system.stiffness, system.mass, eigvals_only=True), strict=True):
         yield relative("ω² of the linear building", published, ours, 1e-6)
-    impulse = tm.telm(problem, SIGMA_0).tels(SIGMA_0).impulse
+    impulse = tm.telm(problem, SIGMA_0, check=False).tels(SIGMA_0).impulse
     published = modal_sums(problem.dt * np.arange(len(impulse)))
     errors = np.abs(impulse - published).max(axis=0) / np.abs(published).max(axis=0)
     for name, error in zip(MODAL_SUMS, errors, strict=True):
@@ -64,7 +64,7 @@ def _linear_rows() -> Iterator[Row]:
 
 
 def _tails(size: float, shear_velocity: float | None) -> np.ndarray:
-    result = tm.telm(building(size, shear_velocity), SIGMA_0 * np.array([1.0, 2.0, 3.0]))
+    result = tm.telm(building(size, shear_velocity), SIGMA_0 * np.array([1.0, 2.0, 3.0]), check=False)
     return result.table["tail_probability"].to_numpy()
 
 
@@ -93,13 +93,14 @@ def run(quick: bool, figures: Path) -> Iterator[Row]:
 
     cases = {"no rotation": (1, None), "plan × 1": (1, 200.0), "plan × 4": (4, 200.0)}
     thresholds = SIGMA_0 * np.arange(1, 21) / 4
-    results = {name: tm.telm(building(*case), thresholds) for name, case in cases.items()}
+    results = {name: tm.telm(building(*case), thresholds, check=False) for name, case in cases.items()}
     simulated = {name: _telm.simulate(building(*case), thresholds) for name, case in cases.items()}
     for name, result in results.items():
         yield from _telm.indices(name, result.table, simulated[name])
         yield from _telm.passages(name, result.table, simulated[name])
     linear = {
-        name: tm.telm(building(*case, alpha=1.0), SIGMA_0).tels(SIGMA_0) for name, case in cases.items()
+        name: tm.telm(building(*case, alpha=1.0), SIGMA_0, check=False).tels(SIGMA_0)
+        for name, case in cases.items()
     }
     save(_telm.gains(linear, 7.0), figures / "raoofi_10_linear_gain.png")
     yielding = {name: result.tels(3 * SIGMA_0) for name, result in results.items()}

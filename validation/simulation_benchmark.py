@@ -43,4 +43,7 @@ def run(quick: bool, figures: Path) -> Iterator[Row]:
             result = method(problem, thresholds, samples=4000 if quick else 20_000, seed=1, event=event)
             yield from _rows(method.__name__, event, result.table)
     if not quick:
-        save(tm.verify(problem, tm.telm(problem, thresholds)).plot(), figures / "simulation_benchmark.png")
+        save(
+            tm.verify(problem, tm.telm(problem, thresholds, check=False)).plot(),
+            figures / "simulation_benchmark.png",
+        )

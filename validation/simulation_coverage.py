@@ -59,7 +59,7 @@ def verify(problem: tm.Problem, thresholds: list[float], *, samples: int, seed: 
 
 @functools.cache
 def _telm(problem: tm.Problem, *thresholds: float) -> Any:
-    return tm.telm(problem, thresholds)
+    return tm.telm(problem, thresholds, check=False)
 
 
 def run(quick: bool, figures: Path) -> Iterator[Row]:

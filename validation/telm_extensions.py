@@ -16,7 +16,7 @@ TITLE = "Pinching, non-stationary input and fragility, beside simulation"
 
 def _pinching(figures: Path) -> Iterator[Row]:
     problem, thresholds = example_problem("pinching_oscillator"), np.arange(1, 13) / 10
-    ours, simulated = tm.telm(problem, thresholds).table, _telm.simulate(problem, thresholds)
+    ours, simulated = tm.telm(problem, thresholds, check=False).table, _telm.simulate(problem, thresholds)
     yield from _telm.indices("pinching", ours, simulated)
     yield from _telm.passages("pinching", ours, simulated)
     save(_telm.distributions({"TELM": ours}, {"TELM": simulated}), figures / "pinching_tail.png")
@@ -28,7 +28,7 @@ def _fading(benchmark: tm.Problem, figures: Path) -> Iterator[Row]:
         excitation={1: tm.TimeDomain(ground, tm.HsuBernard(t_max=2.0))}, duration=15.0
     )
     thresholds = np.arange(3, 9) * 0.15
-    result, simulated = tm.telm(problem, thresholds), _telm.simulate(problem, thresholds)
+    result, simulated = tm.telm(problem, thresholds, check=False), _telm.simulate(problem, thresholds)
     for column in ("first_passage", "first_passage_refined"):
         yield from _telm.passages("fading motion", result.table, simulated, column)
     yield from _telm.indices("fading motion, after it", result.table, simulated)
@@ -55,7 +55,9 @@ def run(quick: bool, figures: Path) -> Iterator[Row]:
     benchmark = example_problem("oscillator")
     curve = tm.fragility(benchmark, 0.9, intensities=[0.8, 2.0]).table
     for scale, found in zip(curve["scale"], curve["first_passage_refined"], strict=True):
-        separate = tm.telm(benchmark.replace(excitation={1: tm.TimeDomain(tm.WhiteNoise(scale**2))}), 0.9)
+        separate = tm.telm(
+            benchmark.replace(excitation={1: tm.TimeDomain(tm.WhiteNoise(scale**2))}), 0.9, check=False
+        )
         true = separate.table["first_passage_refined"][0]
         yield relative(f"fragility at scale {scale:g}, against a separate analysis", true, found, 0.05)
     if not quick:

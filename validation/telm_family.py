@@ -34,7 +34,18 @@ def _material(law: str, stiffness: float, yields: float, hardening: float) -> tu
     smooth = (hardening, stiffness, 2.0, shape, shape, 1.0)
     energy = stiffness * yields**2
     if law == "pinching":
-        return ("BWBN", *smooth, 0.1, 0.8, 0.5 / energy, 0.2 * yields, 0.001 * yields / energy, 0.5, 1e-10, 100)
+        return (
+            "BWBN",
+            *smooth,
+            0.1,
+            0.8,
+            0.5 / energy,
+            0.2 * yields,
+            0.001 * yields / energy,
+            0.5,
+            1e-10,
+            100,
+        )
     degradation = 0.02 / energy if law == "degrading" else 0.0
     return ("BoucWen", *smooth, 0.0, degradation, degradation)
 
@@ -68,7 +79,9 @@ def judged(problem: tm.Problem) -> pd.DataFrame:
         thresholds = [float(f"{x:.3g}") for x in found]
         plain = tm.monte_carlo(problem, thresholds, samples=SAMPLES, seed=100).table.set_index("threshold")
         check = tm.telm(problem, thresholds).check
-    truth = [plain.loc[x, names(event)[0]] for event, x in zip(check["event"], check["threshold"], strict=True)]
+    truth = [
+        plain.loc[x, names(event)[0]] for event, x in zip(check["event"], check["threshold"], strict=True)
+    ]
     return check.assign(truth=truth, over_truth=check["recommended"] / truth)
 
 

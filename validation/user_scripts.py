@@ -12,6 +12,8 @@ from validation._buildings import SCRIPTS, script
 from validation.rows import METHOD, Row, at_least, at_most, relative, reported, save
 
 TITLE = "Users' scripts: an oscillator, a steel frame and a concrete portal"
+# By searches of 461 runs a threshold with no guide, in the directions of the linear structure.
+PORTAL_BETAS = (1.48, 1.97, 2.39, 2.88)
 
 
 def _problem(model: tm.Model, intensity: float, node: int, duration: float) -> tm.Problem:
@@ -26,7 +28,7 @@ def steel_frame(duration: float) -> tm.Problem:
 def _rows(
     name: str, problem: tm.Problem, thresholds: list[float], samples: int, figures: Path
 ) -> Iterator[Row]:
-    result, plain = tm.telm(problem, thresholds), problem.replace(engine="opensees-fd")
+    result, plain = tm.telm(problem, thresholds, check=False), problem.replace(engine="opensees-fd")
     simulated = tm.monte_carlo(problem, thresholds, samples=samples, seed=1).table
     yield at_least(
         f"{name}: thresholds converged, on {result.engine_name}",
@@ -35,8 +37,10 @@ def _rows(
     )
     if result.engine_name != "compiled":
         yield at_most(
-            f"{name}: OpenSees runs a threshold", 600, result.searches["runs"].sum() / len(thresholds)
+            f"{name}: OpenSees runs a threshold", 100, result.searches["runs"].sum() / len(thresholds)
         )
+        for x, long, beta in zip(thresholds, PORTAL_BETAS, result.table["beta"], strict=True):
+            yield at_most(f"{name}: β at {x:g}, over that of a long search", 1.03, beta / long)
     for k, x in enumerate(thresholds):
         yield relative(
             f"{name}: plain OpenSees at the design point of {x:g}",

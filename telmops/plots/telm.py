@@ -66,7 +66,7 @@ def curves(
             rows = check[check["event"] == event]
             simulated_points(axes, rows["threshold"], rows, color="k", label="simulation, 95 %")
             if len(off := rows[(rows["verdict"] == "off")]):
-                style = {"color": "crimson", "markersize": 9, "fillstyle": "none"}
+                style: dict[str, Any] = {"color": "crimson", "markersize": 9, "fillstyle": "none"}
                 axes.plot(off["threshold"], off["recommended"], "o", label="off by over a factor 2", **style)
         blank = table["tail_probability" if event == "tail" else "first_passage_refined"].isna()
         for k, failed in enumerate(x[blank]):

@@ -27,7 +27,7 @@ _STEPS_PER_PERIOD = 20
 # A damping ratio below this is round-off, and few structures span more metres than this.
 _UNDAMPED, _LARGEST_METRES = 1e-4, 300
 # Typical of a threshold along a curve: gradients on the compiled engine, plain runs on the others.
-_TELM_COST = {"compiled": 80, "opensees-ddm": 250, "opensees-fd": 500}
+_TELM_COST = {"compiled": 130, "opensees-ddm": 70, "opensees-fd": 70}
 
 
 class Description(NamedTuple):

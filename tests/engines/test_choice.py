@@ -113,21 +113,21 @@ def test_a_wrong_adjoint_is_caught_when_a_gradient_is_first_needed(monkeypatch):
     monkeypatch.setattr(CompiledEngine, "adjoint", lambda *arguments: 1.01 * adjoint(*arguments))
     problem = problem_of(partial(chain, s.BOUC_WEN))
     assert tm.monte_carlo(problem, 0.01, samples=8).engine_name == "compiled"
-    result = tm.telm(problem, 0.01)
+    result = tm.telm(problem, 0.01, check=False)
     assert result.engine_name == "opensees-ddm" and "gradient" in result.provenance["passed_over"]["compiled"]
 
 
 def test_the_design_points_catch_what_the_probe_missed(wrong_beyond):
     problem = problem_of(partial(chain, s.BOUC_WEN))
     threshold = 2 * np.abs(problem.simulator.probe.histories).max()
-    right, forced = tm.telm(problem, threshold), problem.replace(engine="compiled")
+    right, forced = tm.telm(problem, threshold, check=False), problem.replace(engine="compiled")
     wrong_beyond(0.7 * threshold)
-    result = tm.telm(problem, threshold)
+    result = tm.telm(problem, threshold, check=False)
     assert result.engine_name == "opensees-ddm"
     assert "response at the design points" in result.provenance["passed_over"]["compiled"]
     assert result.table["beta"][0] == pytest.approx(right.table["beta"][0], rel=0.01)
     with pytest.raises(tm.AnalysisError, match="design points"):
-        tm.telm(forced, threshold)
+        tm.telm(forced, threshold, check=False)
 
 
 SAMPLING = {

@@ -54,7 +54,9 @@ def test_telm_and_simulation_agree(model, name):
     response = tm.Displacement(node=2, dof=1)
     problem = tm.Problem(model, excitation=EXCITATIONS[name], response=response, duration=3.0, dt=0.02)
     sigma = np.linalg.norm(problem.gradient(np.zeros(problem.n_variables)))
-    assert tm.telm(problem, [sigma, 3 * sigma]).to_frame()["beta"].tolist() == pytest.approx([1, 3], rel=1e-3)
+    assert tm.telm(problem, [sigma, 3 * sigma], check=False).to_frame()["beta"].tolist() == pytest.approx(
+        [1, 3], rel=1e-3
+    )
     simulated = tm.monte_carlo(problem, [sigma], samples=20_000, seed=0).to_frame()["tail_probability"][0]
     exact = stats.norm.sf(1)
     assert simulated == pytest.approx(exact, abs=4 * np.sqrt(exact * (1 - exact) / 20_000))

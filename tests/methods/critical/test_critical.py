@@ -121,7 +121,7 @@ def test_the_critical_motion_is_an_ordinary_excitation(linear, result):
     simulated = tm.monte_carlo(problem, [0.3], samples=4000, seed=1).to_frame()["first_passage"][0]
     assert summary["first_passage"] == pytest.approx(simulated, rel=4 * 1.3 * summary["first_passage_cov"])
     assert summary["first_passage_low"] > 2 * summary["notional_probability"]
-    row = tm.telm(problem.replace(duration=summary["time"]), [0.3]).to_frame().iloc[0]
+    row = tm.telm(problem.replace(duration=summary["time"]), [0.3], check=False).to_frame().iloc[0]
     assert row["beta"] == pytest.approx(result.beta, rel=1e-5)
     # Nearly all of the response is at 1 Hz.
     assert row["upcrossing_rate"] == pytest.approx(np.exp(-(result.beta**2) / 2), rel=0.05)

@@ -91,7 +91,7 @@ def test_its_columns_are_telms_for_a_linear_structure():
     ):
         ours, telm = (
             tm.elm(problem, **arguments).table,
-            tm.telm(problem.replace(engine="auto"), **arguments).table,
+            tm.telm(problem.replace(engine="auto"), check=False, **arguments).table,
         )
         for name in ours:
             assert ours[name].to_numpy() == pytest.approx(telm.get(f"{name}_refined", telm[name]), rel=0.02)

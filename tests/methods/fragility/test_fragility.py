@@ -25,7 +25,7 @@ def found(benchmark):
 def test_one_design_point_gives_the_separate_analyses(benchmark, envelope):
     curve = tm.fragility(scaled(benchmark, 1.0, envelope), 0.9, intensities=[0.9, 1.4, 2.5]).table
     for _, row in curve.iterrows():
-        separate = tm.telm(scaled(benchmark, row["scale"], envelope), 0.9).table.iloc[0]
+        separate = tm.telm(scaled(benchmark, row["scale"], envelope), 0.9, check=False).table.iloc[0]
         assert -ndtri(row["tail_probability"]) == pytest.approx(separate["beta"], rel=1e-3)
         assert row[COLUMNS[1:]].tolist() == pytest.approx(separate[COLUMNS[1:]].tolist(), rel=0.04)
 
@@ -72,10 +72,10 @@ def test_modified_telm_is_run_again_at_other_scales():
     result = tm.fragility(problem, 1.2, intensities=[0.8, 1.2])
     assert any("not scale-invariant" in note for note in result.notes)
     for _, row in result.table.iterrows():
-        separate = tm.telm(scaled(problem, row["scale"]), 1.2).table.iloc[0]
+        separate = tm.telm(scaled(problem, row["scale"]), 1.2, check=False).table.iloc[0]
         assert row[COLUMNS].tolist() == pytest.approx(separate[COLUMNS].tolist(), rel=0.1)
     # Scaling β alone would be far off.
-    invariant = ndtr(-tm.telm(problem, 1.2).table["beta"][0] / 0.8)
+    invariant = ndtr(-tm.telm(problem, 1.2, check=False).table["beta"][0] / 0.8)
     assert invariant > 2 * result.table["tail_probability"][0]
 
 

@@ -141,11 +141,13 @@ def test_the_largest_drift_and_its_storeys_beside_plain_simulation(storeys):
 def test_a_guide_has_a_gradient_and_design_points(linear):
     guide = tm.guided_sampling(linear.problem, 0.5, runs=80).guide(linear.problem)
     assert structures.distance(guide.gradient(np.ones(100)), linear.rows[-1]) < 0.1
-    assert tm.telm(guide, linear.tail_threshold(1e-3)).table["beta"][0] == pytest.approx(3.09, rel=0.02)
+    assert tm.telm(guide, linear.tail_threshold(1e-3), check=False).table["beta"][0] == pytest.approx(
+        3.09, rel=0.02
+    )
 
 
 def test_verify_is_guided_on_a_model_that_only_opensees_runs(pinching):
-    result = quietly(tm.verify, pinching, tm.telm(pinching, 0.06), max_runs=400)
+    result = quietly(tm.verify, pinching, tm.telm(pinching, 0.06, check=False), max_runs=400)
     plain = tm.monte_carlo(pinching, 0.06, samples=3000).table.iloc[0]
     assert set(result.table["method"]) == {"guided"} and 160 <= result.runs <= 400
     for row in result.table.itertuples():

@@ -241,7 +241,7 @@ def test_both_routes_run_the_same_samples(short):
 def test_verify_measures_the_error_and_stops_at_its_target(linear):
     thresholds = [0.9, 1.4]
     with warnings_ignored():
-        result = tm.verify(linear.problem, tm.telm(linear.problem, thresholds), target_cov=0.08)
+        result = tm.verify(linear.problem, tm.telm(linear.problem, thresholds, check=False), target_cov=0.08)
     tail, passage = (rows for _, rows in result.table.groupby("event", sort=False))
     assert result.runs < 25_000 and (result.table["cov"] <= 0.08).all()
     assert (np.abs(tail["ratio"] - 1) < 4 * tail["cov"]).all() and (tail["verdict"] == "agrees").all()
@@ -251,7 +251,7 @@ def test_verify_measures_the_error_and_stops_at_its_target(linear):
 
 
 def test_verify_warns_where_telm_is_off(linear):
-    found = tm.telm(linear.problem, [0.6, 0.9, 1.2])
+    found = tm.telm(linear.problem, [0.6, 0.9, 1.2], check=False)
     wrong = found.table.assign(tail_probability=found.table["tail_probability"] * [1, 4, 0.2])
     with pytest.warns(
         tm.TelmopsWarning, match=r"tail_probability is off .* at 2 of the thresholds \(0.9 to 1.2\)"
@@ -261,7 +261,7 @@ def test_verify_warns_where_telm_is_off(linear):
 
 
 def test_verify_needs_no_design_point(linear):
-    found = tm.telm(linear.problem, 1.2)
+    found = tm.telm(linear.problem, 1.2, check=False)
     blind = dataclasses.replace(found, systems=(None,))
     (row,) = tm.verify(linear.problem, blind, event="tail").table.itertuples()
     assert row.method == "subset" and row.cov < 0.2 and abs(row.ratio - 1) < 4 * row.cov
@@ -272,7 +272,7 @@ def test_verify_keeps_to_its_budget_under_a_fading_motion(short, monkeypatch, bu
     problem = short.replace(
         excitation={1: tm.TimeDomain(tm.WhiteNoise(1.0), tm.DoubleExponential(3.0, 0.8, 2.5))}
     )
-    found, counted, run = tm.telm(problem, [0.4, 0.9]), [], runs.run
+    found, counted, run = tm.telm(problem, [0.4, 0.9], check=False), [], runs.run
     monkeypatch.setattr(runs, "run", lambda observer, u: counted.append(len(u)) or run(observer, u))
     with warnings_ignored():
         result = tm.verify(problem, found, max_runs=budget, target_cov=0.01)
@@ -285,7 +285,7 @@ def test_verify_simulates_the_true_model_under_modified_telm():
 
     problem = example_problem("degrading_oscillator").replace(duration=4.0, dt=0.02)
     threshold = tm.monte_carlo(problem, 1.0, samples=500).peaks["quantile_95"]
-    found = tm.telm(problem, threshold)
+    found = tm.telm(problem, threshold, check=False)
     assert found.provenance["settings"]["modified"]
     with warnings_ignored():
         (row,) = tm.verify(problem, found, event="first_passage", target_cov=0.06).table.itertuples()
@@ -339,4 +339,4 @@ def test_bad_input_is_named(linear, method, arguments, words):
 
 def test_verify_refuses_the_result_of_another_problem(linear, short):
     with pytest.raises(tm.InputError, match="another model:"):
-        tm.verify(short, tm.telm(linear.problem, 0.5))
+        tm.verify(short, tm.telm(linear.problem, 0.5, check=False))

@@ -17,7 +17,7 @@ OMEGA, ZETA = 70**0.5, 0.25 / 70**0.5
 
 @pytest.fixture(scope="module")
 def result(benchmark):
-    return tm.telm(benchmark, THRESHOLDS)
+    return tm.telm(benchmark, THRESHOLDS, check=False)
 
 
 def test_beta_equals_the_independent_search(result):
@@ -35,29 +35,29 @@ def test_every_design_point_is_confirmed_by_opensees_and_its_ddm(benchmark, resu
 
 
 def test_a_whole_analysis_on_the_ddm_route(benchmark):
-    result = tm.telm(benchmark.replace(engine="opensees-ddm"), THRESHOLDS[[1, 3, 5]])
+    result = tm.telm(benchmark.replace(engine="opensees-ddm"), THRESHOLDS[[1, 3, 5]], check=False)
     assert result.engine_name == "opensees-ddm"
     np.testing.assert_allclose(result.table["beta"], OSCILLATOR["beta"][[1, 3, 5]], rtol=0.01)
 
 
 def test_the_frequency_domain_agrees(benchmark, result):
     harmonics = tm.FrequencyDomain(tm.WhiteNoise(1.0), df=0.05, f_max=20.0)
-    other = tm.telm(benchmark.replace(excitation={1: harmonics}), THRESHOLDS)
+    other = tm.telm(benchmark.replace(excitation={1: harmonics}), THRESHOLDS, check=False)
     np.testing.assert_allclose(other.table["beta"], result.table["beta"], rtol=0.02)
 
 
 def test_thresholds_in_any_order_or_singly(benchmark, result):
     order = [7, 0, 3, 7]
-    shuffled = tm.telm(benchmark, THRESHOLDS[order]).table
+    shuffled = tm.telm(benchmark, THRESHOLDS[order], check=False).table
     assert list(shuffled["threshold"]) == list(THRESHOLDS[order])
     np.testing.assert_allclose(shuffled["beta"], result.table["beta"][order], rtol=1e-3)
-    assert tm.telm(benchmark, THRESHOLDS[9]).table["beta"][0] == pytest.approx(
+    assert tm.telm(benchmark, THRESHOLDS[9], check=False).table["beta"][0] == pytest.approx(
         result.table["beta"][9], rel=1e-3
     )
 
 
 def test_the_density_is_the_slope_of_the_tail(benchmark):
-    below, at, above = tm.telm(benchmark, [0.69, 0.7, 0.71]).table.itertuples()
+    below, at, above = tm.telm(benchmark, [0.69, 0.7, 0.71], check=False).table.itertuples()
     assert at.pdf == pytest.approx((below.tail_probability - above.tail_probability) / 0.02, rel=0.02)
 
 
@@ -81,7 +81,7 @@ def test_a_linear_oscillator_gives_its_closed_forms(engine):
         model, {1: tm.TimeDomain(tm.WhiteNoise(1.0))}, tm.Displacement(1, 1), 25.0, 0.01, engine
     )
     sigma = np.sqrt(np.pi / (2 * ZETA * OMEGA**3))
-    result = tm.telm(problem, 3 * sigma)
+    result = tm.telm(problem, 3 * sigma, check=False)
     assert result.table["beta"][0] == pytest.approx(3, rel=1e-3)
     rice = OMEGA / (2 * np.pi) * np.exp(-(result.table["beta"][0] ** 2) / 2)
     assert result.table["upcrossing_rate"][0] == pytest.approx(rice, rel=0.005)

@@ -99,7 +99,7 @@ def test_its_adjoint_is_the_derivative(bare, n, degradation):
 
 def test_a_degrading_column_gets_modified_telm(bare):
     problem = problem_of(bare, column(2, **DEGRADATION), 4.0, 0.01)
-    modified, plain = (tm.telm(problem, 0.16, modified=each) for each in (None, False))
+    modified, plain = (tm.telm(problem, 0.16, modified=each, check=False) for each in (None, False))
     true = -ndtri(tm.monte_carlo(problem, 0.16, samples=10_000).table["tail_probability"][0])
     assert modified.provenance["settings"]["modified"]
     assert modified.table["beta"][0] == pytest.approx(true, rel=0.1)
@@ -108,7 +108,7 @@ def test_a_degrading_column_gets_modified_telm(bare):
 
 def test_an_incidence_of_30_degrees_lowers_the_probability():
     thresholds = SIGMA_0 * np.array([1, 2, 3, 4])
-    straight, oblique = (tm.telm(building(angle), thresholds) for angle in (0, 30))
+    straight, oblique = (tm.telm(building(angle), thresholds, check=False) for angle in (0, 30))
     assert (oblique.table["tail_probability"] < straight.table["tail_probability"]).all()
     assert list(oblique.tels(thresholds[0]).frequency_response()) == ["major", "minor"]
     assert any("uncoupled" in note for note in oblique.notes)

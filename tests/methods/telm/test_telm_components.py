@@ -38,7 +38,7 @@ def test_linear_building_has_the_published_frequencies(linear):
 def test_impulse_responses_are_the_modal_sums_with_the_rotation_folded_in(linear, domain, spectrum):
     shaking = DOMAINS[domain](spectrum)
     problem = linear.replace(excitation={1: shaking, 2: shaking, 6: tm.Rotational(100.0)})
-    system = tm.telm(problem, SIGMA_0).tels(SIGMA_0)
+    system = tm.telm(problem, SIGMA_0, check=False).tels(SIGMA_0)
     lags = system.impulse_response().index.to_numpy()
     x, y, turn = modal_sums(lags).T
     for ours, true in zip(system.impulse.T, (x, y, turn), strict=True):
@@ -51,7 +51,7 @@ def test_impulse_responses_are_the_modal_sums_with_the_rotation_folded_in(linear
 
 def test_impulse_responses_follow_the_principal_axes(linear):
     shaking = tm.PrincipalAxes(NOISE, tm.TimeDomain(GROUND), angle=30.0)
-    ours = tm.telm(linear.replace(excitation=shaking), SIGMA_0).tels(SIGMA_0).impulse_response()
+    ours = tm.telm(linear.replace(excitation=shaking), SIGMA_0, check=False).tels(SIGMA_0).impulse_response()
     x, y, _ = modal_sums(ours.index.to_numpy()).T
     assert error(ours["major"], x * np.sqrt(3) / 2 + y / 2) < 0.01
     assert error(ours["minor"], y * np.sqrt(3) / 2 - x / 2) < 0.01
@@ -60,7 +60,7 @@ def test_impulse_responses_follow_the_principal_axes(linear):
 @pytest.fixture(scope="module")
 def broccardo():
     problem = example_problem("torsional_broccardo")
-    return problem, tm.telm(problem, [0.175, 0.35, 0.525])
+    return problem, tm.telm(problem, [0.175, 0.35, 0.525], check=False)
 
 
 def test_yielded_impulse_responses_are_the_papers_parts_of_the_design_point(broccardo):
@@ -73,7 +73,7 @@ def test_yielded_impulse_responses_are_the_papers_parts_of_the_design_point(broc
 def test_yielded_frequency_responses_are_the_papers_and_both_domains_agree(broccardo):
     problem, in_time = broccardo
     shaking = tm.FrequencyDomain(tm.WhiteNoise(1.0), df=0.1, f_max=10.0)
-    result = tm.telm(problem.replace(excitation={1: shaking, 2: shaking}), 0.35)
+    result = tm.telm(problem.replace(excitation={1: shaking, 2: shaking}), 0.35, check=False)
     u = result.design_points[0]
     pairs = (0.35 * u / (u @ u)).reshape(2, 2, 100)
     papers = np.linalg.norm(pairs, axis=1).T / np.sqrt(2 * 2 * np.pi * 0.1)
@@ -97,7 +97,8 @@ def test_two_components_beside_simulation(broccardo):
 def test_rotation_matters_more_for_a_larger_plan_and_a_slower_soil():
     cases = [(1, 400.0), (4, 400.0), (4, 200.0)]
     tails = [
-        tm.telm(building(*case, duration=3.0), 3 * SIGMA_0).table["tail_probability"][0] for case in cases
+        tm.telm(building(*case, duration=3.0), 3 * SIGMA_0, check=False).table["tail_probability"][0]
+        for case in cases
     ]
     assert (np.diff(tails) > 0).all()
 
@@ -116,7 +117,7 @@ def test_a_linear_structure_is_its_own_system_for_any_motion_and_spectrum(unit):
     model = tm.Model.from_function(partial(chain, ("Elastic", 70.0), rayleigh=(1.5, 0, 0, 0)), unit)
     x = 0.4 * model.units_per_metre
     problem = tm.Problem(model, {1: NOISE}, tm.Displacement(1, 1), 6.0, 0.01)
-    system = tm.telm(problem, x).tels(x)
+    system = tm.telm(problem, x, check=False).tels(x)
     assert abs(system.frequency_response(0.0).iloc[0, 0]) == pytest.approx(1 / 70, rel=0.02)
     u = np.random.default_rng(0).standard_normal(problem.n_variables)
     ground, true = problem.ground_motion(u), problem.history(u)
@@ -125,7 +126,10 @@ def test_a_linear_structure_is_its_own_system_for_any_motion_and_spectrum(unit):
     assert error(system.response(record), true) < 1e-8
 
     other = {1: tm.TimeDomain(GROUND)}
-    ours, separate = system.statistics(other), tm.telm(problem.replace(excitation=other), x).table.iloc[0]
+    ours, separate = (
+        system.statistics(other),
+        tm.telm(problem.replace(excitation=other), x, check=False).table.iloc[0],
+    )
     for name in ("beta", "upcrossing_rate", "first_passage"):
         assert ours[name] == pytest.approx(separate[name], rel=1e-5)
 

@@ -28,7 +28,10 @@ def short():
 
 def test_it_is_the_default_and_nearer_to_simulation_than_plain_telm(oscillator):
     thresholds = [1.0, 1.25]
-    modified, plain = tm.telm(oscillator, thresholds), tm.telm(oscillator, thresholds, modified=False)
+    modified, plain = (
+        tm.telm(oscillator, thresholds, check=False),
+        tm.telm(oscillator, thresholds, modified=False, check=False),
+    )
     simulated = tm.monte_carlo(oscillator, thresholds, samples=100_000).table
     true = -ndtri(simulated["tail_probability"].to_numpy())
     assert "Modified TELM" in repr(modified) and "Plain TELM" in repr(plain)
@@ -69,21 +72,27 @@ def test_a_prescribed_energy_acts_as_in_the_differential_equation(short):
 
 def test_the_ddm_route_gives_the_compiled_answer(short):
     arguments = {"thresholds": 0.8, "times": 3.0, "barrier": "single"}
-    compiled, ddm = tm.telm(short, **arguments), tm.telm(short.replace(engine="opensees-ddm"), **arguments)
+    compiled, ddm = (
+        tm.telm(short, check=False, **arguments),
+        tm.telm(short.replace(engine="opensees-ddm"), check=False, **arguments),
+    )
     assert (compiled.engine_name, ddm.engine_name) == ("compiled", "opensees-ddm")
     assert ddm.provenance["settings"]["modified"]
     # The OpenSees routes take their mean from fewer motions.
     assert ddm.table["beta"][0] == pytest.approx(compiled.table["beta"][0], rel=0.02)
-    assert tm.telm(short, modified=False, **arguments).table["beta"][0] > 1.05 * ddm.table["beta"][0]
+    assert (
+        tm.telm(short, modified=False, check=False, **arguments).table["beta"][0]
+        > 1.05 * ddm.table["beta"][0]
+    )
 
 
 def test_it_needs_a_degrading_spring(benchmark):
     with pytest.raises(tm.InputError, match="no spring of degrading"):
-        tm.telm(benchmark, 0.5, modified=True)
+        tm.telm(benchmark, 0.5, modified=True, check=False)
 
 
 def test_pinching_gets_plain_telm_with_a_note():
     problem = example_problem("pinching_oscillator")
-    result, simulated = tm.telm(problem, 0.7), tm.monte_carlo(problem, 0.7, samples=4000).table
+    result, simulated = tm.telm(problem, 0.7, check=False), tm.monte_carlo(problem, 0.7, samples=4000).table
     assert "pinching" in result.notes[0]
     assert 1 / 1.5 < result.table["first_passage_refined"][0] / simulated["first_passage"][0] < 1.5

@@ -30,7 +30,7 @@ def within(factor, ours, true):
 
 def test_a_stationary_linear_oscillator_has_its_closed_forms(linear):
     sigma, zeta = np.sqrt(np.pi / (C * K)), C / (2 * np.sqrt(K))
-    row = tm.telm(linear, 3.5 * sigma).table.iloc[0]
+    row = tm.telm(linear, 3.5 * sigma, check=False).table.iloc[0]
     rate = np.sqrt(K) / (2 * np.pi) * np.exp(-(3.5**2) / 2)
     root = np.sqrt(1 - zeta**2)
     delta = np.sqrt(1 - (1 - 2 / np.pi * np.arctan(zeta / root)) ** 2 / root**2)
@@ -47,7 +47,9 @@ def test_a_stationary_linear_oscillator_has_its_closed_forms(linear):
 
 @pytest.mark.parametrize("envelope", [None, tm.HsuBernard(t_max=2.0)])
 def test_a_linear_oscillator_has_rices_rate_at_all_times(linear, envelope):
-    result = tm.telm(linear.replace(excitation={1: tm.TimeDomain(WHITE, envelope)}, duration=6.0), 0.4)
+    result = tm.telm(
+        linear.replace(excitation={1: tm.TimeDomain(WHITE, envelope)}, duration=6.0), 0.4, check=False
+    )
     rates = result.rates().query("time > 1")
 
     def slope(t, p):
@@ -65,11 +67,11 @@ def test_a_linear_oscillator_has_rices_rate_at_all_times(linear, envelope):
 
 def test_the_benchmarks_refined_rate_and_first_passage(benchmark):
     reference = OSCILLATOR.query("2.5 <= threshold_over_sigma0 <= 4")
-    ours = tm.telm(benchmark, reference["threshold_m"]).table
+    ours = tm.telm(benchmark, reference["threshold_m"], check=False).table
     assert within(1.4, ours["first_passage_refined"], reference["first_passage"])
     assert (ours["first_passage"].to_numpy() > 1.8 * reference["first_passage"]).all()
     ratios = [2.0, 2.5, 3.0, 3.5]
-    rates = tm.telm(benchmark, SIGMA_0 * np.array(ratios)).table["upcrossing_rate_refined"]
+    rates = tm.telm(benchmark, SIGMA_0 * np.array(ratios), check=False).table["upcrossing_rate_refined"]
     assert within(1.25, rates, [UPCROSSING_RATES[ratio] for ratio in ratios])
 
 
@@ -85,7 +87,7 @@ def test_the_benchmarks_refined_rate_and_first_passage(benchmark):
 def test_non_stationary_first_passage_beside_simulation(benchmark, shaking, duration):
     problem, thresholds = benchmark.replace(excitation={1: shaking}, duration=duration, dt=0.02), [0.5, 0.7]
     result, simulated = (
-        tm.telm(problem, thresholds),
+        tm.telm(problem, thresholds, check=False),
         tm.monte_carlo(problem, thresholds, samples=20_000).table,
     )
     assert result.table["converged"].all() and len(result.provenance["settings"]["times"]) > 2
@@ -95,7 +97,7 @@ def test_non_stationary_first_passage_beside_simulation(benchmark, shaking, dura
 def test_the_rate_follows_simulation_down_as_the_motion_fades(benchmark):
     shaking = tm.TimeDomain(GROUND, tm.HsuBernard(t_max=2.0))
     problem = benchmark.replace(excitation={1: shaking}, duration=15.0, dt=0.02)
-    rates = tm.telm(problem, 0.45).rates()
+    rates = tm.telm(problem, 0.45, check=False).rates()
     counted = tm.monte_carlo(problem, 0.45, samples=20_000).crossings.query("1 < start < 10")
     ours = np.interp((counted["start"] + counted["end"]) / 2, rates["time"], rates["upcrossing_rate_refined"])
     assert within(3, ours, counted["upcrossing_rate"])
@@ -104,7 +106,9 @@ def test_the_rate_follows_simulation_down_as_the_motion_fades(benchmark):
 def test_no_instant_falls_in_the_lull_between_two_bursts(benchmark):
     twice = tm.EnvelopeTable([0, 1, 2, 3, 10, 11, 12, 13], [0, 1, 1, 0, 0, 1, 1, 0])
     result = tm.telm(
-        benchmark.replace(excitation={1: tm.TimeDomain(WHITE, twice)}, duration=16.0, dt=0.02), 0.6
+        benchmark.replace(excitation={1: tm.TimeDomain(WHITE, twice)}, duration=16.0, dt=0.02),
+        0.6,
+        check=False,
     )
     assert not [t for t in result.provenance["settings"]["times"] if 5 < t < 10]
 
@@ -112,7 +116,7 @@ def test_no_instant_falls_in_the_lull_between_two_bursts(benchmark):
 def test_first_passage_outlives_a_last_instant_at_which_nothing_moves(linear):
     problem = linear.replace(excitation={1: tm.TimeDomain(WHITE, BURST)}, duration=8.0, dt=0.02)
     with pytest.warns(tm.TelmopsWarning, match="No design point"):
-        row = tm.telm(problem.replace(duration=80.0), 0.6).table.iloc[0]
+        row = tm.telm(problem.replace(duration=80.0), 0.6, check=False).table.iloc[0]
     assert not row["converged"] and np.isnan(row["beta"])
     simulated = tm.monte_carlo(problem, 0.6, samples=20_000).table
     assert within(1.3, row["first_passage_refined"], simulated["first_passage"])
@@ -121,7 +125,7 @@ def test_first_passage_outlives_a_last_instant_at_which_nothing_moves(linear):
 def test_a_bilinear_oscillator_converges_on_its_sharp_kinks(linear):
     model = tm.Model.from_function(partial(chain, ("Steel01", 10.0, K, 0.1), rayleigh=(2.0, 0, 0, 0)))
     problem = linear.replace(model=model, duration=6.0, dt=0.01)
-    result = tm.telm(problem, [0.4, 0.6, 1.0])
+    result = tm.telm(problem, [0.4, 0.6, 1.0], check=False)
     assert result.table["converged"].all()
     # Plain ascent on the same sphere, with shrinking steps, finds no larger response.
     u, beta, largest = result.design_points[1] + 0.01, result.table["beta"][1], 0.0
@@ -138,29 +142,29 @@ def test_a_failed_search_is_bridged_or_left_blank_and_always_said(benchmark, mon
         benchmark.replace(excitation={1: tm.TimeDomain(WHITE, BURST)}, duration=6.0),
         [1, 2, 3, 4],
     )
-    whole, find = tm.telm(problem, 0.6, times=times).table["first_passage"][0], Search.find
+    whole, find = tm.telm(problem, 0.6, times=times, check=False).table["first_passage"][0], Search.find
 
     def stalling(search, level):
         return replace(find(search, level), failure="it stalled" * (search.state.step in failing))
 
     monkeypatch.setattr(Search, "find", stalling)
     with pytest.warns(tm.TelmopsWarning, match=said):
-        found = tm.telm(problem, 0.6, times=times).table["first_passage"][0]
+        found = tm.telm(problem, 0.6, times=times, check=False).table["first_passage"][0]
     assert np.isnan(found) if len(failing) > 1 else found == pytest.approx(whole, rel=0.1)
 
 
 def test_times_are_the_users_and_are_checked(benchmark):
-    result = tm.telm(benchmark, 0.6, times=[2.0, 5.0])
+    result = tm.telm(benchmark, 0.6, times=[2.0, 5.0], check=False)
     assert sorted(set(result.searches["time"])) == [2.0, 5.0, 10.0]
-    separate = tm.telm(benchmark.replace(duration=2.0), 0.6).table["beta"][0]
+    separate = tm.telm(benchmark.replace(duration=2.0), 0.6, check=False).table["beta"][0]
     assert result.rates().set_index("time")["beta"][2.0] == pytest.approx(separate, rel=0.003)
     with pytest.raises(tm.InputError, match="outside the motion"):
-        tm.telm(benchmark, 0.6, times=[11.0])
+        tm.telm(benchmark, 0.6, times=[11.0], check=False)
 
 
 def test_the_time_step_check_gives_the_beta_of_half_the_step(benchmark):
     result = tm.time_step_check(benchmark, [0.9, 0.3])
-    half = tm.telm(benchmark.replace(dt=0.005), [0.9, 0.3]).table["beta"]
+    half = tm.telm(benchmark.replace(dt=0.005), [0.9, 0.3], check=False).table["beta"]
     assert result.table["beta_half_step"].to_numpy() == pytest.approx(half, rel=1e-6)
     assert 0 < result.table["change"].abs().max() < 0.01 and not result.notes
     assert result.plot().axes
@@ -169,7 +173,7 @@ def test_the_time_step_check_gives_the_beta_of_half_the_step(benchmark):
 def test_the_time_step_check_warns_of_a_coarse_step(benchmark):
     coarse = benchmark.replace(dt=0.125)
     with pytest.warns(tm.TelmopsWarning, match="Halving dt moves"):
-        result = tm.time_step_check(coarse, tm.telm(coarse, [-0.2, -0.3], tail="lower"))
+        result = tm.time_step_check(coarse, tm.telm(coarse, [-0.2, -0.3], tail="lower", check=False))
     assert (result.table["beta_half_step"] > 0).all()
     with pytest.raises(tm.InputError, match="another dt"):
-        tm.time_step_check(benchmark, tm.telm(coarse, 0.3))
+        tm.time_step_check(benchmark, tm.telm(coarse, 0.3, check=False))

@@ -1,0 +1,34 @@
+"""TELM's first passage on a fibre frame, where each run takes a second: its cost, and its error."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import telmops as tm
+from validation._buildings import STOREY, largest_drift, script
+from validation.guided_buildings import REFERENCES
+from validation.rows import METHOD, Row, at_least, at_most, reported, save
+
+TITLE = "TELM for the largest storey drift of bilinear storeys and of a fibre frame"
+
+
+def _rows(name: str, figures: Path) -> Iterator[Row]:
+    intensity, known = REFERENCES[name]
+    thresholds = list(known)[1::2]
+    problem = largest_drift(script(name), intensity, STOREY if "storeys" in name else None)
+    result = tm.telm(problem, thresholds, event="first_passage", check=False)
+    found = result.table["first_passage_refined"]
+    yield at_least(f"{name}: rows with an answer", len(thresholds), found.notna().sum())
+    if not problem.is_fast:
+        yield at_most(f"{name}: OpenSees runs a threshold", 250, result.searches["runs"].sum() / len(found))
+    for x, ours in zip(thresholds, found, strict=True):
+        true = known[x][0]
+        yield reported(f"{name}: P(drift > {x:g})", true, ours, METHOD, f"ratio {ours / true:.2f}")
+    save(result.plot(), figures / f"telm_{name}.png")
+
+
+def run(quick: bool, figures: Path) -> Iterator[Row]:
+    yield from _rows("bilinear_storeys", figures)
+    if not quick:
+        yield from _rows("rc_frame", figures)
