@@ -48,7 +48,7 @@ node = {node}
 """
 _STOREYS = """\
 # For the roof's displacement, write type = "displacement" and node = {node}.
-type = "storey_drifts"  # the largest drift ratio of the {count} storeys
+type = "storey_drifts"  # the largest drift ratio of {storeys}
 """
 _HEIGHTS = "heights = {height:.3g}  # assumed, since the springs have no length: put in your own\n"
 _FAST = """\
@@ -107,7 +107,8 @@ def _storeys(trial: Problem, roof: int) -> tuple[str, Problem] | None:
         return None
     if height and len(drifts) == 1:  # an oscillator
         return None
-    text = _STOREYS.format(node=roof, count=len(drifts)) + (_HEIGHTS.format(height=height) if height else "")
+    storeys = f"the {len(drifts)} storeys" if len(drifts) > 1 else "the one storey"
+    text = _STOREYS.format(node=roof, storeys=storeys) + (_HEIGHTS.format(height=height) if height else "")
     return text, trial.with_responses(drifts)
 
 

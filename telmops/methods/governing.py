@@ -33,7 +33,7 @@ def governing_table(thresholds: ArrayLike, labels: Sequence[str], weights: Array
 
 def governing_remarks(table: pd.DataFrame | None) -> list[str]:
     """One sentence, of the lowest and the highest threshold that were passed; or none."""
-    if table is None or not len(known := table.dropna(subset="share")):
+    if table is None or table["part"].nunique() == 1 or not len(known := table.dropna(subset="share")):
         return []
     shares = known.groupby(["threshold", "response"], sort=True)["share"].mean()
     said = []

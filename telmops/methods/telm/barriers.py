@@ -169,7 +169,16 @@ class BarrierAnalysis:
 
     def remarks(self) -> list[str]:
         """What is worth knowing, and is no warning."""
-        return doubts.several_design_points([*map(self._shown, self.thresholds)], not self.problem.is_fast)
+        shown = [self._shown(x) for x in self.thresholds]
+        said = doubts.several_design_points(shown, not self.problem.is_fast)
+        if not self.problem.gradient_cost.exact:
+            said += doubts.too_rough(shown)
+        failed = [each for each in self._finder.points.values() if each.failure]
+        if count := sum(not self._is_gap(each) and not self._is_tail(each.step) for each in failed):
+            said.append(
+                f"{count} of the searches failed where they would add little: see the table searches."
+            )
+        return said
 
     def _tels(self, x: float) -> Tels | None:
         crossing, shaking = self._shown(x).crossing, self.problem.shaking

@@ -1,4 +1,4 @@
-"""What the searches themselves say against a curve: rival design points, and a β that is out of line."""
+"""What the searches themselves say against a curve: rival design points, a rough gradient, and a β that is out of line."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from telmops.methods.telm.design_points import DesignPoint
+from telmops.methods.telm.search import WIDEST_ANGLE
 
 # Fractions of β, which allow for a search's own tolerance and for a rough slope.
 _FALL, _BULGE = 0.01, 0.05
@@ -23,6 +24,16 @@ def several_design_points(points: Sequence[DesignPoint], by_guide: bool) -> list
         f"There are several design points at {where}{', by the guide' if by_guide else ''}. At {most.target:g} "
         f"the search met {most.rivals + 1}, up to {math.degrees(most.rival_angle):.0f}° apart and within "
         f"{most.rival_gap:.2f} of each other in β. TELM counts only the lowest, which leaves some probability out."
+    ]
+
+
+def too_rough(points: Sequence[DesignPoint]) -> list[str]:
+    """For a gradient by differences."""
+    if not (rough := sorted({each.target for each in points if each.angle > WIDEST_ANGLE})):
+        return []
+    return [
+        f"At {', '.join(f'{x:g}' for x in rough)} the response is too rough for its gradient to confirm the design "
+        "point. The point is on the threshold, but a lower β may exist."
     ]
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -83,9 +84,12 @@ class NearGuide(ReducedInstant):
 
 
 class DifferencesNearGuide(NearGuide, DifferenceInstant):
-    """Differences through cracking concrete are too rough to find the last 1 % of β cheaply."""
+    """Differences through cracking concrete are too rough to find the last 1 % of β cheaply.
 
-    EFFORT = Effort(stable=1e-2, patience=2, kinks=0, restarts=0, iterations=12, landed=1e-4)
+    One jump can turn their gradient any way. So its angle is not held against a point, as the guide's has converged.
+    """
+
+    EFFORT = Effort(stable=1e-2, patience=2, kinks=0, restarts=0, iterations=12, landed=1e-4, widest=math.pi)
     FIRST_DIRECTIONS = 6
     WORTHWHILE = 2e-2
 

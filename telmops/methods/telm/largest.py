@@ -74,10 +74,11 @@ def analyse_largest(
     system = _System(problem, analyses, Event(barrier=settings["barrier"], tail=settings["tail"]))
     rows, weights = zip(*map(system.row, range(len(thresholds))), strict=True)
     table = pd.DataFrame(rows, columns=[*COLUMNS, *BOUNDS])
-    notes.append(
-        "The bounds are the greatest and the sum of the parts' probabilities by TELM, so they leave out TELM's "
-        "own error."
-    )
+    if len(analyses) > 1:
+        notes.append(
+            "The bounds are the greatest and the sum of the parts' probabilities by TELM, so they leave out "
+            "TELM's own error."
+        )
     for reservation in system.reservations():
         warn(notes, reservation)
 

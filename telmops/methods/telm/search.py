@@ -62,6 +62,7 @@ class Effort(NamedTuple):
     iterations: int
     starts: int = 0  # from which it may look for other design points
     landed: float = 1e-7  # how near the target it aims to end, as a fraction of it
+    widest: float = WIDEST_ANGLE
 
     def times(self, factor: float) -> Effort:
         return self._replace(
@@ -203,7 +204,7 @@ class Search:
             recent = estimates[-effort.patience - 1 :]
             stable = len(recent) > effort.patience and max(recent) - min(recent) < effort.stable * beta
             if (stable or stationary) and abs(shortfall) < _NEAR * beta:
-                if min(angles) > WIDEST_ANGLE:
+                if min(angles) > effort.widest:
                     if not stable:
                         continue
                     if (angle := self._angle_over_kinks()) > WIDEST_ANGLE:

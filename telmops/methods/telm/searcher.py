@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -91,7 +92,8 @@ class Searcher:
         lowest = find_lowest(guide, target, scale, math.inf)
         if lowest.outcome.failure:
             return None
-        effort = self._effort * (_MINOR if self._adds_little(side * target, step, lowest.outcome) else 1)
+        minor = self._adds_little(side * target, step, lowest.outcome)
+        effort = self._effort * (_MINOR if minor else 1)
         starts = distinct(lowest.tried, _UNLIKE)[: math.ceil(_STARTS * effort)]
         point, start = self._best_start(guide, starts)
         if not math.isfinite(point.value):
@@ -100,6 +102,9 @@ class Searcher:
         state = near_guide(self.problem, guide.subspace.turned(directions, retiming), effort, guide, start)
         search = Search(state, scale, state.retimed).starting_at(point, start.gradient)
         found = search.find(target)
+        if found.failure and minor:
+            # It is not worth hundreds of runs without the guide, or a blank row.
+            found = replace(found, out_of_reach=True)
         if found.failure and not found.out_of_reach:
             self._runs += state.runs
             return None

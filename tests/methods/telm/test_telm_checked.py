@@ -148,8 +148,9 @@ def test_a_concrete_portal_takes_few_runs_and_is_checked_by_a_guide():
     problem = tm.Problem(model, {1: tm.TimeDomain(tm.WhiteNoise(0.02))}, tm.Displacement(3, 1), 5.0, 0.01)
     with warnings.catch_warnings(action="ignore", category=tm.TelmopsWarning):
         result = tm.telm(problem, 33.0, event="tail")
-    # A search of 461 runs with no guide gives 2.39, and 6,000 plain simulations a probability of 0.0062.
+    # A search of 461 runs with no guide gives 2.39, and 37 of 6,000 plain simulations pass.
     assert result.searches["runs"].sum() <= 100 and result.table["beta"][0] < 1.03 * 2.39
     assert problem.response(result.design_points[0]) == pytest.approx(33.0, rel=2e-3)
     (row,) = result.check.itertuples()
-    assert row.method == "guided" and row.low < 0.0062 < row.high
+    assert row.method == "guided" and row.cov < 0.25
+    assert abs(np.log(row.simulated / (37 / 6000))) < 3 * np.hypot(row.cov, 37**-0.5)
