@@ -41,7 +41,7 @@ def outliers(points: Sequence[DesignPoint], static: float) -> list[DesignPoint]:
     """Of points at one instant: those that their neighbours show to be above the lowest.
 
     β must rise with the distance from rest. Where its curve bends one way it lies below the chord of its
-    neighbours, and where it bends the other, below their tangents.
+    neighbours, and where it bends the other, below their tangents. Between far neighbours it may do both.
     """
     found = []
     for side in (1.0, -1.0):
@@ -53,7 +53,7 @@ def outliers(points: Sequence[DesignPoint], static: float) -> list[DesignPoint]:
             if k:
                 tangents = [beta[j] + (x - curve[j][0]) / curve[j][1].slope for j in (k - 1, k + 1)]
                 chord = np.interp(x, [curve[k - 1][0], curve[k + 1][0]], [beta[k - 1], beta[k + 1]])
-                limit = min(limit, (1 + _BULGE) * max(float(chord), min(tangents)))
+                limit = min(limit, (1 + _BULGE) * max(float(chord), *tangents))
             if beta[k] > limit:
                 found.append(point)
     return found

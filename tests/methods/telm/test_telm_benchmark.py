@@ -46,6 +46,7 @@ def test_the_frequency_domain_agrees(benchmark, result):
     np.testing.assert_allclose(other.table["beta"], result.table["beta"], rtol=0.02)
 
 
+@pytest.mark.filterwarnings("error::telmops.TelmopsWarning")
 def test_thresholds_in_any_order_or_singly(benchmark, result):
     order = [7, 0, 3, 7]
     shuffled = tm.telm(benchmark, THRESHOLDS[order], check=False).table
