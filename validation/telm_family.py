@@ -34,18 +34,9 @@ def _material(law: str, stiffness: float, yields: float, hardening: float) -> tu
     smooth = (hardening, stiffness, 2.0, shape, shape, 1.0)
     energy = stiffness * yields**2
     if law == "pinching":
-        return (
-            "BWBN",
-            *smooth,
-            0.1,
-            0.8,
-            0.5 / energy,
-            0.2 * yields,
-            0.001 * yields / energy,
-            0.5,
-            1e-10,
-            100,
-        )
+        # A narrower pinch gives the implicit step several roots, and then only OpenSees may run it.
+        pinch = (0.1, 0.8, 0.5 / energy, 0.4 * yields, 0.001 * yields / energy, 0.5)
+        return ("BWBN", *smooth, *pinch, 1e-10, 100)
     degradation = 0.02 / energy if law == "degrading" else 0.0
     return ("BoucWen", *smooth, 0.0, degradation, degradation)
 
