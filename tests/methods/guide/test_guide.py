@@ -1,6 +1,7 @@
 """The guide's equations and its fit, against plain OpenSees and closed forms."""
 
 import functools
+import warnings
 
 import numpy as np
 import openseespy.opensees as ops
@@ -104,8 +105,8 @@ def test_a_fitted_guide_follows_every_kind_of_response(response):
 
 def test_runs_that_collapse_do_not_spoil_the_fit():
     problem = buildings.largest_drift(buildings.model(buildings.two_ways), 0.013, 3.0, 8.0, 0.025)
-    peaks = np.abs(problem.histories(1.5 * np.random.default_rng(0).standard_normal((16, 320)))).max(
-        axis=(1, 2)
-    )
-    assert (peaks > 100).any() and (peaks < 0.1).any()
-    assert np.quantile(np.abs(errors_of_a_fit(problem)), 0.25) < 0.03
+    with warnings.catch_warnings(action="ignore", category=tm.TelmopsWarning):
+        runs = tm.guided_sampling(problem, [0.025, 0.1], runs=200).samples
+    standing = runs[runs["true"] < 0.1]
+    assert (runs["true"] > 1).any() and len(standing) > 50
+    assert np.median(np.abs(np.log(standing["guide"] / standing["true"]))) < 0.03

@@ -16,6 +16,10 @@ from telmops.methods.sampling.guided.rounds import Round
 
 # Below this share of the variance, runs save little over subset simulation, and their weights grow uneven.
 _LITTLE = 0.8
+# A run is well short of a threshold, by the guide, if it is so many of the guide's usual errors below it, and at
+# least so much in β.
+_ERRORS_SHORT, _LEAST_SHORT = 8.0, 0.25
+_MEDIAN_TO_SIGMA = 1.48  # of a normal variable's absolute value
 
 
 def samples(rounds: Sequence[Round], event: Event) -> pd.DataFrame:
@@ -50,6 +54,20 @@ def explained(rounds: Sequence[Round]) -> float:
     return float(slope**2 / (slope**2 + variance))
 
 
+def _flukes(rounds: Sequence[Round], score: float) -> tuple[int, int]:
+    """How many runs passed a score that the guide put them well short of, and how many it put so.
+
+    The usual error is a median, which a few such runs do not swell as they do the link's scatter.
+    """
+    passed = []
+    for each in rounds:
+        errors = each.in_ranks(np.minimum(each.true_scores, each.ceiling), true=True) - each.guide_ranks
+        short = each.in_ranks(np.full(len(errors), score), true=True) - each.guide_ranks
+        usual = _MEDIAN_TO_SIGMA * np.median(np.abs(errors - np.median(errors)))
+        passed += list(each.true_scores[short > max(_ERRORS_SHORT * usual, _LEAST_SHORT)] > score)
+    return int(sum(passed)), len(passed)
+
+
 def reservations(rounds: Sequence[Round], event: Event, scores: Array) -> list[str]:
     said = []
     surprises = np.hstack([[each.seem_safe(x) & (each.true_scores > x) for x in scores] for each in rounds])
@@ -59,6 +77,13 @@ def reservations(rounds: Sequence[Round], event: Event, scores: Array) -> list[s
             f"{count} of the runs passed a threshold ({lowest:g} or beyond) where the guide saw no danger, so the "
             "structure has a way of failing that the guide misses. They are counted, but there the error bar "
             "rests on few runs: use more runs, or check with subset_simulation."
+        )
+    elif (flukes := max((*_flukes(rounds, x), x) for x in scores))[0]:
+        count, short, score = flukes
+        said.append(
+            f"{count} of the {short} runs that the guide put well short of {event.value(np.array(score)):g} passed "
+            "it, so the structure has a way of failing that the guide misses. If ordinary motions can fail in that "
+            "way too, the probability is far higher: check with monte_carlo or subset_simulation."
         )
     if (share := explained(rounds)) < _LITTLE:
         said.append(
