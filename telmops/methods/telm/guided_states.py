@@ -15,6 +15,7 @@ from telmops.methods.telm.search import Effort, Outcome, Point
 
 _FAINT_U = 1e-3  # it yields nothing, and still shows in single precision
 _NARROW = 0.25  # of the usual spacing, along the direction that shifts the peak in time
+_SLOPE_FACTOR = 3.0  # a difference that is further from the guide's slope has met a jump
 
 
 class GuideInstant(ReducedInstant):
@@ -92,6 +93,16 @@ class DifferencesNearGuide(NearGuide, DifferenceInstant):
     EFFORT = Effort(stable=1e-2, patience=2, kinks=0, restarts=0, iterations=12, landed=1e-4, widest=math.pi)
     FIRST_DIRECTIONS = 6
     WORTHWHILE = 2e-2
+
+    def gradient(self, point: Point) -> Array:
+        """Its slope along the ray stays near the guide's, or a jump would send the search the wrong way."""
+        gradient, ray = super().gradient(point), point.u / np.linalg.norm(point.u)
+        slope = gradient @ ray
+        return (
+            gradient
+            + (np.clip(slope, self._guide_slope / _SLOPE_FACTOR, self._guide_slope * _SLOPE_FACTOR) - slope)
+            * ray
+        )
 
     def with_slope(self, outcome: Outcome) -> Outcome:
         """A one-sided slope can be 40 % off, so two more runs take it from both sides, from peak to peak."""
