@@ -77,7 +77,7 @@ def judged(problem: tm.Problem) -> pd.DataFrame:
 
 
 def run(quick: bool, figures: Path) -> Iterator[Row]:
-    members = itertools.islice(family(), 10, 11) if quick else family()
+    members = itertools.islice(family(), 11, 13) if quick else family()
     rows = pd.concat([judged(problem).assign(**kind) for kind, problem in members], ignore_index=True)
     rows.to_csv(figures / "telm_family.csv", index=False)
     rows = rows[rows["truth"] > RAREST]
@@ -85,7 +85,11 @@ def run(quick: bool, figures: Path) -> Iterator[Row]:
     factor, warned = np.exp(np.abs(np.log(rows["over_truth"]))), rows["verdict"] == "off"
     wrong, right = factor > 3, factor < 1.5
     yield at_least(f"of {wrong.sum()} rows off by more than 3: warned of", wrong.sum(), warned[wrong].sum())
-    yield at_most(f"of {right.sum()} rows within 1.5: the share warned of", 0.1, warned[right].mean())
+    yield at_most(
+        f"of {right.sum()} rows within 1.5: the share warned of",
+        0.1,
+        warned[right].sum() / max(right.sum(), 1),
+    )
     for (law, motion, event), own in rows.groupby(["law", "motion", "event"], sort=False):
         ratios = own["over_truth"]
         remark = f"{ratios.min():.2g} to {ratios.max():.2g}, over {len(own)} rows"

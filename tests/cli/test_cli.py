@@ -177,7 +177,9 @@ def test_check_counts_modal_damping_once(telmops):
 def test_init_writes_a_study_that_runs_and_overwrites_nothing(telmops):
     telmops("init", "oscillator.py")
     telmops("run", "oscillator.toml")
-    assert pd.read_csv("results/telm.csv")["beta"].between(1, 6).all()
+    table = pd.read_csv("results/telm.csv")
+    assert table["converged"].all() and table["tail_probability"].isna().all()
+    assert (table["first_passage_refined"] / table["first_passage_simulated"]).between(0.5, 2).all()
     assert "exists, and is kept" in telmops("init", "oscillator.py", "--out", "study.toml", fails=True)
     assert Path("study.toml").read_text() == STUDY
 

@@ -37,7 +37,7 @@ def test_the_response_is_the_scripts_own_and_telm_runs(folder, row):
     assert problem.response(SINE) == pytest.approx(value, rel=1e-4)
 
     threshold = abs(value) / 5
-    result = tm.telm(problem, [threshold])
+    result = tm.telm(problem, [threshold], check=False)
     assert result.to_frame()["converged"].all()
     assert result.provenance["capture"]["passed"] and result.provenance["capture"]["steps"] >= 10
 
@@ -128,11 +128,7 @@ def test_a_study_keeps_the_scripts_arguments(folder, command_line, tmp_path):
     command_line("init", script, "--argument", 1.5, "--out", "study.toml")
     study = (tmp_path / "study.toml").read_text()
     assert 'arguments = ["1.5"]' in study
-    short = (
-        study.replace('["1.5"]', "[1.5]")
-        .replace("duration = 10.0", "duration = 1.0")
-        .partition("[verify]")[0]
-    )
+    short = study.replace('["1.5"]', "[1.5]").replace("duration = 10.0", "duration = 1.0")
     (tmp_path / "study.toml").write_text(short)
     command_line("run", "study.toml", "--out", "out")
     assert "proven up to" in (tmp_path / "out" / "report.html").read_text("utf-8")

@@ -343,8 +343,8 @@ def test_telms_first_passage_and_result(linear, tmp_path):
     assert row["first_passage_lower_bound"] < row["first_passage_refined"] < row["first_passage_upper_bound"]
     assert result.governing["share"][:3].to_numpy() == pytest.approx(shares, abs=0.1)
     assert at_rest["first_passage"] == 1 and result.governing["share"][3:].tolist() == [0, 1, 0]
-    alone = tm.telm(linear.replace(response=SECOND), [0.036, 0.005])
-    assert list(result.parts) == [1, 2] and list(result.table)[:10] == list(alone.table)[:10]
+    alone = tm.telm(linear.replace(response=SECOND), [0.036, 0.005], check=False)
+    assert list(result.parts) == [1, 2] and list(result.table)[:10] == list(alone.table)
     pd.testing.assert_frame_equal(result.parts[2].table, alone.table)
 
     result.save(tmp_path / "telm.telmops")

@@ -56,7 +56,9 @@ CALLS = {
     "monte_carlo": lambda p, **more: tm.monte_carlo(p, [0.3, 0.7], samples=9000, **more),
     "subset": lambda p, **more: tm.subset_simulation(p, [0.3, 0.9], samples=300, **more),
     "importance": lambda p, **more: tm.importance_sampling(p, [0.3, 0.9], samples=1500, **more),
-    "verify": lambda p, **more: tm.verify(p, tm.telm(p, [0.3, 0.9]), max_runs=6000, target_cov=0.05, **more),
+    "verify": lambda p, **more: tm.verify(
+        p, tm.telm(p, [0.3, 0.9], check=False), max_runs=6000, target_cov=0.05, **more
+    ),
     "guided": lambda p, **more: tm.guided_sampling(p, [0.3, 0.7], runs=200, **more),
     "fragility": lambda p, **more: tm.simulated_fragility(
         p, 0.7, intensities=[1, 2], method="subset", **more

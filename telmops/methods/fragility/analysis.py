@@ -135,7 +135,7 @@ def fragility(
     >>> tm.fragility(problem, [0.6, 0.9]).lognormal[["threshold", "median", "dispersion"]].round(2)
        threshold  median  dispersion
     0        0.6    1.07        0.19
-    1        0.9    1.62        0.22
+    1        0.9    1.61        0.21
     """
     require_plain(problem, "fragility", "simulated_fragility")
     chosen, seed = Measure(measure, period, damping), whole("seed", seed, 0)

@@ -253,8 +253,9 @@ def test_verify_measures_the_error_and_stops_at_its_target(linear):
 def test_verify_warns_where_telm_is_off(linear):
     found = tm.telm(linear.problem, [0.6, 0.9, 1.2], check=False)
     wrong = found.table.assign(tail_probability=found.table["tail_probability"] * [1, 4, 0.2])
-    with pytest.warns(
-        tm.TelmopsWarning, match=r"tail_probability is off .* at 2 of the thresholds \(0.9 to 1.2\)"
+    with (
+        pytest.warns(tm.TelmopsWarning, match="tail_probability is off .* safe side, at the threshold 0.9"),
+        pytest.warns(tm.TelmopsWarning, match="tail_probability is off .* unsafe, at the threshold 1.2"),
     ):
         result = tm.verify(linear.problem, dataclasses.replace(found, table=wrong), event="tail")
     assert result.table["verdict"].tolist() == ["agrees", "off", "off"]
