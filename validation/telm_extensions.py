@@ -41,7 +41,7 @@ def _fragility(name: str, problem: tm.Problem, level: float, figures: Path) -> I
     result = tm.fragility(problem, level)
     fit = result.lognormal.iloc[0]
     scales = fit["median"] * np.exp(fit["dispersion"] * np.array([-2.0, -1.0, 0.0, 1.0]))
-    ours = tm.fragility(problem, level, intensities=scales).table["first_passage_refined"]
+    ours = tm.fragility(problem, level, intensities=scales, check=False).table["first_passage_refined"]
     figure = result.plot()
     for scale, found in zip(scales, ours, strict=True):
         stronger = problem.replace(excitation={1: tm.TimeDomain(tm.WhiteNoise(scale**2))})
@@ -53,7 +53,7 @@ def _fragility(name: str, problem: tm.Problem, level: float, figures: Path) -> I
 
 def run(quick: bool, figures: Path) -> Iterator[Row]:
     benchmark = example_problem("oscillator")
-    curve = tm.fragility(benchmark, 0.9, intensities=[0.8, 2.0]).table
+    curve = tm.fragility(benchmark, 0.9, intensities=[0.8, 2.0], check=False).table
     for scale, found in zip(curve["scale"], curve["first_passage_refined"], strict=True):
         separate = tm.telm(
             benchmark.replace(excitation={1: tm.TimeDomain(tm.WhiteNoise(scale**2))}), 0.9, check=False

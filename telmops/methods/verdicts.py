@@ -16,9 +16,19 @@ def verdicts(claimed: pd.Series, simulated: pd.DataFrame) -> np.ndarray:
     """``simulated`` has that column, and its interval from ``low`` to ``high``."""
     seen = simulated["simulated"] > 0
     near = (claimed / simulated["simulated"].where(seen)).between(1 / FACTOR, FACTOR)
-    outside = (claimed < simulated["low"]) | (claimed > simulated["high"] * np.where(seen, 1.0, FACTOR))
+    # A rough estimate is more often low than high, so calling TELM too high takes a margin. The unsafe side has none.
+    margin = np.where(seen, np.sqrt(FACTOR), FACTOR)
+    outside = (claimed < simulated["low"]) | (claimed > simulated["high"] * margin)
     narrow = simulated["high"] <= FACTOR**2 * simulated["low"]
     return np.select([near & narrow, ~near & outside], ["agrees", "off"], "unclear")
+
+
+def barely_off(table: pd.DataFrame) -> bool:
+    """Whether a row is off, but within three standard errors of being within the factor."""
+    off = table[(table["verdict"] == "off") & (table["simulated"] > 0)]
+    return bool(
+        (np.abs(np.log(off["recommended"] / off["simulated"])) < np.log(FACTOR) + 3 * off["cov"]).any()
+    )
 
 
 def claimed_in(table: pd.DataFrame) -> pd.Series:

@@ -50,7 +50,8 @@ def test_the_demo_prints_and_writes_its_table_and_nothing_else(tmp_path):
         [sys.executable, "-m", "telmops", "demo", "--out", "o"], cwd=tmp_path, capture_output=True
     )
     assert (run.returncode, run.stderr) == (0, b"")
-    assert b"tail_probability" in run.stdout and list(tmp_path.iterdir()) == [tmp_path / "o"]
+    assert run.stdout.count(b"within a factor 2") > 35 and b"is off" not in run.stdout
+    assert list(tmp_path.iterdir()) == [tmp_path / "o"]
     table = pd.read_csv(tmp_path / "o" / "telm.csv")
     assert len(table) == 20 and table["beta"].iloc[-1] == pytest.approx(5.492, rel=0.005)
     assert (tmp_path / "o" / "telm.png").read_bytes().startswith(b"\x89PNG")

@@ -32,6 +32,7 @@ from telmops.storage.checkpoint import Checkpoint
 _AUDIT_CHAINS, _AUDIT_SHARE = 64, 0.3
 # Rounds of samples grow slowly, so that the last overshoots the target little.
 _FIRST_ROUND, _GROWTH = 1024, 1.4
+_OVERRUN = 3  # times the samples, where a row is barely off
 _SEARCH_SHARE = 0.25  # of the runs: a search cannot be cut short, so it must fit well within them
 _CHAIN_MARGIN = 1.5  # on the chains that the target seems to need, since the audit's cov is itself rough
 _EXTRA_LEVELS = 1.5  # beyond one for each factor of ten: the first level, and some error of TELM's
@@ -48,8 +49,12 @@ def simulate(
     report: str,
     failures: str = "exceed",
     checkpoint: PathLike | None = None,
+    may_overrun: bool = False,
 ) -> VerifyResult:
-    """`verify`, for these kinds of event. ``report`` is the column that a warning recommends."""
+    """`verify`, for these kinds of event. ``report`` is the column that a warning recommends.
+
+    If it ``may_overrun``, importance sampling goes past the budget to settle a row that is barely off.
+    """
     barrier, tail = (result.provenance["settings"][name] for name in ("barrier", "tail"))
     events = [Event(kind, barrier, tail, failures) for kind in kinds]
     settings = {
@@ -66,9 +71,10 @@ def simulate(
         begun = any(saved.get(f"{kind} {stage}") for kind in KINDS for stage in ("guides", "audit"))
         for done, each in enumerate(events):
             limit = simulation.runs + (budget - simulation.runs) // (len(events) - done)
-            check = _EventCheck(simulation, result, each, target, limit, saved)
+            check = _EventCheck(simulation, result, each, target, limit, saved, may_overrun)
             rows = check.by_importance() if problem.is_fast or begun else check.by_guide(doubts)
             frames.append(_compare(result.table, each.kind, rows))
+            budget += max(simulation.runs - limit, 0) * may_overrun
     table = pd.concat(frames, ignore_index=True)
     warnings = [*verdicts.disagreements(table, report), *unaudited(table["method"].tolist()), *doubts]
     checked = simulation.result(VerifyResult, table, warnings)
@@ -88,6 +94,7 @@ class _EventCheck:
     target: float
     limit: int
     checkpoint: Checkpoint
+    may_overrun: bool
 
     @property
     def _runs_left(self) -> int:
@@ -125,6 +132,12 @@ class _EventCheck:
         audit = weighted.audit(chains, self.checkpoint, f"{kind} audit", allowed)
         self.simulation.count(audit.runs, audit.kept)
         total = self._weigh(weighted, audit, self._runs_left)
+        first = _compare(self.result.table, kind, weighted.judge(total, audit))
+        # From few samples an estimate is more often low than high, which makes TELM seem too high.
+        if self.may_overrun and verdicts.barely_off(first[first["method"] != SUBSET]):
+            total = runs.accumulate(
+                weighted, _OVERRUN * total.samples, self.checkpoint, f"{kind} overrun", total
+            )
         self.simulation.count(total.samples, total.kept)
         rows = weighted.judge(total, audit)
 

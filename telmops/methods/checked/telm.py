@@ -150,7 +150,16 @@ def _with_check(problem: BaseProblem, result: TelmResult) -> TelmResult:
     events, notes = result.events(), list(result.notes)
     budget, seed = check_budget(problem, result, len(events)), result.provenance["settings"]["seed"]
     try:
-        checked = simulate(problem, result, events, _TARGET_COV, budget, seed, "{event}_simulated")
+        checked = simulate(
+            problem,
+            result,
+            events,
+            _TARGET_COV,
+            budget,
+            seed,
+            "{event}_simulated",
+            may_overrun=True,
+        )
     except AnalysisError as error:
         warn(notes, f"TELM's error is unknown, since its check failed. {error}")
         return replace(result, notes=tuple(notes))

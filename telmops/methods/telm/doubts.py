@@ -1,4 +1,4 @@
-"""What the searches themselves say against a curve: rival design points, a rough gradient, and a β that is out of line."""
+"""What the searches say against a curve: rival design points, a rough gradient, and a β that is out of line."""
 
 from __future__ import annotations
 

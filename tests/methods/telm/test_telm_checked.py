@@ -96,6 +96,14 @@ def test_a_row_that_the_runs_cannot_settle_is_said():
     assert "below 0.001" in verdicts.disagreements(rows, "simulated")[0]
 
 
+def test_only_the_safe_side_has_a_margin():
+    rows = pd.DataFrame({"simulated": 1.0, "cov": 0.4, "low": 0.45, "high": 2.2}, index=range(3))
+    rows["recommended"] = [0.4, 2.5, 3.5]
+    rows["verdict"] = verdicts.verdicts(rows["recommended"], rows)
+    assert list(rows["verdict"]) == ["off", "unclear", "off"]
+    assert verdicts.barely_off(rows) and not verdicts.barely_off(rows.assign(cov=0.01))
+
+
 def test_first_passage_alone_spares_the_last_instant(benchmark):
     problem = benchmark.replace(excitation={1: FADING}, duration=15.0, dt=0.02)
     both, alone = tm.telm(problem, 0.6, check=False), tm.telm(problem, 0.6, event="first_passage")
