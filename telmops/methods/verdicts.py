@@ -51,7 +51,8 @@ def brief(table: pd.DataFrame, *places: str) -> pd.DataFrame:
         "event": table["event"].map(IN_WORDS),
         **{name: table[name] for name in ("threshold", *places)},
     }
-    columns |= {"TELM": claimed_in(table), "simulated": table["simulated"], "error": percent(table["cov"])}
+    error = percent(table["cov"]).where(table["simulated"] > 0, table["high"].map("up to {:.1g}".format))
+    columns |= {"TELM": claimed_in(table), "simulated": table["simulated"], "error": error}
     return pd.DataFrame(columns | {"TELM is": in_words(table)}).reset_index(drop=True)
 
 

@@ -80,7 +80,7 @@ def simulate(
     checked = simulation.result(VerifyResult, table, warnings)
     note = f"The check took {simulation.runs:,} runs."
     if (table["simulated"] == 0).any():
-        note += " Where no sample reached the threshold, 0 means below the column high."
+        note += " Where no sample reached the threshold, 0 means below the upper bound, high."
     return replace(checked, notes=(*checked.notes, note))
 
 
