@@ -42,12 +42,6 @@ class AfterTelm(AtThresholds):
 class TimeStepCheck(AfterTelm):
     function = time_step_check
 
-    def source(self, context: Context) -> TelmResult | list[float]:
-        found = super().source(context)
-        if isinstance(found, TelmResult) and not found.has_tail():
-            return found.table["threshold"].tolist()
-        return found
-
 
 class Fragility(AfterTelm):
     function = fragility

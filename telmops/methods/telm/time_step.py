@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from telmops.errors import InputError
 from telmops.helpers import parallel
 from telmops.interface.problem import BaseProblem, require_no_residual
 from telmops.methods.result import Result, warn
@@ -44,7 +43,8 @@ def time_step_check(
     problem
         The structure, its shaking and its response.
     thresholds
-        A TELM result of this problem, whose β and settings are used; or else numbers in the response's units.
+        A TELM result of this problem, whose settings are used, and its β if it has one; or else numbers in the
+        response's units.
     executor
         A ``concurrent.futures`` executor or Dask client for the runs. It does not change the numbers.
 
@@ -71,7 +71,7 @@ def time_step_check(
         given = coarse.provenance["settings"]
         settings = {name: given[name] for name in ("tail", "modified", "seed", "effort") if name in given}
         if not coarse.has_tail():
-            raise InputError("The TELM result has no β, since it is of first passage alone: give thresholds.")
+            coarse = searched(problem, coarse.table["threshold"], event="tail", **settings)
         fine = searched(
             problem.with_time_step(problem.dt / 2), coarse.table["threshold"], event="tail", **settings
         )

@@ -177,3 +177,14 @@ def test_the_time_step_check_warns_of_a_coarse_step(benchmark):
     assert (result.table["beta_half_step"] > 0).all()
     with pytest.raises(tm.InputError, match="another dt"):
         tm.time_step_check(benchmark, tm.telm(coarse, 0.3, check=False))
+
+
+def test_the_time_step_check_keeps_the_settings_of_first_passage_alone(benchmark):
+    problem = benchmark.replace(excitation={1: tm.TimeDomain(WHITE, BURST)}, duration=4.5, dt=0.02)
+    alone, both = (
+        tm.telm(problem, -0.5, tail="lower", event=each, check=False) for each in ("first_passage", None)
+    )
+    assert np.isnan(alone.table["beta"][0]) and both.table["beta"][0] > 0
+    assert tm.time_step_check(problem, alone).table["beta"][0] == pytest.approx(
+        both.table["beta"][0], rel=1e-9
+    )
