@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from telmops.plots.style import literal, panels
-from telmops.plots.telm import label_event, some_thresholds
+from telmops.plots.telm import error_bars, label_event, shown_low, some_thresholds
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,21 +20,8 @@ _MOST_CURVES = 5
 _RATIOS = {"ratio_refined": "TELM, refined", "ratio": "TELM, Vanmarcke"}
 
 
-def _shown_low(value: pd.Series, low: pd.Series) -> pd.Series:
-    """An interval that reaches down to nothing would stretch the axis without end."""
-    return np.maximum(low, value / 100)
-
-
 def _error_bars(axes: Axes, x: pd.Series, table: pd.DataFrame, event: str, **style: Any) -> None:
-    """A row with no event shows as its upper bound."""
-    value, low, high = table[_PROBABILITY[event]], table[f"{event}_low"], table[f"{event}_high"]
-    seen = value > 0
-    reach = np.maximum([(value - _shown_low(value, low))[seen], (high - value)[seen]], 0)
-    style["linewidth"] = 1
-    bars = axes.errorbar(x[seen], value[seen], reach, markersize=3.5, capsize=2, **style)
-    if not seen.all():
-        label = None if "upper bound" in axes.get_legend_handles_labels()[1] else "upper bound"
-        axes.plot(x[~seen], high[~seen], "v", color=bars[0].get_color(), fillstyle="none", label=label)
+    error_bars(axes, x, table[_PROBABILITY[event]], table[f"{event}_low"], table[f"{event}_high"], **style)
     axes.set_yscale("log")
 
 
@@ -49,7 +36,7 @@ def curves(
             seen = curve[curve[_PROBABILITY[event]] > 0]
             value = seen[_PROBABILITY[event]]
             panel.plot(seen["threshold"], value, color="C0", linewidth=1)
-            low = _shown_low(value, seen[f"{event}_low"])
+            low = shown_low(value, seen[f"{event}_low"])
             panel.fill_between(seen["threshold"], low, seen[f"{event}_high"], color="C0", alpha=0.15)
         style = {"fmt": "o-" if curve is None else "o", "color": "C0", "label": f"{method}, 95 % interval"}
         _error_bars(panel, table["threshold"], table, event, **style)
@@ -95,7 +82,7 @@ def check(table: pd.DataFrame, response: str, settings: dict[str, Any]) -> Figur
             claimed = rows["telm"] if column == "ratio" else rows[column] * simulated
             above.plot(x, claimed, color=colour, label=label)
             below.plot(x, rows[column], "o-", color=colour, markersize=3)
-            widest = claimed / _shown_low(simulated, rows["low"]).where(simulated > 0)
+            widest = claimed / shown_low(simulated, rows["low"]).where(simulated > 0)
             below.fill_between(x, claimed / rows["high"], widest, color=colour, alpha=0.2, linewidth=0)
         label_event(above, event, settings)
         below.set(xlabel=f"x: {literal(response)}", ylabel="TELM / simulation")

@@ -37,12 +37,27 @@ def label_event(axes: Axes, event: str, settings: dict[str, Any]) -> None:
         axes.set_ylabel("P(max |X| > x)" if settings["barrier"] == "double" else single)
 
 
+def shown_low(value: pd.Series, low: pd.Series) -> pd.Series:
+    """An interval that reaches down to nothing would stretch the axis without end."""
+    return np.maximum(low, value / 100)
+
+
+def error_bars(
+    axes: Axes, x: pd.Series, value: pd.Series, low: pd.Series, high: pd.Series, **style: Any
+) -> None:
+    """A row with no event shows as its upper bound."""
+    seen = value > 0
+    reach = np.maximum([(value - shown_low(value, low))[seen], (high - value)[seen]], 0)
+    style["linewidth"] = 1
+    bars = axes.errorbar(x[seen], value[seen], reach, markersize=3.5, capsize=2, **style)
+    if not seen.all():
+        label = None if "upper bound" in axes.get_legend_handles_labels()[1] else "upper bound"
+        axes.plot(x[~seen], high[~seen], "v", color=bars[0].get_color(), fillstyle="none", label=label)
+
+
 def simulated_points(axes: Axes, x: pd.Series, rows: pd.DataFrame, **style: Any) -> None:
-    """Rows of a check, with their intervals. One with no event shows as its upper bound."""
-    value, seen = rows["simulated"], rows["simulated"] > 0
-    reach = np.maximum([value - np.maximum(rows["low"], value / 100), rows["high"] - value], 0)[:, seen]
-    axes.errorbar(x[seen], value[seen], reach, fmt="s", markersize=3.5, capsize=2, linewidth=1, **style)
-    axes.plot(x[~seen], rows["high"][~seen], "v", color=style["color"], fillstyle="none")
+    """Rows of a check."""
+    error_bars(axes, x, rows["simulated"], rows["low"], rows["high"], fmt="s", **style)
 
 
 def _events(settings: dict[str, Any]) -> list[str]:

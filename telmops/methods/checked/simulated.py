@@ -74,7 +74,8 @@ def simulate(
             check = _EventCheck(simulation, result, each, target, limit, saved, may_overrun)
             rows = check.by_importance() if problem.is_fast or begun else check.by_guide(doubts)
             frames.append(_compare(result.table, each.kind, rows))
-            budget += max(simulation.runs - limit, 0) * may_overrun
+            if may_overrun:  # the next event keeps its share
+                budget += max(simulation.runs - limit, 0)
     table = pd.concat(frames, ignore_index=True)
     warnings = [*verdicts.disagreements(table, report), *unaudited(table["method"].tolist()), *doubts]
     checked = simulation.result(VerifyResult, table, warnings)
@@ -132,14 +133,14 @@ class _EventCheck:
         audit = weighted.audit(chains, self.checkpoint, f"{kind} audit", allowed)
         self.simulation.count(audit.runs, audit.kept)
         total = self._weigh(weighted, audit, self._runs_left)
-        first = _compare(self.result.table, kind, weighted.judge(total, audit))
+        rows = weighted.judge(total, audit)
         # From few samples an estimate is more often low than high, which makes TELM seem too high.
-        if self.may_overrun and verdicts.barely_off(first[first["method"] != SUBSET]):
+        if self.may_overrun and self._is_barely_off(rows):
             total = runs.accumulate(
                 weighted, _OVERRUN * total.samples, self.checkpoint, f"{kind} overrun", total
             )
+            rows = weighted.judge(total, audit)
         self.simulation.count(total.samples, total.kept)
-        rows = weighted.judge(total, audit)
 
         # As many chains as the runs allow, or as the audit's scatter says that the target needs.
         rough = scores[[row.cov > self.target for row, _ in rows]]
@@ -153,6 +154,11 @@ class _EventCheck:
         by_subset = [(subset.estimate(audit, score), SUBSET) for score in scores]
         pairs = zip(weighted.judge(total, audit), by_subset, strict=True)
         return [min(pair, key=lambda row: row[0].cov) for pair in pairs]
+
+    def _is_barely_off(self, rows: list[tuple[Estimate, str]]) -> bool:
+        """In a row that more weighted samples could settle."""
+        compared = _compare(self.result.table, self.event.kind, rows)
+        return verdicts.barely_off(compared[compared["method"] != SUBSET])
 
     def _weigh(self, weighted: Weighted, audit: SubsetRun, budget: int) -> WeightSums:
         """In growing rounds, until two in a row meet the target.

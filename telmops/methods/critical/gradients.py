@@ -34,6 +34,9 @@ class WarmStart:
     def origin(self) -> tuple[Point, Array]:
         return self.start, self.gradient(self.start)
 
+    def retimed(self, point: Point) -> Point:
+        return point
+
     def enlarged_gradient(self, point: Point, gradient: Array) -> None:
         return None
 

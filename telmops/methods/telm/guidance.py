@@ -46,11 +46,13 @@ class Guidance:
         self._problem, self.runs = problem, 0
         self._fitted: Fitted | None = None
 
-    def guide(self, part: int, constants: Constants | None = None) -> Guide:
+    def guide(self, part: int | None = None, constants: Constants | None = None) -> Guide:
+        """Of one part, or of them all."""
         assert self._fitted is not None
         springs, own, readout = self._fitted
+        readout = readout if part is None else readout[[part]]
         equations = springs.equations(constants or own, self._problem.dt)
-        return Guide(self._problem, equations, readout[[part]], np.zeros(1))
+        return Guide(self._problem, equations, readout, np.zeros(len(readout)))
 
     def train(self, subspace: Subspace) -> None:
         """On design points at that subspace's instant, of each part that moves much."""
@@ -73,7 +75,7 @@ class Guidance:
                 state = GuideInstant(
                     self.guide(parts[(number + k) % len(parts)]), subspace, (-1.0) ** (number + k)
                 )
-                motions.append(Search(state, 1.0, state.retimed).ascend(beta))
+                motions.append(Search(state).ascend(beta))
             learn(np.array(motions))
 
     @functools.cached_property
@@ -94,12 +96,7 @@ class Guidance:
 
     def is_overtaken(self, part: int, u: Array, step: int) -> bool:
         """Whether, by the guide, another part has moved much further in this one's design-point motion."""
-        assert self._fitted is not None
-        springs, constants, readout = self._fitted
-        whole = Guide(
-            self._problem, springs.equations(constants, self._problem.dt), readout, np.zeros(len(readout))
-        )
-        peaks = np.abs(whole.histories(u[None])[0, : step + 1]).max(axis=0)
+        peaks = np.abs(self.guide().histories(u[None])[0, : step + 1]).max(axis=0)
         return bool(peaks.max() > _FURTHER * peaks[part])
 
     def directions(self, part: int, state: GuideInstant, found: Outcome) -> tuple[Array, Array]:
@@ -115,9 +112,7 @@ class Guidance:
         for constants in self._committee:
             member = GuideInstant(self.guide(part, constants), state.subspace, state.side)
             member.rate_gradient = state.rate_gradient
-            search = Search(member, 1.0, member.retimed).starting_at(
-                member.retimed(member.evaluate(u)), found.gradient
-            )
+            search = Search(member).starting_at(member.retimed(member.evaluate(u)), found.gradient)
             move = search.ascend(found.beta, _MEMBER_ITERATIONS) - u
             moves.append(move - known @ (move @ known))
         return np.vstack([u, np.linalg.svd(np.array(moves), full_matrices=False)[2]]), retiming

@@ -98,11 +98,8 @@ class DifferencesNearGuide(NearGuide, DifferenceInstant):
         """Its slope along the ray stays near the guide's, or a jump would send the search the wrong way."""
         gradient, ray = super().gradient(point), point.u / np.linalg.norm(point.u)
         slope = gradient @ ray
-        return (
-            gradient
-            + (np.clip(slope, self._guide_slope / _SLOPE_FACTOR, self._guide_slope * _SLOPE_FACTOR) - slope)
-            * ray
-        )
+        bounded = np.clip(slope, self._guide_slope / _SLOPE_FACTOR, self._guide_slope * _SLOPE_FACTOR)
+        return gradient + (bounded - slope) * ray
 
     def with_slope(self, outcome: Outcome) -> Outcome:
         """A one-sided slope can be 40 % off, so two more runs take it from both sides, from peak to peak."""

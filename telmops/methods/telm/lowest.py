@@ -8,12 +8,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from telmops.helpers.arguments import Array
-from telmops.methods.telm.search import LimitState, Outcome, Point, Search
+from telmops.methods.telm.search import LimitState, Outcome, Search
 
 # Two design points are distinct if they are further apart than this, in radians.
 DISTINCT = 0.5
@@ -22,10 +22,6 @@ _RIVAL = 0.8
 _LOWER = 1e-3  # the fraction by which another point must lower β to take the place of the first
 # A start is followed only until its β is known to this fraction. Most go no further.
 _ROUGH = 2e-3
-
-
-class Retimed(LimitState, Protocol):
-    def retimed(self, point: Point) -> Point: ...
 
 
 class Rivals(NamedTuple):
@@ -47,12 +43,12 @@ def angle_between(one: Array, other: Array) -> float:
     return math.acos(np.clip(one @ other / (np.linalg.norm(one) * np.linalg.norm(other)), -1.0, 1.0))
 
 
-def find_lowest(state: Retimed, target: float, scale: float, least: float = 0.0) -> Lowest:
+def find_lowest(state: LimitState, target: float, scale: float, least: float = 0.0) -> Lowest:
     """It starts from rest, and draws its other starts from a fixed seed. So it depends on no other threshold.
 
     If the ``least`` starts all come back to the first point, there are no more.
     """
-    first = Search(state, scale, state.retimed).find(target)
+    first = Search(state, scale).find(target)
     if first.out_of_reach or not first.beta or not state.effort.starts:
         return Lowest(first, first.iterations, tried=(first,))
     rough = state.effort._replace(stable=max(_ROUGH, state.effort.stable), patience=2, restarts=0)
@@ -64,10 +60,10 @@ def find_lowest(state: Retimed, target: float, scale: float, least: float = 0.0)
         gradient = state.gradient(noisy) if math.isfinite(noisy.value) else np.zeros(1)
         if 0 < (length := np.linalg.norm(gradient)) < math.inf:
             start = state.retimed(state.evaluate(first.beta / length * gradient))
-            tried.append(Search(state, scale, state.retimed, rough).starting_at(start, gradient).find(target))
+            tried.append(Search(state, scale, rough).starting_at(start, gradient).find(target))
     found = distinct(tried)
     if found and (first.failure or found[0].beta < (1 - _LOWER) * first.beta):
-        search = Search(state, scale, state.retimed).starting_at(found[0].point, found[0].gradient)
+        search = Search(state, scale).starting_at(found[0].point, found[0].gradient)
         tried.append(search.find(target))
         found = distinct(tried)
     elif found:

@@ -12,7 +12,6 @@ from __future__ import annotations
 import contextlib
 import math
 from collections import deque
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol, Self
 
@@ -27,7 +26,7 @@ WIDEST_ANGLE = 0.35
 
 # Along the ray. Fractions are of β.
 _RADIAL_STEP, _RADIAL_FRACTION = 0.5, 0.15  # the larger bounds a step, so that it skips no nearer crossing
-_SHORT_STEP = 0.02  # a shorter one hardly changes the period, so it needs no polish
+_SHORT_STEP = 0.02  # a shorter one hardly changes the period, so it needs no retiming
 _NEAR = 0.01  # a shortfall that is small enough to leave to the landing
 # Across the ray. Angles are in radians.
 _LARGEST_TURN = 0.5  # beyond this, the gradient says little
@@ -86,6 +85,9 @@ class LimitState(Protocol):
 
     def gradient(self, point: Point) -> Array: ...
 
+    def retimed(self, point: Point) -> Point:
+        """A better point on the same sphere, if one is cheap to find."""
+
     def enlarged_gradient(self, point: Point, gradient: Array) -> Array | None:
         """If directions left out so far would lower β, take them in and give the gradient with them."""
 
@@ -128,15 +130,9 @@ class _OutOfReach(_GiveUp):
 class Search:
     """For one design point. It starts from rest, unless it is told where."""
 
-    def __init__(
-        self,
-        state: LimitState,
-        scale: float = 1.0,
-        polish: Callable[[Point], Point] = lambda point: point,
-        effort: Effort | None = None,
-    ) -> None:
-        """``scale`` stretches the bounds on β and on its steps. ``polish`` may improve a trial on its sphere."""
-        self.state, self._scale, self._polish, self._effort = state, scale, polish, effort or state.effort
+    def __init__(self, state: LimitState, scale: float = 1.0, effort: Effort | None = None) -> None:
+        """``scale`` stretches the bounds on β and on its steps."""
+        self.state, self._scale, self._effort = state, scale, effort or state.effort
         self.point, self.gradient = state.origin()
         self._anchor = self.point  # where the gradient was taken
         self._iterations, self._combined_angle = 0, 0.0
@@ -154,7 +150,9 @@ class Search:
                 length = _norm(self.point.u)
                 if beta - length > 1e-9 * beta:
                     ray = self.point.u / length if length else self.gradient / _norm(self.gradient)
-                    self.point = self._polish(self.state.evaluate(min(length + _RADIAL_STEP, beta) * ray))
+                    self.point = self.state.retimed(
+                        self.state.evaluate(min(length + _RADIAL_STEP, beta) * ray)
+                    )
                 else:
                     iterations -= 1
                 self._take_gradient()
@@ -229,7 +227,7 @@ class Search:
         for _ in range(_TRIALS):
             moved = self.state.evaluate((beta + step) * ray)
             if math.isfinite(moved.value):
-                self.point = self._polish(moved) if abs(step) > _SHORT_STEP * beta else moved
+                self.point = self.state.retimed(moved) if abs(step) > _SHORT_STEP * beta else moved
                 return step == wanted
             step /= 3
         raise _GiveUp(f"the analysis fails beyond β = {beta:.3g}, so the structure may collapse first")
@@ -285,7 +283,7 @@ class Search:
 
         def turned(length: float) -> Point:
             direction = u / beta + length * turn
-            return self._polish(self.state.evaluate(beta / _norm(direction) * direction))
+            return self.state.retimed(self.state.evaluate(beta / _norm(direction) * direction))
 
         for attempt in range(_TRIALS):
             trial = turned(length)

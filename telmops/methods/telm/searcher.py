@@ -100,7 +100,7 @@ class Searcher:
             return None
         directions, retiming = self._guidance.directions(self._part, guide, start)
         state = near_guide(self.problem, guide.subspace.turned(directions, retiming), effort, guide, start)
-        search = Search(state, scale, state.retimed).starting_at(point, start.gradient)
+        search = Search(state, scale).starting_at(point, start.gradient)
         found = search.find(target)
         if found.failure and minor:
             # It is not worth hundreds of runs without the guide, or a blank row.
