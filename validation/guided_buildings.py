@@ -73,4 +73,4 @@ def run(quick: bool, figures: Path) -> Iterator[Row]:
     yield from building("bilinear_storeys", 1 if quick else 20, figures)
     if not quick:
         yield from building("steel_frame_kip_inch", 20, figures)
-        yield from building("rc_frame", 3, figures)
+        yield from building("rc_frame", 6, figures)

@@ -14,6 +14,7 @@ import structures as s
 from places import DATA
 
 import telmops as tm
+from telmops.engines.simulator import Simulator
 from telmops.workers.pool import in_worker
 
 SCRIPTS = DATA / "scripts"
@@ -73,6 +74,18 @@ def test_an_analysis_that_no_retry_mends_is_an_error():
     with pytest.raises(tm.AnalysisError, match="failed to converge at t = "):
         problem.response(np.full(150, 1e6))
     assert np.isfinite(problem.response(np.zeros(150)))
+
+
+def test_a_force_based_beam_that_gets_stuck_is_no_collapse():
+    ground = np.loadtxt(SCRIPTS.parent / "stored" / "stuck_beam_motion.txt")[:, None]
+    model = tm.Model.from_script(SCRIPTS / "rc_frame.py")
+    roof = [tm.Displacement(31, 1)]
+    # Whether it sticks turns on the last digits. Most of these do.
+    grounds = np.array([factor * ground for factor in (1, 1 + 1e-6, 1 + 1e-4, 1.001)])
+    histories = Simulator.of(model, roof, [1], 0.01, "opensees-fd").histories(grounds)
+    halved = np.interp(np.arange(2 * len(ground) - 1) / 2, np.arange(len(ground)), ground[:, 0])
+    fine = Simulator.of(model, roof, [1], 0.005, "opensees-fd").histories(halved[None, :, None])
+    assert np.abs(histories[:, -30:] - fine[:, ::2][:, -30:]).max() < 0.02 * np.abs(fine).max()
 
 
 @pytest.mark.skipif(os.name == "nt", reason="it needs process groups")

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from telmops.engines.base import Setup
-from telmops.engines.opensees.transient import Transient, ground_weights, weight_table
+from telmops.engines.opensees.transient import Transient, ground_weights, weight_table, with_restarts
 from telmops.helpers.arguments import Array
 from telmops.model.commands import Dof
 
@@ -38,7 +38,11 @@ def run_derivatives(
     setup: Setup, inertia: dict[Dof, tuple[float, ...]], ground: Array, changes: Array
 ) -> Array:
     """The derivative of the first output's history along each change: ``(changes, steps + 1)``."""
-    run = Transient(setup, ground)
+    return with_restarts(setup, ground, partial(_derivatives, inertia, changes)).T
+
+
+def _derivatives(inertia: dict[Dof, tuple[float, ...]], changes: Array, run: Transient) -> Array:
+    setup, ground = run.setup, run.ground
     # A load frozen by loadConst leaks into every sensitivity. A change of zero measures the leak.
     leaks = bool(setup.model.named("pattern"))
     padded = np.concatenate([changes, np.zeros_like(changes[:1])]) if leaks else changes
@@ -60,4 +64,4 @@ def run_derivatives(
     if leaks:
         derivatives = derivatives[:-1] - derivatives[-1]
     derivatives[:, 1:] += run.at_balance(changes) @ ground_weights(setup)[:, 0]
-    return derivatives
+    return derivatives.T

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from telmops.engines.base import Setup
 from telmops.helpers.arguments import Array
-from telmops.model.commands import Command, replay
+from telmops.model.commands import Command, replay, survives_wipe
 from telmops.model.degradation import degrading_springs, prescribed_constants
 from telmops.model.responses import Reading
 from telmops.model.settings import start_transient
@@ -22,6 +22,8 @@ from telmops.workers.loading import opensees
 FALLBACK_ALGORITHMS = (("NewtonLineSearch",), ("KrylovNewton",), ("ModifiedNewton", "-initial"))
 FALLBACK_ITERATIONS = 200
 MOST_HALVINGS = 6
+# An analysis that fails is begun again, with the steps this near to the failure cut into so many.
+MOST_RESTARTS, _NEAR_FAILURE, _SUBSTEPS = 3, 5, 4
 
 
 def material_address(element: Command, slot: int) -> tuple[str, ...]:
@@ -60,10 +62,10 @@ def ground_weights(setup: Setup) -> Array:
 
 
 class Transient:
-    """The model, rebuilt and shaken by one ground motion."""
+    """The model, rebuilt and shaken by one ground motion. The steps in ``divided`` are taken in parts."""
 
-    def __init__(self, setup: Setup, ground: Array) -> None:
-        self.ops, self.setup, self.ground = opensees(), setup, ground
+    def __init__(self, setup: Setup, ground: Array, divided: Collection[int] = ()) -> None:
+        self.ops, self.setup, self.ground, self._divided = opensees(), setup, ground, divided
         self.settings = setup.model.settings
         replay(self.ops, setup.model.commands)
         self.last_tag = setup.model.free_tag("timeSeries", "pattern")
@@ -94,7 +96,7 @@ class Transient:
             heartbeat()
             for address, values in self.schedule:
                 self.ops.setParameter("-val", float(values[step]), *address)
-            if not self._step(dt) and not self._retry(dt, MOST_HALVINGS):
+            if not self._advance(dt, _SUBSTEPS if step in self._divided else 1, MOST_HALVINGS):
                 break
             self._last_lengths[step] = self._length
             rows.append([read() for read in readers])
@@ -121,10 +123,11 @@ class Transient:
         self.ops.domainChange()
         return False
 
+    def _advance(self, dt: float, parts: int, halvings: int) -> bool:
+        return all(self._step(dt / parts) or self._retry(dt / parts, halvings) for _ in range(parts))
+
     def _retry(self, dt: float, halvings: int) -> bool:
-        if self._other_algorithms_converge(dt):
-            return True
-        return halvings > 0 and all(self._step(dt / 2) or self._retry(dt / 2, halvings - 1) for _ in range(2))
+        return self._other_algorithms_converge(dt) or (halvings > 0 and self._advance(dt, 2, halvings - 1))
 
     def _other_algorithms_converge(self, dt: float) -> bool:
         test = self.settings["test"]
@@ -150,13 +153,38 @@ class Transient:
                 yield (*address, name), values
 
 
+def with_restarts(setup: Setup, ground: Array, analyse: Callable[[Transient], Array]) -> Array:
+    """``analyse`` gives a row for each step, NaN from a failure on. This is the attempt that got furthest.
+
+    A force-based beam can get into a state from which no step converges, however short, and which OpenSees
+    cannot undo. That is no collapse: from the start, by a slightly different path, the analysis goes through.
+    """
+    divided: set[int] = set()
+    table = analyse(Transient(setup, ground))
+    for _ in range(MOST_RESTARTS if survives_wipe(setup.model.commands) else 0):
+        failure = _steps_made(table)
+        if failure == len(ground) or failure in divided:
+            break
+        divided |= set(range(failure - _NEAR_FAILURE, failure + _NEAR_FAILURE))
+        table = max(table, analyse(Transient(setup, ground, divided)), key=_steps_made)
+    return table
+
+
+def _steps_made(table: Array) -> int:
+    return int(np.isfinite(table).all(axis=1).sum())
+
+
 def run_histories(setup: Setup, grounds: Array) -> Array:
     (readings, weights), on_ground = weight_table(setup), ground_weights(setup)
+
+    def analyse(run: Transient) -> Array:
+        run.start()
+        history = run.record([reader(run.ops, setup, reading) for reading in readings]) @ weights
+        # The analysis starts from rest, whatever the motion's first sample is.
+        history[1:] += run.at_balance(run.ground) @ on_ground
+        return history
+
     histories = np.empty((*grounds.shape[:2], len(setup.outputs)))
     for sample, ground in enumerate(grounds):
-        run = Transient(setup, ground)
-        run.start()
-        histories[sample] = run.record([reader(run.ops, setup, reading) for reading in readings]) @ weights
-        # The analysis starts from rest, whatever the motion's first sample is.
-        histories[sample, 1:] += run.at_balance(ground) @ on_ground
+        histories[sample] = with_restarts(setup, ground, analyse)
     return histories
