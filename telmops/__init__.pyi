@@ -19,6 +19,7 @@ from .methods.sampling.guided.analysis import guided_sampling as guided_sampling
 from .methods.sampling.importance import importance_sampling as importance_sampling
 from .methods.sampling.monte_carlo import monte_carlo as monte_carlo
 from .methods.sampling.subset import subset_simulation as subset_simulation
+from .methods.telm.sensitivities import sensitivities as sensitivities
 from .methods.telm.time_step import time_step_check as time_step_check
 from .model.biaxial import BiaxialBoucWen as BiaxialBoucWen
 from .model.compound import Largest as Largest, Residual as Residual

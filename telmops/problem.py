@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import contextlib
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
-from telmops.engines import checks
+from telmops.engines import checks, parameter_derivatives
 from telmops.engines.base import Unsupported
 from telmops.engines.opensees import survey
 from telmops.engines.opensees.faults import overloaded_mass
@@ -23,6 +23,7 @@ from telmops.interface.checks import Check, Confirmation
 from telmops.interface.linearisation import GradientCost, Linearisation
 from telmops.interface.problem import BaseProblem
 from telmops.interface.skeleton import Skeleton
+from telmops.interface.uncertainty import CERTAIN
 from telmops.model import compound, degradation
 from telmops.model.model import Model, require_model
 from telmops.model.responses import Response
@@ -42,7 +43,7 @@ class Problem(BaseProblem):
     Parameters
     ----------
     model
-        The structure.
+        The structure. Its random parameters are further variables, after the motion's.
     excitation
         Components by OpenSees direction, such as ``{1: TimeDomain(WhiteNoise(intensity=1.0))}``; or a motion of
         several directions; or a list of these. They are in SI, and are converted to the model's unit of length.
@@ -91,7 +92,7 @@ class Problem(BaseProblem):
         super().__init__(
             excitation, duration, dt, require_model(model).layout.dimensions, model.units_per_metre
         )
-        self.model = model
+        self.model, self.uncertainty = model, model.uncertainty
         parts = compound.plain_parts(response)
         self.simulator = simulator = Simulator.of(model, parts, self.shaking.motion.directions, dt, engine)
         self._name_responses(parts)
@@ -160,6 +161,9 @@ class Problem(BaseProblem):
     def shake(self, grounds: Array) -> Array:
         return self.simulator.histories(grounds)
 
+    def shake_with(self, grounds: Array, draws: list[Any]) -> Array:
+        return self.simulator.drawn_histories(grounds, draws)
+
     @property
     def response_label(self) -> str:
         return self.quantity.label
@@ -179,13 +183,20 @@ class Problem(BaseProblem):
     def linearise(self, ground: Array) -> Linearisation:
         return self.simulator.gradient_engine.linearise(ground)
 
+    def parameter_derivative(
+        self, values: Mapping[str, float], name: str, ground: Array
+    ) -> tuple[Array, str]:
+        found = parameter_derivatives.by_ddm(self.simulator, values, name, ground)
+        return super().parameter_derivative(values, name, ground) if found is None else (found, "DDM")
+
     def confirm(
         self, points: Sequence[tuple[Array, int]], place: str, gradient: bool = False, quick: bool = False
     ) -> Confirmation:
         nudge = _NUDGE * np.random.default_rng(0).standard_normal(self.n_variables)
         offsets = np.outer([0, 1] if gradient else [0], nudge)
         motions = [self.grounds(u + offsets)[:, : last + 1 + self.free_steps] for u, last in points]
-        return self.simulator.confirm(motions, place, quick)
+        draws = [self.uncertainty.draw(self.structure_variables(u)) for u, _ in points if self.is_uncertain]
+        return self.simulator.confirm(motions, place, quick, draws)
 
     def without_engine(self, failure: Check) -> Self:
         return self._copy(simulator=self.simulator.without_engine(failure))
@@ -195,7 +206,7 @@ class Problem(BaseProblem):
         return self.simulator.probe.ground
 
     def moving_mass(self, direction: int) -> float:
-        return survey.moving_mass(self.model, direction)
+        return survey.moving_mass(self.model.median, direction)
 
     def bouc_wen_system(self) -> BoucWenSystem:
         from telmops.engines.matrices import bouc_wen_system  # loads Numba
@@ -208,8 +219,11 @@ class Problem(BaseProblem):
         except Unsupported as cause:
             raise InputError(str(cause)) from None
 
+    def frequencies(self) -> Array:
+        return survey.natural_frequencies(self.model.median)
+
     def with_skeleton(self) -> tuple[Skeleton | None, Self]:
-        found = skeleton(self.model, self.shaking.motion.directions, self.dt)
+        found = skeleton(self.model.median, self.shaking.motion.directions, self.dt)
         if found is not None:
             # The engine may fail its check on a faint mode. That costs the guide its modes, and no more.
             with contextlib.suppress(AnalysisError):
@@ -220,6 +234,17 @@ class Problem(BaseProblem):
         springs = degradation.degrading_springs(self.model)
         states = self.with_responses(degradation.strains_and_stresses(springs))
         return partial(degradation.dissipated_energies, springs, states.histories)
+
+    def with_values(self, values: Mapping[str, float]) -> Self:
+        simulator = self.simulator.with_values(values)
+        still = np.zeros((1, 3, len(self.shaking.units)))
+        simulator.weak_histories = simulator.histories(still)[0]  # only their static values are read
+        return self._copy(
+            simulator=simulator,
+            model=simulator.setup.model,
+            uncertainty=CERTAIN,
+            static_response=float(max(simulator.weak_histories[0, : len(self.static_responses)], key=abs)),
+        )
 
     def with_energies(self, energies: Array) -> Self:
         slots = [(spring.tag, spring.slot) for spring in degradation.degrading_springs(self.model)]
@@ -264,4 +289,4 @@ class Problem(BaseProblem):
 
 def natural_frequencies(model: Any) -> Array:
     """In rad/s, for a method that needs them to design the motion of its problem."""
-    return survey.natural_frequencies(require_model(model))
+    return survey.natural_frequencies(require_model(model).median)

@@ -25,6 +25,7 @@ _RUNAWAY = 30
 _SLIGHT = 0.01
 # The adjoint is compared at the last instant and at earlier ones, this many in all.
 _INSTANTS = 4
+_HALVINGS = 8
 
 
 class Probe(NamedTuple):
@@ -57,6 +58,16 @@ def response_error(engine: Engine, ground: Array, references: Array, may_fail: b
         if not is_still(engine.setup, ground, np.append(true, own), output)
     ]
     return max(errors, default=0.0)
+
+
+def drawn_error(engine: Engine, ground: Array, reference: Engine) -> float:
+    """For a draw of the structure, which may be so weak that the probe must be halved to spare it."""
+    weak = reference.histories(WEAK * ground[None])[0]
+    for scale in 0.5 ** np.arange(_HALVINGS):
+        true = reference.histories(scale * ground[None])[0]
+        if math.isfinite(_departure(true - true[0], scale * (weak - weak[0]) / WEAK)):
+            return response_error(engine, scale * ground, true)
+    return math.inf
 
 
 def weak_histories(opensees: Engine, ground: Array) -> Array:

@@ -5,10 +5,13 @@ Each check is made when it is first needed. Plain runs in OpenSees need none.
 
 from __future__ import annotations
 
+import copy
 import functools
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,14 +20,20 @@ from telmops.engines.base import Engine, Setup, Unsupported
 from telmops.engines.opensees.accelerations import require_masses
 from telmops.engines.opensees.engine import DdmEngine, OpenSeesEngine
 from telmops.engines.opensees.survey import require_moving_mass
+from telmops.engines.variation import Values, Variation
 from telmops.errors import AnalysisError, WorkerError, WorkerKilled
 from telmops.helpers import parallel
 from telmops.helpers.arguments import Array, one_of, positive
 from telmops.interface.checks import GRADIENT_LIMIT, RESPONSE_LIMIT, Check, Comparison, Confirmation
 from telmops.model.model import Model
+from telmops.model.parameters import in_words
 from telmops.model.responses import Response, terms_of
 
+if TYPE_CHECKING:
+    from telmops.engines.compiled.varied import VariedEngine
+
 COMPILED = "compiled"
+_PROOF_SCORE = 2.0  # of each parameter, one way or the other, in the draws that OpenSees repeats
 # What each value of engine= tries, fastest first.
 CANDIDATES = {
     "auto": (COMPILED, DdmEngine.name, OpenSeesEngine.name),
@@ -48,6 +57,8 @@ class Simulator:
         Two typical ground motions, from which the probe is made. By default they come from the first runs.
     checks, passed_over
         The checks that were made so far, and why faster engines cannot be used.
+    variation
+        If the model has parameters. ``setup`` is then that of the median structure.
     """
 
     def __init__(
@@ -56,9 +67,13 @@ class Simulator:
         requested: str,
         samples: Array | None = None,
         passed_over: dict[str, str] | None = None,
+        variation: Variation | None = None,
     ) -> None:
         require_masses(setup)
         self.setup, self.requested, self.samples = setup, requested, samples
+        self.variation = variation
+        self._varied: VariedEngine | None = None
+        self.parameter_ddm: dict[str, bool] = {}  # whether it proved right, for the parameters tried so far
         self.checks: list[Check] = []
         self.passed_over = dict(passed_over or {})
         # If OpenSees cannot run the model, it checks the compiled engine on a stand-in, and never takes over.
@@ -75,10 +90,11 @@ class Simulator:
         engine: str = "auto",
     ) -> Simulator:
         """``directions`` are those of the motions' columns, and ``dt`` their step in seconds."""
-        setup = Setup(model, tuple(directions), terms_of(responses, model), positive("dt", dt))
+        setup = Setup(model.median, tuple(directions), terms_of(responses, model), positive("dt", dt))
         for direction in directions:
-            require_moving_mass(model, direction)
-        return cls(setup, one_of("engine", engine, CANDIDATES))
+            require_moving_mass(setup.model, direction)
+        variation = Variation(model, tuple(responses)) if model.parameters else None
+        return cls(setup, one_of("engine", engine, CANDIDATES), variation=variation)
 
     def histories(self, grounds: Array) -> Array:
         """``(samples, steps + 1, directions)``, in the model's units, to ``(samples, steps + 1, responses)``."""
@@ -91,6 +107,41 @@ class Simulator:
             histories[failed] = self.opensees.histories(grounds[failed])
         return histories
 
+    def drawn_histories(self, grounds: Array, draws: list[Values]) -> Array:
+        """`histories`, with each motion on the structure of its own draw."""
+        histories = np.full((*grounds.shape[:2], len(self.setup.outputs)), np.nan)
+        if self.is_compiled and self._varied and (covered := self._varied.covers(draws)).any():
+            own = list(itertools.compress(draws, covered))
+            histories[covered] = self._varied.histories(grounds[covered], own)
+        for k in np.flatnonzero(~np.isfinite(histories[:, -1, 0])):
+            histories[k] = self.with_values(draws[k]).histories(grounds[[k]])[0]
+        return histories
+
+    def with_values(self, values: Values) -> Simulator:
+        """For one draw of the structure. It has this one's engines, and rests on their checks."""
+        assert self.variation is not None
+        engine, other = self.engine, copy.copy(self)
+        other.setup = setup = self.variation.setup(self.setup, values)
+        other.variation, other._varied, other.stand_in = None, None, biaxial.uncoupled(setup)
+        other.opensees = OpenSeesEngine(other.stand_in or setup)
+        for name in ("weak_histories", "gradient_engine", "ddm"):
+            vars(other).pop(name, None)
+        other.engine = self._compiled_for(values, setup) if self.is_compiled else type(engine)(setup)
+        other._twin = _compiled(other.stand_in) if other.stand_in else other.engine
+        if "gradient_engine" in vars(self):
+            other.gradient_engine = other.engine
+        return other
+
+    def _compiled_for(self, values: Values, setup: Setup) -> Engine:
+        if self._varied and self._varied.covers([values])[0]:
+            return self._varied.engine(values, setup)
+        try:
+            return _compiled(setup)
+        except Unsupported as reason:
+            raise AnalysisError(
+                f'The compiled engine cannot run the draw {in_words(values)}: {reason}; use engine="opensees".'
+            ) from None
+
     @property
     def is_compiled(self) -> bool:
         return self.engine.name == COMPILED
@@ -100,18 +151,18 @@ class Simulator:
         return (biaxial.NOTE,) if self.stand_in else ()
 
     def without_engine(self, failure: Check) -> Simulator:
-        return Simulator(
-            self.setup, self.requested, self.samples, self.passed_over | {failure.engine: str(failure)}
-        )
+        passed_over = self.passed_over | {failure.engine: str(failure)}
+        return Simulator(self.setup, self.requested, self.samples, passed_over, self.variation)
 
     def with_energies(self, energies: dict[tuple[int, int], Array]) -> Simulator:
         setup = replace(self.setup, energies=biaxial.shared_energies(self.setup.model, energies))
-        return Simulator(setup, self.requested, self.samples)
+        return Simulator(setup, self.requested, self.samples, variation=self.variation)
 
     def with_responses(self, responses: Sequence[Response]) -> Simulator:
         """They are checked on this one's probe, since the first of them may not show the yielding."""
         setup = replace(self.setup, outputs=terms_of(responses, self.setup.model))
-        other = Simulator(setup, self.requested, self.samples, self.passed_over)
+        variation = self.variation and self.variation._replace(responses=tuple(responses))
+        other = Simulator(setup, self.requested, self.samples, self.passed_over, variation)
         if self.is_compiled:
             other.probe = self.probe._replace(histories=other.opensees.histories(self.probe.ground[None])[0])
         return other
@@ -119,7 +170,8 @@ class Simulator:
     def part(self, output: int) -> Simulator:
         """For one of the outputs, with this one's probe."""
         setup = replace(self.setup, outputs=(self.setup.outputs[output],))
-        other = Simulator(setup, self.requested, self.samples, self.passed_over)
+        variation = self.variation and self.variation._replace(responses=(self.variation.responses[output],))
+        other = Simulator(setup, self.requested, self.samples, self.passed_over, variation)
         other.probe = self.probe._replace(histories=self.probe.histories[:, [output]])
         return other
 
@@ -191,7 +243,23 @@ class Simulator:
                 "algorithm('Linear') does not iterate to equilibrium, and the model is nonlinear"
             )
         self._require(Check(name, "response to a yielding probe", error, RESPONSE_LIMIT))
+        if self.variation and self.variation.model.uncertainty.count:
+            self._prove_draws(self.variation)
         return engine
+
+    def _prove_draws(self, variation: Variation) -> None:
+        from telmops.engines.compiled.varied import VariedEngine
+
+        uncertainty, setup_of = variation.model.uncertainty, functools.partial(variation.setup, self.setup)
+        varied, errors = VariedEngine(uncertainty, setup_of, self.probe.ground), []
+        signs = np.resize([1.0, -1.0], uncertainty.count)
+        for row in uncertainty.quantiles(_PROOF_SCORE * np.array([signs, -signs])):
+            setup = setup_of(values := uncertainty.named(row))
+            # OpenSees lacks a biaxial column, so there the interpolation is compared with the structure as read.
+            reference = _compiled(setup) if self.stand_in else OpenSeesEngine(setup)
+            errors.append(checks.drawn_error(varied.engine(values, setup), self.probe.ground, reference))
+        self._require(Check(COMPILED, "response at draws of the parameters", max(errors), RESPONSE_LIMIT))
+        self._varied = varied
 
     def _prove_gradient(self, in_use: Engine, name: str) -> Engine:
         engine = in_use if name == in_use.name else self._prove_response(name)
@@ -206,22 +274,33 @@ class Simulator:
 
     # Confirming a method's points.
 
-    def confirm(self, motions: Sequence[Array], place: str, quick: bool = False) -> Confirmation:
+    def confirm(
+        self, motions: Sequence[Array], place: str, quick: bool = False, draws: Sequence[Values] = ()
+    ) -> Confirmation:
         """Each item holds a motion, and then a nearby one if the gradient is to be compared as well.
 
         A design point tends to sit on a kink, where two right derivatives may differ: hence the nearby motion.
         The compiled gradient is compared with DDM where that is valid, or if ``quick`` with its own differences.
+        With ``draws``, each item has its own structure.
         """
         # Judged here once, and not again in every task.
         needs_ddm = self.is_compiled and not quick and any(len(each) > 1 for each in motions)
         ddm = self.ddm if needs_ddm else None
-        points = list(parallel.ordered_map(functools.partial(self._compare, ddm), motions))
+        items = itertools.zip_longest(motions, draws)
+        points = list(parallel.ordered_map(functools.partial(self._compare_drawn, ddm), items))
         made = []
         for column, (what, limit) in enumerate([("response", RESPONSE_LIMIT), ("gradient", GRADIENT_LIMIT)]):
             if errors := [point[column] for point in points if not math.isnan(point[column])]:
                 made.append(Check(self.engine.name, f"{what} {place}", max(errors), limit))
         alternative = "" if self.stand_in else ', or use engine="opensees"'
         return Confirmation(points, made, f"tighten the script's convergence test{alternative}")
+
+    def _compare_drawn(self, ddm: Engine | str | None, item: tuple[Array, Values | None]) -> Comparison:
+        motions, values = item
+        if values is None or self.engine.name == OpenSeesEngine.name:
+            return self._compare(ddm, motions)
+        drawn = self.with_values(values)
+        return drawn._compare(DdmEngine(drawn.opensees.setup) if isinstance(ddm, Engine) else ddm, motions)
 
     def _compare(self, ddm: Engine | str | None, motions: Array) -> Comparison:
         ground, nearby = motions[0], motions[-1]

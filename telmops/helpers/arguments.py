@@ -68,8 +68,13 @@ def finite_vector(name: str, values: Any) -> Array:
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """The mend for a word that is not among the choices: the nearest one, or all of them."""
     choices = list(choices)
-    nearest = difflib.get_close_matches(word.lower(), choices, n=1)
-    return f"did you mean {nearest[0]!r}?" if nearest else f"use one of {', '.join(map(repr, choices))}."
+    lowered = {each.lower(): each for each in choices}
+    nearest = difflib.get_close_matches(word.lower(), lowered, n=1)
+    return (
+        f"did you mean {lowered[nearest[0]]!r}?"
+        if nearest
+        else f"use one of {', '.join(map(repr, choices))}."
+    )
 
 
 def one_of(name: str, value: Any, choices: Iterable[str]) -> str:

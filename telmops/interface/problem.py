@@ -6,7 +6,7 @@ import copy
 import hashlib
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -20,12 +20,15 @@ from telmops.interface.checks import Check, Comparison, Confirmation
 from telmops.interface.linearisation import GradientCost, Linearisation
 from telmops.interface.shaking import Shaking
 from telmops.interface.skeleton import Skeleton
+from telmops.interface.uncertainty import CERTAIN, Uncertainty
 from telmops.motion.ground import Excitation, discretise
 
 # Any seed would do. A fixed one makes the checks, and so the choice of engine, the same in every run.
 _PROBE_SEED = 2007
 # Variables that are differentiated at once, which bounds the memory of their motions.
 _GRADIENT_BLOCK = 256
+# Of a parameter's size: its change in a central difference, on a smooth response and on a rough one.
+_NARROW, _WIDE = 1e-3, 1e-2
 
 
 class BaseProblem(ABC):
@@ -46,6 +49,8 @@ class BaseProblem(ABC):
     # Whether a material degrades or pinches, and in how many springs `with_energies` can prescribe that.
     degrades: bool = False
     degrading_springs: int = 0
+    # The structure's parameters. A kind that has any gives `with_values`, and `shake` is of its median structure.
+    uncertainty: Uncertainty = CERTAIN
 
     def __init__(
         self,
@@ -72,7 +77,37 @@ class BaseProblem(ABC):
 
     def histories(self, u: Array) -> Array:
         """What an event is judged on, for the motions of these variables: ``(samples, n_variables)``."""
-        return self.reported(self.shake(self.grounds(u)))
+        return self.reported(self.whole_histories(u))
+
+    def whole_histories(self, u: Array) -> Array:
+        """With all of any free vibration."""
+        grounds = self.grounds(u)
+        return (
+            self.shake_drawn(grounds, self.structure_variables(u))
+            if self.is_uncertain
+            else self.shake(grounds)
+        )
+
+    def shake_drawn(self, grounds: Array, z: Array) -> Array:
+        """`shake`, with each motion on the structure that its row of variables draws."""
+        return self.shake_with(grounds, self.uncertainty.draws(z))
+
+    def shake_with(self, grounds: Array, draws: list[Any]) -> Array:
+        """The same, from the values of the parameters."""
+        pairs = zip(grounds, draws, strict=True)
+        return np.concatenate([self.with_values(values).shake(ground[None]) for ground, values in pairs])
+
+    @property
+    def is_uncertain(self) -> bool:
+        return self.uncertainty.count > 0
+
+    def structure_variables(self, u: Array) -> Array:
+        """They follow the motion's."""
+        return u[..., self.shaking.motion.n_variables :]
+
+    def scaled_variables(self, u: Array, scale: Array | float) -> Array:
+        """Those of a motion so many times as strong, on the same structure."""
+        return u * np.where(np.arange(u.shape[-1]) < self.shaking.motion.n_variables, scale, 1.0)
 
     def grounds(self, u: Array) -> Array:
         """The motions of these variables, and then `free_steps` of still ground."""
@@ -112,6 +147,15 @@ class BaseProblem(ABC):
     def linearise(self, ground: Array) -> Linearisation:
         return Linearisation(self.shake, ground)
 
+    def parameter_derivative(
+        self, values: Mapping[str, float], name: str, ground: Array
+    ) -> tuple[Array, str]:
+        """Of the first response's history, static value and all; and how it was found."""
+        spacing = _NARROW if self.gradient_cost.exact or self.is_fast else _WIDE
+        sides, change = self.uncertainty.either_side(values, name, spacing)
+        below, above = self.shake_with(np.array([ground, ground]), sides)[..., 0]
+        return (above - below) / change, "differences"
+
     # Checks.
 
     def confirm(
@@ -148,6 +192,10 @@ class BaseProblem(ABC):
         """The equations of motion. Raises InputError, with the cause, unless Bouc-Wen's is the only nonlinearity."""
         raise InputError("it gives no equations of motion")
 
+    def frequencies(self) -> Array:
+        """The lowest natural ones, in rad/s. Empty if they are unknown."""
+        return np.empty(0)
+
     def with_skeleton(self) -> tuple[Skeleton | None, Self]:
         """What a guide is built on, and this problem with its modal coordinates after its own responses."""
         return None, self
@@ -157,6 +205,14 @@ class BaseProblem(ABC):
         raise NotImplementedError
 
     # Related problems.
+
+    def with_values(self, values: Mapping[str, float]) -> Self:
+        """With these values of all the parameters, which it then no longer has."""
+        raise NotImplementedError
+
+    def at_median(self) -> Self:
+        """Without parameters: the structure that has the median of each."""
+        return self._copy(uncertainty=CERTAIN, _last_run=None) if self.uncertainty.given else self
 
     def with_energies(self, energies: Array) -> Self:
         """With each degrading spring given its dissipated energy, ``(springs, steps + 1)``, whatever the motion."""
@@ -170,6 +226,9 @@ class BaseProblem(ABC):
         """A problem for each part of a Largest that the shaking moves, by its column."""
         sizes = np.ptp(self.shake(self.probe_motion[None])[0], axis=0)
         return {k: _Part(self, k) for k, size in enumerate(sizes) if size != 0}
+
+    def with_free_steps(self, free_steps: int) -> Self:
+        return self._copy(free_steps=free_steps)
 
     def with_time_step(self, dt: float) -> BaseProblem:
         raise InputError("This problem cannot change its time step: make another, and compare the two.")
@@ -203,7 +262,12 @@ class BaseProblem(ABC):
 
     def describe(self) -> dict[str, Any]:
         """A result's provenance, in JSON's types."""
-        return {
+        parameters: dict[str, Any] = (
+            {"parameters": self.uncertainty.describe()} if self.uncertainty.given else {}
+        )
+        if self.uncertainty.count > 1:
+            parameters["correlation"] = self.uncertainty.correlation.tolist()
+        return parameters | {
             "model": type(self).__name__,
             "length_unit": "m",
             "excitation": repr(self.excitation),
@@ -222,8 +286,8 @@ class BaseProblem(ABC):
 
     @property
     def n_variables(self) -> int:
-        """How many standard normal variables make the motion."""
-        return self.shaking.motion.n_variables
+        """How many standard normal variables there are: the motion's, and then one for each random parameter."""
+        return self.shaking.motion.n_variables + self.uncertainty.count
 
     def ground_motion(self, u: ArrayLike) -> Array:
         """The ground's acceleration for one sample of the variables.
@@ -284,7 +348,7 @@ class BaseProblem(ABC):
         # Once gradients are in use, the next is mostly wanted where the response has just been.
         if self._last_run and math.isfinite((history := self._linearised(variables).history)[-1]):
             return history.copy()
-        histories = self.shake(self.grounds(variables)[None])[0]
+        histories = self.whole_histories(variables[None])[0]
         if not self.largest:
             return self._finished(histories[:, 0])
         return self._finished(histories[np.arange(len(histories)), np.abs(histories).argmax(axis=1)])
@@ -343,6 +407,8 @@ class BaseProblem(ABC):
         (100,)
         """
         require_plain(self, "gradient")
+        if self.is_uncertain:
+            return self._gradient_with_structure(self._variables(u))
         run, count = self._linearised(self._variables(u)), self.n_variables
         if self.gradient_cost.cheap:
             weights = np.zeros_like(self._finished(run.history))
@@ -354,6 +420,13 @@ class BaseProblem(ABC):
             blocks.append(self._finished(run.directional_derivatives(changes, spacing).T)[-1])
         return np.concatenate(blocks)
 
+    def _gradient_with_structure(self, u: Array) -> Array:
+        z, uncertainty, ground = self.structure_variables(u), self.uncertainty, self.shaking.apply(u)
+        values = uncertainty.draw(z)
+        by_values = [self.parameter_derivative(values, name, ground)[0][-1] for name in uncertainty.names]
+        by_z = by_values * uncertainty.values_by_features(z) @ uncertainty.features_by_variables(z)
+        return np.append(self.with_values(values).gradient(u[: -len(z)]), by_z)
+
     def _linearised(self, u: Array) -> Linearisation:
         key, last = u.tobytes(), self._last_run
         if last is None or last[0] != key:
@@ -361,7 +434,8 @@ class BaseProblem(ABC):
         return last[1]
 
     def _sample_motions(self) -> Array:
-        return self.shaking.apply(np.random.default_rng(_PROBE_SEED).standard_normal((2, self.n_variables)))
+        rng = np.random.default_rng(_PROBE_SEED)
+        return self.shaking.apply(rng.standard_normal((2, self.shaking.motion.n_variables)))
 
     def _copy(self, **changes: Any) -> Self:
         other = copy.copy(self)
@@ -395,7 +469,10 @@ class _Part(BaseProblem):
         super().__init__(whole.excitation, whole.duration, whole.dt)
         self._whole, self._column, self.shaking = whole, column, whole.shaking
         self.labels, self.response_units = (whole.labels[column],), whole.response_units[:1]
-        self.static_response = float(whole.static_responses[column])
+        self.static_response, self.uncertainty = float(whole.static_responses[column]), whole.uncertainty
+
+    def with_values(self, values: Mapping[str, float]) -> Self:
+        return type(self)(self._whole.with_values(values), self._column)
 
     def shake(self, grounds: Array) -> Array:
         return self._whole.shake(grounds)[..., [self._column]]
@@ -410,6 +487,15 @@ def require_plain(problem: Any, method: str, instead: str = "guided_sampling or 
     if require_no_residual(problem, method, instead).largest:
         raise InputError(f"{method} cannot take a Largest: give it one of the parts, or use {instead}.")
     return problem
+
+
+def require_certain(uncertainty: Uncertainty, method: str) -> None:
+    """For a method that would otherwise answer for the median structure alone."""
+    if uncertainty.count:
+        raise InputError(
+            f"{method} cannot take random parameters ({', '.join(uncertainty.names)}): give them fixed numbers, "
+            "or use telm or guided_sampling."
+        )
 
 
 def require_no_residual(

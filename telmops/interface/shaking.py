@@ -33,8 +33,8 @@ class Shaking:
         return set(self.units.tolist()) == {1.0}
 
     def apply(self, u: Array) -> Array:
-        """``(..., n_variables) -> (..., steps + 1, directions)``."""
-        ground = self.motion.apply(u)
+        """``(..., variables) -> (..., steps + 1, directions)``. Any after the motion's own are the structure's."""
+        ground = self.motion.apply(u[..., : self.motion.n_variables])
         return ground if self._in_si else ground * self.units
 
     def transpose(self, g: Array) -> Array:

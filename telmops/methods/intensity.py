@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from telmops.errors import InputError
@@ -21,6 +22,26 @@ def checked_intensities(intensities: ArrayLike) -> Array:
     if given.min() <= 0:
         raise InputError(f"intensities holds {given.min():g}: give positive numbers.")
     return given
+
+
+def with_dispersion_parts(fits: pd.DataFrame, by_motion: ArrayLike) -> pd.DataFrame:
+    """``by_motion`` is the dispersion of the median structure. The parts add as squares."""
+    by_motion = np.minimum(by_motion, fits["dispersion"])
+    return fits.assign(
+        dispersion_motion=by_motion, dispersion_structure=np.sqrt(fits["dispersion"] ** 2 - by_motion**2)
+    )
+
+
+def fit_remarks(fits: pd.DataFrame) -> list[str]:
+    said = []
+    for fit in fits.dropna(subset="median").to_dict("records"):
+        remark = "Lognormal fit at {threshold:g}: median {median:.4g}, dispersion {dispersion:.3f}"
+        if np.isfinite(fit.get("dispersion_motion", np.nan)):
+            remark += (
+                " ({dispersion_motion:.3f} from the motion, {dispersion_structure:.3f} from the structure)"
+            )
+        said.append(remark.format_map(fit) + ".")
+    return said
 
 
 @dataclass(frozen=True)

@@ -2,23 +2,29 @@
 
 from __future__ import annotations
 
+import functools
 import hashlib
 import os
 import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from telmops.errors import InputError, TelmopsWarning
 from telmops.helpers.arguments import one_of
+from telmops.interface.uncertainty import CERTAIN, Uncertainty
 from telmops.model.biaxial import BiaxialBoucWen
 from telmops.model.capture import run
 from telmops.model.capture.clues import Clues
+from telmops.model.capture.constants import Constant
 from telmops.model.capture.proof import Proof
 from telmops.model.capture.python import pickled_function
 from telmops.model.capture.recorder import Options
 from telmops.model.commands import MODAL_DAMPING, CarriedFile, Command, Layout
+from telmops.model.parameters import Parameters, keyword_constants, require_usable
 from telmops.model.settings import METRES, with_defaults, without_idle_settings
 from telmops.model.ties import handlers_agree
 
@@ -57,6 +63,10 @@ class Model:
     proof: Proof
     # Elements whose two Bouc-Wen springs act as one biaxial column. OpenSees can run them only uncoupled.
     biaxial_elements: frozenset[int] = frozenset()
+    attached: tuple[BiaxialBoucWen, ...] = ()
+    constants: dict[str, Constant] = field(default_factory=dict)  # the script's, which may be parameters
+    # With any, the commands are those of the median structure.
+    parameters: Parameters | None = None
 
     @classmethod
     def from_script(
@@ -67,6 +77,8 @@ class Model:
         *,
         answers: Sequence[Any] = (),
         before_pushover: bool = False,
+        parameters: Mapping[str, Any] | None = None,
+        correlation: Mapping[tuple[str, str], float] | ArrayLike | None = None,
     ) -> Model:
         """Run a script up to its earthquake, and keep the model that it has built by then.
 
@@ -86,6 +98,13 @@ class Model:
             What you would type at the script's prompts, in turn. Further prompts get an empty line.
         before_pushover
             Stop where the script starts to push the model over.
+        parameters
+            By the name of a top-level constant, or of a Tcl variable: a frozen SciPy distribution, or a number to
+            use in place of the script's. The script runs again for each draw, so whatever it derives from them
+            follows. In a problem's ``u``, the random ones come after the motion's variables, in this order.
+        correlation
+            Of the random parameters' normal scores, which makes a Gaussian copula: pairs such as
+            ``{("FY", "E"): 0.5}``, or a whole matrix. By default they are independent.
 
         Returns
         -------
@@ -95,7 +114,8 @@ class Model:
         Raises
         ------
         InputError
-            If the script fails, builds no model, or builds one that its replay does not reproduce.
+            If the script fails, builds no model, or builds one that its replay does not reproduce. Or if it does
+            not assign a parameter exactly once, or the parameter changes nothing.
 
         Examples
         --------
@@ -103,6 +123,10 @@ class Model:
         >>> import telmops as tm
         >>> tm.Model.from_script(files("telmops.models") / "oscillator.py")
         <Model oscillator.py: 2 nodes, 1 elements, in m>
+        >>> from scipy.stats import lognorm
+        >>> mass = {"MASS": lognorm(0.1, scale=3e5)}
+        >>> tm.Model.from_script(files("telmops.models") / "oscillator.py", parameters=mass)
+        <Model oscillator.py: 2 nodes, 1 elements, in m; random MASS>
         """
         script = Path(path).expanduser().resolve()
         if not script.is_file():
@@ -112,19 +136,27 @@ class Model:
         options = Options(
             length_unit, _words("arguments", arguments), _words("answers", answers), before_pushover
         )
-        return cls._captured(script.name, run.run_script, script, options)
+        return cls._captured(
+            run.Source(script.name, script.parent), options, Uncertainty.of(parameters, correlation)
+        )
 
     @classmethod
     def from_function(
-        cls, build: Callable[[], Any], length_unit: str = "m", *, before_pushover: bool = False
+        cls,
+        build: Callable[..., Any],
+        length_unit: str = "m",
+        *,
+        before_pushover: bool = False,
+        parameters: Mapping[str, Any] | None = None,
+        correlation: Mapping[tuple[str, str], float] | ArrayLike | None = None,
     ) -> Model:
         """Run a function that issues OpenSeesPy commands, as `from_script` runs a script.
 
         Parameters
         ----------
         build
-            It takes no arguments, and runs in a process of its own.
-        length_unit, before_pushover
+            It runs in a process of its own, and gets the ``parameters`` as keyword arguments.
+        length_unit, before_pushover, parameters, correlation
             As for `from_script`.
 
         Returns
@@ -141,6 +173,8 @@ class Model:
         if not callable(build):
             raise InputError(f"build is {build!r}: give the function itself, without calling it.")
         name = f"{getattr(build, '__name__', 'build')}()"
+        uncertainty = Uncertainty.of(parameters, correlation)
+        constants = keyword_constants(name, build, uncertainty)
         try:
             pickled = pickled_function(build)
         except Exception as error:
@@ -148,17 +182,28 @@ class Model:
                 f"{name} cannot be sent to a worker process ({error}): create that object inside the function."
             ) from None
         options = Options(length_unit, before_pushover=before_pushover)
-        return cls._captured(name, run.run_function, (name, pickled), options)
+        return cls._captured(run.Source(name, Path.cwd(), pickled), options, uncertainty, constants)
 
     @classmethod
-    def _captured(cls, source: str, how: Callable[..., Any], what: Any, options: Options) -> Model:
+    def _captured(
+        cls,
+        source: run.Source,
+        options: Options,
+        uncertainty: Uncertainty,
+        constants: dict[str, Constant] | None = None,
+    ) -> Model:
         one_of("length_unit", options.length_unit, [*METRES, "auto"])
-        captured, proof = run.capture(source, how, what, options)
-        notes = captured.notes
+        captured, options = run.record(source, replace(options, values=uncertainty.medians))
+        constants = captured.constants if constants is None else constants
+        require_usable(source.name, uncertainty, constants)
+        proof, notes, parameters = run.proof_of(source, captured), captured.notes, None
+        if uncertainty.given:
+            parameters = Parameters.proven(uncertainty, source, options, captured)
+            notes += parameters.notes
         if not proof.steps:
             notes += (
-                f"OpenSees fails at the first step of a trial motion on {source}, so the capture is proven at rest "
-                "only: check that the model is stable, and that its convergence test suits its units.",
+                f"OpenSees fails at the first step of a trial motion on {source.name}, so the capture is proven "
+                "at rest only: check that the model is stable, and that its convergence test suits its units.",
             )
         for note in notes:
             warnings.warn(note, TelmopsWarning, stacklevel=3)
@@ -168,10 +213,12 @@ class Model:
             overruled_settings=captured.overruled_settings,
             layout=captured.evidence.layout,
             notes=notes,
-            source=source,
+            source=source.name,
             length_unit=captured.length_unit,
             clues=captured.clues,
             proof=proof,
+            constants=constants,
+            parameters=parameters,
         )
 
     def attach(self, *columns: BiaxialBoucWen) -> Model:
@@ -208,8 +255,28 @@ class Model:
                 commands=model.commands + commands,
                 layout=replace(model.layout, element_nodes=elements),
                 biaxial_elements=model.biaxial_elements | {element},
+                attached=(*model.attached, column),
             )
         return model
+
+    @property
+    def uncertainty(self) -> Uncertainty:
+        return self.parameters.uncertainty if self.parameters else CERTAIN
+
+    @functools.cached_property
+    def median(self) -> Model:
+        """Without the parameters and constants, which a worker has no use for."""
+        return replace(self, parameters=None, constants={})
+
+    def with_values(self, values: Mapping[str, float]) -> Model:
+        """The script's model for these values of all the parameters. Raises InputError if it makes none."""
+        assert self.parameters is not None
+        commands, own, overruled, layout, _ = self.parameters.build(values)
+        bare = replace(self.median, biaxial_elements=frozenset(), attached=())
+        drawn = replace(
+            bare, commands=commands, own_settings=own, overruled_settings=overruled, layout=layout
+        )
+        return drawn.attach(*self.attached)
 
     def named(self, *names: str) -> list[Command]:
         return [each for each in self.commands if each.name in names]
@@ -245,6 +312,8 @@ class Model:
         ]
         fingerprint = {"model": _digest((*content, *filter(self._changes_response, self.overruled_settings)))}
         files = [arg.content for each in commands for arg in each.args if isinstance(arg, CarriedFile)]
+        if self.parameters and self.uncertainty.count:
+            fingerprint["set of parameters"] = _digest((self.uncertainty.signature, self.parameters.example))
         return fingerprint | ({"model file": _digest(files)} if files else {})
 
     def _changes_response(self, used: Command) -> bool:
@@ -254,7 +323,8 @@ class Model:
 
     def __repr__(self) -> str:
         nodes, elements = len(self.layout.coordinates), len(self.layout.element_nodes)
-        return f"<Model {self.source}: {nodes} nodes, {elements} elements, in {self.length_unit}>"
+        random = f"; random {', '.join(self.uncertainty.names)}" if self.uncertainty.count else ""
+        return f"<Model {self.source}: {nodes} nodes, {elements} elements, in {self.length_unit}{random}>"
 
 
 def require_model(model: Any) -> Model:

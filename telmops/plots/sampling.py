@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+from telmops.plots.fragility import MOTION_ALONE, MOTION_LABEL, without_structure
 from telmops.plots.style import literal, panels
 from telmops.plots.telm import error_bars, label_event, shown_low, some_thresholds
 
@@ -102,6 +103,9 @@ def fragility(table: pd.DataFrame, fits: pd.DataFrame, provenance: dict[str, Any
         fit = fits[fits["threshold"] == rows["threshold"].iloc[0]].iloc[0]
         fitted = ndtr(np.log(grid / fit["median"]) / fit["dispersion"])
         linear.plot(grid, fitted, color=style["color"], linewidth=1)
+        without_structure(linear, rows, fits, style["color"])
+    if "dispersion_motion" in fits:
+        linear.plot([], [], color="grey", label=MOTION_LABEL, **MOTION_ALONE)
     for axes in (linear, logarithmic):
         label_event(axes, "first_passage", provenance["settings"])
         axes.set_xlabel(provenance["intensity_label"])

@@ -6,13 +6,14 @@ the end, and needs a default in its class, which older files then take.
 
 _RESULT = "table provenance notes"
 _SIMULATION = f"{_RESULT} runs failed_runs failed_samples failure_times governing"
-_TELM = f"{_RESULT} design_points design_motions design_responses searches systems barriers check"
+_TELM = f"{_RESULT} design_points design_motions design_responses searches systems barriers check structures profiles"
 
 # By stored name: the class's path in the package, and its fields.
 RECORDS = {
     "TelmResult": ("methods.telm.result.TelmResult", _TELM),
     "LargestTelmResult": ("methods.telm.largest.LargestTelmResult", f"{_TELM} governing parts"),
     "Tels": ("methods.telm.tels.Tels", "threshold static dt directions units impulse inputs input_impulse"),
+    "SensitivityResult": ("methods.telm.sensitivities.SensitivityResult", _RESULT),
     "TimeStepResult": ("methods.telm.time_step.TimeStepResult", _RESULT),
     "FragilityResult": ("methods.fragility.analysis.FragilityResult", f"{_RESULT} lognormal check"),
     "ElmResult": ("methods.elm.analysis.ElmResult", f"{_RESULT} history"),
@@ -68,10 +69,14 @@ RECORDS = {
         "counts ranks cases edges guide_scores ceiling true_scores governing failed",
     ),
     "GuideRanks": ("methods.sampling.guided.ranks.Ranks", "betas scores variances"),
-    "GuideLessons": ("methods.guide.lessons.Lessons", "grounds modal responses"),
+    "GuideLessons": ("methods.guide.lessons.Lessons", "grounds modal responses features at_rest"),
     "GuideConstants": (
         "methods.guide.springs.Constants",
-        "stiffness yield_strain hardening damping gain shares yields damage",
+        "stiffness yield_strain hardening damping gain shares yields damage effects",
+    ),
+    "GuideEffects": (
+        "methods.guide.effects.Effects",
+        "stiffness yield_strain hardening damping gains at_rest drag",
     ),
     "GuideEquations": (
         "methods.guide.stepping.Equations",
@@ -88,6 +93,6 @@ RECORDS = {
     ),
     "Samples": ("methods.sampling.chains.Samples", "u scores marks=weights roots=ancestors parts"),
     "WeightSums": ("methods.sampling.weighted.WeightSums", "sums samples kept governing"),
-    "Guide": ("methods.sampling.design_points.DesignPoints", "u sides=barriers share"),
+    "Guide": ("methods.sampling.design_points.DesignPoints", "u sides=barriers share z"),
     "Side": ("methods.sampling.design_points.Barrier", "beta step impulse"),
 }

@@ -10,12 +10,14 @@ import contextlib
 import json
 import os
 import pickle
+import shutil
 import signal
 import subprocess
 import sys
 import tempfile
 import threading
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar
 
 from telmops.errors import InputError, WorkerCrashed, WorkerError, WorkerKilled
@@ -24,6 +26,7 @@ from telmops.workers.child import MARK
 T = TypeVar("T")
 
 DEFAULT_PATIENCE = 120.0
+_MOST_OTHERS = 4  # idle workers that are kept for other scripts
 _START = (
     "import sys, json; sys.path[:] = json.loads(sys.argv[1]); import telmops.workers.child as c; c.serve()"
 )
@@ -46,8 +49,11 @@ def patience() -> float:
 
 
 class Worker:
-    def __init__(self) -> None:
-        self.retiring = False
+    """With an ``owner``, it runs that user's code and no other, and has a ``folder`` for as long as it lives."""
+
+    def __init__(self, owner: str = "") -> None:
+        self.retiring, self.owner = False, owner
+        self.folder = Path(tempfile.mkdtemp(prefix="telmops-")) if owner else None
         self._log = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-u", "-c", _START, json.dumps([str(entry) for entry in sys.path])],
@@ -96,6 +102,8 @@ class Worker:
         self.kill()
         self._process.communicate()
         self._log.close()
+        if self.folder:
+            shutil.rmtree(self.folder, ignore_errors=True)
 
     def _text(self) -> str:
         self._log.seek(max(0, self._log.seek(0, os.SEEK_END) - 100_000))
@@ -134,11 +142,15 @@ class _Pool:
         self.idle: list[Worker] = []
         self.busy: set[Worker] = set()
 
-    def borrow(self, fresh: bool) -> Worker:
+    def borrow(self, owner: str = "") -> Worker:
         with self.lock:
-            while self.idle and not self.idle[-1].alive:
-                self.idle.pop().close()
-            worker = self.idle.pop() if self.idle and not fresh else Worker()
+            others = [each for each in self.idle if each.owner not in ("", owner)] if owner else []
+            for each in {*others[:-_MOST_OTHERS], *(each for each in self.idle if not each.alive)}:
+                self.idle.remove(each)
+                each.close()
+            if own := [each for each in self.idle if each.owner == owner]:
+                self.idle.remove(own[-1])
+            worker = own[-1] if own else Worker(owner)
             self.busy.add(worker)
         return worker
 
@@ -154,13 +166,25 @@ class _Pool:
 _pool = _Pool()
 
 
-def in_worker(function: Callable[..., T], *arguments: Any, fresh: bool = False) -> T:
-    """Call a module-level function in a worker. ``fresh`` uses a new process, once, for a user's code."""
-    worker = _pool.borrow(fresh)
+def in_worker(function: Callable[..., T], *arguments: Any) -> T:
+    """Call a module-level function in a worker."""
+    return _call(_pool.borrow(), function, arguments, again=True)
+
+
+def in_own_worker(owner: str | None, function: Callable[..., T], *arguments: Any) -> T:
+    """For a user's code: in a process that only this owner gets, or with none, in one that is used once.
+
+    The function's first argument is a temporary folder, which lasts as long as the process.
+    """
+    worker = _pool.borrow(owner or "nobody")
+    return _call(worker, function, (worker.folder, *arguments), again=owner is not None)
+
+
+def _call(worker: Worker, function: Callable[..., T], arguments: tuple[Any, ...], again: bool) -> T:
     keep = False
     try:
         value = worker.call(function, *arguments)
-        keep = not (fresh or worker.retiring)
+        keep = again and not worker.retiring
         return value
     finally:
         _pool.give_back(worker, keep)

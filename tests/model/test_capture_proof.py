@@ -13,7 +13,7 @@ from telmops.model.settings import with_defaults
 
 @pytest.fixture(scope="module")
 def recorded():
-    return run.record(run.run_script, SCRIPTS / "field" / "written_series.py", Options("m"))
+    return run.record(run.Source("written_series.py", SCRIPTS / "field"), Options("m"))[0]
 
 
 def proof_without(recorded, name):
@@ -36,7 +36,7 @@ def test_a_dropped_command_is_caught_and_named(recorded, name, line):
 
 
 def test_another_handler_than_the_one_in_use_is_caught():
-    recorded = run.record(run.run_script, SCRIPTS / "field" / "late_handler.py", Options("m"))
+    recorded, _ = run.record(run.Source("late_handler.py", SCRIPTS / "field"), Options("m"))
     with pytest.raises(tm.InputError, match="not the script's own"):
         prove("frame.py", recorded.evidence, recorded.commands, with_defaults(recorded.own_settings, "m"))
 

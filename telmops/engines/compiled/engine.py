@@ -22,23 +22,28 @@ LANES = 32
 _NO_TAPE = np.empty((0, 0))
 
 
+def newmark_rule(setup: Setup) -> Newmark:
+    return Newmark.rule(*newmark_constants(setup.model), setup.dt)
+
+
 class CompiledEngine(Engine):
     name, gradient_cost = "compiled", GradientCost(cheap=True, exact=True)
 
-    def __init__(self, setup: Setup) -> None:
-        require_support(setup.model)
+    def __init__(self, setup: Setup, packed: Packed | None = None) -> None:
         super().__init__(setup)
-        rule = Newmark.rule(*newmark_constants(setup.model), setup.dt)
-        self._packed = Packed(Structure(setup, rule), rule)
+        if packed is None:
+            require_support(setup.model)
+            packed = Packed(Structure(setup, rule := newmark_rule(setup)), rule)
+        self.packed = packed
         self._linked: dict[tuple[int, bool], System] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         """Compiled code stays behind."""
-        return {"setup": self.setup, "_packed": self._packed, "_linked": {}}
+        return {"setup": self.setup, "packed": self.packed, "_linked": {}}
 
     @functools.cached_property
     def _oscillator(self) -> Oscillator | None:
-        return Oscillator(self._packed, len(self.setup.outputs)) if Oscillator.fits(self._packed) else None
+        return Oscillator(self.packed, len(self.setup.outputs)) if Oscillator.fits(self.packed) else None
 
     def histories(self, grounds: Array) -> Array:
         grounds = np.ascontiguousarray(grounds)
@@ -61,14 +66,14 @@ class CompiledEngine(Engine):
 
     def record(self, ground: Array) -> tuple[Array, Array]:
         """The first output's history, and the tape of states that `adjoint` needs."""
-        grounds, system = np.ascontiguousarray(ground)[None], self._packed.forward
+        grounds, system = np.ascontiguousarray(ground)[None], self.packed.forward
         histories = np.empty((1, len(ground), len(self.setup.outputs)))
         if self._oscillator:
             tape = self._oscillator.new_tape(len(ground))
             if self._oscillator.sweep(grounds, histories, tape):
                 return histories[0, :, 0], tape
         tape = np.empty((len(ground), system.force_row - system.strain_row))
-        self._sweep(grounds, histories, tape)
+        self.sweep(grounds, histories, tape)
         return histories[0, :, 0], tape
 
     def adjoint(self, tape: Array, weights: Array) -> Array:
@@ -77,22 +82,23 @@ class CompiledEngine(Engine):
             return self._oscillator.adjoint(tape, weights)
         system = self._system(1, backward=True)
         gradient = np.zeros((len(tape), len(self.setup.directions)))
-        work = adjoint.Work.of(system, self._packed.tangents)
+        work = adjoint.Work.of(system, self.packed.tangents)
         adjoint.compiled()(system, work, tape, weights, gradient)
         return gradient
 
     def _system(self, lanes: int, backward: bool = False) -> System:
         if (lanes, backward) not in self._linked:
-            self._linked[lanes, backward] = self._packed.linked(lanes, backward=backward)
+            self._linked[lanes, backward] = self.packed.linked(lanes, backward=backward)
         return self._linked[lanes, backward]
 
     def _run(self, grounds: Array, histories: Array) -> None:
         if not (self._oscillator and self._oscillator.sweep(grounds, histories, _NO_TAPE)):
-            self._sweep(grounds, histories, _NO_TAPE)
+            self.sweep(grounds, histories)
 
-    def _sweep(self, grounds: Array, histories: Array, tape: Array) -> None:
+    def sweep(self, grounds: Array, histories: Array, tape: Array = _NO_TAPE) -> None:
+        """The general one, which reads the system's arrays anew each time."""
         lanes, system = len(grounds), self._system(len(grounds))
-        work = forward.Work.of(system, self._packed.tangents, lanes)
+        work = forward.Work.of(system, self.packed.tangents, lanes)
         histories.fill(0.0)
         forward.compiled(lanes)(system, work, grounds, histories, tape)
         for lane in work.failed.nonzero()[0]:

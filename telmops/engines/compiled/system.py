@@ -48,28 +48,31 @@ class System(NamedTuple):
 
 
 class Packed:
-    """The systems for both sweeps, but for the laws' addresses, which differ from process to process."""
+    """The systems for both sweeps, but for the laws' addresses, which differ from process to process.
 
-    def __init__(self, structure: Structure, rule: Newmark) -> None:
+    Structures that are given one ``pattern`` get the same order of equations, and the same band.
+    """
+
+    def __init__(self, structure: Structure, rule: Newmark, pattern: Any = None) -> None:
         alike = defaultdict(list)
         for part in structure.parts:
             alike[law_kernels.signature(part.law, part.constants[0])].append(part)
         self.examples = [parts[0] for parts in alike.values()]
+        self.signatures = [(law.name, types, len(parts)) for (law, types), parts in alike.items()]
         parts = [part for group in alike.values() for part in group]
         groups, ends = _group_table(list(alike.values()))
         self.tangents = int(ends[FIRST_TANGENT])
 
-        step_matrix = (
-            structure.stiffness + rule.v_from_step * structure.damping + rule.a_from_step * structure.mass
-        )
-        pattern = abs(step_matrix) + _coupling(parts, structure.size)
+        step_matrix = _step_matrix(structure, rule)
+        pattern = pattern_of(structure, rule) if pattern is None else pattern
         order = reverse_cuthill_mckee(sparse.csr_matrix(pattern + pattern.T), symmetric_mode=True)
         self.place = np.argsort(order)  # of each equation in the band
         rows, columns = pattern.nonzero()
         shape = Profile.of(self.place[rows], self.place[columns], structure.size)
+        self._half = shape.half
 
         rows_of = _StateRows(structure, parts, sparse.eye_array(structure.size, format="csr")[order])
-        band, stiffening = self._band(step_matrix, parts, shape.half, transposed=False)
+        band, stiffening = self._band(step_matrix, parts, transposed=False)
         norm = np.abs(structure.stiffness.diagonal()) + 1e-6 * np.abs(step_matrix.diagonal())
         strains, load, resistance, outputs = map(Sparse.of, rows_of.relations(rule, step_matrix))
         strain_row, state_row, force_row = rows_of.starts[5:8]
@@ -93,7 +96,7 @@ class Packed:
             constants=_constant_table(parts),
             groups=groups,
         )
-        band, stiffening = self._band(step_matrix, parts, shape.half, transposed=True)
+        band, stiffening = self._band(step_matrix, parts, transposed=True)
         self.backward = self.forward._replace(band=band, stiffening=stiffening)
 
     def linked(self, lanes: int, *, backward: bool = False) -> System:
@@ -105,12 +108,15 @@ class Packed:
             )
         return system._replace(groups=groups)
 
-    def _band(self, step_matrix: Any, parts: list[Part], half: int, transposed: bool) -> tuple[Array, Sparse]:
-        def slot(rows: Any, columns: Any) -> Any:
-            rows, columns = (columns, rows) if transposed else (rows, columns)
-            return 2 * half * self.place[rows] + half + self.place[columns]
+    def slot(self, rows: Any, columns: Any) -> Any:
+        """Where entries of the step's matrix lie in its band."""
+        return 2 * self._half * self.place[rows] + self._half + self.place[columns]
 
-        band, entries = np.zeros(len(self.place) * (2 * half + 1)), step_matrix.tocoo()
+    def _band(self, step_matrix: Any, parts: list[Part], transposed: bool) -> tuple[Array, Sparse]:
+        def slot(rows: Any, columns: Any) -> Any:
+            return self.slot(columns, rows) if transposed else self.slot(rows, columns)
+
+        band, entries = np.zeros(len(self.place) * (2 * self._half + 1)), step_matrix.tocoo()
         np.add.at(band, slot(entries.row, entries.col), entries.data)
         stiffening, tangent = sparse.dok_array((len(band), max(1, self.tangents))), 0
         for part in parts:
@@ -120,6 +126,15 @@ class Packed:
                         stiffening[slot(row, column), tangent] = force[row] * strain[column]
                     tangent += 1
         return band, Sparse.of(stiffening)
+
+
+def _step_matrix(structure: Structure, rule: Newmark) -> Any:
+    return structure.stiffness + rule.v_from_step * structure.damping + rule.a_from_step * structure.mass
+
+
+def pattern_of(structure: Structure, rule: Newmark) -> Any:
+    """Positive wherever the step's matrix, with the laws' stiffness, may be nonzero."""
+    return abs(_step_matrix(structure, rule)) + _coupling(structure.parts, structure.size)
 
 
 def _group_table(groups: list[list[Part]]) -> tuple[Any, Any]:

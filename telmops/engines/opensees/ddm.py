@@ -15,6 +15,7 @@ from telmops.engines.base import Setup
 from telmops.engines.opensees.transient import Transient, ground_weights, weight_table, with_restarts
 from telmops.helpers.arguments import Array
 from telmops.model.commands import Dof
+from telmops.model.model import Model
 
 SENSITIVITIES = {"displacement": "sensNodeDisp", "velocity": "sensNodeVel", "acceleration": "sensNodeAccel"}
 
@@ -34,6 +35,24 @@ def _add_parameter(run: Transient, tag: int, change: Array, inertia: dict[Dof, t
             declare = ops.addToParameter
 
 
+def free_parameter_tags(model: Model, count: int) -> range:
+    first = 1 + max([0, *(command.args[0] for command in model.named("parameter"))])
+    return range(first, first + count)
+
+
+def record_sensitivities(run: Transient, tags: range) -> Array:
+    """Of the first output, by each of these parameters: ``(steps + 1, parameters)``."""
+    run.start()
+    run.ops.sensitivityAlgorithm("-computeAtEachStep")
+    readings, weights = weight_table(run.setup)
+    readers = [
+        partial(getattr(run.ops, SENSITIVITIES[kind]), node, dof, tag)
+        for tag in tags
+        for kind, node, dof in readings
+    ]
+    return run.record(readers).reshape(len(run.ground), len(tags), len(readings)) @ weights[:, 0]
+
+
 def run_derivatives(
     setup: Setup, inertia: dict[Dof, tuple[float, ...]], ground: Array, changes: Array
 ) -> Array:
@@ -42,25 +61,14 @@ def run_derivatives(
 
 
 def _derivatives(inertia: dict[Dof, tuple[float, ...]], changes: Array, run: Transient) -> Array:
-    setup, ground = run.setup, run.ground
+    setup = run.setup
     # A load frozen by loadConst leaks into every sensitivity. A change of zero measures the leak.
     leaks = bool(setup.model.named("pattern"))
     padded = np.concatenate([changes, np.zeros_like(changes[:1])]) if leaks else changes
-    first = 1 + max([0, *(command.args[0] for command in setup.model.named("parameter"))])
-    tags = range(first, first + len(padded))
+    tags = free_parameter_tags(setup.model, len(padded))
     for tag, change in zip(tags, padded, strict=True):
         _add_parameter(run, tag, change, inertia)
-    run.start()
-    run.ops.sensitivityAlgorithm("-computeAtEachStep")
-
-    readings, weights = weight_table(setup)
-    readers = [
-        partial(getattr(run.ops, SENSITIVITIES[kind]), node, dof, tag)
-        for tag in tags
-        for kind, node, dof in readings
-    ]
-    table = run.record(readers).reshape(len(ground), len(tags), len(readings))
-    derivatives = (table @ weights[:, 0]).T
+    derivatives = record_sensitivities(run, tags).T
     if leaks:
         derivatives = derivatives[:-1] - derivatives[-1]
     derivatives[:, 1:] += run.at_balance(changes) @ ground_weights(setup)[:, 0]

@@ -162,6 +162,17 @@ def _matrices(model: Model) -> list[Array]:
     return [expand.T @ matrix[np.ix_(equations, equations)] @ expand for matrix in free]
 
 
+def negative_property(model: Model) -> str:
+    """``"mass"``, ``"damping"`` or ``"stiffness"``, if that matrix is negative in some shape. Else empty."""
+    if len(model.layout.dofs()) > MOST_DENSE_DOFS:
+        return ""
+    for name, matrix in zip(("mass", "damping", "stiffness"), in_worker(_matrices, model), strict=True):
+        values = np.linalg.eigvalsh(matrix + matrix.T)
+        if values[0] < -1e-10 * np.abs(values).max():
+            return name
+    return "damping" if min(modal_ratios(model), default=0.0) < 0 else ""
+
+
 def _dense_modes(model: Model, count: int) -> tuple[Array, Array, Array]:
     """Their frequencies, their shapes over the equations, and their damping ratios. May be empty."""
     from scipy.linalg import LinAlgError, eigh

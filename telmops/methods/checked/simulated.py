@@ -126,7 +126,7 @@ class _EventCheck:
         """Audit, then weigh samples, and give what runs are left to a larger subset simulation."""
         problem, kind = self.simulation.problem, self.event.kind
         scores = self.event.score(self.simulation.thresholds)
-        mixture = Mixture(problem.shaking, self._design_points(), kind)
+        mixture = Mixture(problem.shaking, self._design_points(), kind, problem.uncertainty.count)
         weighted = Weighted(problem, mixture, self.event, scores, (self.simulation.seed, KINDS.index(kind)))
         allowed = _AUDIT_SHARE * self._runs_left
         chains = int(np.clip(allowed / (LENGTH * self._expected_levels()), 2, _AUDIT_CHAINS))

@@ -14,7 +14,7 @@ from scipy.special import ndtr
 from telmops.errors import InputError
 from telmops.helpers import parallel
 from telmops.helpers.arguments import flag, one_of, positive, whole
-from telmops.interface.problem import require_plain
+from telmops.interface.problem import require_certain, require_plain
 from telmops.methods.critical import tables
 from telmops.methods.critical.grid import checked_frequencies, default_frequencies
 from telmops.methods.critical.limits import MotionLimits, checked_limits
@@ -155,7 +155,7 @@ def critical_psd(
     2       3.00      0.0000
     3       8.00      0.0004
     """
-    require_model(model)
+    require_certain(require_model(model).uncertainty, "critical_psd")
     limits, duration, dt = checked_limits(limits), positive("duration", duration), positive("dt", dt)
     settings: dict[str, Any] = {
         "threshold": positive("threshold", threshold),

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from telmops.errors import AnalysisError, InputError
 from telmops.helpers.arguments import finite_vector
-from telmops.interface.problem import BaseProblem, require_plain
+from telmops.interface.problem import BaseProblem, require_certain, require_plain
 from telmops.methods.elm import stepping
 from telmops.methods.event import Event
 from telmops.methods.result import Result, provenance, warn
@@ -91,7 +91,7 @@ def elm(
     0        0.6   3.1
     1        0.9   4.7
     """
-    require_plain(problem, "elm")
+    require_certain(require_plain(problem, "elm").uncertainty, "elm")
     targets = finite_vector("thresholds", thresholds)
     event = Event(barrier=barrier, tail=tail)
     try:

@@ -18,7 +18,7 @@ from telmops.interface.problem import BaseProblem, require_plain
 from telmops.methods import verdicts
 from telmops.methods.checked.fragility import with_check
 from telmops.methods.fragility.scaling import COLUMNS, Curves
-from telmops.methods.intensity import Measure, checked_intensities
+from telmops.methods.intensity import Measure, checked_intensities, fit_remarks, with_dispersion_parts
 from telmops.methods.result import Result, warn
 from telmops.methods.telm.analysis import result_for
 from telmops.methods.telm.result import TelmResult
@@ -59,13 +59,10 @@ class FragilityResult(Result):
         return {"lognormal": self.lognormal} | ({} if self.check is None else {"check": self.check})
 
     def plot(self) -> Figure:
-        return plots.curves(self.table, self.provenance, self.check)
+        return plots.curves(self.table, self.provenance, self.check, self.lognormal)
 
     def remarks(self) -> list[str]:
-        fits = [
-            f"Lognormal fit at {fit.threshold:g}: median {fit.median:.4g}, dispersion {fit.dispersion:.3f}."
-            for fit in self.lognormal.dropna().itertuples()
-        ]
+        fits = fit_remarks(self.lognormal)
         return [f"Intensity: {self.provenance['intensity_label']}.", *fits, *super().remarks()]
 
 
@@ -90,6 +87,7 @@ def fragility(
 
     Modified TELM is not scale-invariant, so it is repeated at several scales. The intensity is that of the whole
     random motion, not of each sample, so the dispersion includes the scatter of PGA or Sa between samples.
+    Random parameters are not scaled: β/s holds on each structure, and the curve is the average over them.
 
     Parameters
     ----------
@@ -124,6 +122,8 @@ def fragility(
 
         The result's own ``lognormal`` has each ``threshold``'s ``median`` and ``dispersion``, fitted to
         ``first_passage_refined`` from 0.05 to 0.95, and the fit's ``largest_error`` in probability there.
+        With random parameters, ``dispersion_motion`` is that of the median structure, and
+        ``dispersion_structure`` the rest. Their squares add.
 
     Examples
     --------
@@ -149,6 +149,9 @@ def fragility(
             )
         curves, rows = Curves(problem, found), found.table["threshold"].drop_duplicates()
         fits = pd.DataFrame([{"threshold": x} | _fit(curves, row, reference) for row, x in rows.items()])
+        if problem.is_uncertain:
+            alone = [_fit(curves.of_median_structure(), row, reference)["dispersion"] for row in rows.index]
+            fits = with_dispersion_parts(fits, alone)
         scales = _covering(curves, list(rows.index)) if given is None else given / reference
         values = [(x, reference * s, s, *curves(row, s)) for row, x in rows.items() for s in scales]
     table = pd.DataFrame(values, columns=["threshold", "intensity", "scale", *COLUMNS])

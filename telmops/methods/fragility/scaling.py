@@ -1,10 +1,12 @@
 """TELM's probabilities when the motion is scaled.
 
 Scaling the motion by s scales ``u`` by 1/s: β becomes β/s, and the tail-equivalent system stays the same.
+An uncertain structure is not scaled, so there that holds only for each structure of its `profile`.
 """
 
 from __future__ import annotations
 
+import copy
 import math
 
 import numpy as np
@@ -12,7 +14,8 @@ from scipy.special import ndtr, ndtri
 
 from telmops.helpers.arguments import Array
 from telmops.interface.problem import BaseProblem
-from telmops.methods.telm import passage
+from telmops.methods.event import KINDS
+from telmops.methods.telm import passage, profile
 from telmops.methods.telm.analysis import analyse
 from telmops.methods.telm.result import TelmResult
 
@@ -22,14 +25,21 @@ RATIO = 2**0.5
 _MOST_POWERS = 60  # a scale of 1e9 either way, so that a curve which never gets there ends the search
 
 
-def scaled(result: TelmResult, row: int, scale: float) -> Array:
-    """`COLUMNS` for one row of a result."""
+def scaled(result: TelmResult, row: int, scale: float, median: bool = False) -> Array:
+    """`COLUMNS` for one row of a result. With ``median``, first passage is of the median structure alone."""
     found = result.table.iloc[row]
     barriers = result.barriers[result.barriers["threshold"] == found["threshold"]]
     # With no barriers, the threshold is passed at rest or its search failed, and no scale changes that.
+    of_tail, of_passage = (result.profiles.get((kind, found["threshold"])) for kind in KINDS)
     if len(barriers) and np.isfinite(found["first_passage"]):
-        found = found.to_dict() | passage.first_passages(barriers, result.provenance["stationary"], scale)
-    return np.array([ndtr(-found["beta"] / scale), *(found[name] for name in COLUMNS[1:])], dtype=float)
+        stationary = result.provenance["stationary"]
+        if median or of_passage is None:
+            found = found.to_dict() | passage.first_passages(barriers, stationary, scale)
+        else:
+            found = found.to_dict() | profile.first_passages(barriers, stationary, of_passage, scale)
+    beta = found["beta"]
+    beta = beta / scale if of_tail is None or np.isnan(beta) else profile.scaled_beta(beta, of_tail, scale)
+    return np.array([ndtr(-beta), *(found[name] for name in COLUMNS[1:])], dtype=float)
 
 
 class Curves:
@@ -42,14 +52,20 @@ class Curves:
     def __init__(self, problem: BaseProblem, result: TelmResult) -> None:
         self._problem, self.results = problem, {0: result}
         self.modified: bool = result.provenance["settings"]["modified"]
+        self._median = False
+
+    def of_median_structure(self) -> Curves:
+        other = copy.copy(self)
+        other._median = True
+        return other
 
     def __call__(self, row: int, scale: float) -> Array:
         if not self.modified:
-            return scaled(self.results[0], row, scale)
+            return scaled(self.results[0], row, scale, self._median)
         position = round(math.log(scale, RATIO), 9)
         below, share = math.floor(position), position % 1
         quantiles = [
-            weight * ndtri(np.clip(scaled(self._at(power), row, scale), 1e-300, 1 - 1e-16))
+            weight * ndtri(np.clip(scaled(self._at(power), row, scale, self._median), 1e-300, 1 - 1e-16))
             for power, weight in ((below, 1 - share), (below + 1, share))
             if weight
         ]

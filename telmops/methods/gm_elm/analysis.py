@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from telmops.errors import AnalysisError, InputError
 from telmops.helpers import parallel
 from telmops.helpers.progress import progress
-from telmops.interface.problem import BaseProblem, require_plain
+from telmops.interface.problem import BaseProblem, require_certain, require_plain
 from telmops.methods.gm_elm import tables
 from telmops.methods.gm_elm.linearise import MixtureFit, Plan
 from telmops.methods.gm_elm.result import GmElmResult
@@ -149,6 +149,7 @@ def gm_elm(
     from threadpoolctl import threadpool_limits
 
     notes = list(require_plain(problem, "gm_elm").notes)
+    require_certain(problem.uncertainty, "gm_elm")
     settings = Settings.checked(**locals())  # it picks its fields from this function's arguments
     observed, names = with_names(problem, responses)
     targets = thresholds_by_name(thresholds, names)

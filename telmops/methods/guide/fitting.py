@@ -9,6 +9,7 @@ import numpy as np
 from telmops.helpers import parallel
 from telmops.helpers.arguments import Array
 from telmops.methods.guide import stepping
+from telmops.methods.guide.effects import Effects, EffectsFit
 from telmops.methods.guide.lessons import Lessons, fit_readout, peaks_of, until_collapse
 from telmops.methods.guide.springs import Constants, Springs
 
@@ -30,14 +31,20 @@ _LAWS = (
     ([0.1, 0.1, 0.1, 0.25, 0.1, 0.2, 0.15], [2.0, 0.5, 1.0, 1.5, 1.5, 0.5, 0.2]),
 )
 # The yield strains are over each spring's measured strength.
-_LOWEST = (-1.5, -2.5, -0.5, math.log(1e-3), -1.0, 0.0, -3.0, [0.0, 0.0, 0.0])
-_HIGHEST = (1.0, 3.5, 0.99, math.log(1.5), 1.0, 1.0, 2.0, [3.5, 0.5, 0.05])
+_LOWEST = (-1.5, -2.5, -0.5, math.log(1e-3), -1.0, 0.0, -3.0, [0.0, 0.0, 0.0], -1.0)
+_HIGHEST = (1.0, 3.5, 0.99, math.log(1.5), 1.0, 1.0, 2.0, [3.5, 0.5, 0.05], 1.0)
 
 
 class Fit:
-    """The outputs that it compares are the responses, and then the springs' strains."""
+    """The outputs that it compares are the responses, and then the springs' strains.
 
-    def __init__(self, springs: Springs, lessons: Lessons, dt: float) -> None:
+    For an uncertain structure, ``by_frequency`` is from `frequency_effects`.
+    """
+
+    def __init__(
+        self, springs: Springs, lessons: Lessons, dt: float, by_frequency: tuple[Array, Array] | None = None
+    ) -> None:
+        self._varied: EffectsFit | None = None
         self._springs, self._dt, self._lanes = springs, dt, stepping.in_lanes(lessons.grounds)
         modes, directions = springs.participation.shape
         modal = np.eye(modes, 3 * modes + 2 * directions)
@@ -45,6 +52,9 @@ class Fit:
         lessons = until_collapse(
             lessons, self._by_run(peaks_of(stepping.respond(linear, modal, self._lanes)))
         )
+        if by_frequency is not None:
+            self._varied = EffectsFit(springs, lessons, by_frequency, dt)
+            lessons = self._varied.without_gains(lessons)
         self.readout = fit_readout(lessons)
         self._outputs = np.concatenate([self.readout, springs.strains @ modal])
         self._strengths = np.log(springs.strengths(lessons, dt))
@@ -70,6 +80,9 @@ class Fit:
     def from_(self, start: Constants) -> Constants:
         return self._least_squares(start, _MOST_STEPS)[1]
 
+    def effects(self, constants: Constants) -> Effects | None:
+        return self._varied.effects(constants) if self._varied else None
+
     def _usual(
         self, law: tuple[list[float], list[float]], strengths: Array, hardening: float = 0.05
     ) -> Constants:
@@ -83,6 +96,7 @@ class Fit:
             shares=np.array(law[0]),
             yields=np.log(law[1]),
             damage=np.array([math.log(3.0), 0.01, 0.0005]),
+            effects=np.zeros(self._varied.size if self._varied else 0),
         )
 
     def _by_run(self, blocks: stepping.Floats) -> Array:
@@ -90,7 +104,9 @@ class Fit:
 
     def _errors(self, constants: Constants) -> Array:
         """``(runs, errors)``. They grow ever more slowly, since a guide that collapses is wrong by any amount."""
-        blocks = stepping.respond(self._springs.equations(constants, self._dt), self._outputs, self._lanes)
+        factors = self._varied.effects(constants).factors(self._varied.features) if self._varied else None
+        equations = self._springs.equations(constants, self._dt)
+        blocks = stepping.respond(equations, self._outputs, self._lanes, factors)
         count = len(self._sizes)
         histories, peaks = (
             self._by_run(blocks[:, self._instants])[:count],

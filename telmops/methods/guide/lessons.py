@@ -22,18 +22,23 @@ _COLLAPSE, _MOST_USUAL = 6.0, 20.0
 
 
 class Lessons(NamedTuple):
-    """Each is ``(runs, steps + 1, columns)``, less its value at rest, and NaN from a failure on."""
+    """The histories are ``(runs, steps + 1, columns)``, each less its value at rest, and NaN from a failure on."""
 
     grounds: Single
     modal: Single
     responses: Single
+    # If the structure is uncertain, a row for each run: its parameters' features, and its responses at rest.
+    features: Array | None = None
+    at_rest: Array | None = None
 
     def take(self, rows: NDArray[np.intp]) -> Lessons:
-        return Lessons(*(each[rows] for each in self))
+        return Lessons._make(None if each is None else each[rows] for each in self)
 
 
 def joined(several: Sequence[Lessons]) -> Lessons:
-    return Lessons(*map(np.concatenate, zip(*several, strict=True)))
+    return Lessons._make(
+        None if each[0] is None else np.concatenate(each) for each in zip(*several, strict=True)
+    )
 
 
 def peaks_of(histories: Floats) -> Array:
@@ -50,14 +55,15 @@ def until_collapse(lessons: Lessons, linear_peaks: Array) -> Lessons:
     growth = np.abs(lessons.modal).max(axis=2) / linear[:, None]
     usual = np.clip(np.quantile(np.nan_to_num(growth).max(axis=1), 0.25), 1.0, _MOST_USUAL)
     lost = np.logical_or.accumulate(growth > _COLLAPSE * usual, axis=1)[..., None]
-    return Lessons(lessons.grounds, *(np.where(lost, np.nan, each) for each in lessons[1:]))
+    modal, responses = (np.where(lost, np.nan, each) for each in (lessons.modal, lessons.responses))
+    return lessons._replace(modal=modal, responses=responses)
 
 
 def fit_readout(lessons: Lessons) -> Array:
     """``(responses, features)``: each response as a linear function of the true modal motion."""
     count = 3 * lessons.modal.shape[2] + 2 * lessons.grounds.shape[2]
     normal, right = np.zeros((count, count)), np.zeros((count, lessons.responses.shape[2]))
-    for ground, q, response in zip(*lessons, strict=True):
+    for ground, q, response in zip(lessons.grounds, lessons.modal, lessons.responses, strict=True):
         features, wanted = stepping.features(q[None].astype(float), ground[None])[0], response[1:-1]
         known = np.isfinite(features).all(axis=1) & np.isfinite(wanted).all(axis=1)
         if size := float(

@@ -2,14 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import Any, Self
+
 import numpy as np
 
 from telmops.helpers.arguments import Array
 from telmops.interface.problem import BaseProblem
+from telmops.interface.uncertainty import CERTAIN
 from telmops.methods.guide import stepping
+from telmops.methods.guide.effects import Effects
 from telmops.methods.guide.stepping import LANES, Equations, Floats
 
-_SHARED = "excitation duration dt steps shaking labels response_units largest free_steps static_response"
+_SHARED = "excitation duration dt steps shaking labels response_units largest free_steps static_response uncertainty"
+
+# The arguments of a Guide, after its problem.
+GuideConstants = tuple[Equations, Array, Array] | tuple[Equations, Array, Array, Effects]
 
 
 class Guide(BaseProblem):
@@ -17,14 +25,48 @@ class Guide(BaseProblem):
 
     notes = ("These are the numbers of a fitted guide, and not of the model.",)
 
-    def __init__(self, problem: BaseProblem, equations: Equations, readout: Array, at_rest: Array) -> None:
+    def __init__(
+        self,
+        problem: BaseProblem,
+        equations: Equations,
+        readout: Array,
+        at_rest: Array,
+        effects: Effects | None = None,
+    ) -> None:
         vars(self).update({name: getattr(problem, name) for name in _SHARED.split()}, _last_run=None)
         self.equations, self.readout, self.at_rest = equations, readout, at_rest
+        self._effects = effects
+        self._features: Array | None = None  # of the structure that `shake` runs, if it is not the median
 
     def shake(self, grounds: Floats) -> Array:
-        blocks = stepping.respond(self.equations, self.readout, stepping.in_lanes(grounds))
+        return self._shake(
+            grounds, None if self._features is None else self._features.repeat(len(grounds), 0)
+        )
+
+    def shake_drawn(self, grounds: Floats, z: Array) -> Array:
+        return self._shake(grounds, self.uncertainty.features(z))
+
+    def shake_with(self, grounds: Array, draws: list[Any]) -> Array:
+        return self._shake(grounds, self.uncertainty.features_of(self.uncertainty.rows(draws)))
+
+    def with_values(self, values: Mapping[str, float]) -> Self:
+        features = self.uncertainty.features_of(self.uncertainty.rows([values]))
+        drawn = self._copy(uncertainty=CERTAIN, _features=features)
+        drawn.static_response = float(
+            max(drawn.shake(np.zeros((1, 3, len(self.shaking.units))))[0, 0], key=abs)
+        )
+        return drawn
+
+    def _shake(self, grounds: Floats, features: Array | None) -> Array:
+        factors = self._effects.factors(features) if self._effects and features is not None else None
+        blocks = stepping.respond(self.equations, self.readout, stepping.in_lanes(grounds), factors)
         # Samples stay the fastest axis in memory, which suits taking the peaks.
         lanes = blocks[0] if len(grounds) <= LANES else np.concatenate(blocks, axis=-1)
+        if self._effects and features is not None:
+            return (
+                self._effects.responses(lanes[..., : len(grounds)].transpose(2, 0, 1), features)
+                + self.at_rest
+            )
         return (lanes[..., : len(grounds)] + self.at_rest[:, None]).transpose(2, 0, 1)
 
     def describe(self) -> dict[str, object]:

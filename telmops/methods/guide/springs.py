@@ -35,6 +35,7 @@ class Constants(NamedTuple):
     shares: Array  # of each element of the springs' common law
     yields: Array  # of each element, over the spring's
     damage: Array  # as in `Equations`
+    effects: Array = np.empty(0)  # of random parameters, as `EffectsFit` reads them
 
     @property
     def vector(self) -> Array:

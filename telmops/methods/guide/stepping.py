@@ -114,8 +114,34 @@ def _add_product(total: Floats, matrix: Floats, terms: Floats, start: int) -> No
 
 
 @numba.njit(**_OPTIONS)
+def _vary_strain(row: Floats, factor: Floats) -> None:
+    for k in range(LANES):
+        row[_X + k] *= factor[k]
+
+
+@numba.njit(**_OPTIONS)
+def _vary_force(row: Floats, factor: Floats, hardening: Floats) -> None:
+    for k in range(LANES):
+        force = row[_H + k]
+        row[_H + k] = factor[k] * (force + hardening[k] * (_clip(row[_LAST + k], _RUNAWAY) - force))
+
+
+@numba.njit(**_OPTIONS)
+def _vary_damping(after: Floats, before: Floats, drag: Floats) -> None:
+    for i in range(len(drag)):
+        for k in range(LANES):
+            after[i, k] = (after[i, k] - drag[i, k] * before[i, k]) / (_ONE + drag[i, k])
+
+
+@numba.njit(**_OPTIONS)
 def _integrate(
-    equations: Equations, readout: Floats, ground: Floats, rows: Floats, work: Floats, outputs: Floats
+    equations: Equations,
+    readout: Floats,
+    ground: Floats,
+    factors: Floats,
+    rows: Floats,
+    work: Floats,
+    outputs: Floats,
 ) -> None:
     """``ground`` is ``(steps + 1, directions, LANES)``. The last three start as zeros."""
     strains, inertia, restoring, loading, hardening, shares, yields, damage = equations
@@ -130,10 +156,16 @@ def _integrate(
                 smoothed[d, k] = _QUARTER * (earlier[d, k] + now[d, k] + now[d, k] + later[d, k])
         _add_product(rows, strains, state, 0)
         for s in range(springs):
+            if len(factors):
+                _vary_strain(rows[s], factors[s])
             _spring(rows[s], hardening[s], shares, yields, damage)
+            if len(factors):
+                _vary_force(rows[s], factors[springs + s], factors[2 * springs])
         _add_product(after, inertia, before, 0)
         _add_product(after, restoring, rows, _H)
         _add_product(after, loading, smoothed, 0)
+        if len(factors):
+            _vary_damping(after, before, factors[2 * springs + 1 :])
         for i in range(modes):
             for k in range(LANES):
                 state[modes + i, k] = after[i, k] + before[i, k]
@@ -155,14 +187,19 @@ def in_lanes(grounds: Floats) -> Floats:
     return lanes
 
 
-def respond(equations: Equations, readout: Array, lanes: Floats) -> Floats:
-    """``(blocks, steps + 1, outputs, LANES)``: the `features` of the guide's motion, times the readout."""
+def respond(equations: Equations, readout: Array, lanes: Floats, factors: Array | None = None) -> Floats:
+    """``(blocks, steps + 1, outputs, LANES)``: the `features` of the guide's motion, times the readout.
+
+    ``factors`` has a row for each sample that has a structure of its own: the factors on each spring's strain,
+    and on its force; the change of hardening; and each mode's added damping, over its step's matrix.
+    """
+    own = np.empty((len(lanes), 0, LANES)) if factors is None else in_lanes(factors[:, None])[:, 0]
     outputs = np.zeros((*lanes.shape[:2], len(readout), LANES), lanes.dtype)
     springs, modes = equations.strains.shape
-    for ground, block in zip(lanes, outputs, strict=True):
+    for ground, varied, block in zip(lanes, own.astype(lanes.dtype, order="C"), outputs, strict=True):
         rows = np.zeros((springs, _ROW), lanes.dtype)
         work = np.zeros((2 * modes + readout.shape[1], LANES), lanes.dtype)
-        _integrate(equations, np.ascontiguousarray(readout, np.float32), ground, rows, work, block)
+        _integrate(equations, np.ascontiguousarray(readout, np.float32), ground, varied, rows, work, block)
     return outputs
 
 

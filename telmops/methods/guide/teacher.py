@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from threadpoolctl import threadpool_limits
 
@@ -10,9 +12,17 @@ from telmops.helpers import parallel
 from telmops.helpers.arguments import Array
 from telmops.interface.problem import BaseProblem
 from telmops.methods.failures import failing_alone
+from telmops.methods.guide.effects import Effects, frequency_effects
 from telmops.methods.guide.fitting import Fit
 from telmops.methods.guide.lessons import Lessons, oscillators
 from telmops.methods.guide.springs import Constants, Springs
+
+
+class Fitted(NamedTuple):
+    springs: Springs
+    constants: Constants
+    readout: Array
+    effects: Effects | None
 
 
 class Teacher:
@@ -21,22 +31,29 @@ class Teacher:
     def __init__(self, problem: BaseProblem) -> None:
         self.problem, self.parts = problem, len(problem.static_responses)
         self._skeleton, self._observed = problem.with_skeleton()
+        # `with_responses` drops the free vibration, which a lesson needs.
+        self._observed = self._observed.with_free_steps(problem.free_steps)
+        self._by_frequency = frequency_effects(problem) if problem.is_uncertain else None
 
     def teach(self, u: Array) -> tuple[Array, Lessons]:
         """A task, from ``(samples, n_variables)`` to the histories, with any free vibration, and their lessons."""
         grounds = self.problem.grounds(u)
         histories = failing_alone(
-            self._observed.shake, grounds, (grounds.shape[1], len(self._observed.labels))
+            self._observed.whole_histories, u, (grounds.shape[1], len(self._observed.labels))
         )
         with np.errstate(over="ignore"):  # a structure that collapses can run away
             moved = (histories - histories[:, :1]).astype(np.float32)
         moved[~np.isfinite(moved)] = np.nan
         responses = moved[..., : self.parts]
         modal = responses if self._skeleton is None else moved[..., len(self.problem.labels) :]
-        return histories[..., : self.parts], Lessons(grounds.astype(np.float32), modal, responses)
+        lessons = Lessons(grounds.astype(np.float32), modal, responses)
+        if self.problem.is_uncertain:
+            at_rest, z = histories[:, 0, : self.parts], self.problem.structure_variables(u)
+            at_rest = np.where(np.isfinite(at_rest), at_rest, self.problem.static_responses)
+            lessons = lessons._replace(features=self.problem.uncertainty.features(z), at_rest=at_rest)
+        return histories[..., : self.parts], lessons
 
-    def fit(self, lessons: Lessons, start: Constants | None) -> tuple[Springs, Constants, Array]:
-        """The guide's springs, their constants, and its readout."""
+    def fit(self, lessons: Lessons, start: Constants | None) -> Fitted:
         if not (np.abs(lessons.responses) > 0).any():
             raise InputError(
                 "The response never moves under this excitation: choose one that this direction drives."
@@ -44,6 +61,6 @@ class Teacher:
         # With one thread of BLAS, the numbers are the same on any count of cores.
         with threadpool_limits(1), parallel.locally():
             springs = Springs.of(self._skeleton or oscillators(lessons, self.problem.dt))
-            fit = Fit(springs, lessons, self.problem.dt)
+            fit = Fit(springs, lessons, self.problem.dt, self._by_frequency)
             constants = fit.from_scratch() if start is None else fit.from_(start)
-        return springs, constants, fit.readout
+        return Fitted(springs, constants, fit.readout, fit.effects(constants))

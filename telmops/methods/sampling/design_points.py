@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import contextlib
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import log_ndtr, softmax
@@ -15,10 +16,11 @@ from telmops.interface.problem import BaseProblem
 from telmops.methods.event import Event
 from telmops.methods.sampling.simulation import Simulation
 from telmops.methods.telm import degrading
-from telmops.methods.telm.design_points import Finder
+from telmops.methods.telm.design_points import DesignPoint, Finder
 from telmops.methods.telm.largest import LargestTelmResult
 from telmops.methods.telm.result import TelmResult
 from telmops.methods.telm.searcher import Searcher, searchers
+from telmops.methods.telm.structures import likeliest_structure
 from telmops.storage.checkpoint import Checkpoint
 
 # Samples around one design point serve the thresholds within about half of this, in β.
@@ -45,10 +47,15 @@ class DesignPoints:
     u: Array
     barriers: tuple[Barrier, ...]
     share: float = 1.0  # of its threshold's samples, which the parts of a Largest divide
+    z: Array = field(default_factory=lambda: np.empty(0))  # draws the uncertain structure that the rest is of
 
     @property
     def beta(self) -> float:
         return min(abs(each.beta) for each in self.barriers)
+
+    @property
+    def whole_beta(self) -> float:
+        return math.hypot(self.beta, *self.z)
 
 
 def _thinned(parts: list[dict[float, DesignPoints]], event: str) -> list[DesignPoints]:
@@ -64,12 +71,12 @@ def _thinned(parts: list[dict[float, DesignPoints]], event: str) -> list[DesignP
 
 
 def _least_beta(points: list[DesignPoints]) -> float:
-    return min(point.beta for point in points)
+    return min(point.whole_beta for point in points)
 
 
 def _shared(points: list[DesignPoints]) -> list[DesignPoints]:
     """In proportion to the root of each part's probability, since first order may rank them wrongly."""
-    shares = softmax(log_ndtr([-point.beta for point in points]) / 2).tolist()
+    shares = softmax(log_ndtr([-point.whole_beta for point in points]) / 2).tolist()
     return [replace(point, share=s) for point, s in zip(points, shares, strict=True) if s >= _LEAST_SHARE]
 
 
@@ -81,10 +88,11 @@ def from_result(problem: BaseProblem, result: TelmResult, event: Event) -> list[
 
 def _of_result(problem: BaseProblem, result: TelmResult, event: Event) -> dict[float, DesignPoints]:
     points = {}
-    for x, system, u in zip(result.table["threshold"], result.systems, result.design_points, strict=True):
+    for x, system, whole in zip(result.table["threshold"], result.systems, result.design_points, strict=True):
         if system is None or event.passed_at_rest(system.static, x):
             continue
         step, own = len(system.impulse), result.barriers[result.barriers["threshold"] == x]
+        u, z = np.split(whole, [problem.shaking.motion.n_variables])
         if event.kind == "tail":
             found = [(x, float(np.linalg.norm(u)))]
         else:
@@ -92,9 +100,11 @@ def _of_result(problem: BaseProblem, result: TelmResult, event: Event) -> dict[f
             found = [
                 (each, np.interp(step * problem.dt, rows["time"], rows["beta"])) for each, rows in by_barrier
             ]
+            if len(z) and x in dict(found):  # the barriers are the median structure's
+                found = [(each, beta * np.linalg.norm(u) / dict(found)[x]) for each, beta in found]
         betas = [np.copysign(beta, barrier - system.static) for barrier, beta in found]
         if barriers := tuple(Barrier(beta, step, system.impulse) for beta in betas):
-            points[x] = DesignPoints(u, barriers)
+            points[x] = DesignPoints(u, barriers, z=z)
     return points
 
 
@@ -143,4 +153,19 @@ def _search_part(
         )
         if (u := finder.points[threshold, step].u) is not None:
             points[threshold] = DesignPoints(u, barriers)
+            if searcher.whole.is_uncertain and u.any():
+                points[threshold] = _on_likeliest_structure(
+                    searcher, finder.points[threshold, step], barriers
+                )
     return points, sum(point.runs for point in finder.points.values())
+
+
+def _on_likeliest_structure(
+    searcher: Searcher, median: DesignPoint, barriers: tuple[Barrier, ...]
+) -> DesignPoints:
+    found = likeliest_structure(searcher, median)
+    point, median.runs = found.structure.point, median.runs + found.runs
+    assert point.crossing and median.crossing and point.u is not None
+    ratio = point.crossing.beta / median.crossing.beta
+    moved = tuple(Barrier(ratio * each.beta, each.step, point.crossing.impulse) for each in barriers)
+    return DesignPoints(point.u, moved, z=found.structure.z)

@@ -11,11 +11,13 @@ from numpy.typing import ArrayLike
 from scipy.special import log_ndtr
 
 from telmops.errors import InputError
+from telmops.helpers import parallel
 from telmops.helpers.arguments import Array, one_of, whole
 from telmops.helpers.progress import progress
 from telmops.interface.problem import BaseProblem
 from telmops.methods.event import KINDS, Event
-from telmops.methods.intensity import Measure, checked_intensities
+from telmops.methods.guide.problem import Guide
+from telmops.methods.intensity import Measure, checked_intensities, with_dispersion_parts
 from telmops.methods.sampling import estimates, subset
 from telmops.methods.sampling.chains import LENGTH, Chains
 from telmops.methods.sampling.estimates import Estimate
@@ -33,6 +35,7 @@ from telmops.storage.checkpoint import Checkpoint
 _EVENT, _METHODS = "first_passage", ("monte_carlo", "subset", "guided")
 _SAMPLES, _RUNS = 2000, 500
 _RAREST = 1e-7  # the guided method only bounds what is rarer, since the intensities share its runs
+_GUIDE_SCALES = 16  # at which a guide is sampled, to divide a dispersion
 _TYPICAL_DISPERSION = 0.3  # where the fit starts
 
 
@@ -105,7 +108,9 @@ def simulated_fragility(
         - ``runs``, ``failed_runs``: at that intensity. The result's own count those that fit a guide too.
 
         ``lognormal`` has each ``threshold``'s ``median`` and ``dispersion``. They are NaN unless two intensities
-        have probabilities between 0.01 and 0.99.
+        have probabilities between 0.01 and 0.99. With random parameters, ``dispersion_motion`` is that of the
+        median structure, and ``dispersion_structure`` the rest. For those, the first two methods make all their
+        runs again on the median structure. The guided one divides the dispersion as its guide does.
 
     Raises
     ------
@@ -131,7 +136,19 @@ def simulated_fragility(
     simulation = Simulation(problem, thresholds, event, settings)
     with simulation.running("simulated_fragility", checkpoint, executor) as saved:
         scales = given / chosen.of(problem, simulation.seed)
-        found, doubts = (_guided if method == "guided" else _in_turn)(simulation, scales, saved)
+        found, doubts, guide = (
+            _guided(simulation, scales, saved)
+            if method == "guided"
+            else (_in_turn(simulation, scales, saved), [], None)
+        )
+        fits = _fits(given, found).assign(threshold=simulation.thresholds)[
+            ["threshold", "median", "dispersion"]
+        ]
+        if problem.is_uncertain and guide:
+            fits = with_dispersion_parts(fits, fits["dispersion"] * _motion_shares(guide, simulation, scales))
+        elif problem.is_uncertain:
+            alone = _fits(given, _in_turn(simulation, scales, saved, median=True))
+            fits = with_dispersion_parts(fits, alone["dispersion"])
     frames, governing = [], []
     for intensity, scale, at in zip(given, scales, found, strict=True):
         columns = {"intensity": intensity, "scale": scale} | estimates.columns(_EVENT, at.rows)
@@ -139,15 +156,11 @@ def simulated_fragility(
         if (shares := simulation.governing(at.governing)) is not None:
             governing.append(shares.assign(intensity=intensity))
     table = pd.concat(frames).sort_index(kind="stable").reset_index(drop=True)
-    fits = [
-        {"threshold": x} | fit_lognormal(rows["intensity"].to_numpy(), rows[_EVENT].to_numpy())
-        for x, rows in table.groupby("threshold", sort=False)
-    ]
     result = simulation.result(
         SimulatedFragilityResult,
         table,
         doubts,
-        lognormal=pd.DataFrame(fits),
+        lognormal=fits.drop_duplicates("threshold", ignore_index=True),
         governing=pd.concat(governing, ignore_index=True) if governing else None,
     )
     result.provenance["intensity_label"] = chosen.label
@@ -171,33 +184,60 @@ class _AtIntensity(NamedTuple):
     governing: Any  # for a Largest: (thresholds, parts)
 
 
-_Found = tuple[list[_AtIntensity], list[str]]  # with the reservations
+def _fits(intensities: Array, found: list[_AtIntensity]) -> pd.DataFrame:
+    """A row for each threshold."""
+    probabilities = np.array([[row.probability for row in at.rows] for at in found])
+    return pd.DataFrame([fit_lognormal(intensities, each) for each in probabilities.T])
 
 
-def _in_turn(simulation: Simulation, scales: Array, saved: Checkpoint) -> _Found:
+def _in_turn(
+    simulation: Simulation, scales: Array, saved: Checkpoint, median: bool = False
+) -> list[_AtIntensity]:
+    """With ``median``, they shake the median structure."""
     event, samples, found = simulation.event, simulation.settings["samples"], []
     with progress("Intensities", len(scales)) as advance:
         for number, scale in enumerate(scales):
-            problem = simulation.problem.scaled(scale)
+            problem, stage = simulation.problem.scaled(scale), f"{number}"
+            if median:
+                problem, stage = problem.at_median(), f"{number} median"
             if simulation.settings["method"] == "monte_carlo":
                 task = Crude(problem, event, simulation.thresholds, simulation.seed)
-                tally = accumulate(task, samples, saved, f"{number}")
+                tally = accumulate(task, samples, saved, stage)
                 rows = [estimates.binomial(hits, samples) for hits in tally.hits[KINDS.index(_EVENT)]]
                 count, kept, parts = samples, tally.kept, tally.governing
             else:
                 chains = Chains(problem, event, (simulation.seed,), math.ceil(samples / LENGTH))
-                run = chains.simulate(simulation.scores.max(), saved, f"{number}")
+                run = chains.simulate(simulation.scores.max(), saved, stage)
                 rows = [subset.estimate(run, score) for score in simulation.scores]
                 count, kept = run.runs, run.kept
                 parts = subset.governing_counts(run, simulation.scores, len(problem.labels))
             found.append(_AtIntensity(rows, count, kept.failures, parts))
             # Scaled, so that they replay on the problem as it was given.
-            simulation.count(count, kept.scaled(scale))
+            simulation.count(count, kept.scaled(simulation.problem, scale))
             advance(1)
-    return found, []
+    return found
 
 
-def _guided(simulation: Simulation, scales: Array, saved: Checkpoint) -> _Found:
+def _motion_shares(guide: Guide, simulation: Simulation, scales: Array) -> Array:
+    """For each threshold, by the guide: the median structure's dispersion over the uncertain one's."""
+    scales, dispersions = np.geomspace(scales.min() / 2, 2 * scales.max(), _GUIDE_SCALES), []
+    for problem in (guide.at_median(), guide):
+        tasks = [Crude(problem.scaled(scale), simulation.event, simulation.thresholds, 0) for scale in scales]
+        with parallel.locally():
+            hits = [
+                each.hits[KINDS.index(_EVENT)]
+                for each in parallel.ordered_map(lambda task: task(range(_SAMPLES)), tasks)
+            ]
+        dispersions.append(
+            [fit_lognormal(scales, each / _SAMPLES)["dispersion"] for each in np.transpose(hits)]
+        )
+    return np.divide(dispersions[0], dispersions[1])
+
+
+def _guided(
+    simulation: Simulation, scales: Array, saved: Checkpoint
+) -> tuple[list[_AtIntensity], list[str], Guide]:
+    """With the reservations, and the last guide."""
     problem, event, scores = simulation.problem, simulation.event, simulation.scores
     sampler = Sampler(problem, event, (simulation.seed,), scores, _RAREST, scales.tolist())
     run = sampler.sample(schedule("runs", simulation.settings["runs"], len(scales)), saved, "rounds")
@@ -213,7 +253,8 @@ def _guided(simulation: Simulation, scales: Array, saved: Checkpoint) -> _Found:
         )
         for case in range(len(scales))
     ]
-    return found, reservations(run.counted, event, scores)
+    assert run.guide is not None
+    return found, reservations(run.counted, event, scores), Guide(problem, *run.guide)
 
 
 def fit_lognormal(intensities: Array, probabilities: Array) -> dict[str, float]:

@@ -109,7 +109,7 @@ def importance_sampling(
     simulation = Simulation(problem, thresholds, Event(event, barrier, tail, failures), settings)
     with simulation.running("importance_sampling", checkpoint, executor) as saved:
         points = design_points.search_once(simulation, simulation.event, saved, "guides")
-        mixture = Mixture(problem.shaking, points, event)
+        mixture = Mixture(problem.shaking, points, event, problem.uncertainty.count)
         weighted = Weighted(problem, mixture, simulation.event, simulation.scores, (simulation.seed,))
         total = runs.accumulate(weighted, samples, saved, "weights")
         audit = weighted.audit(min(max(samples // _PER_CHAIN, _FEWEST_CHAINS), _MOST_CHAINS), saved, "audit")

@@ -44,8 +44,15 @@ class KeptRuns:
         worse = other if other.severity > self.severity else self
         return KeptRuns(self.failures + other.failures, failed, steps, worse.severest, worse.severity)
 
-    def scaled(self, scale: float) -> KeptRuns:
-        return replace(self, failed=scale * self.failed, severest=scale * self.severest)
+    def scaled(self, problem: BaseProblem, scale: float) -> KeptRuns:
+        """As variables of that problem. Samples of its median structure get zeros for its parameters."""
+
+        def whole(u: Array) -> Array:
+            missing = np.zeros((*u.shape[:-1], problem.n_variables - u.shape[-1] if u.size else 0))
+            return problem.scaled_variables(np.concatenate([u, missing], axis=-1), scale)
+
+        failed, severest = whole(self.failed), whole(self.severest)
+        return replace(self, failed=failed, severest=severest)
 
 
 def confirm_severest(problem: BaseProblem, u: Array, notes: list[str]) -> list[dict[str, Any]]:

@@ -11,6 +11,7 @@ import pandas as pd
 from telmops.helpers.arguments import Array
 from telmops.methods import verdicts
 from telmops.methods.governing import governing_remarks
+from telmops.methods.intensity import fit_remarks
 from telmops.methods.result import Result
 from telmops.methods.sampling.estimates import names
 from telmops.plots import sampling as plots
@@ -136,4 +137,5 @@ class SimulatedFragilityResult(SimulationResult):
         return plots.fragility(self.table, self.lognormal, self.provenance)
 
     def remarks(self) -> list[str]:
-        return [f"Intensity: {self.provenance['intensity_label']}.", *super().remarks()]
+        fits = fit_remarks(self.lognormal) if "dispersion_motion" in self.lognormal else []
+        return [f"Intensity: {self.provenance['intensity_label']}.", *fits, *super().remarks()]

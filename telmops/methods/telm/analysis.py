@@ -13,10 +13,10 @@ from telmops.interface.problem import BaseProblem, require_no_residual, require_
 from telmops.methods.event import Event
 from telmops.methods.result import warn
 from telmops.methods.telm import degrading
-from telmops.methods.telm.barriers import confirmed_analysis
 from telmops.methods.telm.largest import analyse_largest
 from telmops.methods.telm.result import TelmResult
 from telmops.methods.telm.searcher import searchers
+from telmops.methods.telm.uncertain import confirmed_analysis
 from telmops.storage.checkpoint import differences
 
 _LEAST_EFFORT, _MOST_EFFORT = 0.1, 100.0

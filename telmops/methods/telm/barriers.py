@@ -112,13 +112,20 @@ class BarrierAnalysis:
         points = self._points(x)
         return any(point.out_of_reach for point in points) and not any(map(self._is_gap, points))
 
+    def structure_direction(self, x: float, kind: str) -> Array:
+        """The structure's variables at that kind of event's design point, over the length of the motion's."""
+        return np.empty(0)
+
+    def _first_passages(self, x: float, barriers: pd.DataFrame) -> dict[str, float]:
+        return passage.first_passages(barriers, self._stationary)
+
     def _row(self, x: float) -> dict[str, Any]:
         point, barriers = self._shown(x), self._barriers.get(x)
         row: dict[str, Any] = {"threshold": x, "converged": point.crossing is not None}
         if self._starts_beyond(x):
             row |= dict.fromkeys(passage.FIRST_PASSAGES, 1.0)
         elif barriers is not None and (point.crossing is not None or not self._stationary):
-            row |= passage.first_passages(barriers, self._stationary)
+            row |= self._first_passages(x, barriers)
         if not self.has_tail:
             return row | {"converged": "first_passage" in row}
         if point.crossing is None:
@@ -200,7 +207,7 @@ class BarrierAnalysis:
         )
 
     def result(self, notes: tuple[str, ...]) -> TelmResult:
-        problem, points = self.problem, [self._shown(x) for x in self.thresholds]
+        problem, points = self._searcher.whole, [self._shown(x) for x in self.thresholds]
         times = [round(step * problem.dt, 12) for step in self.steps]
         described = provenance(problem, **self._settings | {"times": times})
         described["checks"] += self.confirmation.as_records()
@@ -227,14 +234,3 @@ class BarrierAnalysis:
             systems=tuple(self._tels(x) for x in self.thresholds),
             barriers=pd.concat(frames or [empty], ignore_index=True),
         )
-
-
-def confirmed_analysis(
-    searcher: Searcher, thresholds: Array, steps: list[int] | None, settings: dict[str, Any]
-) -> BarrierAnalysis:
-    """On the fastest engine whose design points OpenSees confirms."""
-    analysis = BarrierAnalysis(searcher, thresholds, steps, settings)
-    while failure := analysis.confirmation.failure:
-        searcher = searcher.without_engine(failure)
-        analysis = BarrierAnalysis(searcher, thresholds, steps, settings)
-    return analysis

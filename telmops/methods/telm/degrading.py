@@ -32,9 +32,9 @@ def _summed_energy(
 
 
 def with_mean_energy(problem: BaseProblem, seed: int, scale: float = 1.0) -> BaseProblem:
-    """The problem with the mean energy of its own motion times ``scale`` prescribed."""
-    samples = energy_samples(problem)
-    task = partial(_summed_energy, problem.dissipated_energies(), problem.n_variables, seed, scale)
+    """The problem with the mean energy of its own motion times ``scale`` prescribed. It is the median structure's."""
+    samples, median = energy_samples(problem), problem.at_median()
+    task = partial(_summed_energy, median.dissipated_energies(), median.n_variables, seed, scale)
     mean = np.sum(list(parallel.ordered_map(task, range(samples // _BATCH))), axis=0) / samples
     if not np.isfinite(mean).all():
         raise AnalysisError(

@@ -7,7 +7,6 @@ runs of its own design points. Those lie at fixed values of β, and so the guide
 from __future__ import annotations
 
 import functools
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +15,8 @@ from telmops.helpers.arguments import Array
 from telmops.interface.problem import BaseProblem
 from telmops.methods.guide.lessons import Lessons, joined
 from telmops.methods.guide.problem import Guide
-from telmops.methods.guide.springs import Constants, Springs
-from telmops.methods.guide.teacher import Teacher
+from telmops.methods.guide.springs import Constants
+from telmops.methods.guide.teacher import Fitted, Teacher
 from telmops.methods.telm.directions import Subspace
 from telmops.methods.telm.guided_states import GuideInstant
 from telmops.methods.telm.search import Outcome, Search
@@ -33,12 +32,6 @@ _FURTHER = 1.1
 _MUCH = 0.3  # of the largest part's peak
 
 
-class Fitted(NamedTuple):
-    springs: Springs
-    constants: Constants
-    readout: Array
-
-
 class Guidance:
     """One serves all the parts of a Largest. It makes its runs when it is first needed, and counts them in ``runs``."""
 
@@ -49,7 +42,7 @@ class Guidance:
     def guide(self, part: int | None = None, constants: Constants | None = None) -> Guide:
         """Of one part, or of them all."""
         assert self._fitted is not None
-        springs, own, readout = self._fitted
+        springs, own, readout, _ = self._fitted
         readout = readout if part is None else readout[[part]]
         equations = springs.equations(constants or own, self._problem.dt)
         return Guide(self._problem, equations, readout, np.zeros(len(readout)))
@@ -63,7 +56,7 @@ class Guidance:
         def learn(u: Array) -> None:
             lessons.extend(lesson for _, lesson in parallel.ordered_map(teacher.teach, u[:, None]))
             self.runs += len(u)
-            self._fitted = Fitted(*teacher.fit(joined(lessons), self._fitted and self._fitted.constants))
+            self._fitted = teacher.fit(joined(lessons), self._fitted and self._fitted.constants)
 
         noise = np.random.default_rng(0).standard_normal((len(_RANDOM_SCALES), self._problem.n_variables))
         learn(np.array(_RANDOM_SCALES)[:, None] * noise)
@@ -88,6 +81,7 @@ class Guidance:
             change = [
                 size * (rng.standard_normal(len(each)) + rng.standard_normal()) / np.sqrt(2)
                 for size, each in zip(_SCATTER, own, strict=True)
+                if len(each)
             ]
             for sign in (1, -1):
                 member = own.with_vector(own.vector + sign * np.concatenate(change))

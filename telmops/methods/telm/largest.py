@@ -15,10 +15,11 @@ from telmops.methods.event import Event
 from telmops.methods.governing import governing_remarks, governing_table
 from telmops.methods.result import provenance, warn
 from telmops.methods.telm import linear_system, union
-from telmops.methods.telm.barriers import COLUMNS, BarrierAnalysis, confirmed_analysis
+from telmops.methods.telm.barriers import COLUMNS, BarrierAnalysis
 from telmops.methods.telm.passage import FIRST_PASSAGES
 from telmops.methods.telm.result import TelmResult
 from telmops.methods.telm.searcher import Searcher
+from telmops.methods.telm.uncertain import confirmed_analysis
 from telmops.methods.vibration import normal_density
 from telmops.plots import telm as plots
 
@@ -108,9 +109,21 @@ def analyse_largest(
             [each.barriers[each.barriers["threshold"] == x] for x, each in by_threshold.items()],
             ignore_index=True,
         ),
+        structures=_structures(by_threshold) if problem.is_uncertain else None,
+        profiles={
+            key: each
+            for x, part in by_threshold.items()
+            for key, each in part.profiles.items()
+            if key[1] == x
+        },
         governing=governing_table(thresholds, problem.labels, weights),
         parts=parts,
     )
+
+
+def _structures(leading: dict[float, TelmResult]) -> pd.DataFrame:
+    tables = [(x, each.structures) for x, each in leading.items() if each.structures is not None]
+    return pd.concat([table[table["threshold"] == x] for x, table in tables], ignore_index=True)
 
 
 def _provenance(problem: BaseProblem, parts: list[TelmResult]) -> dict[str, Any]:
@@ -185,7 +198,12 @@ class _System:
         if np.isnan(each).any() or not len(found):
             return columns, each
         betas, results = self._values("beta")[row, found], list(self.results.values())
-        gradients = np.array([self._gradient(results[k].systems[row], self._problem.steps) for k in found])
+        gradients = np.array(
+            [
+                self._gradient(k, row, "tail", results[k].systems[row], self._problem.steps)
+                for k in found.tolist()
+            ]
+        )
         # The slope of a yielding part is not its secant's, and it decides which part lies furthest beyond.
         slopes = normal_density(betas) / self._values("pdf")[row, found]
         gradients *= (slopes / np.linalg.norm(gradients, axis=1))[:, None]
@@ -217,16 +235,21 @@ class _System:
         if found := {k: each for k, each in enumerate(crossings) if each is not None}:
             betas = np.array([each.beta for each in found.values()])
             step = list(found.values())[betas.argmin()].step
-            gradients = np.array([self._gradient(each, step) for each in found.values()])
+            gradients = np.array(
+                [self._gradient(k, row, "first_passage", each, step) for k, each in found.items()]
+            )
             if self._event.two_sided:
                 # Either sign passes, so parts that move in opposition pass together too.
-                gradients[gradients @ gradients[betas.argmin()] < 0] *= -1
+                by_motion = gradients[:, : self._problem.shaking.motion.n_variables]
+                by_motion[by_motion @ by_motion[betas.argmin()] < 0] *= -1
             governs[list(found)] = union.overlap(betas, gradients).governs
         return governs
 
-    def _gradient(self, system: Any, step: int) -> Array:
+    def _gradient(self, part: int, row: int, kind: str, system: Any, step: int) -> Array:
         """Of a tail-equivalent system's response at that step. At its own step, it lies along the design point."""
-        return linear_system.coefficients(system.impulse, self._problem.shaking, np.array([step]))[0]
+        by_motion = linear_system.coefficients(system.impulse, self._problem.shaking, np.array([step]))[0]
+        by_structure = self._analyses[part].structure_direction(self._thresholds[row], kind)
+        return np.append(by_motion, np.linalg.norm(by_motion) * by_structure)
 
     def reservations(self) -> list[str]:
         """Those of the parts that matter. The others' stay in their own results."""

@@ -89,28 +89,33 @@ def refined_rate(beta: Array, speed: Array, growth: Array) -> Array:
 
 
 def first_passages(barriers: pd.DataFrame, stationary: bool, scale: float = 1.0) -> dict[str, float]:
-    """`FIRST_PASSAGES` for one threshold, with the motion times ``scale``.
+    found = first_passages_at(barriers, stationary, np.array([scale]))[:, 0]
+    return dict(zip(FIRST_PASSAGES, found.tolist(), strict=True))
+
+
+def first_passages_at(barriers: pd.DataFrame, stationary: bool, scales: Array) -> Array:
+    """`FIRST_PASSAGES` for one threshold, with a column for each factor on the motion.
 
     ``barriers`` has the columns of `in_time`, for one barrier and then perhaps for the opposite one. With a
     stationary motion the classical formulae hold the last instant's rate throughout, as in the papers.
     """
     count = barriers["barrier"].nunique()
     time, beta, mean_rate, bandwidth, speed, growth = (
-        barriers[name].to_numpy().reshape(count, -1) for name in ("time", "beta", *SHAPE)
+        barriers[name].to_numpy().reshape(count, 1, -1) for name in ("time", "beta", *SHAPE)
     )
-    beta = beta / scale
+    beta = beta / scales[:, None]
 
-    def excursions(rate: Array, beta: Array, bandwidth: Array) -> float:
+    def excursions(rate: Array, beta: Array, bandwidth: Array) -> Array:
         share = rate / np.maximum(rate.sum(axis=0), 1e-300)
-        return float(np.trapezoid(rate * clumping_factor(beta, bandwidth, share), time).sum())
+        return np.trapezoid(rate * clumping_factor(beta, bandwidth, share), time).sum(axis=0)
 
     refined = first_passage(excursions(refined_rate(beta, speed, growth), beta, bandwidth))
-    starts_beyond = 0.0
+    starts_beyond = np.zeros(len(scales))
     if stationary:
-        held = (np.broadcast_to(x[:, -1:], x.shape) for x in (beta, mean_rate, bandwidth))
+        held = (np.broadcast_to(x[..., -1:], x.shape) for x in (beta, mean_rate, bandwidth))
         beta, mean_rate, bandwidth = held
-        starts_beyond = float(np.exp(-0.5 * beta.min() ** 2))
+        starts_beyond = np.exp(-0.5 * beta.min(axis=(0, 2)) ** 2)
     rate = classical_rate(beta, mean_rate)
     vanmarcke = first_passage(excursions(rate, beta, bandwidth), starts_beyond)
-    poisson = first_passage(np.trapezoid(rate, time).sum())
-    return dict(zip(FIRST_PASSAGES, map(float, (vanmarcke, poisson, refined)), strict=True))
+    poisson = first_passage(np.trapezoid(rate, time).sum(axis=0))
+    return np.array([vanmarcke, poisson, refined])

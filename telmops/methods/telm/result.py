@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,7 +13,7 @@ from telmops.helpers.arguments import Array, finite
 from telmops.methods import verdicts
 from telmops.methods.event import KINDS
 from telmops.methods.result import Result
-from telmops.methods.telm import passage
+from telmops.methods.telm import passage, profile
 from telmops.methods.telm.tels import Tels
 from telmops.plots import telm as plots
 
@@ -35,6 +35,9 @@ class TelmResult(Result):
         A row for each search: its cost, its final angle, its disagreement with OpenSees, and its rivals.
     check
         The table of `verify`, with each row's interval and verdict. None if there was no check.
+    structures
+        With random parameters: each one's ``value`` at each threshold's design point, and β's ``derivative`` by it.
+        `sensitivities` says more. ``searches`` has the median structure's β, and the runs of all.
     """
 
     title = "TELM"
@@ -46,6 +49,9 @@ class TelmResult(Result):
     systems: tuple[Tels | None, ...]
     barriers: pd.DataFrame  # passage.in_time for each threshold and barrier
     check: pd.DataFrame | None = None
+    structures: pd.DataFrame | None = None
+    # With random parameters, ``barriers`` is the median structure's. These are by event and threshold.
+    profiles: dict[tuple[str, float], Array] = field(default_factory=dict)
 
     def events(self) -> tuple[str, ...]:
         """Those that were asked for."""
@@ -107,6 +113,9 @@ class TelmResult(Result):
             upcrossing_rate=passage.classical_rate(own["beta"], own["mean_rate"]),
             upcrossing_rate_refined=passage.refined_rate(own["beta"], own["speed"], own["lead"]),
         )
+        for x, rows in own.groupby("threshold"):
+            if (ratios := self.profiles.get(("first_passage", x))) is not None:
+                rates.loc[rows.index, rates.columns[2:]] = profile.rates(rows, ratios)
         return rates.reset_index(drop=True)
 
     def _found(self) -> dict[int, Tels]:

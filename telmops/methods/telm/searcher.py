@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -33,11 +35,15 @@ State = AdjointInstant | ReducedInstant
 
 
 class Searcher:
-    """``problem`` is the whole of ``guidance``'s, or that ``part`` of it. ``effort`` is `telm`'s."""
+    """``problem`` is the whole of ``guidance``'s, or that ``part`` of it. ``effort`` is `telm`'s.
+
+    If it has random parameters, it is kept as ``whole``, and the searches are on its median structure.
+    """
 
     def __init__(self, problem: BaseProblem, guidance: Guidance, part: int, effort: float) -> None:
-        self.problem, self._guidance, self._part, self._effort = problem, guidance, part, effort
+        self.whole, self._guidance, self._part, self._effort = problem, guidance, part, effort
         self._cheap, self._runs = problem.gradient_cost.cheap, 0
+        self.problem = problem = problem.at_median()
         self._subspaces: dict[int, Subspace] = {}
         self._least_betas: dict[float, float] = {}  # the guide's, for each barrier over its instants so far
         if self._cheap:
@@ -50,7 +56,16 @@ class Searcher:
         self._sigma = linear_system.deviations(impulse / problem.dt, problem.shaking, self._steps)
 
     def without_engine(self, failure: Check) -> Searcher:
-        return Searcher(self.problem.without_engine(failure), self._guidance, self._part, self._effort)
+        return Searcher(self.whole.without_engine(failure), self._guidance, self._part, self._effort)
+
+    def with_values(self, values: Mapping[str, float]) -> Searcher:
+        """For the structure that has these values of the parameters."""
+        problem = self.whole.with_values(values)
+        if not self._cheap:
+            return Searcher(problem, Guidance(problem), 0, self._effort)
+        other = copy.copy(self)  # σ(t) only scales the steps, so the median's will do
+        other.whole, other.problem, other._runs = problem, problem, 0
+        return other
 
     def take_runs(self) -> int:
         """Those that served all the searches, and were not yet counted."""
@@ -138,6 +153,6 @@ class Searcher:
 
 def searchers(problem: BaseProblem, effort: float = 1.0) -> dict[int, Searcher]:
     """For each moving part of a Largest, by its column, or for the one response. They share one guide."""
-    guidance = Guidance(problem)
+    guidance = Guidance(problem.at_median())
     parts = problem.moving_parts() if problem.largest else {0: problem}
     return {k: Searcher(part, guidance, k, effort) for k, part in parts.items()}

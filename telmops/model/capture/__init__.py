@@ -1,1 +1,1 @@
-"""From a user's script to a proven list of commands. `run.capture` is the way in."""
+"""From a user's script to a proven list of commands. `run.record` is the way in."""

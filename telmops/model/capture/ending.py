@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from telmops.model.capture.clues import Clues, read_clues
+from telmops.model.capture.constants import Constant
 from telmops.model.capture.patterns import supports_for_uniform_shaking
 from telmops.model.capture.proof import Evidence, Trial
 from telmops.model.capture.recording import Call, Recording
@@ -18,6 +20,16 @@ from telmops.workers import child
 _AT_REST = 1e-3
 
 
+class Built(NamedTuple):
+    """All of a model that can depend on the script's constants."""
+
+    commands: tuple[Command, ...]
+    own_settings: tuple[Command, ...]
+    overruled_settings: tuple[Command, ...]
+    layout: Layout
+    settled: bool = True  # whether the last analysis before the shaking converged
+
+
 class Captured(NamedTuple):
     commands: tuple[Command, ...]
     own_settings: tuple[Command, ...]
@@ -26,22 +38,31 @@ class Captured(NamedTuple):
     notes: tuple[str, ...]
     clues: Clues
     evidence: Evidence
+    settled: bool
+    constants: dict[str, Constant]
+    files: dict[Path, bytes]  # that the script read, if it is to run again
+
+
+def built(recording: Recording, ops: Any, stop: Call) -> Built:
+    """``stop`` is the call that the script was about to make."""
+    ops.remove("recorders")
+    _remove_excitation(recording, ops, stop)
+    layout, analysis = Layout.read(ops), recording.analysis
+    own = analysis.own_settings()
+    # The unit sets only the default test, which is never overruled.
+    overruled = tuple(each for each in analysis.in_effect() if each != with_defaults(own, "m")[each.name])
+    return Built(recording.model_commands(layout), own, overruled, layout, not recording.last_stage_failed)
 
 
 def conclude(recording: Recording, ops: Any, stop: Call, length_unit: str, notes: list[str]) -> Captured:
-    """``stop`` is the call that the script was about to make. The live model is spent afterwards."""
-    ops.remove("recorders")
+    """`built`, with what the script gives away and the evidence for a proof. The live model is spent afterwards."""
     own_step = float(stop.command.args[1]) if recording.is_transient_step(stop.command) else None
     clues = read_clues(recording, Layout.read(ops), own_step)
     if length_unit == "auto":
         length_unit = clues.length_unit or "m"
     notes = [*notes, *_load_warnings(recording), *clues.unit_warnings(length_unit)]
-    _remove_excitation(recording, ops, stop)
 
-    layout, analysis = Layout.read(ops), recording.analysis
-    commands, own = recording.model_commands(layout), analysis.own_settings()
-    as_written = with_defaults(own, length_unit)
-    overruled = tuple(each for each in analysis.in_effect() if each != as_written[each.name])
+    (commands, own, overruled, layout, settled), analysis = built(recording, ops, stop), recording.analysis
     settings = with_defaults((*own, *overruled), length_unit)
     notes += handler_warnings(ties(commands, layout), layout, settings["constraints"].kind)
     notes += _state_warnings(recording, ops, layout, length_unit)
@@ -54,7 +75,7 @@ def conclude(recording: Recording, ops: Any, stop: Call, length_unit: str, notes
     tags = [*recording.series, *(pattern.tag for pattern in recording.all_patterns)]
     trial = Trial.drawn(layout.dimensions, own_step, length_unit, first_tag=max([0, *tags]))
     evidence = Evidence(stop.place, recording.calls, layout, ops.getTime(), trial, trial.shake(ops))
-    return Captured(commands, own, overruled, length_unit, tuple(notes), clues, evidence)
+    return Captured(commands, own, overruled, length_unit, tuple(notes), clues, evidence, settled, {}, {})
 
 
 def _remove_excitation(recording: Recording, ops: Any, stop: Call) -> None:

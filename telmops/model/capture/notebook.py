@@ -8,6 +8,7 @@ from pathlib import Path
 from types import CodeType
 
 from telmops.errors import InputError
+from telmops.model.capture import constants
 
 # The cell magics whose body is Python that runs.
 _PYTHON_CELLS = ("time", "timeit", "capture", "prun")
@@ -66,7 +67,7 @@ def compiled_cell(source: str, name: str) -> CodeType:
         ]  # IPython allows an indented cell
     while True:
         try:
-            return compile("\n".join(lines), name, "exec", dont_inherit=True)
+            return constants.compiled("\n".join(lines), name)
         except SyntaxError as error:
             k = min(error.lineno or 1, len(lines)) - 1
             line = lines[k].strip()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import builtins
 import contextlib
 import dis
+import importlib.machinery
 import inspect
 import os
 import pickle
@@ -16,13 +17,15 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from telmops.errors import InputError
-from telmops.model.capture import notebook, pools
+from telmops.model.capture import constants, notebook, pools
 from telmops.model.capture.habits import GIVE_ANSWERS, GIVE_ARGUMENTS, Keyboard, folder_to_enter
 from telmops.model.capture.imports import StandIn, is_library, watch_imports
-from telmops.model.capture.recorder import Recorder, plain
+from telmops.model.capture.recorder import Recorder, Stop, plain
 from telmops.model.commands import Command
 from telmops.workers.loading import opensees
 from telmops.workers.pool import Printed
+
+_GET_CODE = importlib.machinery.SourceFileLoader.get_code
 
 
 def pickled_function(build: Callable[[], Any]) -> bytes:
@@ -51,10 +54,11 @@ def _discards_answer(frame: types.FrameType) -> bool:
 
 
 class Python:
+    """Make one in a process. It can run its script again, if the recorder lets the process live."""
+
     def __init__(self, recorder: Recorder) -> None:
-        self._recorder, self._keyboard = recorder, Keyboard(recorder)
-        self._main = types.ModuleType("__main__")
-        self._importing = False
+        self._recorder = recorder
+        self._path, self._modules = list(sys.path), set(sys.modules)
         module = opensees()
         # A function pickled after a star import looks its commands up in the extension module.
         for patched in (module, sys.modules[module.node.__module__]):
@@ -66,6 +70,29 @@ class Python:
         os.chdir = lambda path: enter(
             path if isinstance(path, int) else folder_to_enter(recorder, os.fsdecode(path))
         )
+
+    def _begin(self) -> None:
+        """Forget any earlier run, and the user's modules with it."""
+        self._keyboard, self._main = Keyboard(self._recorder), types.ModuleType("__main__")
+        self._importing, sys.path[:] = False, self._path
+        for name in sys.modules.keys() - self._modules:
+            file = getattr(sys.modules[name], "__file__", None)
+            if isinstance(file, str) and self._is_the_users(file):
+                del sys.modules[name]
+        self._modules = set(sys.modules)
+        if pyplot := sys.modules.get("matplotlib.pyplot"):
+            pyplot.close("all")
+
+    def _watch_constants(self) -> None:
+        """In the script, and in the modules beside it."""
+        setattr(builtins, constants.HOOK, self._recorder.constants.assigned)
+
+        def get_code(loader: Any, name: str) -> Any:
+            if self._recorder.scratch.holds(Path(loader.path)):
+                return constants.compiled(loader.get_data(loader.path), loader.path)
+            return _GET_CODE(loader, name)
+
+        importlib.machinery.SourceFileLoader.get_code = get_code  # type: ignore[method-assign, assignment]
 
     def _recorded(self, name: str) -> Callable[..., Any]:
         def call(*args: Any) -> Any:
@@ -80,6 +107,8 @@ class Python:
 
     def run_script(self, path: Path) -> NoReturn:
         """As ``python script.py`` would from the script's folder, or Jupyter's "Run all"."""
+        self._begin()
+        self._watch_constants()
         sys.path.insert(0, str(path.parent))
         sys.argv = [str(path), *self._recorder.options.arguments]
         sys.modules["__main__"] = self._main
@@ -90,7 +119,7 @@ class Python:
         path, names = Path(file).absolute(), vars(self._main)
         if path.suffix.lower() != ".ipynb":
             path = path if path.exists() else path.with_suffix(".py")
-            exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), names)
+            exec(constants.compiled(path.read_bytes(), str(path)), names)
             return
         names |= {"__run_file__": self._run_file}
         vars(builtins).update(display=StandIn("display"), get_ipython=StandIn("get_ipython"))
@@ -104,8 +133,9 @@ class Python:
             build = pickle.loads(pickled)
             self._recorder.start_afresh()
             self._importing = False
-            build()
+            build(**self._recorder.options.values)
 
+        self._begin()
         self._run(load_and_build)
 
     def _run(self, build: Callable[[], Any]) -> NoReturn:
@@ -113,6 +143,8 @@ class Python:
         try:
             build()
             pools.wait_for_processes()
+        except Stop:
+            raise
         except BaseException as error:
             if not isinstance(error, SystemExit) or error.code:
                 failure = self._explained(error)

@@ -7,13 +7,14 @@ import hashlib
 import inspect
 import os
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, NamedTuple, NoReturn
 
 from telmops.errors import InputError
-from telmops.model.capture.ending import Captured, conclude
+from telmops.model.capture.constants import Constants
+from telmops.model.capture.ending import conclude
 from telmops.model.capture.patterns import FILE_FLAGS, missing_files
 from telmops.model.capture.recording import OUTPUTS, Call, Recording
 from telmops.model.capture.scratch import Scratch
@@ -44,6 +45,11 @@ class Options:
     before_pushover: bool = False
     recorders: bool = True
     rerun: Rerun | None = None
+    values: dict[str, float] = field(default_factory=dict)  # that constants get in place of their own
+
+
+class Stop(BaseException):
+    """Ends a script's run, where its process is to live on."""
 
 
 def plain(value: Any) -> Any:
@@ -57,16 +63,20 @@ class Recorder:
     """Every call takes effect in the live OpenSees. The process ends inside `call` or `end`."""
 
     def __init__(self, source: str, options: Options, scratch: Scratch) -> None:
-        self.source, self.options, self.scratch = source, options, scratch
+        self.source, self.scratch = source, scratch
         commands = {name: each for name, each in vars(opensees()).items() if inspect.isbuiltin(each)}
         self.ops = SimpleNamespace(**commands)
+        self._lock = threading.RLock()
+        self.begin(options)
+
+    def begin(self, options: Options) -> None:
+        self.options, self.constants = options, Constants(options.values)
         self.recording = Recording()
         self.notes: list[str] = []
         self._count = 0
         self._last_model: Rerun | None = None  # the last one that was wiped
         # The first transient analysis with no ground motion, in a model that was wiped.
         self._vibration: Call | None = None
-        self._lock = threading.RLock()
 
     def note(self, reservation: str) -> None:
         if reservation not in self.notes:
@@ -105,7 +115,7 @@ class Recorder:
         if call.command.name == "analyze":
             recording.before_step(call)
             if recording.forced_steps > MOST_FORCED_STEPS and recording.forced_vibration and not rerun:
-                child.finish(Rerun(recording.forced_vibration))
+                self._finish(Rerun(recording.forced_vibration))
 
     def _wipe(self, call: Call) -> None:
         recording = self.recording
@@ -124,7 +134,7 @@ class Recorder:
         """The script is over, with no earthquake. ``no_model`` says what to do if it built nothing."""
         with self._lock:
             if self.options.rerun:
-                child.finish(failure or self._unsteady())
+                self._finish(failure or self._unsteady())
             if vibration := self.own_vibration:
                 notes = [
                     f"The script applies no ground motion, so its dynamic analysis at {vibration.place} is taken "
@@ -134,40 +144,53 @@ class Recorder:
                     notes.append(
                         f"The script fails after that, so a later earthquake was not seen: {failure}"
                     )
-                child.finish(Rerun(vibration, tuple(notes)))
+                self._finish(Rerun(vibration, tuple(notes)))
             if failure:
-                child.finish(failure)
+                self._finish(failure)
             if self.recording.has_nodes:
                 self._stop(Call(command("end"), f"the end of {self.source}", self._count + 1))
-            child.finish(self._last_model or InputError(f"{self.source} builds no model: {no_model}"))
+            self._finish(self._last_model or InputError(f"{self.source} builds no model: {no_model}"))
 
     def _before_pushover(self) -> Rerun | None:
         pushover = self.recording.pushover
         return Rerun(pushover, is_pushover=True) if pushover and self.options.before_pushover else None
 
     def _stop(self, call: Call) -> NoReturn:
-        child.finish((not self.options.rerun and self._before_pushover()) or self._captured(call))
+        self._finish((not self.options.rerun and self._before_pushover()) or self._captured(call))
 
     def _stop_as_told(self, call: Call, rerun: Rerun) -> NoReturn:
         if call.place != rerun.stop.place or not self.recording.has_nodes:
-            child.finish(self._unsteady())
+            self._finish(self._unsteady())
         self.notes += rerun.notes
         if rerun.is_pushover:
             for pattern in list(self.recording.patterns.values()):
                 if not (pattern.acted or pattern.frozen or pattern.series[0].kind == "Constant"):
                     self.call(command("remove", "loadPattern", pattern.tag), call.place, may_end=False)
-        child.finish(self._captured(call))
+        self._finish(self._captured(call))
 
     def _unsteady(self) -> InputError:
         return InputError(
             f"{self.source} does not make the same OpenSees calls each time it runs: seed its random numbers."
         )
 
-    def _captured(self, call: Call) -> Captured | InputError:
+    def _finish(self, outcome: Any) -> NoReturn:
+        child.finish(outcome)
+
+    def _captured(self, call: Call) -> Any:
         try:
-            return conclude(self.recording, self.ops, call, self.options.length_unit, self.notes)
+            return self._conclude(call)
         except InputError as error:
             return error
+
+    def _conclude(self, call: Call) -> Any:
+        captured = conclude(self.recording, self.ops, call, self.options.length_unit, self.notes)
+        constants = {
+            name: each._replace(places=tuple(map(self.scratch.unmasked, each.places)))
+            for name, each in self.constants.seen.items()
+        }
+        return captured._replace(
+            constants=constants, files=self.scratch.files_read() if self.options.values else {}
+        )
 
     def _output(self, given: Command) -> Any:
         """It writes in the scratch copy. The model does not need it, so a failure does not stop the script."""

@@ -50,7 +50,10 @@ def _is_device(path: Path) -> bool:
 
 
 class Scratch:
-    def __init__(self, temporary: Path) -> None:
+    """``carried`` files stand in for those at their paths, which may have changed since, or be on another machine."""
+
+    def __init__(self, temporary: Path, carried: dict[Path, bytes] | None = None) -> None:
+        self._carried = carried or {}
         self._temporary = temporary.resolve()
         self._root = self._temporary / "disk"
         self._drives: dict[str, str] = {}
@@ -58,16 +61,52 @@ class Scratch:
         self._brought: set[Path] = set()
         self._changed: set[Path] = set()
         self._cleared: set[Path] = set()
+        self._read: set[Path] = set()
         self._lock, self._busy = threading.RLock(), False
 
     def enter(self, folder: Path) -> None:
         """Move this process into a copy of the folder, for good."""
+        self._folder = folder
+        self.twin(folder).mkdir(parents=True, exist_ok=True)
+        for real in self._carried:
+            self._bring(real)
         self._bring_tree(folder, FIRST_FILES, FIRST_BYTES)
         os.chdir(self.twin(folder))
         sys.dont_write_bytecode = True
         tempfile.tempdir = str(self._temporary)
         self._redirect_python()
         sys.addaudithook(self._guard)
+
+    def restore(self) -> None:
+        """Undo what a run of the script changed, and go back to its folder."""
+        with self._lock:
+            self._busy = True
+            try:
+                changed, self._changed, self._cleared = self._changed, set(), set()
+                for real in changed:
+                    self._forget(real)
+                for real in (*changed, *self._carried):
+                    self._bring(real)
+                self.twin(self._folder).mkdir(parents=True, exist_ok=True)
+                os.chdir(self.twin(self._folder))
+            finally:
+                self._busy = False
+
+    def _forget(self, real: Path) -> None:
+        twin = self.twin(real)
+        if twin.is_dir() and real.is_dir():
+            return  # what changed inside it is known by its own name
+        if twin.is_file():
+            twin.unlink()
+        else:
+            shutil.rmtree(twin, ignore_errors=True)
+            self._brought -= {each for each in self._brought if real in each.parents}
+        self._brought.discard(real)
+
+    def files_read(self) -> dict[Path, bytes]:
+        """The user's own, as they were before the script ran."""
+        contents = {real: self.original_content(real) for real in sorted(self._read)}
+        return {real: each for real, each in contents.items() if each is not None and len(each) < FIRST_BYTES}
 
     def twin(self, real: Path) -> Path:
         drive = "".join(filter(str.isalnum, real.drive)) or "root"
@@ -106,6 +145,8 @@ class Scratch:
         """What the user's own file holds, whatever the script did to its twin."""
         if real.is_relative_to(self._temporary):
             return None
+        if real in self._carried:
+            return self._carried[real]
         with contextlib.suppress(OSError), io.FileIO(real) as file:
             return file.readall()
         return None
@@ -116,6 +157,8 @@ class Scratch:
         if not in_copy and (full.is_relative_to(self._temporary) or _is_device(full)):
             return path
         real = self.original(full) if in_copy else full.resolve()
+        if use in ("read", "copy") and (in_copy or self._is_beside_script(real)):
+            self._read.add(real)
         if not in_copy and use in ("read", "list", "copy") and not self._differs(real, use):
             return path
         self._bring(real)
@@ -130,7 +173,13 @@ class Scratch:
             self._cleared.add(real)
         return path if in_copy else str(self.twin(real))
 
+    def _is_beside_script(self, real: Path) -> bool:
+        """And no part of a Python that is installed there."""
+        return real.is_relative_to(self._folder) and not real.is_relative_to(sys.prefix)
+
     def _differs(self, real: Path, use: Use) -> bool:
+        if real in self._carried:
+            return True
         if use == "list" and any(each.parent == real for each in self._changed):
             return True
         return not self._changed.isdisjoint([real, *real.parents])
@@ -149,7 +198,10 @@ class Scratch:
         twin = self.twin(real)
         # A link is copied as what it leads to, so that nothing in the copy leads out of it.
         with contextlib.suppress(OSError):
-            if real.is_dir():
+            if real in self._carried:
+                twin.parent.mkdir(parents=True, exist_ok=True)
+                twin.write_bytes(self._carried[real])
+            elif real.is_dir():
                 twin.mkdir(parents=True, exist_ok=True)
             elif real.is_file() and not twin.exists():
                 shutil.copy2(real, twin)

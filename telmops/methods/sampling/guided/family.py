@@ -58,7 +58,7 @@ class Family:
 
 
 class SubsetSimulation:
-    """It moves the ground motions themselves, which are linear in the variables."""
+    """It moves the ground motions themselves, which are linear in the variables; and the structure's variables."""
 
     def __init__(self, guide: BaseProblem, event: Event, key: runs.Key) -> None:
         self.guide, self.event, self.key = guide, event, key
@@ -67,6 +67,7 @@ class SubsetSimulation:
         self.spread = FIRST_SPREAD
         # The level's samples, as (state of the chain, chain).
         self.grounds: Single = np.empty(0, np.float32)
+        self.z = np.empty((_LENGTH, _CHAINS, guide.uncertainty.count))
         self.scores = np.empty((_LENGTH, _CHAINS))
         self.motions, self.ancestors = np.empty((2, _LENGTH, _CHAINS), np.intp)
 
@@ -89,14 +90,19 @@ class SubsetSimulation:
             order = runs.generator((*self.key, 0, len(members))).permutation(seeds)
             self._next_level(np.resize(order, _CHAINS), bound)
 
-    def _noise(self, count: int) -> tuple[Rows, Single]:
-        """New noises: their numbers, and their ground motions."""
+    def _noise(self, count: int) -> tuple[Rows, Single, Array]:
+        """New noises: their numbers, their ground motions, and their structure's variables."""
         first, self.noises_used = self.noises_used, self.noises_used + count
-        grounds = self.guide.grounds(_noises(self.key, first, count, self.guide.n_variables))
-        return np.arange(first, first + count), grounds.astype(np.float32)
+        u = _noises(self.key, first, count, self.guide.n_variables)
+        return (
+            np.arange(first, first + count),
+            self.guide.grounds(u).astype(np.float32),
+            self.guide.structure_variables(u),
+        )
 
-    def _score(self, grounds: Floats) -> Array:
-        return self.event.part_scores(self.guide.reported(self.guide.shake(grounds))).max(axis=1)
+    def _score(self, grounds: Floats, z: Array) -> Array:
+        histories = self.guide.shake_drawn(grounds, z) if z.size else self.guide.shake(grounds)
+        return self.event.part_scores(self.guide.reported(histories)).max(axis=1)
 
     def _record(self, parents: Rows, noises: Rows, spreads: Array) -> Rows:
         self.moves.append((parents, noises, spreads))
@@ -105,16 +111,17 @@ class SubsetSimulation:
 
     def _first_level(self) -> None:
         for state, first in np.ndindex(_LENGTH, _CHAINS // LANES):
-            (noises, grounds), chains = self._noise(LANES), slice(first * LANES, (first + 1) * LANES)
+            (noises, grounds, z), chains = self._noise(LANES), slice(first * LANES, (first + 1) * LANES)
             if not self.grounds.size:
                 self.grounds = np.empty((_LENGTH, _CHAINS, *grounds.shape[1:]), np.float32)
-            self.grounds[state, chains], self.scores[state, chains] = grounds, self._score(grounds)
+            self.grounds[state, chains], self.z[state, chains] = grounds, z
+            self.scores[state, chains] = self._score(grounds, z)
             self.motions[state, chains] = self._record(np.full(LANES, -1), noises, np.ones(LANES))
         self.ancestors[:] = self.motions
 
     def _next_level(self, seeds: Rows, bound: float) -> None:
         places = np.divmod(seeds, _CHAINS)
-        for each in (self.grounds, self.scores, self.motions, self.ancestors):
+        for each in (self.grounds, self.z, self.scores, self.motions, self.ancestors):
             each[0] = each[places]
         self.ancestors[1:] = self.ancestors[0]
         for state in range(1, _LENGTH):
@@ -123,18 +130,20 @@ class SubsetSimulation:
 
     def _move(self, state: int, chains: slice, bound: float) -> int:
         """Give these chains their next state. Returns how many moved."""
-        noises, noise = self._noise(LANES // _SHARING)
+        noises, noise, z_noise = self._noise(LANES // _SHARING)
         spreads = np.resize([self.spread, -self.spread], _SHARING)
         before = self.grounds[state - 1, chains]
         grounds = np.multiply(before, math.sqrt(1 - self.spread**2), out=self.grounds[state, chains])
         for some, spread in zip(np.split(grounds, _SHARING), spreads.tolist(), strict=True):
             some += spread * noise
-        scores = self._score(grounds)
+        z = math.sqrt(1 - self.spread**2) * self.z[state - 1, chains] + np.kron(spreads[:, None], z_noise)
+        scores = self._score(grounds, z)
         moved, motions = scores > bound, self.motions[state - 1, chains].copy()
         motions[moved] = self._record(
             motions[moved], np.tile(noises, _SHARING)[moved], np.repeat(spreads, len(noises))[moved]
         )
         grounds[~moved] = before[~moved]
+        self.z[state, chains] = np.where(moved[:, None], z, self.z[state - 1, chains])
         self.scores[state, chains] = np.where(moved, scores, self.scores[state - 1, chains])
         self.motions[state, chains] = motions
         return int(moved.sum())

@@ -8,10 +8,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from telmops.errors import InputError
-from telmops.helpers.arguments import Array
 from telmops.interface.problem import BaseProblem, require_problem
-from telmops.methods.guide.problem import Guide
-from telmops.methods.guide.stepping import Equations
+from telmops.methods.guide.problem import Guide, GuideConstants
 from telmops.methods.sampling.result import SimulationResult
 from telmops.plots import sampling as plots
 from telmops.storage.checkpoint import differences
@@ -40,7 +38,7 @@ class GuidedResult(SimulationResult):
     curve: pd.DataFrame
     samples: pd.DataFrame
     explained: float
-    guide_constants: tuple[Equations, Array, Array]
+    guide_constants: GuideConstants
 
     def guide(self, problem: BaseProblem) -> BaseProblem:
         """The last guide that was fitted, as a fast problem that any method takes. Its numbers are not the model's.

@@ -11,8 +11,8 @@ from scipy.special import ndtr
 
 from telmops.helpers.arguments import Array
 from telmops.methods.guide.lessons import Lessons
+from telmops.methods.guide.problem import GuideConstants
 from telmops.methods.guide.springs import Constants
-from telmops.methods.guide.stepping import Equations
 from telmops.methods.sampling.chains import Rows
 from telmops.methods.sampling.guided.link import Link
 from telmops.methods.sampling.guided.ranks import Ranks
@@ -90,11 +90,11 @@ class GuidedRun:
     """The last round is under way while ``waiting`` holds its motions."""
 
     rounds: list[Round] = field(default_factory=list)
-    waiting: Array | None = None  # as their variables, times their intensity's scale
+    waiting: Array | None = None  # as their variables, scaled to their intensity
     lessons: list[Lessons] = field(default_factory=list)
     new_lessons: list[Lessons] = field(default_factory=list)  # from the round under way
     constants: Constants | None = None
-    guide: tuple[Equations, Array, Array] | None = None  # the arguments of a Guide
+    guide: GuideConstants | None = None
     kept: KeptRuns = field(default_factory=KeptRuns)
 
     @property

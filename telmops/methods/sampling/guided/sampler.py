@@ -83,7 +83,8 @@ class Sampler:
         if not number:
             strongest = max(*self.scales, _STRONGEST * min(self.scales))
             scales = np.geomspace(min(self.scales), strongest, step.runs)
-            u = scales[:, None] * runs.generator(key).standard_normal((step.runs, self.problem.n_variables))
+            u = runs.generator(key).standard_normal((step.runs, self.problem.n_variables))
+            u = self.problem.scaled_variables(u, scales[:, None])
             begun = Round(False, [], np.zeros(step.runs, np.intp), np.empty((0, 2)), np.empty(0), math.inf)
         else:
             constants, guide = run.constants, run.guide
@@ -111,7 +112,8 @@ class Sampler:
         rng, edges = runs.generator(key), strata.cut(densities, step.runs)
         places = [pool.at(rng.uniform(each[:-1], each[1:])) for pool, each in zip(pools, edges, strict=True)]
         drawn = list(zip(self.scales, pools, places, strict=True))
-        return np.concatenate([scale * pool.variables(at) for scale, pool, at in drawn]), Round(
+        u = [self.problem.scaled_variables(pool.variables(at), scale) for scale, pool, at in drawn]
+        return np.concatenate(u), Round(
             counts=step.counts,
             ranks=[pool.ranks for pool in pools],
             cases=np.repeat(np.arange(len(pools)), [len(at) for at in places]),

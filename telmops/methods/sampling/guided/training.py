@@ -11,8 +11,8 @@ from telmops.helpers.arguments import Array
 from telmops.interface.problem import BaseProblem
 from telmops.methods.event import Event
 from telmops.methods.guide.lessons import Lessons
+from telmops.methods.guide.problem import GuideConstants
 from telmops.methods.guide.springs import Constants
-from telmops.methods.guide.stepping import Equations
 from telmops.methods.guide.teacher import Teacher
 from telmops.methods.sampling import runs
 from telmops.methods.sampling.kept import KeptRuns
@@ -44,13 +44,8 @@ class Trainer:
         failed = ~np.isfinite(histories[:, -1].sum(axis=1))
         return Outcome(scores, failed, KeptRuns().including(u, histories, scores.max(axis=1)))
 
-    def fit(
-        self, lessons: Lessons, start: Constants | None
-    ) -> tuple[Constants, tuple[Equations, Array, Array]]:
+    def fit(self, lessons: Lessons, start: Constants | None) -> tuple[Constants, GuideConstants]:
         """The constants, and the arguments of their Guide."""
-        springs, constants, readout = self.teacher.fit(lessons, start)
-        return constants, (
-            springs.equations(constants, self.problem.dt),
-            readout,
-            self.problem.static_responses,
-        )
+        springs, constants, readout, effects = self.teacher.fit(lessons, start)
+        guide = springs.equations(constants, self.problem.dt), readout, self.problem.static_responses
+        return constants, guide if effects is None else (*guide, effects)

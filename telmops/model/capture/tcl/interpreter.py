@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import glob
 import re
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any, NoReturn
 
 from telmops.errors import InputError
 from telmops.model.capture.habits import GIVE_ANSWERS, GIVE_ARGUMENTS, Keyboard, folder_to_enter
-from telmops.model.capture.recorder import Recorder
+from telmops.model.capture.recorder import Recorder, Stop
 from telmops.model.capture.scratch import Use
 from telmops.model.capture.tcl.analysis import TclAnalysis
 from telmops.model.capture.tcl.spellings import FIBRE_SECTIONS, OWN_COMMANDS, Spellings
@@ -49,6 +50,22 @@ def _as_tcl(answer: Any) -> str:
     return "" if answer is None else str(answer)
 
 
+def _number(text: str) -> float | None:
+    for kind in (int, float):
+        with contextlib.suppress(ValueError):
+            return kind(text)
+    return None
+
+
+def run_tcl(recorder: Recorder, path: Path) -> NoReturn:
+    """In a new interpreter."""
+    tcl = Tcl(recorder)
+    try:
+        tcl.run_script(path)
+    finally:
+        tcl.close()
+
+
 class Tcl:
     def __init__(self, recorder: Recorder) -> None:
         self._recorder, self._keyboard = recorder, Keyboard(recorder)
@@ -56,6 +73,7 @@ class Tcl:
         self._tcl = tcl = _interpreter()
         self._place = recorder.source
         self._failure: InputError | None = None
+        self._stopped = False
         self._analysis = TclAnalysis(self._issue)
         self._spellings = Spellings(self._analysis.issue, recorder.ops, tcl)
         tcl.eval("namespace eval ::telmops {}; auto_load parray; catch {clock format 0}")
@@ -73,8 +91,17 @@ class Tcl:
         for name, value in (("argv0", path.name), ("argv", arguments), ("argc", len(arguments))):
             tcl.call("set", name, value)
         tcl.call("set", "::telmops::script", path.as_posix())
+        for name in self._recorder.constants.given:
+            tcl.call("::telmops::watch", name)
         failed = tcl.eval("catch {source $::telmops::script} ::telmops::message")
+        if self._stopped:
+            raise Stop
         self._end(self._explained(path) if failed == "1" else None)
+
+    def close(self) -> None:
+        """The command holds this object, which would keep the interpreter and its open files alive."""
+        self._tcl.eval("foreach channel [file channels file*] {catch {close $channel}}")
+        self._tcl.deletecommand("::telmops::python")
 
     def _end(self, failure: InputError | None) -> NoReturn:
         own = sorted(set(self._tcl.splitlist(self._tcl.eval("uplevel #0 {info procs}"))) - self._procedures)
@@ -113,6 +140,9 @@ class Tcl:
         self._place = self._recorder.scratch.unmasked(place) or self._place
         try:
             return False, getattr(self, f"_{request}")(*words)
+        except Stop:
+            self._stopped = True
+            return True, "telmops has the model"
         except Exception as error:
             if isinstance(error, InputError):
                 self._failure = InputError(f"{self._place}: {error}")
@@ -129,6 +159,12 @@ class Tcl:
 
     def _opensees(self, name: str, *words: str) -> str:
         return _as_tcl(self._spellings.run(name, list(words)))
+
+    def _assigned(self, name: str, text: str) -> str:
+        """The text that the variable is to hold."""
+        value = _number(text)
+        given = self._recorder.constants.assigned(name, value, self._place)
+        return text if given is value else repr(given)
 
     def _has_block(self, name: str, *words: str) -> bool:
         if name == "section":
@@ -156,6 +192,7 @@ class Tcl:
         words, locate = list(given), self._located
         if name == "source" and words:
             words[-1] = locate(words[-1], "read")
+            self._watch_variables(Path(words[-1]))
         elif name == "open" and words and not words[0].startswith("|"):
             writes = re.search("[wa+]|WR|APPEND", words[1]) if len(words) > 1 else None
             words[0] = locate(words[0], "write" if writes else "read")
@@ -171,6 +208,11 @@ class Tcl:
             for k in paths:
                 words[k] = locate(words[k], rest if k == paths[-1] and len(paths) > 1 else first)
         return tuple(words)
+
+    def _watch_variables(self, script: Path) -> None:
+        if script.is_file() and self._recorder.scratch.holds(script):
+            for name in re.findall(rb"\bp?set\s+(\w+)\s", script.read_bytes()):
+                self._tcl.call("::telmops::watch", name.decode())
 
     def _globbed(self, words: list[str]) -> list[str]:
         """The arguments of Tcl's ``glob``, with every folder that it will list brought into the copy."""

@@ -26,6 +26,18 @@ proc ::telmops::with_block {name args} {
     uplevel 1 [lindex $args end]
 }
 
+# A global variable tells of its first two assignments, and the first may get another value.
+proc ::telmops::watch {name} {
+    if {[info exists ::telmops::assignments($name)]} return
+    set ::telmops::assignments($name) 0
+    trace add variable ::$name write [list ::telmops::on_assignment $name]
+}
+proc ::telmops::on_assignment {name _ element args} {
+    if {$element eq "" && [incr ::telmops::assignments($name)] <= 2} {
+        set ::$name [::telmops::ask assigned $name [set ::$name]]
+    }
+}
+
 # Tcl's own commands on files get the paths of the scratch copy.
 proc ::telmops::on_files {name args} {
     uplevel 1 [list ::telmops::tcl_$name {*}[::telmops::ask locate $name {*}$args]]

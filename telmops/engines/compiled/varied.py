@@ -1,0 +1,206 @@
+"""The compiled engine for any draw of a model's parameters.
+
+Reading a structure from OpenSees costs as much as hundreds of compiled runs. So it is read at a few draws, and its
+numbers are interpolated between them. The mass, damping and stiffness are interpolated apart, and summed
+afterwards: in a step's matrix the stiffness is a thousandth of the whole, and would drown in the fit's error.
+"""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from telmops.engines import checks
+from telmops.engines.base import Setup, Unsupported
+from telmops.engines.compiled.algebra import Sparse
+from telmops.engines.compiled.engine import CompiledEngine, newmark_rule
+from telmops.engines.compiled.interpolation import Interpolant, Range, terms
+from telmops.engines.compiled.structure import Structure
+from telmops.engines.compiled.support import require_support
+from telmops.engines.compiled.system import Packed, System, pattern_of
+from telmops.engines.variation import Values
+from telmops.errors import InputError
+from telmops.helpers import parallel
+from telmops.helpers.arguments import Array
+from telmops.interface.checks import RESPONSE_LIMIT
+from telmops.interface.uncertainty import Uncertainty
+
+# An array's name, and the row and column of one of its numbers.
+Key: TypeAlias = tuple[str, int, int]
+
+_MATRICES = ("mass", "damping", "stiffness")
+_DENSE, _SPARSE = ("start", "constants", "band"), ("strains", "load", "resistance", "outputs", "stiffening")
+_BACKWARD = "backward "  # before the name of an array that the adjoint has transposed
+# Draws that a fit has not seen judge it, by a stricter limit than the proof against OpenSees that follows.
+_UNSEEN, _LIMIT = 4, RESPONSE_LIMIT / 3
+_NODES_PER_TERM, _MOST_NODES, _MOST_DEGREE = 1.5, 400, 12
+
+
+class VariedEngine:
+    """``setup_of`` gives the setup of a draw, and ``probe`` is a motion that makes the structure yield."""
+
+    def __init__(self, uncertainty: Uncertainty, setup_of: Callable[[Values], Setup], probe: Array) -> None:
+        self._uncertainty, self._span = uncertainty, Range(uncertainty)
+        read: list[_Node] = []
+        numbers: list[dict[Key, float]] = []
+        for degree in range(1, _MOST_DEGREE + 1):
+            count = max(round(_NODES_PER_TERM * terms(uncertainty.count, degree)), 2 * uncertainty.count + 2)
+            if count > _MOST_NODES:
+                break
+            nodes = self._span.nodes(count + _UNSEEN)
+            with parallel.locally():
+                read += parallel.ordered_map(
+                    lambda row: _Node(setup_of, uncertainty.named(row)), nodes[len(read) :]
+                )
+            if degree == 1:
+                pattern = sum(pattern_of(each.structure, each.rule) for each in read)
+                self._template = CompiledEngine(
+                    read[0].setup, Packed(read[0].structure, read[0].rule, pattern)
+                )
+            numbers += [each.numbers(self._template.packed, pattern) for each in read[len(numbers) :]]
+            self._fit(nodes[:count], numbers[:count], degree)
+            unseen = zip(nodes[count:], read[count:], strict=True)
+            if all(
+                each.error(self.engine(uncertainty.named(row), each.setup), probe) < _LIMIT
+                for row, each in unseen
+            ):
+                return
+        raise Unsupported(
+            "the model's numbers do not follow its parameters smoothly enough to be interpolated"
+        )
+
+    def covers(self, draws: list[Values]) -> Any:
+        """Which lie between the nodes, with the fixed parameters as they were."""
+        fixed = [name for name in self._uncertainty.given if name not in self._uncertainty.names]
+        kept = [all(each[name] == self._uncertainty.given[name] for name in fixed) for each in draws]
+        return self._span.holds(self._uncertainty.rows(draws)) & np.array(kept)
+
+    def _fit(self, nodes: Array, numbers: list[dict[Key, float]], degree: int) -> None:
+        """The `_assembly` takes the interpolated numbers to one flat vector of all the system's arrays."""
+        keys, packed = sorted(set().union(*numbers)), self._template.packed
+        table = np.array([[each.get(key, 0.0) for key in keys] for each in numbers])
+        self._interpolant = Interpolant(self._span, nodes, table, degree)
+        shares = [(target, k, share) for k, key in enumerate(keys) for target, share in _targets(key, packed)]
+        dense = [key for key, _ in _entries(packed) if key[0].removeprefix(_BACKWARD) in _DENSE]
+        # A sparse matrix goes diagonal by diagonal, as in `Sparse.of`.
+        others = sorted(
+            {target for target, _, _ in shares} - set(dense), key=lambda k: (k[0], k[2] - k[1], k[1])
+        )
+        places = {key: k for k, key in enumerate(dense + others)}
+        targets, sources, factors = zip(*shares, strict=True)
+        entries = (factors, ([places[each] for each in targets], sources))
+        self._assembly = sparse.csr_array(entries, shape=(len(places), len(keys)))
+        self._slices: dict[str, tuple[slice, Any]] = {}
+        for name in {key[0] for key in places}:
+            own = [key for key in places if key[0] == name]
+            indices = np.array([key[1:] for key in own], np.intp).T.copy()
+            self._slices[name] = slice(places[own[0]], places[own[-1]] + 1), indices
+
+    def _vectors(self, draws: list[Values]) -> Array:
+        return np.ascontiguousarray((self._assembly @ self._interpolant(self._uncertainty.rows(draws)).T).T)
+
+    def _viewing(self, vector: Array, setup: Setup) -> CompiledEngine:
+        """An engine whose arrays are views of the vector."""
+
+        def with_arrays(system: System, prefix: str) -> System:
+            arrays: dict[str, Any] = {}
+            for name, (part, indices) in self._slices.items():
+                if name.startswith(prefix) and (field := name.removeprefix(prefix)) in _DENSE:
+                    arrays[field] = vector[part].reshape(getattr(system, field).shape)
+                elif name.startswith(prefix) and field in _SPARSE:
+                    arrays[field] = Sparse(indices[0], indices[1], vector[part])
+            return system._replace(**arrays)
+
+        packed = copy.copy(self._template.packed)
+        packed.forward = with_arrays(packed.forward, "")
+        packed.backward = with_arrays(packed.forward, _BACKWARD)
+        return CompiledEngine(setup, packed)
+
+    def engine(self, values: Values, setup: Setup) -> CompiledEngine:
+        return self._viewing(self._vectors([values])[0], setup)
+
+    def histories(self, grounds: Array, draws: list[Values]) -> Array:
+        """Each motion on its own structure, so they cannot run abreast."""
+        vectors, grounds = self._vectors(draws), np.ascontiguousarray(grounds)
+        current = np.empty(vectors.shape[1])
+        engine = self._viewing(current, self._template.setup)
+        histories = np.empty((*grounds.shape[:2], len(engine.setup.outputs)))
+        for k, vector in enumerate(vectors):
+            current[:] = vector
+            engine.sweep(grounds[k : k + 1], histories[k : k + 1])
+        return histories
+
+
+class _Node:
+    """A draw's structure, as OpenSees gives it."""
+
+    def __init__(self, setup_of: Callable[[Values], Setup], values: Values) -> None:
+        try:
+            self.setup = setup_of(values)
+        except InputError as error:
+            raise Unsupported(f"it needs rare draws too. {str(error).rstrip('.')}") from None
+        require_support(self.setup.model)
+        self.rule = newmark_rule(self.setup)
+        self.structure = Structure(self.setup, self.rule)
+
+    def numbers(self, template: Packed, pattern: Any) -> dict[Key, float]:
+        """The three matrices, and the system's arrays without them."""
+        bare = copy.copy(self.structure)
+        bare.mass = bare.damping = bare.stiffness = sparse.csr_array((bare.size, bare.size))
+        if (
+            bare.size != template.forward.size
+            or pattern_of(bare, self.rule).toarray()[pattern.toarray() == 0].any()
+        ):
+            raise Unsupported("its parameters change how the model is connected")
+        packed = Packed(bare, self.rule, pattern)
+        if packed.signatures != template.signatures:
+            raise Unsupported("its parameters change the kinds of the model's materials")
+        found = dict(_entries(packed))
+        for name in _MATRICES:
+            entries = Sparse.of(getattr(self.structure, name).multiply(pattern != 0))
+            found |= _keyed(name, entries)
+        return found
+
+    def error(self, engine: CompiledEngine, probe: Array) -> float:
+        return checks.drawn_error(
+            engine, probe, CompiledEngine(self.setup, Packed(self.structure, self.rule))
+        )
+
+
+def _keyed(name: str, matrix: Sparse) -> dict[Key, float]:
+    return {(name, i, j): value for i, j, value in zip(*(each.tolist() for each in matrix), strict=True)}
+
+
+def _entries(packed: Packed) -> Iterator[tuple[Key, float]]:
+    arrays = {name: getattr(packed.forward, name) for name in (*_DENSE, *_SPARSE)}
+    arrays |= {_BACKWARD + name: getattr(packed.backward, name) for name in ("band", "stiffening")}
+    for name, array in arrays.items():
+        if isinstance(array, Sparse):
+            yield from _keyed(name, array).items()
+        else:
+            yield from (((name, k, 0), value) for k, value in enumerate(array.ravel().tolist()))
+
+
+def _targets(key: Key, packed: Packed) -> Iterator[tuple[Key, float]]:
+    """The system's numbers that this one is a part of, with its factors there, by Newmark's rule."""
+    (name, row, column), rule, size = key, packed.forward.rule, packed.forward.size
+    if name not in _MATRICES:
+        yield key, 1.0
+        return
+    # What the matrix multiplies, from the step's change of displacement, and the old velocity and acceleration.
+    from_step, from_v, from_a = {
+        "mass": (rule.a_from_step, rule.a_from_v, rule.a_from_a),
+        "damping": (rule.v_from_step, rule.v_from_v, rule.v_from_a),
+        "stiffness": (1.0, 0.0, 0.0),
+    }[name]
+    i, j = int(packed.place[row]), int(packed.place[column])
+    yield ("band", int(packed.slot(row, column)), 0), from_step
+    yield (_BACKWARD + "band", int(packed.slot(column, row)), 0), from_step
+    yield ("resistance", i, j), -from_step
+    if name != "stiffness":
+        for block, factor in enumerate((from_step, -from_v, -from_a)):
+            yield ("load", i, block * size + j), factor

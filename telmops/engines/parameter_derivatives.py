@@ -1,0 +1,60 @@
+"""The derivative of a history by a parameter, by OpenSees' DDM where that proves right on the model."""
+
+from __future__ import annotations
+
+from telmops.engines import checks
+from telmops.engines.base import Unsupported
+from telmops.engines.opensees import parameter_ddm
+from telmops.engines.opensees.engine import DdmEngine
+from telmops.engines.simulator import Simulator
+from telmops.engines.variation import Values
+from telmops.errors import WorkerError, WorkerKilled
+from telmops.helpers.arguments import Array
+from telmops.interface.checks import GRADIENT_LIMIT, Check, disagreement
+
+_LINK_SPACING = 1e-4  # of the parameter: between the two builds that show which numbers it moves
+
+
+def by_ddm(simulator: Simulator, values: Values, name: str, ground: Array) -> Array | None:
+    """Of the first output. None if the parameter has no DDM that passes its check."""
+    if simulator.gradient_engine.name != DdmEngine.name:
+        return None
+    if name not in simulator.parameter_ddm:
+        simulator.parameter_ddm[name] = _proves_right(simulator, name)
+    try:
+        return _derivative(simulator, values, name, ground) if simulator.parameter_ddm[name] else None
+    except Unsupported:
+        return None
+
+
+def _either_side(
+    simulator: Simulator, values: Values, name: str, spacing: float
+) -> tuple[list[Values], float]:
+    assert simulator.variation is not None
+    return simulator.variation.model.uncertainty.either_side(values, name, spacing)
+
+
+def _derivative(simulator: Simulator, values: Values, name: str, ground: Array) -> Array:
+    assert simulator.variation is not None
+    sides, change = _either_side(simulator, values, name, _LINK_SPACING)
+    below, above, own = (simulator.variation.setup(simulator.setup, each) for each in (*sides, values))
+    return parameter_ddm.derivative(own, parameter_ddm.links(below.model, above.model, change), ground)
+
+
+def _proves_right(simulator: Simulator, name: str) -> bool:
+    """Against central differences, on the probe. They also see what DDM cannot: a change of the static state."""
+    assert simulator.variation is not None
+    medians, ground = simulator.variation.model.uncertainty.medians, simulator.probe.ground
+    try:
+        own = _derivative(simulator, medians, name, ground)
+    except WorkerKilled:
+        raise
+    except (Unsupported, WorkerError):
+        return False
+    for spacing in checks.SPACINGS[:3]:
+        sides, change = _either_side(simulator, medians, name, spacing)
+        below, above = simulator.drawn_histories(ground[None].repeat(2, axis=0), sides)[..., 0]
+        if (error := disagreement(own * change - (above - below), above - below)) <= GRADIENT_LIMIT:
+            simulator.checks.append(Check(DdmEngine.name, f"derivative by {name}", error, GRADIENT_LIMIT))
+            return True
+    return False

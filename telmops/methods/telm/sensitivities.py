@@ -1,0 +1,200 @@
+"""How much each of a structure's parameters matters to β."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from telmops.errors import InputError
+from telmops.helpers import parallel
+from telmops.interface.problem import BaseProblem
+from telmops.methods.result import Result, warn
+from telmops.methods.telm import degrading, structures
+from telmops.methods.telm.analysis import require_result_of
+from telmops.methods.telm.design_points import DesignPoint
+from telmops.methods.telm.largest import LargestTelmResult
+from telmops.methods.telm.moments import value_by_moments
+from telmops.methods.telm.result import TelmResult
+from telmops.methods.telm.searcher import Searcher, searchers
+from telmops.plots import sensitivities as plots
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+COLUMNS = (
+    *("threshold", "parameter", "importance", "motion_importance", "design_value"),
+    *("dbeta_dmean", "dbeta_dstd", "dbeta_dvalue", "beta", "time", "method"),
+)
+
+
+class SensitivityResult(Result):
+    """A row for each threshold and parameter."""
+
+    title = "Sensitivities"
+
+    def brief(self) -> pd.DataFrame:
+        return self.table.drop(columns=["time", "method"]).dropna(axis=1, how="all")
+
+    def plot(self) -> Figure:
+        return plots.importances(self.table, self.response_label, self.provenance["parameters"])
+
+
+def sensitivities(problem: BaseProblem, result: TelmResult, *, executor: Any = None) -> SensitivityResult:
+    """Each parameter's share of β², its value at the design point, and how β changes with it.
+
+    With u* the motion's part of the design point, z* the structure's, and X the response there::
+
+        importance = zᵢ*² / β²,    dβ/dθ = −(|u*|/β) (∂X/∂θ) / |∇ᵤX|
+
+    The change with a mean or a standard deviation follows from that of the design value, at the same quantile
+    (Hohenbichler and Rackwitz 1986). Random parameters cost no further run. Fixed ones cost a search for each
+    threshold, and a run or two each.
+
+    Parameters
+    ----------
+    problem
+        The one that `telm` solved. Its model has ``parameters``, random or fixed.
+    result
+        What `telm` returned.
+    executor
+        A ``concurrent.futures`` executor or Dask client for the runs. It does not change the numbers.
+
+    Returns
+    -------
+    SensitivityResult
+        Its ``table`` has a row for each threshold and parameter, with these columns:
+
+        - ``threshold``, ``parameter``.
+        - ``importance``: the parameter's share of β², and 0 for a fixed one. ``motion_importance`` is the rest.
+        - ``design_value``: in the likeliest structure to pass the threshold.
+        - ``dbeta_dmean``, ``dbeta_dstd``: by the mean and by the standard deviation, with the other held and the
+          kind of distribution kept. For a fixed number, the first is ``dbeta_dvalue`` and the second NaN.
+        - ``dbeta_dvalue``: by the design value itself. For a fixed number, that is by the number.
+        - ``beta``, ``time``: of the design point. It is at the end of the motion, or with
+          ``event="first_passage"`` at the likeliest instant. For a `Largest` it is the governing part's.
+        - ``method``: ``DDM`` if OpenSees' own parameters gave ∂X/∂θ, and else ``differences``.
+
+    Raises
+    ------
+    InputError
+        If the model has no parameters, or the result is of another problem.
+
+    Examples
+    --------
+    >>> import telmops as tm
+    >>> from importlib.resources import files
+    >>> from scipy.stats import lognorm
+    >>> parameters = {"STIFFNESS": lognorm(0.2, scale=2.1e7), "ALPHA": 0.1}
+    >>> model = tm.Model.from_script(files("telmops.models") / "oscillator.py", parameters=parameters)
+    >>> noise = {1: tm.TimeDomain(tm.WhiteNoise(intensity=1.0))}
+    >>> problem = tm.Problem(model, noise, tm.Displacement(node=2, dof=1), duration=10.0, dt=0.01)
+    >>> table = tm.sensitivities(problem, tm.telm(problem, [0.9], check=False)).table
+    >>> table[["parameter", "importance", "motion_importance"]].round(1)
+       parameter  importance  motion_importance
+    0  STIFFNESS         0.1                0.9
+    1      ALPHA         0.0                0.9
+    """
+    require_result_of(problem, result)
+    if not problem.uncertainty.given:
+        raise InputError(
+            "The model has no parameters: name some constants, as in "
+            "Model.from_script('frame.py', parameters={'FY': 460e3})."
+        )
+    rows, notes = _Rows(problem, result), list(result.notes)
+    with parallel.using(executor):
+        table = pd.DataFrame([each for k in range(len(result.table)) for each in rows.of(k)], columns=COLUMNS)
+    for reservation in dict.fromkeys(rows.reservations):
+        warn(notes, reservation)
+    if result.provenance["settings"]["modified"]:
+        notes.append(
+            "The derivatives hold the mean dissipated energy as it is, though it depends on the parameters."
+        )
+    return SensitivityResult(table=table, provenance=result.provenance, notes=tuple(notes))
+
+
+class _Rows:
+    def __init__(self, problem: BaseProblem, result: TelmResult) -> None:
+        self._problem, self._result, self.reservations = problem, result, list[str]()
+        self._searchers: dict[int, Searcher] = {}
+
+    def of(self, row: int) -> Iterator[dict[str, Any]]:
+        uncertainty, x = self._problem.uncertainty, float(self._result.table["threshold"][row])
+        u, system = self._result.design_points[row], self._result.systems[row]
+        if system is None or not u.any():
+            self.reservations.append(f"The threshold {x:g} has no design point, so its rows are blank.")
+            yield from ({"threshold": x, "parameter": name} for name in uncertainty.given)
+            return
+        z, squared, step = self._problem.structure_variables(u), float(u @ u), len(system.impulse)
+        side, tail = np.sign(x - system.static), self._result.provenance["settings"]["tail"]
+        # The table's β is negative for a threshold on the other side of the response at rest.
+        sign = side * (1 if tail == "upper" else -1) if self._result.has_tail() else 1.0
+        shared = {"threshold": x, "motion_importance": 1 - z @ z / squared, "time": step * self._problem.dt}
+        shared["beta"], values = sign * math.sqrt(squared), uncertainty.draw(z)
+        found = self._of_random(x) | self._of_fixed(x, step, z, side, sign)
+        for name, given in uncertainty.given.items():
+            slope, method = found.get(name, (math.nan, None))
+            importance, by_mean, by_deviation = 0.0, 1.0, math.nan
+            if name in uncertainty.names:
+                importance = z[uncertainty.names.index(name)] ** 2 / squared
+                by_mean, by_deviation = value_by_moments(given, values[name])
+            own = {
+                "parameter": name,
+                "importance": importance,
+                "design_value": values[name],
+                "method": method,
+            }
+            slopes = {
+                "dbeta_dmean": slope * by_mean,
+                "dbeta_dstd": slope * by_deviation,
+                "dbeta_dvalue": slope,
+            }
+            yield shared | own | slopes
+
+    def _of_random(self, x: float) -> dict[str, tuple[float, str]]:
+        if (table := self._result.structures) is None:
+            return {}
+        own = table[table["threshold"] == x]
+        return dict(zip(own["parameter"], zip(own["derivative"], own["method"], strict=True), strict=True))
+
+    def _of_fixed(
+        self, x: float, step: int, z: Any, side: float, sign: float
+    ) -> dict[str, tuple[float, str]]:
+        uncertainty, found = self._problem.uncertainty, {}
+        if not (names := [name for name in uncertainty.given if name not in uncertainty.names]):
+            return {}
+        searcher = self._searcher(x)
+        structure = structures.search(searcher, z, DesignPoint(x, step, 0, 0, ""))
+        if structure.point.failure:
+            self.reservations.append(
+                f"At {x:g} the fixed parameters have no derivative: {structure.point.failure}."
+            )
+            return {}
+        for name in names:
+            try:
+                each = structures.derivative(searcher.whole, uncertainty.draw(z), name, structure.point, side)
+            except InputError:
+                self.reservations.append(
+                    f"{name} has no derivative, since the script fails if it changes a little."
+                )
+                continue
+            if math.isnan(each.dynamic):
+                self.reservations.append(f"At {x:g} an analysis for the derivative by {name} failed.")
+            found[name] = sign * structure.index / structure.beta * (each.static + each.dynamic), each.method
+        return found
+
+    def _searcher(self, x: float) -> Searcher:
+        """Of the part that governs."""
+        problem, result, settings = self._problem, self._result, self._result.provenance["settings"]
+        if not self._searchers:
+            problem = (
+                degrading.with_mean_energy(problem, settings["seed"]) if settings["modified"] else problem
+            )
+            self._searchers = searchers(problem, settings.get("effort", 1.0))
+        if not isinstance(result, LargestTelmResult):
+            return self._searchers[0]
+        shares = result.governing[result.governing["threshold"] == x].set_index("part")["share"].fillna(0.0)
+        return self._searchers[max(self._searchers, key=lambda k: np.max(shares[k + 1]))]

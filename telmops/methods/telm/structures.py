@@ -1,0 +1,167 @@
+"""The likeliest structure to pass a barrier, where the structure has random parameters.
+
+With b(z) the index of the motion alone on the structure that z draws, the index of both is::
+
+    β² = min b(z)² + |z|²
+
+A search in all the variables at once would fight itself: any change of the period spoils the motion's timing. So
+each structure gets a whole search of its own. At its design point ``db/dθ = −(∂X/∂θ)/slope``, since the motion
+is already the best; and b is so nearly a product of powers of the parameters that two or three steps will do.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from telmops.helpers.arguments import Array
+from telmops.interface.problem import BaseProblem
+from telmops.interface.uncertainty import Uncertainty
+from telmops.methods.telm.design_points import DesignPoint, Finder
+from telmops.methods.telm.profile import SCORES
+from telmops.methods.telm.searcher import Searcher
+
+_LONGEST_STEP = 3.0  # of z
+_RUNS = {"DDM": 1, "differences": 2}
+_UNSETTLED = 0.02  # of β: a search that ends with more to gain has failed
+
+
+class Tolerance(NamedTuple):
+    step: float  # of β: a shorter step of z is not taken
+    noise: float  # of β: a rise that is put down to the searches' own error
+    searches: int
+
+
+_BY_ADJOINT, _BY_DDM, _BY_DIFFERENCES = (
+    Tolerance(0.02, 2e-3, 8),
+    Tolerance(0.03, 3e-3, 5),
+    Tolerance(0.1, 0.0, 3),
+)
+
+
+class Derivative(NamedTuple):
+    """Of b by a parameter, in two parts: through the response at rest, and through the shaking."""
+
+    static: float
+    dynamic: float
+    method: str
+
+
+def derivative(
+    problem: BaseProblem, values: Mapping[str, float], name: str, point: DesignPoint, side: float
+) -> Derivative:
+    """``point`` is a design point of the structure with these values. ``side`` is its barrier's, from rest."""
+    ground = problem.shaking.apply(np.asarray(point.u))[: point.step + 1]
+    history, method = problem.parameter_derivative(values, name, ground)
+    static, whole = -side * history[[0, -1]] / point.slope
+    return Derivative(float(static), float(whole - static), method)
+
+
+@dataclass
+class Structure:
+    """A draw z, with the design point of the motion on it."""
+
+    z: Array
+    point: DesignPoint
+    static: float  # its response at rest
+    uncertainty: Uncertainty
+    derivatives: tuple[Derivative, ...] = ()
+
+    @property
+    def index(self) -> float:
+        """b."""
+        return self.point.crossing.beta if self.point.crossing else math.inf
+
+    @property
+    def beta(self) -> float:
+        return math.hypot(self.index, *self.z)
+
+    def forecast(self, z: Array) -> tuple[Array, Array]:
+        """b at other draws, and its gradient by their features: ``(b + static · Δf) exp(dynamic · Δf / b)``."""
+        change = self.uncertainty.features(z) - self.uncertainty.features(self.z)
+        parts = np.array([each[:2] for each in self.derivatives]).T
+        static, dynamic = parts * self.uncertainty.values_by_features(self.z)
+        growth = np.exp(np.clip(change @ dynamic / self.index, -20, 20))
+        index = (self.index + change @ static) * growth
+        return index, np.multiply.outer(growth, static) + np.multiply.outer(index, dynamic / self.index)
+
+    def next_draw(self) -> tuple[Array, float]:
+        """The likeliest by the forecast, and its β."""
+        from scipy.optimize import minimize
+
+        def squared(z: Array) -> tuple[float, Array]:
+            index, by_features = self.forecast(z)
+            return float(index**2 + z @ z), 2 * (
+                index * by_features @ self.uncertainty.features_by_variables(z) + z
+            )
+
+        found = minimize(squared, self.z, jac=True, method="L-BFGS-B")
+        return found.x, math.sqrt(found.fun)
+
+
+class Likeliest(NamedTuple):
+    structure: Structure
+    profile: (
+        Array  # b at each of `SCORES` along the line from the median to that structure, over the median's
+    )
+    runs: int
+    failure: str = ""
+
+
+def likeliest_structure(searcher: Searcher, median: DesignPoint) -> Likeliest:
+    """``median`` is the barrier's design point on the searcher's own structure."""
+    problem, uncertainty, cost = searcher.whole, searcher.whole.uncertainty, searcher.whole.gradient_cost
+    tolerance = _BY_ADJOINT if cost.cheap else _BY_DDM if cost.exact else _BY_DIFFERENCES
+    side, runs = math.copysign(1.0, median.target - problem.static_response), 0
+
+    def differentiated(structure: Structure) -> bool:
+        nonlocal runs
+        values = uncertainty.draw(structure.z)
+        found = tuple(derivative(problem, values, name, structure.point, side) for name in uncertainty.names)
+        structure.derivatives, runs = found, runs + sum(_RUNS[each.method] for each in found)
+        return all(math.isfinite(each.dynamic) for each in found)
+
+    first = best = Structure(np.zeros(uncertainty.count), median, problem.static_response, uncertainty)
+    if not differentiated(first):
+        return Likeliest(first, np.ones(len(SCORES)), runs, "an analysis for a parameter's derivative failed")
+    (z, promised), share = first.next_draw(), 1.0
+    for _ in range(tolerance.searches):
+        step = z - best.z
+        step *= share * min(1.0, _LONGEST_STEP / (np.linalg.norm(step) or 1.0))
+        trial = search(searcher, best.z + step, median)
+        runs += trial.point.runs
+        lower = trial.beta < (1 + tolerance.noise) * best.beta and side * (median.target - trial.static) > 0
+        if lower and differentiated(trial):
+            best, share = trial, 1.0
+            z, promised = best.next_draw()
+        else:
+            share /= 2
+        if best is not first and share * np.linalg.norm(z - best.z) < tolerance.step * best.beta:
+            break
+    failure = ""
+    if promised < (1 - _UNSETTLED) * best.beta:
+        failure = f"the search stopped at β = {best.beta:.3g}, where the derivatives promise {promised:.3g}"
+    return Likeliest(best, _profile(first, best, z), runs, failure)
+
+
+def search(searcher: Searcher, z: Array, like: DesignPoint) -> Structure:
+    """For the same barrier and instant, on the structure that z draws."""
+    uncertainty = searcher.whole.uncertainty
+    finder = Finder(searcher.with_values(uncertainty.draw(z)), lambda _: None)
+    finder.find([like.target], like.step)
+    return Structure(z, finder.points[like.target, like.step], finder.problem.static_response, uncertainty)
+
+
+def _profile(median: Structure, likeliest: Structure, towards: Array) -> Array:
+    """Between the two structures, their forecasts are blended."""
+    distance = float(np.linalg.norm(likeliest.z))
+    direction = likeliest.z if distance else towards
+    line = np.outer(SCORES, direction / (np.linalg.norm(direction) or 1.0))
+    share = np.clip(SCORES / (distance or 1.0), 0, 1)
+    share = share**2 * (3 - 2 * share)
+    index = (1 - share) * median.forecast(line)[0] + share * likeliest.forecast(line)[0]
+    return np.maximum(index / median.index, 1e-3)

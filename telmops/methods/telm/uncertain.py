@@ -1,0 +1,139 @@
+"""TELM for a structure with random parameters: the median structure's analysis, and then the likeliest structures."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from telmops.helpers.arguments import Array
+from telmops.helpers.progress import progress
+from telmops.methods.telm import passage, profile
+from telmops.methods.telm.barriers import BarrierAnalysis
+from telmops.methods.telm.design_points import DesignPoint
+from telmops.methods.telm.result import TelmResult
+from telmops.methods.telm.searcher import Searcher
+from telmops.methods.telm.structures import Likeliest, likeliest_structure
+from telmops.methods.telm.tels import Tels
+
+STRUCTURE_COLUMNS = ("threshold", "time", "parameter", "value", "derivative", "method")
+
+
+class UncertainAnalysis(BarrierAnalysis):
+    """A threshold has a likeliest structure for its tail, and one for its likeliest crossing. They may be one."""
+
+    def __init__(
+        self, searcher: Searcher, thresholds: Array, steps: list[int] | None, settings: dict[str, Any]
+    ) -> None:
+        self._likeliest: dict[tuple[float, int], Likeliest] = {}
+        super().__init__(searcher, thresholds, steps, settings)
+        if self.confirmation.failure:
+            return
+        points = [self._median_point(x, kind) for x in self.thresholds for kind in ("shown", "first_passage")]
+        wanted = {
+            (each.target, each.step): each for each in points if each and each.crossing and each.crossing.beta
+        }
+        with progress("Likeliest structures", len(wanted)) as advance:
+            for key, point in wanted.items():
+                self._likeliest[key] = found = likeliest_structure(searcher, point)
+                point.runs += found.runs
+                advance(1)
+        where = [(_joined(each), step) for (_, step), each in self._likeliest.items()]
+        drawn = searcher.whole.confirm(where, "at the likeliest structures", gradient=True, quick=True)
+        self.confirmation = self.confirmation._replace(checks=self.confirmation.checks + drawn.checks)
+
+    def _median_point(self, x: float, kind: str) -> DesignPoint | None:
+        if kind == "shown":
+            return super()._shown(x)
+        found = [each for each in self._points(x) if each.crossing and self._barriers.get(x) is not None]
+        return min(found, key=lambda point: point.crossing.beta if point.crossing else 0.0, default=None)
+
+    def _found(self, x: float, kind: str) -> Likeliest | None:
+        point = self._median_point(x, kind)
+        return self._likeliest.get((point.target, point.step)) if point else None
+
+    def _shown(self, x: float) -> DesignPoint:
+        """Its ``u`` has the structure's variables too. Its crossing is that of the motion on that structure."""
+        median, found = super()._shown(x), self._found(x, "shown")
+        if found is None:
+            z = np.zeros(self._searcher.whole.uncertainty.count)
+            return median if median.u is None else replace(median, u=np.append(median.u, z))
+        return replace(found.structure.point, u=_joined(found))
+
+    def structure_direction(self, x: float, kind: str) -> Array:
+        found = self._found(x, "shown" if kind == "tail" else kind)
+        count = self._searcher.whole.uncertainty.count
+        return np.zeros(count) if found is None else found.structure.z / found.structure.index
+
+    def likeliest_crossing(self, x: float) -> passage.Crossing | None:
+        if (found := self._found(x, "first_passage")) is None or found.structure.point.crossing is None:
+            return super().likeliest_crossing(x)
+        return found.structure.point.crossing._replace(beta=found.structure.beta)
+
+    def _first_passages(self, x: float, barriers: pd.DataFrame) -> dict[str, float]:
+        if (found := self._found(x, "first_passage")) is None:
+            return super()._first_passages(x, barriers)
+        return profile.first_passages(barriers, self._stationary, found.profile)
+
+    def _row(self, x: float) -> dict[str, Any]:
+        row, found = super()._row(x), self._found(x, "shown")
+        if found and self.has_tail and (crossing := found.structure.point.crossing):
+            structure, median = found.structure, super()._shown(x).crossing
+            assert median is not None
+            slope = structure.point.slope * structure.beta / structure.index
+            row |= passage.tail_columns(math.copysign(structure.beta, row["beta"]), slope)
+            indices, growth = median.beta * found.profile, passage.growth(crossing, self.problem.shaking)
+            row["upcrossing_rate"] = passage.classical_rate(indices, crossing.mean_rate) @ profile.WEIGHTS
+            refined = passage.refined_rate(indices, np.array(crossing.speed), np.array(growth))
+            row["upcrossing_rate_refined"] = refined @ profile.WEIGHTS
+        if any(each and each.failure for each in (found, self._found(x, "first_passage"))):
+            row["converged"] = False
+        return row
+
+    def reservations(self) -> list[str]:
+        return super().reservations() + [
+            f"The likeliest structure to pass {target:g} was not found, so that probability is too low: {each.failure}."
+            for (target, _), each in self._likeliest.items()
+            if each.failure
+        ]
+
+    def _tels(self, x: float) -> Tels | None:
+        system, found = super()._tels(x), self._found(x, "shown")
+        return replace(system, static=found.structure.static) if system and found else system
+
+    def result(self, notes: tuple[str, ...]) -> TelmResult:
+        rows, profiles, uncertainty = [], {}, self._searcher.whole.uncertainty
+        for x in dict.fromkeys(self.thresholds):
+            for event, kind in (("tail", "shown"), ("first_passage", "first_passage")):
+                if found := self._found(x, kind):
+                    profiles[event, x] = found.profile
+            if found := self._found(x, "shown"):
+                structure, sign = found.structure, self._event.sign * np.sign(x - found.structure.static)
+                # The sign is that of the table's β, if there is a tail.
+                factor = structure.index / structure.beta * (sign if self.has_tail else 1.0)
+                values, time = uncertainty.draw(structure.z), structure.point.step * self.problem.dt
+                rows += [
+                    (x, time, name, values[name], factor * (each.static + each.dynamic), each.method)
+                    for name, each in zip(uncertainty.names, structure.derivatives, strict=True)
+                ]
+        structures = pd.DataFrame(rows, columns=list(STRUCTURE_COLUMNS))
+        return replace(super().result(notes), structures=structures, profiles=profiles)
+
+
+def _joined(found: Likeliest) -> Array:
+    return np.append(np.asarray(found.structure.point.u), found.structure.z)
+
+
+def confirmed_analysis(
+    searcher: Searcher, thresholds: Array, steps: list[int] | None, settings: dict[str, Any]
+) -> BarrierAnalysis:
+    """On the fastest engine whose design points OpenSees confirms."""
+    kind = UncertainAnalysis if searcher.whole.is_uncertain else BarrierAnalysis
+    analysis = kind(searcher, thresholds, steps, settings)
+    while failure := analysis.confirmation.failure:
+        searcher = searcher.without_engine(failure)
+        analysis = kind(searcher, thresholds, steps, settings)
+    return analysis

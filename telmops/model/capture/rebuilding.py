@@ -1,0 +1,103 @@
+"""Running a script again with other values of its constants, many times and on any machine.
+
+A new process would cost more than most analyses. So a worker stays in its scratch copy, and runs the script there
+again and again. The script brings along the files that it read, since a cluster may not see its folder.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import threading
+import uuid
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, NoReturn
+
+from telmops.errors import InputError, WorkerError, WorkerKilled
+from telmops.model.capture.ending import Built, built
+from telmops.model.capture.recorder import Options, Recorder, Rerun, Stop
+from telmops.model.capture.recording import Call
+from telmops.model.capture.run import Source
+from telmops.model.capture.scratch import Scratch
+from telmops.model.commands import Command, survives_wipe
+from telmops.workers import child
+from telmops.workers.pool import in_own_worker
+
+# A script that goes on calling OpenSees after so many stops catches every exception, so its process is ended.
+_MOST_STOPS = 100
+
+
+@dataclass(frozen=True)
+class Script:
+    source: Source
+    options: Options  # as the capture ended with them
+    files: dict[Path, bytes]
+    length: int  # of the captured commands
+    repeats: bool = True  # whether it builds the same in a process that has run it before
+    key: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+    def build(self, values: Mapping[str, float]) -> Built:
+        """Raises InputError if the script or OpenSees fails with these values."""
+        options = replace(self.options, values=dict(values))
+        if self.repeats:
+            with contextlib.suppress(InputError):
+                found = self._run(options, self.key)
+                # A stop that is known by its number among the calls moves if their count does.
+                if not options.rerun or len(found.commands) == self.length:
+                    return found
+        # The script may take another course with these values, so where it stops is found anew.
+        return self._run(replace(options, rerun=None), None)
+
+    def _run(self, options: Options, key: str | None) -> Built:
+        try:
+            outcome = in_own_worker(key, _rebuild, self.source, self.files, options)
+        except WorkerKilled:
+            raise
+        except WorkerError as error:
+            raise InputError(str(error)) from None
+        return self._run(replace(options, rerun=outcome), key) if isinstance(outcome, Rerun) else outcome
+
+
+class _Repeater(Recorder):
+    """It stops the script by an exception, and keeps its process."""
+
+    outcome: Any = None
+    _stops = 0
+
+    def start(self, options: Options) -> None:
+        self.ops.wipe()
+        self.scratch.restore()
+        self.begin(options)
+        self.outcome, self._stops = None, 0
+
+    def call(self, given: Command, place: str, may_end: bool = True) -> Any:
+        return super().call(given, place, may_end) if self.outcome is None else self._finish(self.outcome)
+
+    def _finish(self, outcome: Any) -> NoReturn:
+        self.outcome, self._stops = self.outcome or outcome, self._stops + 1
+        in_main = threading.current_thread() is threading.main_thread()
+        if in_main and self._stops < _MOST_STOPS and survives_wipe(c.command for c in self.recording.calls):
+            raise Stop
+        child.retire()
+        child.finish(self.outcome)
+
+    def _conclude(self, call: Call) -> Built:
+        return built(self.recording, self.ops, call)
+
+
+# The worker's own: its recorder, and what runs the script.
+_held: list[tuple[_Repeater, Callable[[], NoReturn]]] = []
+
+
+def _rebuild(temporary: Path, source: Source, files: dict[Path, bytes], options: Options) -> Built | Rerun:
+    if not _held:
+        recorder = _Repeater(source.name, options, Scratch(temporary, files))
+        _held.append((recorder, source.runner(recorder)))
+    recorder, run = _held[0]
+    recorder.start(options)
+    with contextlib.suppress(Stop):
+        run()
+    if isinstance(recorder.outcome, InputError):
+        raise recorder.outcome
+    return recorder.outcome

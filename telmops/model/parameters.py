@@ -1,0 +1,213 @@
+"""A model's parameters: the structure that the script builds from each draw, and the checks of both."""
+
+from __future__ import annotations
+
+import contextlib
+import inspect
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from telmops.errors import InputError
+from telmops.helpers.arguments import suggestion
+from telmops.interface.uncertainty import Uncertainty
+from telmops.model.capture.constants import Constant, Constants
+from telmops.model.capture.ending import Built, Captured
+from telmops.model.capture.rebuilding import Script
+from telmops.model.capture.recorder import Options
+from telmops.model.capture.run import Source
+from telmops.model.commands import MODAL_DAMPING, Command
+
+# Their numbers are stiffnesses, strengths, masses and damping. A load or a coordinate may have either sign.
+_PROPERTIES = (
+    *("uniaxialMaterial", "nDMaterial", "section", "element", "mass", "rayleigh", "region", "frictionModel"),
+    *MODAL_DAMPING,
+)
+# The normal scores at which a parameter is tried for an effect.
+_TRIALS = (1.0, -1.0, 3.0, -3.0)
+# No method reaches a draw that is rarer than this.
+_NEVER = 1e-10
+_KEEP_SIGN = "a distribution that keeps its sign, such as a lognormal or a truncated normal"
+_MOST_LISTED = 40
+
+
+def keyword_constants(name: str, build: Callable[..., Any], uncertainty: Uncertainty) -> dict[str, Constant]:
+    """A function's keyword arguments, in the place of a script's constants. Raises if it lacks a parameter."""
+    found, takes_any = Constants({}), False
+    with contextlib.suppress(ValueError):  # it has no signature
+        for key, each in inspect.signature(build).parameters.items():
+            takes_any |= each.kind is each.VAR_KEYWORD
+            if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY):
+                found.assigned(key, uncertainty.medians.get(key, each.default), name)
+    for key in uncertainty.given:
+        if key not in found.seen and not takes_any:
+            mend = suggestion(key, found.seen) if found.seen else "add it."
+            raise InputError(f"{name} has no keyword argument {key!r}: {mend}")
+    return found.seen | {key: Constant(value, (name,)) for key, value in uncertainty.medians.items()}
+
+
+def require_usable(source: str, uncertainty: Uncertainty, constants: Mapping[str, Constant]) -> None:
+    usable = [name for name, each in constants.items() if each.is_usable]
+    for name in uncertainty.given:
+        if name not in constants:
+            mend = suggestion(name, usable) if usable else "make it a top-level constant."
+            if mend.count(",") > _MOST_LISTED:
+                mend = "'telmops check' lists the constants that it does assign."
+            raise InputError(
+                f"{source} does not assign {name!r} at its top level before its earthquake: {mend}"
+            )
+        value, places = constants[name]
+        if len(places) > 1:
+            where = f"in a loop at {places[0]}" if places[0] == places[1] else f"at {' and at '.join(places)}"
+            raise InputError(
+                f"{name} is assigned more than once, {where}, so it is unclear which value is meant: give the one "
+                "that should vary a name of its own."
+            )
+        if value is None:
+            raise InputError(
+                f"{name} is not a single number at {places[0]}: name a constant that it is made from, or add one."
+            )
+
+
+def in_words(values: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {value:.4g}" for name, value in values.items())
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """Make them with `proven`."""
+
+    uncertainty: Uncertainty
+    script: Script
+    median: Built
+    example: tuple[Command, ...] = ()  # of one draw, which tells how the script uses the parameters
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def proven(
+        cls, uncertainty: Uncertainty, source: Source, options: Options, captured: Captured
+    ) -> Parameters:
+        """Each parameter must change the model, and a rerun must build what a run in a new process does."""
+        settings = captured.own_settings, captured.overruled_settings
+        median = Built(captured.commands, *settings, captured.evidence.layout, captured.settled)
+        self = cls(uncertainty, Script(source, options, captured.files, len(captured.commands)), median)
+        once, notes = replace(self, script=replace(self.script, repeats=False)), list(self._sign_changes())
+        if not _alike(self.build(uncertainty.medians), median):
+            raise InputError(
+                f"{source.name} does not build the same model each time it runs: seed its random numbers."
+            )
+        for name in uncertainty.given:
+            self._require_effect(name)
+        draw = uncertainty.draw(np.full(uncertainty.count, 0.5))
+        example = once.build(draw)
+        if not _alike(self.build(draw), example):
+            self = once
+            notes.append(
+                f"{source.name} builds another model when it runs twice in one process, so each draw starts a new "
+                "one, which is slow."
+            )
+        return replace(self, example=example.commands, notes=tuple(notes))
+
+    def build(self, values: Mapping[str, float]) -> Built:
+        """Raises InputError if these values make no structure. That is bad input, and never a collapse."""
+        try:
+            found = self.script.build(values)
+        except InputError as error:
+            raise self.refusal(values, f"the script fails: {str(error).rstrip('.')}") from None
+        if self.median.settled and not found.settled:
+            raise self.refusal(values, "the analysis before the shaking does not converge")
+        if any(mass < 0 for mass in found.layout.nodal_masses.values()):
+            raise self.refusal(values, "a mass is negative")
+        if reversed_by := self._reversed_sizes(values, found):
+            raise self.refusal(values, f"a number of {reversed_by} has the other sign")
+        return found
+
+    def refusal(self, values: Mapping[str, float], fault: str) -> InputError:
+        mend = "a distribution whose every value makes a structure that stands, such as a truncated one"
+        if turned := self.turned(values):
+            mend = f"{' and '.join(turned)} {_KEEP_SIGN}"
+        return InputError(
+            f"With the draw {in_words(values)}, {fault}. That is not counted as a collapse: give {mend}."
+        )
+
+    def turned(self, values: Mapping[str, float]) -> list[str]:
+        """The parameters whose sign is not their median's."""
+        return [name for name, median in self.uncertainty.medians.items() if values[name] * median < 0]
+
+    def _reversed_sizes(self, values: Mapping[str, float], found: Built) -> Command | None:
+        """A property whose sign was turned by a parameter that all but keeps its own. Nobody means that."""
+        sizes = {
+            name
+            for name, is_size in zip(self.uncertainty.names, self.uncertainty.sizes, strict=True)
+            if is_size
+        }
+        return _reversed(self.median, found) if sizes.intersection(self.turned(values)) else None
+
+    def _require_effect(self, name: str) -> None:
+        medians, given = self.uncertainty.medians, self.uncertainty.given[name]
+        if name in self.uncertainty.names:
+            column = self.uncertainty.names.index(name)
+            trials = self.uncertainty.at_scores(_TRIALS)[:, column]
+            builds = (self.build(medians | {name: value}) for value in trials.tolist())
+        else:
+            builds = (
+                self.script.build(medians | {name: value}) for value in (given + 1, 2 * given, 0 * given)
+            )
+        try:
+            if not all(_alike(each, self.median) for each in builds):
+                return
+        except InputError:
+            if name in self.uncertainty.names:
+                raise
+            return  # a number that can break the script does something
+        raise InputError(
+            f"{name} changes nothing in the model that {self.script.source.name} builds before its earthquake: "
+            "leave it out, or name a constant that a material, a section, a mass or a load is made from."
+        )
+
+    def _sign_changes(self) -> Iterator[str]:
+        """Say before any long work that a property can turn negative."""
+        medians = self.uncertainty.medians
+        for name, is_size in zip(self.uncertainty.names, self.uncertainty.sizes, strict=True):
+            if medians[name] and (chance := self.uncertainty.chance_of_other_sign(name)) > _NEVER:
+                try:
+                    turned = _reversed(self.median, self.script.build(medians | {name: -0.1 * medians[name]}))
+                    effect, is_refused = turned and f"turns the sign of a number of {turned}", is_size
+                except InputError:
+                    effect, is_refused = "makes the script fail", True
+                if effect:
+                    then = "Such a draw stops the analysis" if is_refused else "If that is not meant"
+                    yield (
+                        f"{name} changes sign with a probability of {chance:.1g}, which {effect}. {then}: "
+                        f"give it {_KEEP_SIGN}."
+                    )
+
+
+def _alike(one: Built, other: Built) -> bool:
+    """But for round-off, since an eigenvalue solver may start from random numbers."""
+    if len(one.commands) != len(other.commands):
+        return False
+    return all(a == b or _nearly(a, b) for a, b in zip(one.commands, other.commands, strict=True))
+
+
+def _nearly(one: Command, other: Command) -> bool:
+    def near(a: Any, b: Any) -> bool:
+        if not (isinstance(a, float) and isinstance(b, float)):
+            return a == b
+        return abs(a - b) <= 1e-9 * abs(a)
+
+    return (
+        one.name == other.name and len(one.args) == len(other.args) and all(map(near, one.args, other.args))
+    )
+
+
+def _reversed(median: Built, drawn: Built) -> Command | None:
+    """The first property of a drawn structure that has another sign than the median's."""
+    for before, after in zip(median.commands, drawn.commands, strict=False):
+        if before.name == after.name and after.name in _PROPERTIES:
+            pairs = zip(before.args, after.args, strict=False)
+            if any(a * b < 0 for a, b in pairs if isinstance(a, int | float) and isinstance(b, int | float)):
+                return after
+    return None
