@@ -183,11 +183,8 @@ class Problem(BaseProblem):
     def linearise(self, ground: Array) -> Linearisation:
         return self.simulator.gradient_engine.linearise(ground)
 
-    def parameter_derivative(
-        self, values: Mapping[str, float], name: str, ground: Array
-    ) -> tuple[Array, str]:
-        found = parameter_derivatives.by_ddm(self.simulator, values, name, ground)
-        return super().parameter_derivative(values, name, ground) if found is None else (found, "DDM")
+    def parameter_derivative(self, values: Mapping[str, float], name: str, ground: Array) -> Array | None:
+        return parameter_derivatives.by_ddm(self.simulator, values, name, ground)
 
     def confirm(
         self, points: Sequence[tuple[Array, int]], place: str, gradient: bool = False, quick: bool = False

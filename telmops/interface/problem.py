@@ -27,8 +27,7 @@ from telmops.motion.ground import Excitation, discretise
 _PROBE_SEED = 2007
 # Variables that are differentiated at once, which bounds the memory of their motions.
 _GRADIENT_BLOCK = 256
-# Of a parameter's size: its change in a central difference, on a smooth response and on a rough one.
-_NARROW, _WIDE = 1e-3, 1e-2
+_PARAMETER_SPACING = 1e-4  # of its size, in a central difference
 
 
 class BaseProblem(ABC):
@@ -147,14 +146,9 @@ class BaseProblem(ABC):
     def linearise(self, ground: Array) -> Linearisation:
         return Linearisation(self.shake, ground)
 
-    def parameter_derivative(
-        self, values: Mapping[str, float], name: str, ground: Array
-    ) -> tuple[Array, str]:
-        """Of the first response's history, static value and all; and how it was found."""
-        spacing = _NARROW if self.gradient_cost.exact or self.is_fast else _WIDE
-        sides, change = self.uncertainty.either_side(values, name, spacing)
-        below, above = self.shake_with(np.array([ground, ground]), sides)[..., 0]
-        return (above - below) / change, "differences"
+    def parameter_derivative(self, values: Mapping[str, float], name: str, ground: Array) -> Array | None:
+        """Of the first response's history. None unless the problem has something exacter than differences."""
+        return None
 
     # Checks.
 
@@ -195,6 +189,13 @@ class BaseProblem(ABC):
     def frequencies(self) -> Array:
         """The lowest natural ones, in rad/s. Empty if they are unknown."""
         return np.empty(0)
+
+    def frequency_slopes(self, name: str) -> Array:
+        """``d ln ω/dθ`` of each of the `frequencies`, by a parameter at its median. It costs no run."""
+        sides, change = self.uncertainty.either_side(self.uncertainty.medians, name, 0.01)
+        below, above = (self.with_values(each).frequencies() for each in sides)
+        own = self.frequencies()
+        return np.log(above / below) / change if len(below) == len(above) == len(own) else 0 * own
 
     def with_skeleton(self) -> tuple[Skeleton | None, Self]:
         """What a guide is built on, and this problem with its modal coordinates after its own responses."""
@@ -422,8 +423,14 @@ class BaseProblem(ABC):
 
     def _gradient_with_structure(self, u: Array) -> Array:
         z, uncertainty, ground = self.structure_variables(u), self.uncertainty, self.shaking.apply(u)
-        values = uncertainty.draw(z)
-        by_values = [self.parameter_derivative(values, name, ground)[0][-1] for name in uncertainty.names]
+        values, by_values = uncertainty.draw(z), []
+        for name in uncertainty.names:
+            if (history := self.parameter_derivative(values, name, ground)) is None:
+                sides, change = uncertainty.either_side(values, name, _PARAMETER_SPACING)
+                history = (
+                    np.diff(self.shake_with(np.array([ground, ground]), sides)[..., 0], axis=0)[0] / change
+                )
+            by_values.append(self._finished(history)[-1])
         by_z = by_values * uncertainty.values_by_features(z) @ uncertainty.features_by_variables(z)
         return np.append(self.with_values(values).gradient(u[: -len(z)]), by_z)
 

@@ -6,7 +6,7 @@ the end, and needs a default in its class, which older files then take.
 
 _RESULT = "table provenance notes"
 _SIMULATION = f"{_RESULT} runs failed_runs failed_samples failure_times governing"
-_TELM = f"{_RESULT} design_points design_motions design_responses searches systems barriers check structures profiles"
+_TELM = f"{_RESULT} design_points design_motions design_responses searches systems barriers check profiles"
 
 # By stored name: the class's path in the package, and its fields.
 RECORDS = {

@@ -54,15 +54,11 @@ def _times(features: Array, effect: Array) -> Array:
 
 def frequency_effects(problem: BaseProblem) -> tuple[Array, Array]:
     """The natural frequencies, and ``d ln ω²/df`` of each: ``(parameters, modes)``. It costs no run."""
-    uncertainty, frequencies, rows = problem.uncertainty, problem.frequencies(), []
-    for name, pair in zip(uncertainty.names, uncertainty.at_scores([-1.0, 1.0]).T, strict=True):
-        below, above = (
-            problem.with_values(uncertainty.medians | {name: x}).frequencies() for x in pair.tolist()
-        )
-        rows.append(
-            np.log(above / below) if len(below) == len(above) == len(frequencies) else 0 * frequencies
-        )
-    return frequencies, np.array(rows)
+    uncertainty = problem.uncertainty
+    slopes = np.array([problem.frequency_slopes(name) for name in uncertainty.names])
+    return problem.frequencies(), 2 * uncertainty.values_by_features(np.zeros(uncertainty.count))[
+        :, None
+    ] * slopes
 
 
 class EffectsFit:

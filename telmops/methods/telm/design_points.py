@@ -15,7 +15,7 @@ from telmops.methods.telm import linear_system
 from telmops.methods.telm.limit_states import AdjointInstant, Instant, ReducedInstant
 from telmops.methods.telm.passage import Crossing
 from telmops.methods.telm.search import Outcome
-from telmops.methods.telm.searcher import Searcher
+from telmops.methods.telm.searcher import Searcher, State
 
 # If −u* is this near the opposite barrier, as a fraction of β, a first-order correction replaces a search.
 _SYMMETRIC = 0.02
@@ -56,27 +56,29 @@ class DesignPoint:
 class Finder:
     """Keeps the ``points`` and ``mirrors`` found so far, by barrier and step. ``advance`` counts searches."""
 
-    def __init__(self, searcher: Searcher, advance: Callable[[float], None]) -> None:
+    def __init__(self, searcher: Searcher, advance: Callable[[float], None] = lambda _: None) -> None:
         self.problem, self._searcher, self._advance = searcher.problem, searcher, advance
         self.points: dict[tuple[float, int], DesignPoint] = {}
         self.mirrors: dict[tuple[float, int], Crossing] = {}
 
     def find(self, targets: Iterable[float], step: int) -> None:
-        static = self.problem.static_response
         for target in sorted({x for x in targets if (x, step) not in self.points}):
-            state, lowest = self._searcher.search(
-                abs(target - static), step, 1.0 if target >= static else -1.0
-            )
-            found = lowest.outcome
-            point = DesignPoint(target, step, lowest.iterations, state.directions, found.failure)
-            point.out_of_reach = found.out_of_reach
-            if not found.failure:
-                point.u, point.slope, point.angle = found.point.u, found.slope, found.angle
-                point.crossing = self._linearise(state, found)
-                point.rivals, point.rival_gap, point.rival_angle = lowest.rivals
-            point.runs = state.runs + self._searcher.take_runs()
-            self.points[target, step] = point
+            self.points[target, step] = self.search(target, step)[0]
             self._advance(1)
+
+    def search(self, target: float, step: int) -> tuple[DesignPoint, State, Outcome]:
+        """With what a search nearby can start from."""
+        static = self.problem.static_response
+        state, lowest = self._searcher.search(abs(target - static), step, 1.0 if target >= static else -1.0)
+        found = lowest.outcome
+        point = DesignPoint(target, step, lowest.iterations, state.directions, found.failure)
+        point.out_of_reach = found.out_of_reach
+        if not found.failure:
+            point.u, point.slope, point.angle = found.point.u, found.slope, found.angle
+            point.crossing = self._linearise(state, found)
+            point.rivals, point.rival_gap, point.rival_angle = lowest.rivals
+        point.runs = state.runs + self._searcher.take_runs()
+        return point, state, found
 
     def _linearise(self, state: AdjointInstant | ReducedInstant, outcome: Outcome) -> Crossing:
         """The tail-equivalent linear system of a design point, and what the crossing rates need of it."""

@@ -109,7 +109,6 @@ def analyse_largest(
             [each.barriers[each.barriers["threshold"] == x] for x, each in by_threshold.items()],
             ignore_index=True,
         ),
-        structures=_structures(by_threshold) if problem.is_uncertain else None,
         profiles={
             key: each
             for x, part in by_threshold.items()
@@ -119,11 +118,6 @@ def analyse_largest(
         governing=governing_table(thresholds, problem.labels, weights),
         parts=parts,
     )
-
-
-def _structures(leading: dict[float, TelmResult]) -> pd.DataFrame:
-    tables = [(x, each.structures) for x, each in leading.items() if each.structures is not None]
-    return pd.concat([table[table["threshold"] == x] for x, table in tables], ignore_index=True)
 
 
 def _provenance(problem: BaseProblem, parts: list[TelmResult]) -> dict[str, Any]:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import math
+from typing import Self
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from telmops.methods.telm.search import Effort, Outcome, Point
 _FAINT_U = 1e-9  # the size of a motion that moves everything, and yields nothing
 _LEAST_CURVATURE = 0.1  # of the linear system's ω²|X|, since |Ẍ| divides and may be near zero
 _LEAST_DIRECTIONS = 3
+_PRECISE, _PRECISE_DIRECTIONS = 1e-4, 24  # of a search whose β is to be subtracted from another's
 _RETIMINGS = 3  # runs: the secants converge fast, and a search retimes often
 _ON_PEAK = 1e-3  # of Ẋ²/|Ẍ X|: retiming would then raise the value by under 0.05 %
 _LARGEST_SHIFT = 0.3  # of β, in one retiming, since the rate is linear in u only nearby
@@ -39,6 +42,13 @@ class Instant:
 
     def retimed(self, point: Point) -> Point:
         return point
+
+    def on(self, problem: BaseProblem) -> Self:
+        """For a search that starts near its end, on a structure much like this one, and must be precise."""
+        other = copy.copy(self)
+        other.problem, other.runs = problem, 0
+        other.effort = self.effort._replace(stable=min(self.effort.stable, _PRECISE))
+        return other
 
     def evaluate(self, u: Array) -> Point:
         run = self.problem.linearise(self.problem.shaking.apply(u)[: self.step + 1])
@@ -93,6 +103,13 @@ class ReducedInstant(Instant):
         at_rest = Point(np.zeros(self.problem.n_variables), self.side * self.subspace.at_rest, None)
         return at_rest, self.problem.shaking.transpose(self._linear)
 
+    def on(self, problem: BaseProblem) -> Self:
+        """With many directions and no more, so that two such searches look in the same ones."""
+        other = super().on(problem)
+        other.directions = min(max(self.directions, _PRECISE_DIRECTIONS), len(self.subspace.vectors) - 1)
+        other._worthwhile = math.inf
+        return other
+
     def _curvature(self, point: Point) -> float:
         """``|Ẍ|``. Near a peak, the value falls short of it by ``Ẋ²/(2|Ẍ|)``."""
         measured = abs(np.diff(point.run.history[-3:], 2)[0]) / self.problem.dt**2
@@ -138,7 +155,7 @@ class ReducedInstant(Instant):
 
     def enlarged_gradient(self, point: Point, gradient: Array) -> Array | None:
         end = min(self.directions * 3 // 2, len(self.subspace.vectors))
-        if end == self.directions:
+        if end == self.directions or math.isinf(self._worthwhile):
             return None
         more, more_rate = self._gradients(point, self.directions, end)
         if not np.isfinite(more).all():

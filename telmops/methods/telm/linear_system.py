@@ -50,6 +50,21 @@ def coefficients(impulse: Array, shaking: Shaking, steps: Array) -> Array:
     return shaking.transpose(kernels)
 
 
+def stretched(impulse: Array, factor: float) -> Array:
+    """Of a system that is so many times as fast."""
+    lags = np.arange(len(impulse))
+    return np.column_stack([np.interp(factor * lags, lags, each) for each in impulse.T])
+
+
+def retuned(u: Array, impulse: Array, shaking: Shaking, step: int, factor: float) -> Array:
+    """A design point of this system at that step, moved as it would for one so many times as fast. It keeps its β."""
+    old, new = (
+        coefficients(each, shaking, np.array([step]))[0] for each in (impulse, stretched(impulse, factor))
+    )
+    moved = u + (u @ old) / np.linalg.norm(old) * (new / np.linalg.norm(new) - old / np.linalg.norm(old))
+    return moved * np.linalg.norm(u) / np.linalg.norm(moved)
+
+
 def deviations(impulse: Array, shaking: Shaking, steps: Array) -> Array:
     """The response's standard deviation at each of these steps, starting from rest."""
     blocks = np.array_split(steps, -(-len(steps) // _BLOCK))

@@ -33,11 +33,9 @@ class TelmResult(Result):
         Their ground motions, ``(thresholds, steps + 1, directions)`` in the model's units, and responses.
     searches
         A row for each search: its cost, its final angle, its disagreement with OpenSees, and its rivals.
+        With random parameters it has the median structure's search, and the runs of all the structures.
     check
         The table of `verify`, with each row's interval and verdict. None if there was no check.
-    structures
-        With random parameters: each one's ``value`` at each threshold's design point, and β's ``derivative`` by it.
-        `sensitivities` says more. ``searches`` has the median structure's β, and the runs of all.
     """
 
     title = "TELM"
@@ -49,7 +47,6 @@ class TelmResult(Result):
     systems: tuple[Tels | None, ...]
     barriers: pd.DataFrame  # passage.in_time for each threshold and barrier
     check: pd.DataFrame | None = None
-    structures: pd.DataFrame | None = None
     # With random parameters, ``barriers`` is the median structure's. These are by event and threshold.
     profiles: dict[tuple[str, float], Array] = field(default_factory=dict)
 

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from telmops.helpers.arguments import Array
 from telmops.interface.checks import Check
 from telmops.interface.problem import BaseProblem
 from telmops.methods.telm import linear_system
@@ -44,6 +45,7 @@ class Searcher:
         self.whole, self._guidance, self._part, self._effort = problem, guidance, part, effort
         self._cheap, self._runs = problem.gradient_cost.cheap, 0
         self.problem = problem = problem.at_median()
+        self._frequency_slopes: dict[str, tuple[Array, Array]] = {}
         self._subspaces: dict[int, Subspace] = {}
         self._least_betas: dict[float, float] = {}  # the guide's, for each barrier over its instants so far
         if self._cheap:
@@ -84,11 +86,25 @@ class Searcher:
         """Whether the linear response has died down so far that crossings then no longer count."""
         return bool(np.interp(step, self._steps, self._sigma) < _FADED * self._sigma.max())
 
+    def frequency_slope(self, name: str, value: float, rate: float) -> float:
+        """``d ln ω/dθ`` at that value of a parameter, for the mode that is nearest to so many cycles a second."""
+        if name not in self._frequency_slopes:
+            self._frequency_slopes[name] = self.whole.frequencies(), self.whole.frequency_slopes(name)
+        (frequencies, slopes), median = self._frequency_slopes[name], self.whole.uncertainty.medians[name]
+        if not len(frequencies):
+            return 0.0
+        # As a power of the parameter, unless that has gone far towards zero.
+        factor = median / value if median and value / median > 0.2 else 1.0
+        return factor * float(slopes[np.abs(frequencies - 2 * np.pi * rate).argmin()])
+
+    def stretch(self, step: int) -> float:
+        """Of a search's steps. When the motion has faded, it takes a far larger u to do the same."""
+        sigma = max(np.interp(step, self._steps, self._sigma), 1e-12 * self._sigma.max())
+        return self._sigma.max() / sigma if sigma else 1.0
+
     def search(self, target: float, step: int, side: float) -> tuple[State, Lowest]:
         """``target`` is the barrier's distance from the static response. The state counts the runs."""
-        # When the motion has faded, it takes a far larger u to do the same.
-        sigma = max(np.interp(step, self._steps, self._sigma), 1e-12 * self._sigma.max())
-        scale = self._sigma.max() / sigma if sigma else 1.0
+        scale = self.stretch(step)
         state: State
         if self._cheap:
             state = AdjointInstant(self.problem, step, side, self._effort)

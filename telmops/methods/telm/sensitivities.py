@@ -13,9 +13,10 @@ from telmops.errors import InputError
 from telmops.helpers import parallel
 from telmops.interface.problem import BaseProblem
 from telmops.methods.result import Result, warn
-from telmops.methods.telm import degrading, structures
+from telmops.methods.telm import degrading
 from telmops.methods.telm.analysis import require_result_of
-from telmops.methods.telm.design_points import DesignPoint
+from telmops.methods.telm.derivatives import Derivative, Differentiator
+from telmops.methods.telm.design_points import Finder
 from telmops.methods.telm.largest import LargestTelmResult
 from telmops.methods.telm.moments import value_by_moments
 from telmops.methods.telm.result import TelmResult
@@ -25,6 +26,7 @@ from telmops.plots import sensitivities as plots
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_SMOOTH = 0.005  # a design point whose gradient is within this angle of it sits on no kink
 COLUMNS = (
     *("threshold", "parameter", "importance", "motion_importance", "design_value"),
     *("dbeta_dmean", "dbeta_dstd", "dbeta_dvalue", "beta", "time", "method"),
@@ -51,8 +53,8 @@ def sensitivities(problem: BaseProblem, result: TelmResult, *, executor: Any = N
         importance = zᵢ*² / β²,    dβ/dθ = −(|u*|/β) (∂X/∂θ) / |∇ᵤX|
 
     The change with a mean or a standard deviation follows from that of the design value, at the same quantile
-    (Hohenbichler and Rackwitz 1986). Random parameters cost no further run. Fixed ones cost a search for each
-    threshold, and a run or two each.
+    (Hohenbichler and Rackwitz 1986). A yielding structure's design point sits on kinks, where ∂X/∂θ can be 10 % off.
+    There, if gradients are exact, the point is followed to 5 % either side of θ, at the cost of two short searches.
 
     Parameters
     ----------
@@ -76,7 +78,7 @@ def sensitivities(problem: BaseProblem, result: TelmResult, *, executor: Any = N
         - ``dbeta_dvalue``: by the design value itself. For a fixed number, that is by the number.
         - ``beta``, ``time``: of the design point. It is at the end of the motion, or with
           ``event="first_passage"`` at the likeliest instant. For a `Largest` it is the governing part's.
-        - ``method``: ``DDM`` if OpenSees' own parameters gave ∂X/∂θ, and else ``differences``.
+        - ``method``: ``DDM`` if OpenSees' own parameters gave ∂X/∂θ, ``differences``, or ``searches``.
 
     Raises
     ------
@@ -113,13 +115,16 @@ def sensitivities(problem: BaseProblem, result: TelmResult, *, executor: Any = N
         notes.append(
             "The derivatives hold the mean dissipated energy as it is, though it depends on the parameters."
         )
-    return SensitivityResult(table=table, provenance=result.provenance, notes=tuple(notes))
+    return SensitivityResult(
+        table=table, provenance=result.provenance, notes=(*notes, f"The derivatives took {rows.runs:,} runs.")
+    )
 
 
 class _Rows:
     def __init__(self, problem: BaseProblem, result: TelmResult) -> None:
         self._problem, self._result, self.reservations = problem, result, list[str]()
         self._searchers: dict[int, Searcher] = {}
+        self.runs = 0
 
     def of(self, row: int) -> Iterator[dict[str, Any]]:
         uncertainty, x = self._problem.uncertainty, float(self._result.table["threshold"][row])
@@ -134,9 +139,11 @@ class _Rows:
         sign = side * (1 if tail == "upper" else -1) if self._result.has_tail() else 1.0
         shared = {"threshold": x, "motion_importance": 1 - z @ z / squared, "time": step * self._problem.dt}
         shared["beta"], values = sign * math.sqrt(squared), uncertainty.draw(z)
-        found = self._of_random(x) | self._of_fixed(x, step, z, side, sign)
+        found, factor = self._derivatives(x, step, values), sign * math.sqrt(shared["motion_importance"])
         for name, given in uncertainty.given.items():
-            slope, method = found.get(name, (math.nan, None))
+            slope, method = (
+                (factor * found[name].whole, found[name].method) if name in found else (math.nan, None)
+            )
             importance, by_mean, by_deviation = 0.0, 1.0, math.nan
             if name in uncertainty.names:
                 importance = z[uncertainty.names.index(name)] ** 2 / squared
@@ -154,36 +161,29 @@ class _Rows:
             }
             yield shared | own | slopes
 
-    def _of_random(self, x: float) -> dict[str, tuple[float, str]]:
-        if (table := self._result.structures) is None:
+    def _derivatives(self, x: float, step: int, values: dict[str, float]) -> dict[str, Derivative]:
+        """Of the motion's own index, on the structure that has these values."""
+        searcher, found = self._searcher(x), {}
+        finder = Finder(searcher.with_values(values))
+        point, state, outcome = finder.search(x, step)
+        self.runs += point.runs
+        if point.failure:
+            self.reservations.append(f"At {x:g} there are no derivatives: {point.failure}.")
             return {}
-        own = table[table["threshold"] == x]
-        return dict(zip(own["parameter"], zip(own["derivative"], own["method"], strict=True), strict=True))
-
-    def _of_fixed(
-        self, x: float, step: int, z: Any, side: float, sign: float
-    ) -> dict[str, tuple[float, str]]:
-        uncertainty, found = self._problem.uncertainty, {}
-        if not (names := [name for name in uncertainty.given if name not in uncertainty.names]):
-            return {}
-        searcher = self._searcher(x)
-        structure = structures.search(searcher, z, DesignPoint(x, step, 0, 0, ""))
-        if structure.point.failure:
-            self.reservations.append(
-                f"At {x:g} the fixed parameters have no derivative: {structure.point.failure}."
-            )
-            return {}
-        for name in names:
+        at = Differentiator(searcher, values, point, state.side)
+        # Searches by differences are too rough to tell two structures apart any better than one point does.
+        is_kinked = searcher.whole.gradient_cost.exact and point.angle > _SMOOTH
+        for name in values:
             try:
-                each = structures.derivative(searcher.whole, uncertainty.draw(z), name, structure.point, side)
+                each = at.by_searches(name, state, outcome) if is_kinked else at.by_one_point(name)
             except InputError:
                 self.reservations.append(
                     f"{name} has no derivative, since the script fails if it changes a little."
                 )
                 continue
-            if math.isnan(each.dynamic):
+            if math.isnan(each.whole):
                 self.reservations.append(f"At {x:g} an analysis for the derivative by {name} failed.")
-            found[name] = sign * structure.index / structure.beta * (each.static + each.dynamic), each.method
+            found[name], self.runs = each, self.runs + each.runs
         return found
 
     def _searcher(self, x: float) -> Searcher:

@@ -5,28 +5,26 @@ With b(z) the index of the motion alone on the structure that z draws, the index
     β² = min b(z)² + |z|²
 
 A search in all the variables at once would fight itself: any change of the period spoils the motion's timing. So
-each structure gets a whole search of its own. At its design point ``db/dθ = −(∂X/∂θ)/slope``, since the motion
-is already the best; and b is so nearly a product of powers of the parameters that two or three steps will do.
+each structure gets a whole search of its own, and b's `derivatives` choose the next. b is so nearly a product of
+powers of the parameters that two or three steps will do.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from telmops.helpers.arguments import Array
-from telmops.interface.problem import BaseProblem
 from telmops.interface.uncertainty import Uncertainty
+from telmops.methods.telm.derivatives import Derivative, Differentiator
 from telmops.methods.telm.design_points import DesignPoint, Finder
 from telmops.methods.telm.profile import SCORES
 from telmops.methods.telm.searcher import Searcher
 
 _LONGEST_STEP = 3.0  # of z
-_RUNS = {"DDM": 1, "differences": 2}
 _UNSETTLED = 0.02  # of β: a search that ends with more to gain has failed
 
 
@@ -41,24 +39,6 @@ _BY_ADJOINT, _BY_DDM, _BY_DIFFERENCES = (
     Tolerance(0.03, 3e-3, 5),
     Tolerance(0.1, 0.0, 3),
 )
-
-
-class Derivative(NamedTuple):
-    """Of b by a parameter, in two parts: through the response at rest, and through the shaking."""
-
-    static: float
-    dynamic: float
-    method: str
-
-
-def derivative(
-    problem: BaseProblem, values: Mapping[str, float], name: str, point: DesignPoint, side: float
-) -> Derivative:
-    """``point`` is a design point of the structure with these values. ``side`` is its barrier's, from rest."""
-    ground = problem.shaking.apply(np.asarray(point.u))[: point.step + 1]
-    history, method = problem.parameter_derivative(values, name, ground)
-    static, whole = -side * history[[0, -1]] / point.slope
-    return Derivative(float(static), float(whole - static), method)
 
 
 @dataclass
@@ -120,9 +100,9 @@ def likeliest_structure(searcher: Searcher, median: DesignPoint) -> Likeliest:
 
     def differentiated(structure: Structure) -> bool:
         nonlocal runs
-        values = uncertainty.draw(structure.z)
-        found = tuple(derivative(problem, values, name, structure.point, side) for name in uncertainty.names)
-        structure.derivatives, runs = found, runs + sum(_RUNS[each.method] for each in found)
+        at = Differentiator(searcher, uncertainty.draw(structure.z), structure.point, side)
+        structure.derivatives = found = tuple(map(at.by_one_point, uncertainty.names))
+        runs += sum(each.runs for each in found)
         return all(math.isfinite(each.dynamic) for each in found)
 
     first = best = Structure(np.zeros(uncertainty.count), median, problem.static_response, uncertainty)
@@ -132,7 +112,7 @@ def likeliest_structure(searcher: Searcher, median: DesignPoint) -> Likeliest:
     for _ in range(tolerance.searches):
         step = z - best.z
         step *= share * min(1.0, _LONGEST_STEP / (np.linalg.norm(step) or 1.0))
-        trial = search(searcher, best.z + step, median)
+        trial = _search(searcher, best.z + step, median)
         runs += trial.point.runs
         lower = trial.beta < (1 + tolerance.noise) * best.beta and side * (median.target - trial.static) > 0
         if lower and differentiated(trial):
@@ -148,12 +128,11 @@ def likeliest_structure(searcher: Searcher, median: DesignPoint) -> Likeliest:
     return Likeliest(best, _profile(first, best, z), runs, failure)
 
 
-def search(searcher: Searcher, z: Array, like: DesignPoint) -> Structure:
+def _search(searcher: Searcher, z: Array, like: DesignPoint) -> Structure:
     """For the same barrier and instant, on the structure that z draws."""
     uncertainty = searcher.whole.uncertainty
-    finder = Finder(searcher.with_values(uncertainty.draw(z)), lambda _: None)
-    finder.find([like.target], like.step)
-    return Structure(z, finder.points[like.target, like.step], finder.problem.static_response, uncertainty)
+    finder = Finder(searcher.with_values(uncertainty.draw(z)))
+    return Structure(z, finder.search(like.target, like.step)[0], finder.problem.static_response, uncertainty)
 
 
 def _profile(median: Structure, likeliest: Structure, towards: Array) -> Array:

@@ -19,8 +19,6 @@ from telmops.methods.telm.searcher import Searcher
 from telmops.methods.telm.structures import Likeliest, likeliest_structure
 from telmops.methods.telm.tels import Tels
 
-STRUCTURE_COLUMNS = ("threshold", "time", "parameter", "value", "derivative", "method")
-
 
 class UncertainAnalysis(BarrierAnalysis):
     """A threshold has a likeliest structure for its tail, and one for its likeliest crossing. They may be one."""
@@ -105,22 +103,11 @@ class UncertainAnalysis(BarrierAnalysis):
         return replace(system, static=found.structure.static) if system and found else system
 
     def result(self, notes: tuple[str, ...]) -> TelmResult:
-        rows, profiles, uncertainty = [], {}, self._searcher.whole.uncertainty
-        for x in dict.fromkeys(self.thresholds):
-            for event, kind in (("tail", "shown"), ("first_passage", "first_passage")):
-                if found := self._found(x, kind):
-                    profiles[event, x] = found.profile
-            if found := self._found(x, "shown"):
-                structure, sign = found.structure, self._event.sign * np.sign(x - found.structure.static)
-                # The sign is that of the table's β, if there is a tail.
-                factor = structure.index / structure.beta * (sign if self.has_tail else 1.0)
-                values, time = uncertainty.draw(structure.z), structure.point.step * self.problem.dt
-                rows += [
-                    (x, time, name, values[name], factor * (each.static + each.dynamic), each.method)
-                    for name, each in zip(uncertainty.names, structure.derivatives, strict=True)
-                ]
-        structures = pd.DataFrame(rows, columns=list(STRUCTURE_COLUMNS))
-        return replace(super().result(notes), structures=structures, profiles=profiles)
+        kinds = {"tail": "shown", "first_passage": "first_passage"}
+        found = {(event, x): self._found(x, kind) for x in self.thresholds for event, kind in kinds.items()}
+        return replace(
+            super().result(notes), profiles={key: each.profile for key, each in found.items() if each}
+        )
 
 
 def _joined(found: Likeliest) -> Array:
