@@ -197,6 +197,13 @@ class BaseProblem(ABC):
         own = self.frequencies()
         return np.log(above / below) / change if len(below) == len(above) == len(own) else 0 * own
 
+    def frequency_effects(self) -> Array:
+        """The same by the feature of each random parameter: ``(parameters, modes)``."""
+        by_features = self.uncertainty.values_by_features(np.zeros(self.uncertainty.count))
+        return by_features[:, None] * np.array(
+            [self.frequency_slopes(name) for name in self.uncertainty.names]
+        )
+
     def with_skeleton(self) -> tuple[Skeleton | None, Self]:
         """What a guide is built on, and this problem with its modal coordinates after its own responses."""
         return None, self

@@ -19,9 +19,9 @@ from telmops.methods.sampling.guided.estimates import estimate, too_rough
 from telmops.methods.sampling.guided.judging import reservations
 from telmops.methods.sampling.guided.sampler import Sampler
 from telmops.methods.sampling.guided.schedule import schedule
-from telmops.methods.sampling.mixture import Mixture
 from telmops.methods.sampling.result import VerifyResult
 from telmops.methods.sampling.simulation import Simulation
+from telmops.methods.sampling.uncertain_mixture import mixture_for
 from telmops.methods.sampling.weighted import SUBSET, Weighted, WeightSums, unaudited
 from telmops.methods.telm import degrading
 from telmops.methods.telm.result import TelmResult
@@ -126,7 +126,7 @@ class _EventCheck:
         """Audit, then weigh samples, and give what runs are left to a larger subset simulation."""
         problem, kind = self.simulation.problem, self.event.kind
         scores = self.event.score(self.simulation.thresholds)
-        mixture = Mixture(problem.shaking, self._design_points(), kind, problem.uncertainty.count)
+        mixture = mixture_for(problem, self._design_points(), kind)
         weighted = Weighted(problem, mixture, self.event, scores, (self.simulation.seed, KINDS.index(kind)))
         allowed = _AUDIT_SHARE * self._runs_left
         chains = int(np.clip(allowed / (LENGTH * self._expected_levels()), 2, _AUDIT_CHAINS))

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from telmops.helpers.arguments import Array
-from telmops.interface.problem import BaseProblem
 from telmops.methods.guide import stepping
 from telmops.methods.guide.lessons import Lessons, fit_readout
 from telmops.methods.guide.springs import Constants, Springs
@@ -50,15 +49,6 @@ class Effects(NamedTuple):
 
 def _times(features: Array, effect: Array) -> Array:
     return np.einsum("sp,pc->sc", features, effect)
-
-
-def frequency_effects(problem: BaseProblem) -> tuple[Array, Array]:
-    """The natural frequencies, and ``d ln ω²/df`` of each: ``(parameters, modes)``. It costs no run."""
-    uncertainty = problem.uncertainty
-    slopes = np.array([problem.frequency_slopes(name) for name in uncertainty.names])
-    return problem.frequencies(), 2 * uncertainty.values_by_features(np.zeros(uncertainty.count))[
-        :, None
-    ] * slopes
 
 
 class EffectsFit:
@@ -108,7 +98,7 @@ def _spring_effects(springs: Springs, frequencies: Array, by_mode: Array) -> Arr
     if not len(frequencies):
         return np.zeros((len(by_mode), len(springs.strains)))
     nearest = np.abs(np.log(springs.frequencies[:, None] / frequencies)).argmin(axis=1)
-    wanted, shares = by_mode[:, nearest].T, (springs.strains**2).T
+    wanted, shares = 2 * by_mode[:, nearest].T, (springs.strains**2).T
     shares = shares / shares.sum(axis=1, keepdims=True)
     normal = shares.T @ shares + _RIDGE * np.eye(shares.shape[1])
     return (wanted[0] + np.linalg.solve(normal, shares.T @ (wanted - wanted[0]))).T

@@ -38,7 +38,7 @@ _HIGHEST = (1.0, 3.5, 0.99, math.log(1.5), 1.0, 1.0, 2.0, [3.5, 0.5, 0.05], 1.0)
 class Fit:
     """The outputs that it compares are the responses, and then the springs' strains.
 
-    For an uncertain structure, ``by_frequency`` is from `frequency_effects`.
+    For an uncertain structure, ``by_frequency`` holds the problem's ``frequencies`` and ``frequency_effects``.
     """
 
     def __init__(

@@ -12,7 +12,7 @@ from telmops.helpers import parallel
 from telmops.helpers.arguments import Array
 from telmops.interface.problem import BaseProblem
 from telmops.methods.failures import failing_alone
-from telmops.methods.guide.effects import Effects, frequency_effects
+from telmops.methods.guide.effects import Effects
 from telmops.methods.guide.fitting import Fit
 from telmops.methods.guide.lessons import Lessons, oscillators
 from telmops.methods.guide.springs import Constants, Springs
@@ -33,7 +33,9 @@ class Teacher:
         self._skeleton, self._observed = problem.with_skeleton()
         # `with_responses` drops the free vibration, which a lesson needs.
         self._observed = self._observed.with_free_steps(problem.free_steps)
-        self._by_frequency = frequency_effects(problem) if problem.is_uncertain else None
+        self._by_frequency = (
+            (problem.frequencies(), problem.frequency_effects()) if problem.is_uncertain else None
+        )
 
     def teach(self, u: Array) -> tuple[Array, Lessons]:
         """A task, from ``(samples, n_variables)`` to the histories, with any free vibration, and their lessons."""

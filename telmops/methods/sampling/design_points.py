@@ -152,7 +152,7 @@ def _search_part(
             if (found := finder.mirrors.get((x, step)) or finder.points[x, step].crossing)
         )
         if (u := finder.points[threshold, step].u) is not None:
-            points[threshold] = DesignPoints(u, barriers)
+            points[threshold] = DesignPoints(u, barriers, z=np.zeros(searcher.whole.uncertainty.count))
             if searcher.whole.is_uncertain and u.any():
                 points[threshold] = _on_likeliest_structure(
                     searcher, finder.points[threshold, step], barriers

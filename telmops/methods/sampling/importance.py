@@ -11,9 +11,9 @@ from telmops.helpers.arguments import whole
 from telmops.interface.problem import BaseProblem, require_no_residual
 from telmops.methods.event import Event
 from telmops.methods.sampling import design_points, estimates, runs, subset
-from telmops.methods.sampling.mixture import Mixture
 from telmops.methods.sampling.result import ImportanceResult
 from telmops.methods.sampling.simulation import Simulation
+from telmops.methods.sampling.uncertain_mixture import mixture_for
 from telmops.methods.sampling.weighted import SUBSET, Weighted, unaudited
 from telmops.storage.archive import PathLike
 
@@ -109,7 +109,7 @@ def importance_sampling(
     simulation = Simulation(problem, thresholds, Event(event, barrier, tail, failures), settings)
     with simulation.running("importance_sampling", checkpoint, executor) as saved:
         points = design_points.search_once(simulation, simulation.event, saved, "guides")
-        mixture = Mixture(problem.shaking, points, event, problem.uncertainty.count)
+        mixture = mixture_for(problem, points, event)
         weighted = Weighted(problem, mixture, simulation.event, simulation.scores, (simulation.seed,))
         total = runs.accumulate(weighted, samples, saved, "weights")
         audit = weighted.audit(min(max(samples // _PER_CHAIN, _FEWEST_CHAINS), _MOST_CHAINS), saved, "audit")

@@ -4,7 +4,6 @@
 One centre is the origin, which bounds every weight by ``1/π_0`` (Hesterberg 1995). Each of the others is
 ``p u* + s a_k``, from a design point ``u*`` and the response ``a_k·u`` of its tail-equivalent system
 at step ``k``. One convolution gives ``a_k·u`` at every step, so no matrix of centres is ever made.
-An uncertain structure's variables have their own part of the design point as their centre.
 """
 
 from __future__ import annotations
@@ -33,7 +32,7 @@ _SURGE_SHARE, _SURGE_SIZES, _SURGE_LAGS = 0.6, np.array([0.5, 1.0, 2.0]), np.ara
 
 
 class Centres(NamedTuple):
-    """Those of one design point and its system. The arrays from ``steps`` to ``shares`` have an entry for each."""
+    """Those of one design point and its system. The arrays after the first two have an entry for each."""
 
     point: Array
     impulse: Array
@@ -42,7 +41,6 @@ class Centres(NamedTuple):
     on_row: Array  # s, the factor on a_k
     distances: Array  # |c_j|
     shares: Array  # π_j
-    z: Array = np.empty(0)  # the structure's part of all of them
 
 
 def _period(impulse: Array, shaking: Shaking, step: int) -> float:
@@ -107,18 +105,22 @@ def _through_time(points: DesignPoints, shaking: Shaking) -> list[Centres]:
     return centres
 
 
-class Mixture:
-    """``parameters`` is the number of the structure's variables."""
+def defensive_share(points: list[DesignPoints]) -> float:
+    return max(_DEFENSIVE, 1 / (1 + 2 * sum(each.share for each in points)))
 
-    def __init__(self, shaking: Shaking, points: list[DesignPoints], event: str, parameters: int = 0) -> None:
-        self.shaking, self._parameters = shaking, parameters
-        self.defensive = max(_DEFENSIVE, 1 / (1 + 2 * sum(each.share for each in points)))
+
+def random_choices(key: runs.Key, samples: range) -> Array:
+    """A uniform number for each of these samples, which lie within one block."""
+    block, skipped = divmod(samples.start, runs.BLOCK)
+    return runs.generator((*key, block)).random(skipped + len(samples))[skipped:]
+
+
+class Mixture:
+    def __init__(self, shaking: Shaking, points: list[DesignPoints], event: str) -> None:
+        self.shaking = shaking
+        self.defensive = defensive_share(points)
         place = _at_last_instant if event == "tail" else _through_time
-        families = [
-            f._replace(shares=each.share * f.shares, z=each.z)
-            for each in points
-            for f in place(each, shaking)
-        ]
+        families = [f._replace(shares=each.share * f.shares) for each in points for f in place(each, shaking)]
         total = sum(family.shares.sum() for family in families)
         self._families = [f._replace(shares=f.shares * (1 - self.defensive) / total) for f in families]
         self._size = fft.next_fast_len(2 * shaking.motion.steps, real=True)
@@ -126,10 +128,11 @@ class Mixture:
 
     def draw(self, key: runs.Key, samples: range) -> Array:
         """These samples, which lie within one block."""
-        whole = runs.normals((*key, 0), samples, self.shaking.motion.n_variables + self._parameters)
-        u, z = np.split(whole, [self.shaking.motion.n_variables], axis=1)
-        block, skipped = divmod(samples.start, runs.BLOCK)
-        uniform = runs.generator((*key, 1, block)).random(skipped + len(samples))[skipped:]
+        u = runs.normals((*key, 0), samples, self.shaking.motion.n_variables)
+        return self.centred(u, random_choices((*key, 1), samples))
+
+    def centred(self, u: Array, uniform: Array) -> Array:
+        """Standard normal samples, each moved to the centre that its uniform number chooses. It changes both."""
         for family in self._families:
             edges = np.cumsum(family.shares)
             rows = np.flatnonzero((uniform >= 0) & (uniform < edges[-1]))
@@ -137,19 +140,15 @@ class Mixture:
                 chosen = np.searchsorted(edges, uniform[rows], side="right")
                 linear = linear_system.coefficients(family.impulse, self.shaking, family.steps[chosen])
                 u[rows] += family.on_point[chosen, None] * family.point + family.on_row[chosen, None] * linear
-                z[rows, : len(family.z)] += family.z
             uniform -= edges[-1]
-        return whole
+        return u
 
     def weights(self, u: Array) -> Array:
         """``φ/q``, for any number of samples."""
         return np.concatenate([1 / self._ratios(u[k : k + runs.BLOCK]) for k in range(0, len(u), runs.BLOCK)])
 
     def _ratios(self, u: Array) -> Array:
-        ratios, (u, z) = (
-            np.full(len(u), self.defensive),
-            np.split(u, [self.shaking.motion.n_variables], axis=1),
-        )
+        ratios = np.full(len(u), self.defensive)
         spectra = fft.rfft(self.shaking.apply(u)[:, 1:].transpose(0, 2, 1), self._size)
         for family, gain in zip(self._families, self._gains, strict=True):
             # No sum goes through BLAS, whose rounding may depend on its number of threads.
@@ -157,7 +156,5 @@ class Mixture:
             terms = responses[:, family.steps - 1] * family.on_row - family.distances**2 / 2
             if family.on_point.any():
                 terms += np.einsum("sn,n->s", u, family.point)[:, None] * family.on_point
-            if len(family.z):
-                terms += np.einsum("sp,p->s", z - family.z / 2, family.z)[:, None]
             ratios += np.einsum("sc,c->s", np.exp(np.clip(terms, -300, 300)), family.shares)
         return ratios

@@ -22,6 +22,7 @@ from telmops.methods.sampling.chains import Chains, SubsetRun
 from telmops.methods.sampling.estimates import Estimate
 from telmops.methods.sampling.kept import KeptRuns
 from telmops.methods.sampling.mixture import Mixture
+from telmops.methods.sampling.uncertain_mixture import UncertainMixture
 from telmops.storage.checkpoint import Checkpoint
 
 IMPORTANCE, UNAUDITED, SUBSET = "importance", "importance, unaudited", "subset"
@@ -54,7 +55,7 @@ class Weighted:
     title, blocks = "Importance sampling", 8
 
     problem: BaseProblem
-    mixture: Mixture
+    mixture: Mixture | UncertainMixture
     event: Event
     threshold_scores: Array
     key: runs.Key
