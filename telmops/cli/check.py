@@ -85,14 +85,15 @@ def check(
     answers: Answers = None,
     before_pushover: BeforePushover = False,
 ) -> None:
-    """Show a model's periods, mass and damping, the engine that it gets, and what an analysis will cost."""
-    from telmops.report.diagnosis import describe_engine, describe_model, shaken_directions
+    """Show a model's periods, mass, damping and constants, the engine that it gets, and what an analysis will cost."""
+    from telmops.report.diagnosis import describe_engine, describe_model, shaken_directions, usable_constants
 
     model = captured(
         script, length_unit, arguments=arguments, answers=answers, before_pushover=before_pushover
     )
     problem = trial_problem(model, direction, node, duration, dt)
     facts, traps = describe_model(model, shaken_directions(model), problem.dt)
+    facts["Constants"] = usable_constants(model)
     tried = f"{problem.quantity.label}, in steps of {problem.dt:g} s"
     facts = {"Model": model.source} | facts | {"Tried on": tried} | describe_engine(problem)
     for label, text in facts.items():

@@ -19,7 +19,7 @@ from telmops.model.responses import Displacement
 from telmops.model.springs import rayleigh_factors, springs, takes_rayleigh
 from telmops.problem import Problem
 
-_SHOWN_MODES = 4
+_SHOWN_MODES, _SHOWN_CONSTANTS = 4, 30
 # Nodes of one floor sway alike, but for round-off.
 _ALIKE = 1 - 1e-6
 # Newmark's average acceleration lengthens a period by (2π dt/T)²/12: 0.8 % at 20 steps a period, 3 % at 10.
@@ -102,6 +102,18 @@ def describe_model(model: Model, directions: Sequence[int], dt: float) -> Descri
         "Analysis": ", ".join(map(str, settings)),
     }
     return Description(facts, list(_traps(model, periods, ratios, dt)))
+
+
+def usable_constants(model: Model) -> str:
+    """Those that ``parameters`` can name, with the script's values. Whole numbers come last: many are tags."""
+    usable = {
+        name: each.value for name, each in model.constants.items() if each.is_usable and name.strip("_")
+    }
+    names = sorted(usable, key=lambda name: isinstance(usable[name], int))
+    listed = ", ".join(f"{name} = {usable[name]:.6g}" for name in names[:_SHOWN_CONSTANTS])
+    if len(names) > _SHOWN_CONSTANTS:
+        return f"{listed}; and {', '.join(names[_SHOWN_CONSTANTS:])}"
+    return listed or "none: give a number a name at the top of the script, to make it a parameter"
 
 
 def _traps(model: Model, periods: Array, ratios: Array, dt: float) -> Iterator[str]:

@@ -9,6 +9,7 @@ from typing import Any
 
 import jinja2
 import numpy as np
+import pandas as pd
 
 from telmops.methods.result import Result
 from telmops.problem import Problem
@@ -32,6 +33,19 @@ def _embedded(image: Path) -> str:
     return "data:image/png;base64," + base64.b64encode(image.read_bytes()).decode()
 
 
+def _parameters(problem: Problem) -> tuple[pd.DataFrame, list[str]]:
+    """A row for each, and a sentence for each correlation."""
+    uncertainty, rows = problem.uncertainty, []
+    for name, each in uncertainty.describe().items():
+        row = each if isinstance(each, dict) else {"distribution": "fixed", "median": each}
+        rows.append({"parameter": name, "in the script": problem.model.constants[name].value} | row)
+    names, matrix = uncertainty.names, uncertainty.correlation
+    pairs = np.argwhere(np.abs(np.triu(matrix, 1)) > 1e-9)
+    return pd.DataFrame(rows), [
+        f"{names[i]} and {names[j]} have a correlation of {matrix[i, j]:g}." for i, j in pairs
+    ]
+
+
 def render(
     title: str,
     study_text: str,
@@ -47,11 +61,14 @@ def render(
     checks = {
         tuple(check.items()): check for result in results.values() for check in result.provenance["checks"]
     }
+    parameters, correlations = _parameters(problem)
     return environment.get_template("page.html").render(
         title=title,
         study_text=study_text,
         about=next(iter(results.values())).provenance,
-        model=describe_model(problem.model, problem.shaking.motion.directions, problem.dt),
+        model=describe_model(problem.model.median, problem.shaking.motion.directions, problem.dt),
+        parameters=parameters,
+        correlations=correlations,
         motion=motion,
         results=results,
         images=images,

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from telmops.errors import InputError
+from telmops.interface.problem import require_certain
 from telmops.methods.result import Result
 from telmops.model.compound import free_time, is_largest
 from telmops.model.model import Model
@@ -23,6 +24,7 @@ from telmops.study.tables import ModelTable, Numbers, ProblemTable
 # The methods refuse these themselves, but by then the analyses before them would have run.
 _NO_LARGEST = ("critical_psd", "fragility", "elm", "gm_elm")
 _NO_RESIDUAL = (*_NO_LARGEST, "telm", "time_step_check", "importance_sampling")
+_NO_RANDOM_PARAMETERS = ("critical_psd", "elm", "gm_elm")
 
 
 @dataclass
@@ -64,6 +66,8 @@ class AnalysisTable(Section):
         """Raise now, before any long work, if the rest of the study does not suit this table."""
         method, response = type(self).function.__name__, context.response_table
         instead = "[simulated_fragility]" if method == "fragility" else "[guided_sampling] or [monte_carlo]"
+        if method in _NO_RANDOM_PARAMETERS:
+            require_certain(context.model_table.uncertainty, method)
         if free_time(response) and method in _NO_RESIDUAL:
             raise InputError(f"{method} cannot take a response with residual_after: use {instead}.")
         if is_largest(response) and method in _NO_LARGEST:

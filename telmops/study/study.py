@@ -25,7 +25,7 @@ from telmops.study.sampling import (
 )
 from telmops.study.section import Section
 from telmops.study.tables import ModelTable, ProblemTable, ResponseTable
-from telmops.study.telm import Elm, Fragility, Telm, TimeStepCheck
+from telmops.study.telm import Elm, Fragility, Sensitivities, Telm, TimeStepCheck
 
 
 class Study(Section):
@@ -40,6 +40,7 @@ class Study(Section):
     telm: Telm | None = None
     verify: Verify | None = None
     time_step_check: TimeStepCheck | None = None
+    sensitivities: Sensitivities | None = None
     fragility: Fragility | None = None
     elm: Elm | None = None
     gm_elm: GmElm | None = None

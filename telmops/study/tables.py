@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from telmops.interface.uncertainty import Uncertainty
 from telmops.model.biaxial import BiaxialBoucWen
 from telmops.model.model import Model
 from telmops.study.kinds import table_of
+from telmops.study.parameters import Parameter
 from telmops.study.responses import read_plain_response, read_response
 from telmops.study.section import Section, StudyPath, Word
 
@@ -46,6 +48,16 @@ Words = Annotated[
 ]
 
 
+def _pairs(given: Any) -> dict[tuple[str, str], Any]:
+    rows = [given] if isinstance(given, list) and given and isinstance(given[0], str) else given
+    if not (isinstance(rows, list) and all(isinstance(each, list) and len(each) == 3 for each in rows)):
+        raise ValueError('give two names and their coefficient for each pair, as in [["FY", "E", 0.5]].')
+    pairs = {(str(first), str(second)): coefficient for first, second, coefficient in rows}
+    if len(pairs) < len(rows):
+        raise ValueError("a pair is given twice: keep one.")
+    return pairs
+
+
 class ModelTable(Section):
     script: StudyPath
     length_unit: Word = "m"
@@ -53,6 +65,17 @@ class ModelTable(Section):
     answers: Words = Field(default_factory=list)
     before_pushover: bool = False
     biaxial: list[table_of(BiaxialBoucWen, {})] = Field(default_factory=list)  # type: ignore[valid-type]
+    parameters: dict[str, Parameter] = Field(default_factory=dict)
+    correlation: Annotated[dict[tuple[str, str], Any], BeforeValidator(_pairs)] | None = None
+
+    @property
+    def uncertainty(self) -> Uncertainty:
+        return Uncertainty.of(self.parameters, self.correlation)
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        _ = self.uncertainty
+        return self
 
     def build(self) -> Model:
         model = Model.from_script(
@@ -61,6 +84,8 @@ class ModelTable(Section):
             self.arguments,
             answers=self.answers,
             before_pushover=self.before_pushover,
+            parameters=self.parameters,
+            correlation=self.correlation,
         )
         return model.attach(*self.biaxial)
 

@@ -1,12 +1,15 @@
-"""The tables of TELM and of what goes with it: the time-step check, fragility, and conventional ELM."""
+"""The tables of TELM and of what goes with it: the time-step check, sensitivities, fragility, and conventional ELM."""
 
 from __future__ import annotations
 
+from telmops.errors import InputError
 from telmops.methods.checked.telm import telm
 from telmops.methods.elm.analysis import elm
 from telmops.methods.fragility.analysis import fragility
 from telmops.methods.intensity import Measure
+from telmops.methods.result import Result
 from telmops.methods.telm.result import TelmResult
+from telmops.methods.telm.sensitivities import sensitivities
 from telmops.methods.telm.time_step import time_step_check
 from telmops.study.analysis import AnalysisTable, AtThresholds, Context
 from telmops.study.section import Word
@@ -41,6 +44,19 @@ class AfterTelm(AtThresholds):
 
 class TimeStepCheck(AfterTelm):
     function = time_step_check
+
+
+class Sensitivities(AnalysisTable):
+    function = sensitivities
+
+    def validate_against(self, context: Context, named: set[str]) -> None:
+        if "telm" not in named:
+            raise InputError("there are no design points to differentiate: add the table [telm].")
+        if not context.model_table.parameters:
+            raise InputError("the model has no parameters: name some constants in [model.parameters].")
+
+    def run(self, context: Context) -> Result:
+        return self.call(context, context.results["telm"])
 
 
 class Fragility(AfterTelm):
