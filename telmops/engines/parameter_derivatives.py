@@ -54,7 +54,10 @@ def _proves_right(simulator: Simulator, name: str) -> bool:
     for spacing in checks.SPACINGS[:3]:
         sides, change = _either_side(simulator, medians, name, spacing)
         below, above = simulator.drawn_histories(ground[None].repeat(2, axis=0), sides)[..., 0]
-        if (error := disagreement(own * change - (above - below), above - below)) <= GRADIENT_LIMIT:
+        true = (above - below) / change
+        # The probe may be far stronger than the excitation, and would hide a change of the response at rest.
+        error = max(disagreement(own - true, true), disagreement(true[0] * simulator.probe.scale, true))
+        if error <= GRADIENT_LIMIT:
             simulator.checks.append(Check(DdmEngine.name, f"derivative by {name}", error, GRADIENT_LIMIT))
             return True
     return False

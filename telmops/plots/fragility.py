@@ -47,5 +47,6 @@ def curves(
         axes.plot([], [], "s", color="grey", markersize=3.5, label="simulation, 95 %")
     axes.set(title=f"Fragility: {literal(provenance['response'])}", xlabel=provenance["intensity_label"])
     axes.set(ylabel="probability of passing x", xlim=(0, None), ylim=(0, 1.02))
-    axes.legend(frameon=False)
+    figure.set_figwidth(8.4)
+    figure.legend(frameon=False, loc="outside right upper")
     return figure

@@ -11,6 +11,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import pandas as pd
 import pytest
+from scipy.stats import lognorm
 from scripting import GRAVITY_FROM_A_FILE, OSCILLATOR, problem_of
 from test_storage import STUDY, assert_same, invoke, write_study
 
@@ -102,6 +103,19 @@ def test_a_file_that_the_model_needs_reaches_the_workers(cluster, capture, tmp_p
     # The load holds the mass at 0.1, and the shaking moves it by about 0.01.
     far = tm.monte_carlo(problem, [0.05, 0.2], samples=20, executor=cluster[0])
     assert far.to_frame()["tail_probability"].tolist() == [1, 0]
+
+
+@pytest.mark.parametrize("engine", ["compiled", "opensees-fd"])
+def test_a_script_with_parameters_reaches_the_workers(cluster, capture, tmp_path, engine):
+    (tmp_path / "data.py").write_text("K = 100.0")
+    model = capture(
+        "from data import K", OSCILLATOR.replace("100.0", "K"), parameters={"K": lognorm(0.3, scale=90)}
+    )
+    problem = problem_of(model, tm.Displacement(2, 1), engine)
+    here = tm.monte_carlo(problem, [0.01, 0.02], samples=40)
+    for file in ("data.py", "model.py"):
+        (tmp_path / file).unlink()
+    assert_same(here, tm.monte_carlo(problem, [0.01, 0.02], samples=40, executor=cluster[0]))
 
 
 def test_the_command_line_uses_the_scheduler(problems, cluster, tmp_path):

@@ -21,7 +21,8 @@ from telmops.methods.telm.result import TelmResult
 # It tells a factor 2 from 1.5 and from 3 by two standard errors or more.
 _TARGET_COV = 0.12
 # On a fast problem, one run of a search with its gradient costs about as much as so many samples in a batch.
-_SAMPLES_PER_RUN = 10
+# Samples on structures of their own cannot run abreast, so they are fewer.
+_SAMPLES_PER_RUN, _DRAWS_PER_RUN = 10, 3
 # The least that an event's check gets, on a fast problem and on a slow one.
 _LEAST_FAST, _LEAST_SLOW = 8000, 150
 
@@ -142,7 +143,8 @@ def check_budget(problem: BaseProblem, result: TelmResult, events: int) -> int:
     """Runs that cost about what the result's searches did."""
     runs = int(result.searches["runs"].sum())
     if problem.is_fast:
-        return max(_SAMPLES_PER_RUN * runs if problem.gradient_cost.cheap else runs, events * _LEAST_FAST)
+        per_run = _DRAWS_PER_RUN if problem.is_uncertain else _SAMPLES_PER_RUN
+        return max(per_run * runs if problem.gradient_cost.cheap else runs, events * _LEAST_FAST)
     return max(runs, events * _LEAST_SLOW)
 
 

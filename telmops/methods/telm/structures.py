@@ -37,7 +37,7 @@ class Tolerance(NamedTuple):
 _BY_ADJOINT, _BY_DDM, _BY_DIFFERENCES = (
     Tolerance(0.01, 2e-3, 6),
     Tolerance(0.02, 3e-3, 5),
-    Tolerance(0.1, 0.0, 3),
+    Tolerance(0.05, 0.0, 3),
 )
 
 

@@ -74,6 +74,7 @@ class Tcl:
         self._place = recorder.source
         self._failure: InputError | None = None
         self._stopped = False
+        self._settings: dict[str, list[str]] = {}  # the lines that set each variable
         self._analysis = TclAnalysis(self._issue)
         self._spellings = Spellings(self._analysis.issue, recorder.ops, tcl)
         tcl.eval("namespace eval ::telmops {}; auto_load parray; catch {clock format 0}")
@@ -162,8 +163,10 @@ class Tcl:
 
     def _assigned(self, name: str, text: str) -> str:
         """The text that the variable is to hold."""
-        value = _number(text)
-        given = self._recorder.constants.assigned(name, value, self._place)
+        # Tcl does not tell a trace where it is, so the place is that of the next such line.
+        value, places = _number(text), self._settings.get(name) or [self._place]
+        place = places.pop(0) if len(places) > 1 else places[0]
+        given = self._recorder.constants.assigned(name, value, place)
         return text if given is value else repr(given)
 
     def _has_block(self, name: str, *words: str) -> bool:
@@ -211,8 +214,10 @@ class Tcl:
 
     def _watch_variables(self, script: Path) -> None:
         if script.is_file() and self._recorder.scratch.holds(script):
-            for name in re.findall(rb"\bp?set\s+(\w+)\s", script.read_bytes()):
-                self._tcl.call("::telmops::watch", name.decode())
+            for number, line in enumerate(script.read_text("latin-1").split("\n"), start=1):
+                for name in re.findall(r"\bp?set\s+(\w+)\s", line.partition("#")[0]):
+                    self._settings.setdefault(name, []).append(f"{script.absolute()}, line {number}")
+                    self._tcl.call("::telmops::watch", name)
 
     def _globbed(self, words: list[str]) -> list[str]:
         """The arguments of Tcl's ``glob``, with every folder that it will list brought into the copy."""
