@@ -92,18 +92,24 @@ class Parameters:
         """Each parameter must change the model, and a rerun must build what a run in a new process does."""
         settings = captured.own_settings, captured.overruled_settings
         median = Built(captured.commands, *settings, captured.evidence.layout, captured.settled)
-        self = cls(uncertainty, Script(source, options, captured.files, len(captured.commands)), median)
-        once, notes = replace(self, script=replace(self.script, repeats=False)), list(self._sign_changes())
-        if not _alike(self.build(uncertainty.medians), median):
+        script = Script(source, options, captured.files, len(captured.commands), captured.asides)
+        slow = cls(uncertainty, replace(script, asides={}, repeats=False), median)
+        draw = uncertainty.draw(np.full(uncertainty.count, 0.5))
+        example = slow.build(draw)
+
+        def agrees(way: Script) -> bool:
+            return _alike(way.rebuilt(uncertainty.medians), median) and _alike(way.rebuilt(draw), example)
+
+        ways = [script, replace(script, asides={})] if script.asides else [script]
+        self = replace(slow, script=next(filter(agrees, ways), slow.script))
+        if not (self.script.repeats or _alike(self.build(uncertainty.medians), median)):
             raise InputError(
                 f"{source.name} does not build the same model each time it runs: seed its random numbers."
             )
         for name in uncertainty.given:
             self._require_effect(name)
-        draw = uncertainty.draw(np.full(uncertainty.count, 0.5))
-        example = once.build(draw)
-        if not _alike(self.build(draw), example):
-            self = once
+        notes = list(self._sign_changes())
+        if not self.script.repeats:
             notes.append(
                 f"{source.name} builds another model when it runs twice in one process, so each draw starts a new "
                 "one, which is slow."
@@ -113,7 +119,7 @@ class Parameters:
     def build(self, values: Mapping[str, float]) -> Built:
         """Raises InputError if these values make no structure. That is bad input, and never a collapse."""
         try:
-            found = self.script.build(values)
+            found = self._built(values)
         except InputError as error:
             raise self.refusal(values, f"the script fails: {str(error).rstrip('.')}") from None
         if self.median.settled and not found.settled:
@@ -123,6 +129,13 @@ class Parameters:
         if reversed_by := self._reversed_sizes(values, found):
             raise self.refusal(values, f"a number of {reversed_by} has the other sign")
         return found
+
+    def _built(self, values: Mapping[str, float]) -> Built:
+        """The asides were found idle for the random parameters alone."""
+        given, names = self.uncertainty.given, self.uncertainty.names
+        return self.script.build(
+            values, whole=any(values[name] != given[name] for name in given if name not in names)
+        )
 
     def refusal(self, values: Mapping[str, float], fault: str) -> InputError:
         mend = "a distribution whose every value makes a structure that stands, such as a truncated one"
@@ -152,9 +165,7 @@ class Parameters:
             trials = self.uncertainty.at_scores(_TRIALS)[:, column]
             builds = (self.build(medians | {name: value}) for value in trials.tolist())
         else:
-            builds = (
-                self.script.build(medians | {name: value}) for value in (given + 1, 2 * given, 0 * given)
-            )
+            builds = (self._built(medians | {name: value}) for value in (given + 1, 2 * given, 0 * given))
         try:
             if not all(_alike(each, self.median) for each in builds):
                 return
@@ -185,9 +196,9 @@ class Parameters:
                     )
 
 
-def _alike(one: Built, other: Built) -> bool:
+def _alike(one: Built | None, other: Built) -> bool:
     """But for round-off, since an eigenvalue solver may start from random numbers."""
-    if len(one.commands) != len(other.commands):
+    if one is None or len(one.commands) != len(other.commands):
         return False
     return all(a == b or _nearly(a, b) for a, b in zip(one.commands, other.commands, strict=True))
 

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import pytest
 from scipy import stats
-from scripting import OSCILLATOR, SCRIPTS, SINE, contents, problem_of
+from scripting import OSCILLATOR, SCRIPTS, SHAKE, SINE, contents, problem_of
 
 import telmops as tm
 from telmops.interface.uncertainty import Uncertainty
@@ -136,6 +136,25 @@ while True:
         pass
 """
     assert stiffness(capture("K = 50.0", SPRING, earthquake, parameters=STIFFNESS), K=9.0) == 9.0
+
+
+PUSHOVER = """
+ops.timeSeries("Linear", 1); ops.pattern("Plain", 1, 1); ops.load(2, 1.0)
+ops.integrator("DisplacementControl", 2, 1, 0.01); ops.analysis("Static")
+while ops.nodeDisp(2, 1) < 0.095:
+    ops.analyze(1)
+force = ops.getTime()
+ops.wipe()
+"""
+
+
+@pytest.mark.parametrize(("spring", "is_skipped"), [("K", True), ("10 * force", False)])
+def test_a_pushover_is_repeated_only_if_the_model_depends_on_it(capture, spring, is_skipped):
+    model = capture(
+        "K = 50.0", SPRING, PUSHOVER, OSCILLATOR.replace("100.0", spring), SHAKE, parameters=STIFFNESS
+    )
+    assert bool(model.parameters.script.asides) == is_skipped and model.parameters.script.repeats
+    assert stiffness(model, K=70.0) == pytest.approx(70.0)
 
 
 def test_a_script_that_remembers_its_last_run_gets_a_new_process(capture):

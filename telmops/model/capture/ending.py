@@ -41,6 +41,7 @@ class Captured(NamedTuple):
     settled: bool
     constants: dict[str, Constant]
     files: dict[Path, bytes]  # that the script read, if it is to run again
+    asides: dict[int, tuple[str, Any]]  # as in `Recorder`
 
 
 def built(recording: Recording, ops: Any, stop: Call) -> Built:
@@ -75,7 +76,7 @@ def conclude(recording: Recording, ops: Any, stop: Call, length_unit: str, notes
     tags = [*recording.series, *(pattern.tag for pattern in recording.all_patterns)]
     trial = Trial.drawn(layout.dimensions, own_step, length_unit, first_tag=max([0, *tags]))
     evidence = Evidence(stop.place, recording.calls, layout, ops.getTime(), trial, trial.shake(ops))
-    return Captured(commands, own, overruled, length_unit, tuple(notes), clues, evidence, settled, {}, {})
+    return Captured(commands, own, overruled, length_unit, tuple(notes), clues, evidence, settled, {}, {}, {})
 
 
 def _remove_excitation(recording: Recording, ops: Any, stop: Call) -> None:

@@ -2,6 +2,9 @@
 
 A new process would cost more than most analyses. So a worker stays in its scratch copy, and runs the script there
 again and again. The script brings along the files that it read, since a cluster may not see its folder.
+
+A notebook often pushes its model over, wipes it, and builds it again for the earthquake. Such asides may take far
+longer than the shaking. If nothing is taken from them, they are answered from the first run's record.
 """
 
 from __future__ import annotations
@@ -34,29 +37,37 @@ class Script:
     options: Options  # as the capture ended with them
     files: dict[Path, bytes]
     length: int  # of the captured commands
+    asides: dict[int, tuple[str, Any]] = field(default_factory=dict)  # as in `Recorder`
     repeats: bool = True  # whether it builds the same in a process that has run it before
     key: str = field(default_factory=lambda: uuid.uuid4().hex)
 
-    def build(self, values: Mapping[str, float]) -> Built:
-        """Raises InputError if the script or OpenSees fails with these values."""
-        options = replace(self.options, values=dict(values))
-        if self.repeats:
-            with contextlib.suppress(InputError):
-                found = self._run(options, self.key)
-                # A stop that is known by its number among the calls moves if their count does.
-                if not options.rerun or len(found.commands) == self.length:
-                    return found
+    def build(self, values: Mapping[str, float], whole: bool = False) -> Built:
+        """Raises InputError if the script or OpenSees fails with these values. If ``whole``, the asides run too."""
+        found = self.rebuilt(values, whole) if self.repeats else None
         # The script may take another course with these values, so where it stops is found anew.
-        return self._run(replace(options, rerun=None), None)
+        return found or self._run(replace(self.options, values=dict(values), rerun=None), None, {})
 
-    def _run(self, options: Options, key: str | None) -> Built:
+    def rebuilt(self, values: Mapping[str, float], whole: bool = False) -> Built | None:
+        """In a process that is kept. None if that fails, for any reason."""
         try:
-            outcome = in_own_worker(key, _rebuild, self.source, self.files, options)
+            found = self._run(
+                replace(self.options, values=dict(values)), self.key, {} if whole else self.asides
+            )
+        except InputError:
+            return None
+        # A stop that is known by its number among the calls moves if their count does.
+        return found if not self.options.rerun or len(found.commands) == self.length else None
+
+    def _run(self, options: Options, key: str | None, asides: dict[int, tuple[str, Any]]) -> Built:
+        try:
+            outcome = in_own_worker(key, _rebuild, self.source, self.files, options, asides)
         except WorkerKilled:
             raise
         except WorkerError as error:
             raise InputError(str(error)) from None
-        return self._run(replace(options, rerun=outcome), key) if isinstance(outcome, Rerun) else outcome
+        return (
+            self._run(replace(options, rerun=outcome), key, asides) if isinstance(outcome, Rerun) else outcome
+        )
 
 
 class _Repeater(Recorder):
@@ -65,7 +76,8 @@ class _Repeater(Recorder):
     outcome: Any = None
     _stops = 0
 
-    def start(self, options: Options) -> None:
+    def start(self, options: Options, asides: dict[int, tuple[str, Any]]) -> None:
+        self._answers = asides
         self.ops.wipe()
         self.scratch.restore()
         self.begin(options)
@@ -73,6 +85,12 @@ class _Repeater(Recorder):
 
     def call(self, given: Command, place: str, may_end: bool = True) -> Any:
         return super().call(given, place, may_end) if self.outcome is None else self._finish(self.outcome)
+
+    def _issue(self, call: Call) -> Any:
+        if call.number not in self._answers:
+            return super()._issue(call)
+        name, answer = self._answers[call.number]
+        return answer if name == call.command.name else self._finish(self._unsteady())
 
     def _finish(self, outcome: Any) -> NoReturn:
         self.outcome, self._stops = self.outcome or outcome, self._stops + 1
@@ -90,12 +108,18 @@ class _Repeater(Recorder):
 _held: list[tuple[_Repeater, Callable[[], NoReturn]]] = []
 
 
-def _rebuild(temporary: Path, source: Source, files: dict[Path, bytes], options: Options) -> Built | Rerun:
+def _rebuild(
+    temporary: Path,
+    source: Source,
+    files: dict[Path, bytes],
+    options: Options,
+    asides: dict[int, tuple[str, Any]],
+) -> Built | Rerun:
     if not _held:
         recorder = _Repeater(source.name, options, Scratch(temporary, files))
         _held.append((recorder, source.runner(recorder)))
     recorder, run = _held[0]
-    recorder.start(options)
+    recorder.start(options, asides)
     with contextlib.suppress(Stop):
         run()
     if isinstance(recorder.outcome, InputError):

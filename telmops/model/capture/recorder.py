@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 import hashlib
 import inspect
 import os
@@ -74,6 +75,9 @@ class Recorder:
         self.recording = Recording()
         self.notes: list[str] = []
         self._count = 0
+        # By call number: OpenSees' answers from a pushover or a vibration on, in the wiped models and in this one.
+        self._asides: dict[int, tuple[str, Any]] = {}
+        self._aside: dict[int, tuple[str, Any]] = {}
         self._last_model: Rerun | None = None  # the last one that was wiped
         # The first transient analysis with no ground motion, in a model that was wiped.
         self._vibration: Call | None = None
@@ -93,7 +97,7 @@ class Recorder:
             place = self.scratch.unmasked(place)
             child.heartbeat()
             child.mark(place)
-            call, recording = Call(given, place, self._count), self.recording
+            call = Call(given, place, self._count)
             if may_end:
                 self._end_if_due(call)
             if given.name == "wipe":
@@ -102,9 +106,14 @@ class Recorder:
             if given.name in OUTPUTS or (given.name != "timeSeries" and "-file" in given.args):
                 return self._output(given)
             call = call._replace(command=self._with_files(_without_initial_velocity(given)))
-            answer = _with_record(call.command).issue(self.ops)
-            recording.add(call, answer)
-            return answer
+            return self._issue(call)
+
+    def _issue(self, call: Call) -> Any:
+        recording, answer = self.recording, _with_record(call.command).issue(self.ops)
+        recording.add(call, answer)
+        if self.options.values and (self._aside or recording.pushover or recording.forced_vibration):
+            self._aside[call.number] = call.command.name, copy.copy(answer)
+        return answer
 
     def _end_if_due(self, call: Call) -> None:
         recording, rerun = self.recording, self.options.rerun
@@ -122,7 +131,11 @@ class Recorder:
         if recording.has_nodes:
             self._last_model = self._before_pushover() or Rerun(call)
             self._vibration = self.own_vibration
-        self.recording = Recording(recording.builder)
+        self.recording, self._asides, self._aside = (
+            Recording(recording.builder),
+            self._asides | self._aside,
+            {},
+        )
         self.ops.wipe()
 
     @property
@@ -189,7 +202,9 @@ class Recorder:
             for name, each in self.constants.seen.items()
         }
         return captured._replace(
-            constants=constants, files=self.scratch.files_read() if self.options.values else {}
+            asides=self._asides,
+            constants=constants,
+            files=self.scratch.files_read() if self.options.values else {},
         )
 
     def _output(self, given: Command) -> Any:
