@@ -170,7 +170,7 @@ class Problem(BaseProblem):
 
     @property
     def static_responses(self) -> Array:
-        return self.simulator.weak_histories[0] if self.largest else super().static_responses
+        return self.simulator.at_rest if self.largest else super().static_responses
 
     @property
     def is_fast(self) -> bool:
@@ -234,13 +234,11 @@ class Problem(BaseProblem):
 
     def with_values(self, values: Mapping[str, float]) -> Self:
         simulator = self.simulator.with_values(values)
-        still = np.zeros((1, 3, len(self.shaking.units)))
-        simulator.weak_histories = simulator.histories(still)[0]  # only their static values are read
         return self._copy(
             simulator=simulator,
             model=simulator.setup.model,
             uncertainty=CERTAIN,
-            static_response=float(max(simulator.weak_histories[0, : len(self.static_responses)], key=abs)),
+            static_response=float(max(simulator.at_rest[: len(self.static_responses)], key=abs)),
         )
 
     def with_energies(self, energies: Array) -> Self:

@@ -124,7 +124,7 @@ class Simulator:
         other.setup = setup = self.variation.setup(self.setup, values)
         other.variation, other._varied, other.stand_in = None, None, biaxial.uncoupled(setup)
         other.opensees = OpenSeesEngine(other.stand_in or setup)
-        for name in ("weak_histories", "gradient_engine", "ddm"):
+        for name in ("weak_histories", "at_rest", "gradient_engine", "ddm"):
             vars(other).pop(name, None)
         other.engine = self._compiled_for(values, setup) if self.is_compiled else type(engine)(setup)
         other._twin = _compiled(other.stand_in) if other.stand_in else other.engine
@@ -182,6 +182,13 @@ class Simulator:
         """By OpenSees, under a motion too weak to make anything yield."""
         assert self.samples is not None
         return checks.weak_histories(self.opensees, self.samples[0])
+
+    @functools.cached_property
+    def at_rest(self) -> Array:
+        """The outputs under the static loads."""
+        if "weak_histories" in vars(self):
+            return self.weak_histories[0]
+        return self.histories(np.zeros((1, 3, len(self.setup.directions))))[0, 0]
 
     @functools.cached_property
     def probe(self) -> checks.Probe:

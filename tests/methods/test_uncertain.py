@@ -11,7 +11,7 @@ from structures import ops
 
 import telmops as tm
 from telmops.cli.start import examples
-from telmops.methods.sampling.fragility import fit_lognormal
+from telmops.methods.sampling.lognormal import fit_lognormal
 from telmops.methods.telm.moments import value_by_moments
 from validation import _uncertain_linear as oscillator
 from validation._uncertain_linear import UncertainLinear

@@ -38,6 +38,7 @@ _BACKWARD = "backward "  # before the name of an array that the adjoint has tran
 # Draws that a fit has not seen judge it, by a stricter limit than the proof against OpenSees that follows.
 _UNSEEN, _LIMIT = 4, RESPONSE_LIMIT / 3
 _NODES_PER_TERM, _MOST_NODES, _MOST_DEGREE = 1.5, 400, 12
+_PATIENCE = 3  # degrees in a row that do not halve the error
 
 
 class VariedEngine:
@@ -47,6 +48,7 @@ class VariedEngine:
         self._uncertainty, self._span = uncertainty, Range(uncertainty)
         read: list[_Node] = []
         numbers: list[dict[Key, float]] = []
+        errors: list[float] = []
         for degree in range(1, _MOST_DEGREE + 1):
             count = max(round(_NODES_PER_TERM * terms(uncertainty.count, degree)), 2 * uncertainty.count + 2)
             if count > _MOST_NODES:
@@ -64,11 +66,15 @@ class VariedEngine:
             numbers += [each.numbers(self._template.packed, pattern) for each in read[len(numbers) :]]
             self._fit(nodes[:count], numbers[:count], degree)
             unseen = zip(nodes[count:], read[count:], strict=True)
-            if all(
-                each.error(self.engine(uncertainty.named(row), each.setup), probe) < _LIMIT
-                for row, each in unseen
-            ):
+            errors.append(
+                max(
+                    each.error(self.engine(uncertainty.named(row), each.setup), probe) for row, each in unseen
+                )
+            )
+            if errors[-1] < _LIMIT:
                 return
+            if len(errors) > _PATIENCE and not min(errors[-_PATIENCE:]) < min(errors[:-_PATIENCE]) / 2:
+                break
         raise Unsupported(
             "the model's numbers do not follow its parameters smoothly enough to be interpolated"
         )

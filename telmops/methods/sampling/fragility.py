@@ -8,10 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import log_ndtr
 
 from telmops.errors import InputError
-from telmops.helpers import parallel
 from telmops.helpers.arguments import Array, one_of, whole
 from telmops.helpers.progress import progress
 from telmops.interface.problem import BaseProblem
@@ -25,6 +23,7 @@ from telmops.methods.sampling.guided.estimates import estimate, governing_weight
 from telmops.methods.sampling.guided.judging import reservations
 from telmops.methods.sampling.guided.sampler import Sampler
 from telmops.methods.sampling.guided.schedule import schedule
+from telmops.methods.sampling.lognormal import fit_lognormals, motion_shares
 from telmops.methods.sampling.monte_carlo import Crude
 from telmops.methods.sampling.result import SimulatedFragilityResult
 from telmops.methods.sampling.runs import accumulate
@@ -35,8 +34,6 @@ from telmops.storage.checkpoint import Checkpoint
 _EVENT, _METHODS = "first_passage", ("monte_carlo", "subset", "guided")
 _SAMPLES, _RUNS = 2000, 500
 _RAREST = 1e-7  # the guided method only bounds what is rarer, since the intensities share its runs
-_GUIDE_SCALES = 16  # at which a guide is sampled, to divide a dispersion
-_TYPICAL_DISPERSION = 0.3  # where the fit starts
 
 
 def simulated_fragility(
@@ -136,19 +133,18 @@ def simulated_fragility(
     simulation = Simulation(problem, thresholds, event, settings)
     with simulation.running("simulated_fragility", checkpoint, executor) as saved:
         scales = given / chosen.of(problem, simulation.seed)
-        found, doubts, guide = (
-            _guided(simulation, scales, saved)
-            if method == "guided"
-            else (_in_turn(simulation, scales, saved), [], None)
-        )
-        fits = _fits(given, found).assign(threshold=simulation.thresholds)[
-            ["threshold", "median", "dispersion"]
-        ]
-        if problem.is_uncertain and guide:
-            fits = with_dispersion_parts(fits, fits["dispersion"] * _motion_shares(guide, simulation, scales))
+        if method == "guided":
+            found, doubts, guide = _guided(simulation, scales, saved)
+        else:
+            found, doubts = _in_turn(simulation, scales, saved), []
+        fits = _fits(given, found)
+        if problem.is_uncertain and method == "guided":
+            shares = motion_shares(guide, event, simulation.thresholds, scales)
+            fits = with_dispersion_parts(fits, shares * fits["dispersion"])
         elif problem.is_uncertain:
             alone = _fits(given, _in_turn(simulation, scales, saved, median=True))
             fits = with_dispersion_parts(fits, alone["dispersion"])
+    fits.insert(0, "threshold", simulation.thresholds)
     frames, governing = [], []
     for intensity, scale, at in zip(given, scales, found, strict=True):
         columns = {"intensity": intensity, "scale": scale} | estimates.columns(_EVENT, at.rows)
@@ -186,8 +182,7 @@ class _AtIntensity(NamedTuple):
 
 def _fits(intensities: Array, found: list[_AtIntensity]) -> pd.DataFrame:
     """A row for each threshold."""
-    probabilities = np.array([[row.probability for row in at.rows] for at in found])
-    return pd.DataFrame([fit_lognormal(intensities, each) for each in probabilities.T])
+    return fit_lognormals(intensities, [[row.probability for row in at.rows] for at in found])
 
 
 def _in_turn(
@@ -218,22 +213,6 @@ def _in_turn(
     return found
 
 
-def _motion_shares(guide: Guide, simulation: Simulation, scales: Array) -> Array:
-    """For each threshold, by the guide: the median structure's dispersion over the uncertain one's."""
-    scales, dispersions = np.geomspace(scales.min() / 2, 2 * scales.max(), _GUIDE_SCALES), []
-    for problem in (guide.at_median(), guide):
-        tasks = [Crude(problem.scaled(scale), simulation.event, simulation.thresholds, 0) for scale in scales]
-        with parallel.locally():
-            hits = [
-                each.hits[KINDS.index(_EVENT)]
-                for each in parallel.ordered_map(lambda task: task(range(_SAMPLES)), tasks)
-            ]
-        dispersions.append(
-            [fit_lognormal(scales, each / _SAMPLES)["dispersion"] for each in np.transpose(hits)]
-        )
-    return np.divide(dispersions[0], dispersions[1])
-
-
 def _guided(
     simulation: Simulation, scales: Array, saved: Checkpoint
 ) -> tuple[list[_AtIntensity], list[str], Guide]:
@@ -255,23 +234,3 @@ def _guided(
     ]
     assert run.guide is not None
     return found, reservations(run.counted, event, scores), Guide(problem, *run.guide)
-
-
-def fit_lognormal(intensities: Array, probabilities: Array) -> dict[str, float]:
-    """``Φ(ln(intensity/median)/dispersion)`` by greatest binomial likelihood (Baker 2015).
-
-    It is NaN unless two intensities have probabilities between 0.01 and 0.99 to fix the curve.
-    """
-    from scipy.optimize import minimize
-
-    informative = np.unique(intensities[(probabilities > 0.01) & (probabilities < 0.99)])
-    if len(informative) < 2:
-        return {"median": math.nan, "dispersion": math.nan}
-
-    def negative_log_likelihood(logarithms: Array) -> float:
-        z = (np.log(intensities) - logarithms[0]) / np.exp(logarithms[1])
-        return -float(probabilities @ log_ndtr(z) + (1 - probabilities) @ log_ndtr(-z))
-
-    start = [np.log(informative).mean(), math.log(_TYPICAL_DISPERSION)]
-    median, dispersion = np.exp(minimize(negative_log_likelihood, start, method="Nelder-Mead", tol=1e-9).x)
-    return {"median": float(median), "dispersion": float(dispersion)}

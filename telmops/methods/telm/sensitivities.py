@@ -39,7 +39,7 @@ class SensitivityResult(Result):
     title = "Sensitivities"
 
     def brief(self) -> pd.DataFrame:
-        return self.table.drop(columns=["time", "method"]).dropna(axis=1, how="all")
+        return self.table.drop(columns=["dbeta_dvalue", "time", "method"]).dropna(axis=1, how="all")
 
     def plot(self) -> Figure:
         return plots.importances(self.table, self.response_label, self.provenance["parameters"])

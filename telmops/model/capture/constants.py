@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import functools
 import numbers
 from collections.abc import Iterator, Mapping
 from types import CodeType
@@ -42,16 +43,22 @@ def _number(value: Any) -> float | None:
     return int(value) if isinstance(value, numbers.Integral) else float(value)
 
 
+@functools.lru_cache(maxsize=256)
 def compiled(source: str | bytes, file: str) -> CodeType:
     """With ``NAME = HOOK("NAME", NAME, place)`` after each assignment to a global. Line numbers stay."""
-    tree = _Watcher(file).visit(ast.parse(source, file))
-    return compile(tree, file, "exec", dont_inherit=True)
+    try:
+        return compile(_Watcher(file).visit(ast.parse(source, file)), file, "exec", dont_inherit=True)
+    except RecursionError:  # a generated script may nest deeper than a tree can
+        return compile(source, file, "exec", dont_inherit=True)
 
 
 class _Watcher(ast.NodeTransformer):
     def __init__(self, file: str) -> None:
         self._file = file
         self._globals: set[str] | None = None  # those that a function declares; None at the top level
+
+    def visit(self, node: ast.AST) -> Any:
+        return node if isinstance(node, ast.expr) else super().visit(node)
 
     def _hooks(self, statement: ast.stmt, *targets: ast.expr) -> Iterator[ast.stmt]:
         place = f"{self._file}, line {statement.lineno}"

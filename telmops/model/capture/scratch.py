@@ -157,7 +157,11 @@ class Scratch:
         if not in_copy and (full.is_relative_to(self._temporary) or _is_device(full)):
             return path
         real = self.original(full) if in_copy else full.resolve()
-        if use in ("read", "copy") and (in_copy or self._is_beside_script(real)):
+        if (
+            use in ("read", "copy")
+            and real not in self._changed
+            and (in_copy or self._is_beside_script(real))
+        ):
             self._read.add(real)
         if not in_copy and use in ("read", "list", "copy") and not self._differs(real, use):
             return path
@@ -231,6 +235,8 @@ class Scratch:
         open_file, open_descriptor = builtins.open, os.open
 
         def redirected_open(file: Any, mode: str = "r", *args: Any, **options: Any) -> Any:
+            if "w" not in mode:
+                self.locate(file)  # what it holds matters, even if it is then changed
             return open_file(
                 self.locate(file, "write" if set(mode) & set("wax+") else "read"), mode, *args, **options
             )

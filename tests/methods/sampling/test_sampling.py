@@ -12,7 +12,7 @@ from scipy import stats
 import telmops as tm
 from telmops.methods.event import Event
 from telmops.methods.sampling import design_points, estimates, kept, runs
-from telmops.methods.sampling.fragility import fit_lognormal
+from telmops.methods.sampling.lognormal import fit_lognormal
 from telmops.methods.sampling.mixture import Mixture
 from telmops.workers.pool import WorkerError
 from validation._linear import Linear, Rectified
