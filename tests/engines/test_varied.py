@@ -103,3 +103,46 @@ def test_attached_columns_stay_on_every_draw():
         )
     )
     assert s.distance(drawn.history([*u, 1.5]), edited.history(u)) < 1e-6
+
+
+def spring(kind, mass, **constants):
+    s.start(1, 1)
+    ops.node(1, 0.0)
+    ops.node(2, 0.0)
+    ops.mass(2, mass)
+    ops.fix(1, 1)
+    for tag, material in enumerate([(kind, *constants.values()), ("Elastic", 5.0, 0.5)], start=1):
+        ops.uniaxialMaterial(material[0], tag, *material[1:])
+        ops.element("zeroLength", tag, 1, 2, "-mat", tag, "-dir", 1)
+
+
+def column(mass, **steel):
+    s.start(2, 3)
+    ops.node(1, 0.0, 0.0)
+    ops.node(2, 0.0, 3.0)
+    ops.mass(2, mass, mass, 0.0)
+    ops.fix(1, 1, 1, 1)
+    ops.uniaxialMaterial("Steel01", 1, *steel.values())
+    ops.section("Fiber", 1)
+    ops.patch("rect", 1, 6, 1, -0.1, -0.05, 0.1, 0.05)
+    ops.geomTransf("Linear", 1)
+    ops.beamIntegration("Lobatto", 1, 1, 3)
+    ops.element("forceBeamColumn", 1, 1, 2, 1, 1)
+
+
+@pytest.mark.parametrize(
+    ("build", "numbers"),
+    [
+        (partial(spring, "Hardening"), [100.0, 2.0, 1.0, 5.0]),
+        (partial(spring, "Concrete01"), [-3.0, -0.05, -1.0, -0.3]),
+        (partial(spring, "BoucWen"), [0.1, 100.0, 2.0, 500.0, 700.0, 1.0, 0.01, 0.01, 0.01]),
+        (column, [3e5, 2e8, 0.05]),
+    ],
+)
+def test_each_number_that_opensees_can_differentiate_passes_its_check(build, numbers):
+    given = {"mass": 10.0 if build is column else 1.0} | {f"x{k}": x for k, x in enumerate(numbers)}
+    model = tm.Model.from_function(build, parameters=given)
+    problem = tm.Problem(model, SHAKING, tm.Displacement(2, 1), 2, 0.01, "opensees")
+    assert [
+        name for name in given if problem.parameter_derivative(given, name, problem.probe_motion) is None
+    ] == []

@@ -32,7 +32,8 @@ class ModalCoordinate(Response):
     weights: tuple[tuple[Dof, float], ...]
 
     def terms(self, model: Model) -> Terms:
-        return {Reading("displacement", *dof): weight for dof, weight in self.weights}
+        nodes = model.layout.coordinates  # a drawn structure may lack some of the median's
+        return {Reading("displacement", *dof): weight for dof, weight in self.weights if dof[0] in nodes}
 
     def unit(self, model: Model) -> str:
         return model.length_unit

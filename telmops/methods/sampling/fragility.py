@@ -139,8 +139,8 @@ def simulated_fragility(
             found, doubts = _in_turn(simulation, scales, saved), []
         fits = _fits(given, found)
         if problem.is_uncertain and method == "guided":
-            shares = motion_shares(guide, event, simulation.thresholds, scales)
-            fits = with_dispersion_parts(fits, shares * fits["dispersion"])
+            by_guide = motion_shares(guide, event, simulation.thresholds, scales)
+            fits = with_dispersion_parts(fits, by_guide * fits["dispersion"])
         elif problem.is_uncertain:
             alone = _fits(given, _in_turn(simulation, scales, saved, median=True))
             fits = with_dispersion_parts(fits, alone["dispersion"])

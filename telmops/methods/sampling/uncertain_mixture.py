@@ -16,6 +16,7 @@ import numpy as np
 from telmops.helpers.arguments import Array
 from telmops.interface.problem import BaseProblem
 from telmops.methods.sampling import runs
+from telmops.methods.sampling.chains import Rows
 from telmops.methods.sampling.design_points import DesignPoints
 from telmops.methods.sampling.mixture import Mixture, defensive_share, random_choices
 from telmops.methods.telm import linear_system
@@ -41,7 +42,7 @@ class _Tuned:
         self._step = max(_STEP * deviation, moments.bandwidth**2 / 2, 1e-3)
         self._mixtures: dict[int, Mixture] = {}
 
-    def groups(self, z: Array) -> list[tuple[Mixture, Array]]:
+    def groups(self, z: Array) -> list[tuple[Mixture, Rows]]:
         """The mixture that suits each structure, with the rows that it suits."""
         change = self._uncertainty.features(z) - self._uncertainty.features(self.points.z)
         steps = np.einsum("sp,p->s", change, self._slopes) / self._step

@@ -139,7 +139,7 @@ class _Rows:
         sign = side * (1 if tail == "upper" else -1) if self._result.has_tail() else 1.0
         shared = {"threshold": x, "motion_importance": 1 - z @ z / squared, "time": step * self._problem.dt}
         shared["beta"], values = sign * math.sqrt(squared), uncertainty.draw(z)
-        found, factor = self._derivatives(x, step, values), sign * math.sqrt(shared["motion_importance"])
+        found, factor = self._derivatives(x, step, values), sign * math.sqrt(1 - z @ z / squared)
         for name, given in uncertainty.given.items():
             slope, method = (
                 (factor * found[name].whole, found[name].method) if name in found else (math.nan, None)
