@@ -236,7 +236,7 @@ class BaseProblem(ABC):
         return {k: _Part(self, k) for k, size in enumerate(sizes) if size != 0}
 
     def with_free_steps(self, free_steps: int) -> Self:
-        return self._copy(free_steps=free_steps)
+        return self if free_steps == self.free_steps else self._copy(free_steps=free_steps)
 
     def with_time_step(self, dt: float) -> BaseProblem:
         raise InputError("This problem cannot change its time step: make another, and compare the two.")

@@ -46,7 +46,10 @@ def test_beta_and_its_derivatives_are_the_exact_first_order_ones(engine, correla
     assert result.table["beta"][0] == pytest.approx(beta, rel=0.002) and result.table["converged"][0]
     assert problem.response(result.design_points[0]) == pytest.approx(x, rel=1e-3)
     table = tm.sensitivities(problem, result).table
-    assert table["design_value"].tolist() == pytest.approx(values, rel=0.03)
+    # By differences the search stops within 0.05 β of the likeliest structure, which is 5 % of the damping.
+    assert table["design_value"].tolist() == pytest.approx(
+        values, rel=0.05 if engine == "opensees-fd" else 0.03
+    )
     assert table["importance"].sum() == pytest.approx(1 - (x / linear.sigma(*values) / beta) ** 2, abs=0.025)
     assert table["importance"].sum() + table["motion_importance"][0] == pytest.approx(1)
     assert set(table["method"]) == {"DDM" if engine == "opensees-ddm" else "differences"}

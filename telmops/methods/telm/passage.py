@@ -89,12 +89,12 @@ def refined_rate(beta: Array, speed: Array, growth: Array) -> Array:
 
 
 def first_passages(barriers: pd.DataFrame, stationary: bool, scale: float = 1.0) -> dict[str, float]:
-    found = first_passages_at(barriers, stationary, np.array([scale]))[:, 0]
+    found = first_passages_at(barriers, stationary, np.array([[1 / scale], [1.0], [1.0]]))[:, 0]
     return dict(zip(FIRST_PASSAGES, found.tolist(), strict=True))
 
 
-def first_passages_at(barriers: pd.DataFrame, stationary: bool, scales: Array) -> Array:
-    """`FIRST_PASSAGES` for one threshold, with a column for each factor on the motion.
+def first_passages_at(barriers: pd.DataFrame, stationary: bool, factors: Array) -> Array:
+    """`FIRST_PASSAGES` for one threshold, with a column for each column of factors: on β, the rates and the bandwidth.
 
     ``barriers`` has the columns of `in_time`, for one barrier and then perhaps for the opposite one. With a
     stationary motion the classical formulae hold the last instant's rate throughout, as in the papers.
@@ -103,14 +103,16 @@ def first_passages_at(barriers: pd.DataFrame, stationary: bool, scales: Array) -
     time, beta, mean_rate, bandwidth, speed, growth = (
         barriers[name].to_numpy().reshape(count, 1, -1) for name in ("time", "beta", *SHAPE)
     )
-    beta = beta / scales[:, None]
+    on_beta, on_rate, on_bandwidth = factors[..., None]
+    beta, bandwidth = beta * on_beta, np.minimum(bandwidth * on_bandwidth, 1.0)
+    mean_rate, speed, growth = mean_rate * on_rate, speed * on_rate, growth / on_rate
 
     def excursions(rate: Array, beta: Array, bandwidth: Array) -> Array:
         share = rate / np.maximum(rate.sum(axis=0), 1e-300)
         return np.trapezoid(rate * clumping_factor(beta, bandwidth, share), time).sum(axis=0)
 
     refined = first_passage(excursions(refined_rate(beta, speed, growth), beta, bandwidth))
-    starts_beyond = np.zeros(len(scales))
+    starts_beyond = np.zeros(len(on_beta))
     if stationary:
         held = (np.broadcast_to(x[..., -1:], x.shape) for x in (beta, mean_rate, bandwidth))
         beta, mean_rate, bandwidth = held

@@ -25,6 +25,7 @@ from telmops.methods.telm.profile import SCORES
 from telmops.methods.telm.searcher import Searcher
 
 _LONGEST_STEP = 3.0  # of z
+_SHORT, _FURTHEST = 0.5, 5.0  # a distance in z; and the most times that a change over it is repeated
 _UNSETTLED = 0.02  # of β: a search that ends with more to gain has failed
 
 
@@ -85,9 +86,7 @@ class Structure:
 
 class Likeliest(NamedTuple):
     structure: Structure
-    profile: (
-        Array  # b at each of `SCORES` along the line from the median to that structure, over the median's
-    )
+    profile: Array  # along the line from the median to that structure
     runs: int
     failure: str = ""
 
@@ -107,7 +106,9 @@ def likeliest_structure(searcher: Searcher, median: DesignPoint) -> Likeliest:
 
     first = best = Structure(np.zeros(uncertainty.count), median, problem.static_response, uncertainty)
     if not differentiated(first):
-        return Likeliest(first, np.ones(len(SCORES)), runs, "an analysis for a parameter's derivative failed")
+        return Likeliest(
+            first, np.ones((3, len(SCORES))), runs, "an analysis for a parameter's derivative failed"
+        )
     (z, promised), share = first.next_draw(), 1.0
     for _ in range(tolerance.searches):
         step = z - best.z
@@ -143,4 +144,11 @@ def _profile(median: Structure, likeliest: Structure, towards: Array) -> Array:
     share = np.clip(SCORES / (distance or 1.0), 0, 1)
     share = share**2 * (3 - 2 * share)
     index = (1 - share) * median.forecast(line)[0] + share * likeliest.forecast(line)[0]
-    return np.maximum(index / median.index, 1e-3)
+    shapes = [
+        np.array([each.mean_rate, each.bandwidth])
+        for each in (median.point.crossing, likeliest.point.crossing)
+        if each
+    ]
+    # Over a short distance their change is mostly the searches' own error, which must not be carried far.
+    powers = np.clip(SCORES / max(distance, _SHORT), -_FURTHEST, _FURTHEST)
+    return np.vstack([np.maximum(index / median.index, 1e-3), (shapes[1] / shapes[0])[:, None] ** powers])

@@ -78,15 +78,15 @@ class UncertainAnalysis(BarrierAnalysis):
 
     def _row(self, x: float) -> dict[str, Any]:
         row, found = super()._row(x), self._found(x, "shown")
-        if found and self.has_tail and (crossing := found.structure.point.crossing):
+        if found and self.has_tail and found.structure.point.crossing:
             structure, median = found.structure, super()._shown(x).crossing
             assert median is not None
             slope = structure.point.slope * structure.beta / structure.index
             row |= passage.tail_columns(math.copysign(structure.beta, row["beta"]), slope)
-            indices, growth = median.beta * found.profile, passage.growth(crossing, self.problem.shaking)
-            row["upcrossing_rate"] = passage.classical_rate(indices, crossing.mean_rate) @ profile.WEIGHTS
-            refined = passage.refined_rate(indices, np.array(crossing.speed), np.array(growth))
-            row["upcrossing_rate_refined"] = refined @ profile.WEIGHTS
+            last = {"beta": median.beta, "lead": passage.growth(median, self.problem.shaking)}
+            last |= {"mean_rate": median.mean_rate, "speed": median.speed}
+            rates = profile.rates(pd.DataFrame([last]), found.profile)[0]
+            row["upcrossing_rate"], row["upcrossing_rate_refined"] = rates[1:]
         if any(each and each.failure for each in (found, self._found(x, "first_passage"))):
             row["converged"] = False
         return row
