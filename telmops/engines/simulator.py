@@ -124,10 +124,9 @@ class Simulator:
         other.setup = setup = self.variation.setup(self.setup, values)
         other.variation, other._varied, other.stand_in = None, None, biaxial.uncoupled(setup)
         other.opensees = OpenSeesEngine(other.stand_in or setup)
-        for name in ("weak_histories", "at_rest", "gradient_engine", "ddm"):
+        for name in ("weak_histories", "at_rest", "gradient_engine", "ddm", "_twin"):
             vars(other).pop(name, None)
         other.engine = self._compiled_for(values, setup) if self.is_compiled else type(engine)(setup)
-        other._twin = _compiled(other.stand_in) if other.stand_in else other.engine
         if "gradient_engine" in vars(self):
             other.gradient_engine = other.engine
         return other
@@ -217,6 +216,11 @@ class Simulator:
             return str(reason)
         return engine
 
+    @functools.cached_property
+    def _twin(self) -> Engine:
+        """The compiled engine on the model that OpenSees runs."""
+        return _compiled(self.stand_in) if self.stand_in else self.engine
+
     def _first_that_passes(self, prove: Callable[[str], Engine]) -> Engine:
         candidates = CANDIDATES[self.requested]
         for name in candidates:
@@ -242,9 +246,8 @@ class Simulator:
                 raise Unsupported(biaxial.REASON)
             return self.opensees
         engine = _compiled(self.setup)
-        # The compiled engine on the model that OpenSees runs.
-        self._twin = _compiled(self.stand_in) if self.stand_in else engine
-        error = checks.response_error(self._twin, self.probe.ground, self.probe.histories)
+        twin = self._twin if self.stand_in else engine
+        error = checks.response_error(twin, self.probe.ground, self.probe.histories)
         if error > RESPONSE_LIMIT and self.setup.model.settings["algorithm"].kind == "Linear":
             raise Unsupported(
                 "algorithm('Linear') does not iterate to equilibrium, and the model is nonlinear"

@@ -220,7 +220,7 @@ class BaseProblem(ABC):
 
     def at_median(self) -> Self:
         """Without parameters: the structure that has the median of each."""
-        return self._copy(uncertainty=CERTAIN, _last_run=None) if self.uncertainty.given else self
+        return self._copy(uncertainty=CERTAIN) if self.uncertainty.given else self
 
     def with_energies(self, energies: Array) -> Self:
         """With each degrading spring given its dissipated energy, ``(springs, steps + 1)``, whatever the motion."""

@@ -85,6 +85,10 @@ class Uncertainty:
     def draw(self, z: Array) -> dict[str, float]:
         return self.draws(z[None])[0]
 
+    def keeps_fixed(self, values: Mapping[str, float]) -> bool:
+        """Whether the fixed parameters have the numbers that they were given."""
+        return all(values[name] == each for name, each in self.given.items() if name not in self.names)
+
     def either_side(self, values: Mapping[str, float], name: str, spacing: float) -> tuple[list[Any], float]:
         """The values with one of them lower and higher by that share of its size; and its change between the two."""
         size = abs(values[name]) or 1.0

@@ -40,7 +40,7 @@ def keyword_constants(name: str, build: Callable[..., Any], uncertainty: Uncerta
         for key, each in inspect.signature(build).parameters.items():
             takes_any |= each.kind is each.VAR_KEYWORD
             if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY):
-                found.assigned(key, uncertainty.medians.get(key, each.default), name)
+                found.assigned(key, each.default, name)
     for key in uncertainty.given:
         if key not in found.seen and not takes_any:
             mend = suggestion(key, found.seen) if found.seen else "add it."
@@ -132,10 +132,7 @@ class Parameters:
 
     def _built(self, values: Mapping[str, float]) -> Built:
         """The asides were found idle for the random parameters alone."""
-        given, names = self.uncertainty.given, self.uncertainty.names
-        return self.script.build(
-            values, whole=any(values[name] != given[name] for name in given if name not in names)
-        )
+        return self.script.build(values, whole=not self.uncertainty.keeps_fixed(values))
 
     def refusal(self, values: Mapping[str, float], fault: str) -> InputError:
         mend = "a distribution whose every value makes a structure that stands, such as a truncated one"

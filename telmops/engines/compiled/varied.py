@@ -81,8 +81,7 @@ class VariedEngine:
 
     def covers(self, draws: list[Values]) -> Any:
         """Which lie between the nodes, with the fixed parameters as they were."""
-        fixed = [name for name in self._uncertainty.given if name not in self._uncertainty.names]
-        kept = [all(each[name] == self._uncertainty.given[name] for name in fixed) for each in draws]
+        kept = [self._uncertainty.keeps_fixed(each) for each in draws]
         return self._span.holds(self._uncertainty.rows(draws)) & np.array(kept)
 
     def _fit(self, nodes: Array, numbers: list[dict[Key, float]], degree: int) -> None:

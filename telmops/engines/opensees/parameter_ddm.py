@@ -73,7 +73,7 @@ def derivative(setup: Setup, found: list[Link], ground: Array) -> Array:
 
 
 def _derivative(found: list[Link], run: Transient) -> Array:
-    # As in `ddm`, a load of zero measures what the frozen loads leak into every sensitivity.
+    # As in `ddm`, a parameter that moves nothing measures what the frozen loads leak into every sensitivity.
     tags = ddm.free_parameter_tags(run.setup.model, len(found) + 1)
     for tag, link in zip(tags, found, strict=False):
         run.ops.parameter(tag, *link.addresses[0])

@@ -29,8 +29,8 @@ def scaled(result: TelmResult, row: int, scale: float, median: bool = False) -> 
     """`COLUMNS` for one row of a result. With ``median``, first passage is of the median structure alone."""
     found = result.table.iloc[row]
     barriers = result.barriers[result.barriers["threshold"] == found["threshold"]]
-    # With no barriers, the threshold is passed at rest or its search failed, and no scale changes that.
     of_tail, of_passage = (result.profiles.get((kind, found["threshold"])) for kind in KINDS)
+    # With no barriers, the threshold is passed at rest or its search failed, and no scale changes that.
     if len(barriers) and np.isfinite(found["first_passage"]):
         stationary = result.provenance["stationary"]
         if median or of_passage is None:

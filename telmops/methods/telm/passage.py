@@ -89,6 +89,7 @@ def refined_rate(beta: Array, speed: Array, growth: Array) -> Array:
 
 
 def first_passages(barriers: pd.DataFrame, stationary: bool, scale: float = 1.0) -> dict[str, float]:
+    """`first_passages_at` by name, with the motion times ``scale``."""
     found = first_passages_at(barriers, stationary, np.array([[1 / scale], [1.0], [1.0]]))[:, 0]
     return dict(zip(FIRST_PASSAGES, found.tolist(), strict=True))
 

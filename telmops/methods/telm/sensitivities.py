@@ -12,6 +12,7 @@ import pandas as pd
 from telmops.errors import InputError
 from telmops.helpers import parallel
 from telmops.interface.problem import BaseProblem
+from telmops.methods.event import Event
 from telmops.methods.result import Result, warn
 from telmops.methods.telm import degrading
 from telmops.methods.telm.analysis import require_result_of
@@ -52,8 +53,8 @@ def sensitivities(problem: BaseProblem, result: TelmResult, *, executor: Any = N
 
         importance = zᵢ*² / β²,    dβ/dθ = −(|u*|/β) (∂X/∂θ) / |∇ᵤX|
 
-    The change with a mean or a standard deviation follows from that of the design value, at the same quantile
-    (Hohenbichler and Rackwitz 1986). A yielding structure's design point sits on kinks, where ∂X/∂θ can be 10 % off.
+    The change with a mean or a standard deviation follows from that of the design value, at the same quantile.
+    A yielding structure's design point sits on kinks, where ∂X/∂θ can be off by 10 % or more.
     There, if gradients are exact, the point is followed to 5 % either side of θ, at the cost of two short searches.
 
     Parameters
@@ -136,10 +137,11 @@ class _Rows:
         z, squared, step = self._problem.structure_variables(u), float(u @ u), len(system.impulse)
         side, tail = np.sign(x - system.static), self._result.provenance["settings"]["tail"]
         # The table's β is negative for a threshold on the other side of the response at rest.
-        sign = side * (1 if tail == "upper" else -1) if self._result.has_tail() else 1.0
-        shared = {"threshold": x, "motion_importance": 1 - z @ z / squared, "time": step * self._problem.dt}
+        sign = side * Event(tail=tail).sign if self._result.has_tail() else 1.0
+        by_motion = 1 - z @ z / squared
+        shared = {"threshold": x, "motion_importance": by_motion, "time": step * self._problem.dt}
         shared["beta"], values = sign * math.sqrt(squared), uncertainty.draw(z)
-        found, factor = self._derivatives(x, step, values), sign * math.sqrt(1 - z @ z / squared)
+        found, factor = self._derivatives(x, step, values), sign * math.sqrt(by_motion)
         for name, given in uncertainty.given.items():
             slope, method = (
                 (factor * found[name].whole, found[name].method) if name in found else (math.nan, None)

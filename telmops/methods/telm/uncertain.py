@@ -11,6 +11,7 @@ import pandas as pd
 
 from telmops.helpers.arguments import Array
 from telmops.helpers.progress import progress
+from telmops.methods.event import KINDS
 from telmops.methods.telm import passage, profile
 from telmops.methods.telm.barriers import BarrierAnalysis
 from telmops.methods.telm.design_points import DesignPoint
@@ -30,7 +31,7 @@ class UncertainAnalysis(BarrierAnalysis):
         super().__init__(searcher, thresholds, steps, settings)
         if self.confirmation.failure:
             return
-        points = [self._median_point(x, kind) for x in self.thresholds for kind in ("shown", "first_passage")]
+        points = [self._median_point(x, kind) for x in self.thresholds for kind in KINDS]
         wanted = {
             (each.target, each.step): each for each in points if each and each.crossing and each.crossing.beta
         }
@@ -44,7 +45,8 @@ class UncertainAnalysis(BarrierAnalysis):
         self.confirmation = self.confirmation._replace(checks=self.confirmation.checks + drawn.checks)
 
     def _median_point(self, x: float, kind: str) -> DesignPoint | None:
-        if kind == "shown":
+        """The tail's is the one that a result shows, also where there is no tail."""
+        if kind == "tail":
             return super()._shown(x)
         found = [each for each in self._points(x) if each.crossing and self._barriers.get(x) is not None]
         return min(found, key=lambda point: point.crossing.beta if point.crossing else 0.0, default=None)
@@ -55,14 +57,14 @@ class UncertainAnalysis(BarrierAnalysis):
 
     def _shown(self, x: float) -> DesignPoint:
         """Its ``u`` has the structure's variables too. Its crossing is that of the motion on that structure."""
-        median, found = super()._shown(x), self._found(x, "shown")
+        median, found = super()._shown(x), self._found(x, "tail")
         if found is None:
             z = np.zeros(self._searcher.whole.uncertainty.count)
             return median if median.u is None else replace(median, u=np.append(median.u, z))
         return replace(found.structure.point, u=_joined(found))
 
     def structure_direction(self, x: float, kind: str) -> Array:
-        found = self._found(x, "shown" if kind == "tail" else kind)
+        found = self._found(x, kind)
         count = self._searcher.whole.uncertainty.count
         return np.zeros(count) if found is None else found.structure.z / found.structure.index
 
@@ -77,7 +79,7 @@ class UncertainAnalysis(BarrierAnalysis):
         return profile.first_passages(barriers, self._stationary, found.profile)
 
     def _row(self, x: float) -> dict[str, Any]:
-        row, found = super()._row(x), self._found(x, "shown")
+        row, found = super()._row(x), self._found(x, "tail")
         if found and self.has_tail and found.structure.point.crossing:
             structure, median = found.structure, super()._shown(x).crossing
             assert median is not None
@@ -99,12 +101,11 @@ class UncertainAnalysis(BarrierAnalysis):
         ]
 
     def _tels(self, x: float) -> Tels | None:
-        system, found = super()._tels(x), self._found(x, "shown")
+        system, found = super()._tels(x), self._found(x, "tail")
         return replace(system, static=found.structure.static) if system and found else system
 
     def result(self, notes: tuple[str, ...]) -> TelmResult:
-        kinds = {"tail": "shown", "first_passage": "first_passage"}
-        found = {(event, x): self._found(x, kind) for x in self.thresholds for event, kind in kinds.items()}
+        found = {(kind, x): self._found(x, kind) for x in self.thresholds for kind in KINDS}
         return replace(
             super().result(notes), profiles={key: each.profile for key, each in found.items() if each}
         )

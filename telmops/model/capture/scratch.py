@@ -235,8 +235,8 @@ class Scratch:
         open_file, open_descriptor = builtins.open, os.open
 
         def redirected_open(file: Any, mode: str = "r", *args: Any, **options: Any) -> Any:
-            if "w" not in mode:
-                self.locate(file)  # what it holds matters, even if it is then changed
+            if "w" not in mode and set(mode) & set("a+"):
+                self.locate(file)  # what it holds matters, though it is then changed
             return open_file(
                 self.locate(file, "write" if set(mode) & set("wax+") else "read"), mode, *args, **options
             )
