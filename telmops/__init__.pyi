@@ -14,6 +14,10 @@ from .methods.critical.limits import MotionLimits as MotionLimits
 from .methods.elm.analysis import elm as elm
 from .methods.fragility.analysis import fragility as fragility
 from .methods.gm_elm.analysis import gm_elm as gm_elm
+from .methods.risk.analysis import annual_rates as annual_rates
+from .methods.risk.export import write_demands as write_demands, write_fragility as write_fragility
+from .methods.risk.hazard import HazardCurve as HazardCurve
+from .methods.risk.stripes import stripes as stripes
 from .methods.sampling.fragility import simulated_fragility as simulated_fragility
 from .methods.sampling.guided.analysis import guided_sampling as guided_sampling
 from .methods.sampling.importance import importance_sampling as importance_sampling

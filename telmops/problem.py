@@ -14,6 +14,7 @@ from telmops.engines import checks, parameter_derivatives
 from telmops.engines.base import Unsupported
 from telmops.engines.opensees import survey
 from telmops.engines.opensees.faults import overloaded_mass
+from telmops.engines.opensees.floors import up_direction
 from telmops.engines.opensees.skeleton import skeleton
 from telmops.engines.simulator import COMPILED, Simulator
 from telmops.errors import AnalysisError, InputError, TelmopsWarning
@@ -201,6 +202,10 @@ class Problem(BaseProblem):
     @property
     def probe_motion(self) -> Array:
         return self.simulator.probe.ground
+
+    @property
+    def up_direction(self) -> int | None:
+        return up_direction(self.model.median)
 
     def moving_mass(self, direction: int) -> float:
         return survey.moving_mass(self.model.median, direction)

@@ -12,7 +12,7 @@ PACKAGE = ROOT / "telmops"
 METHODS = sorted((PACKAGE / "methods").rglob("*.py"))
 # A module imports only from its own part and from those below it.
 PARTS = """
-    __main__ cli report study methods storage plots problem engines model interface records motion helpers
+    __main__ cli report study methods storage plots recorded problem engines model interface records motion helpers
     workers errors
 """.split()
 INTERFACE = {
@@ -20,6 +20,8 @@ INTERFACE = {
 }
 # critical_psd is given a model, and makes its own Problem. gm_elm names the type of an argument.
 MAY_NAME_PROBLEM = {PACKAGE / "methods" / name / "analysis.py" for name in ("critical", "gm_elm")}
+# stripes is given a model too.
+MAY_NAME_RECORDED = PACKAGE / "methods" / "risk" / "stripes.py"
 
 
 def imported_modules(source):
@@ -37,7 +39,7 @@ def imported_parts(source):
 
 def breaches(source):
     """What a method's source knows beyond the interface."""
-    found = imported_parts(source) & {"engines", "model", "workers", "problem"}
+    found = imported_parts(source) & {"engines", "model", "workers", "problem", "recorded"}
     found |= {name for name in imported_modules(source) if name.startswith("openseespy")}
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Attribute) and ast.unparse(node.value).endswith("problem"):
@@ -60,6 +62,7 @@ def test_imports_point_down():
 def test_methods_see_only_the_interface():
     found = {path: breaches(path.read_text("utf-8")) for path in METHODS}
     assert all(found.pop(path) == {"problem"} for path in MAY_NAME_PROBLEM)
+    assert found.pop(MAY_NAME_RECORDED) == {"recorded"}
     assert {path: names for path, names in found.items() if names} == {}
 
 

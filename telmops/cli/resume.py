@@ -57,9 +57,8 @@ def run_or_resume(study: Study, name: str, context: Context) -> dict[str, Result
 def _identity(study: Study, name: str, context: Context) -> dict[str, Any]:
     """The model, and the tables up to this one, since an analysis may use the results before it."""
     names = list(study.analyses)
-    tables = {
-        f"[{each}] table": repr(getattr(study, each)) for each in ["problem", *names[: names.index(name) + 1]]
-    }
+    tables = {"[problem] table": repr(study.problem)}
+    tables |= {f"[{each}] table": study.analyses[each].identity() for each in names[: names.index(name) + 1]}
     if context.excitation is not None:
         return context.problem.fingerprint | tables
     response = repr(context.response) + context.response.variant(context.model)

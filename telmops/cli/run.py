@@ -14,6 +14,7 @@ from telmops.errors import TelmopsError, TelmopsWarning
 
 if TYPE_CHECKING:
     from telmops.study.analysis import Context
+    from telmops.study.risk import Export
 
 Out = Annotated[Path, typer.Option(help="The folder for the tables, plots and report.")]
 
@@ -66,17 +67,19 @@ def _run_study(path: Path, out: Path, executor: Any = None, restart: bool = Fals
     except (TelmopsError, KeyboardInterrupt):
         # Apart, so that they never mix with the results of an earlier run.
         if context.results:
-            _write(out / "unfinished", title, path, context)
+            _write(out / "unfinished", title, path, context, study.export)
         raise
-    _write(out, title, path, context)
+    _write(out, title, path, context, study.export)
     resume.discard(out)
 
 
-def _write(folder: Path, title: str, path: Path, context: Context) -> None:
+def _write(folder: Path, title: str, path: Path, context: Context, export: Export | None) -> None:
     from telmops.helpers.text import read_text
     from telmops.report.outputs import write_outputs
 
-    written = write_outputs(folder, title, read_text(path), context.problem, context.results)
+    written, notes = write_outputs(folder, title, read_text(path), context, export)
+    for note in notes:
+        typer.echo(note)
     for name, place in written.items():
         if place.name != name:
             typer.echo(f"{folder / name} is not a file that telmops wrote, so it is kept: see {place.name}.")

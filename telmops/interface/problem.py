@@ -179,6 +179,11 @@ class BaseProblem(ABC):
             return np.array([self.static_response])
         return self.shake(np.zeros((1, 3, len(self.shaking.units))))[0, 0]
 
+    @property
+    def up_direction(self) -> int | None:
+        """The vertical one. Unless the structure tells, it is the last axis of a plane or spatial model."""
+        return self.shaking.dimensions if self.shaking.dimensions > 1 else None
+
     def moving_mass(self, direction: int) -> float:
         return 1.0
 

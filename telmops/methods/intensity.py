@@ -1,8 +1,10 @@
-"""The intensity measure of a random motion at a scale of one."""
+"""Intensity measures: of each motion, and the median of a random one."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,6 +16,10 @@ from telmops.interface.problem import BaseProblem
 from telmops.motion.measures import response_spectrum
 from telmops.motion.units import GRAVITY
 
+Periods: TypeAlias = float | Sequence[float] | None
+
+OF_A_MOTION = ("pga", "sa", "average_sa")
+_SAME_PERIOD = 0.005  # relative; a period is often rounded
 SAMPLES, _BATCH = 2000, 100  # motions: enough to fix the median to about 1 %, a few at a time to save memory
 
 
@@ -44,39 +50,121 @@ def fit_remarks(fits: pd.DataFrame) -> list[str]:
     return said
 
 
+def horizontal_columns(directions: Sequence[int], dimensions: int, up: int | None) -> list[int]:
+    """Those of a motion that its intensity is measured on. Without a horizontal one, the first."""
+    columns = [k for k, direction in enumerate(directions) if direction <= dimensions and direction != up]
+    if not columns and directions[0] > dimensions:
+        raise InputError("Only rotations are shaken, which have no PGA or Sa: use measure='scale'.")
+    return columns or [0]
+
+
 @dataclass(frozen=True)
 class Measure:
+    """``"average_sa"`` is the geometric mean of Sa at several periods."""
+
     name: str
-    period: float | None
+    period: Periods
     damping: float
 
     def __post_init__(self) -> None:
-        one_of("measure", self.name, ("scale", "pga", "sa"))
+        one_of("measure", self.name, ("scale", *OF_A_MOTION))
         if self.name == "sa":
             if self.period is None:
                 raise InputError("measure is 'sa', but period is missing: give it, in seconds.")
-            response_spectrum(np.ones(3), 0.01, positive("period", self.period), damping=self.damping)
+            if np.ndim(self.period):
+                raise InputError("period is a list: give one period, or use measure='average_sa'.")
+            object.__setattr__(self, "period", positive("period", self.period))
+        elif self.name == "average_sa":
+            if self.period is None or np.size(self.period) < 2:
+                raise InputError(
+                    "measure is 'average_sa', so period is the list of periods to average: give two or more."
+                )
+            periods = [positive("period", each) for each in finite_vector("period", self.period).tolist()]
+            object.__setattr__(self, "period", tuple(sorted(periods)))
         elif self.period is not None:
             raise InputError(f"period is given, but measure is {self.name!r}: use measure='sa'.")
+        if self.period is not None:
+            response_spectrum(np.ones(3), 0.01, self.period, damping=self.damping)
+
+    @classmethod
+    def of_a_motion(cls, name: str, period: Periods, damping: float) -> Measure:
+        """One that each motion has, and so not a scale factor."""
+        return cls(one_of("measure", name, OF_A_MOTION), period, damping)
+
+    @classmethod
+    def in_settings(cls, settings: dict[str, Any]) -> Measure:
+        return cls(settings["measure"], settings["period"], settings["damping"])
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """As results and checkpoints record them."""
+        period = list(self.period) if isinstance(self.period, tuple) else self.period
+        return {"measure": self.name, "period": period, "damping": self.damping}
+
+    @property
+    def periods(self) -> Array:
+        """The peak ground acceleration is Sa at zero."""
+        return np.atleast_1d(np.asarray(self.period or 0.0, dtype=float))
+
+    @property
+    def symbol(self) -> str:
+        periods, damping = self.periods, f"{100 * self.damping:g} %"
+        if self.name == "average_sa":
+            return f"average Sa({len(periods)} periods, {periods[0]:g} to {periods[-1]:g} s, {damping})"
+        return f"Sa({periods[0]:g} s, {damping})" if self.name == "sa" else "PGA"
 
     @property
     def label(self) -> str:
-        if self.name == "sa":
-            return f"median Sa({self.period:g} s, {100 * self.damping:g} %) [g]"
-        return "median PGA [g]" if self.name == "pga" else "scale factor of the motion [-]"
+        """Of a random motion as a whole."""
+        return "scale factor of the motion [-]" if self.name == "scale" else f"median {self.own_label}"
+
+    @property
+    def own_label(self) -> str:
+        return f"{self.symbol} [g]"
+
+    def is_same(self, other: Measure) -> bool:
+        return (
+            self.name == other.name
+            and (self.name == "pga" or self.damping == other.damping)
+            and self.periods.shape == other.periods.shape
+            and np.allclose(self.periods, other.periods, rtol=_SAME_PERIOD, atol=0)
+        )
+
+    def of_motions(self, motions: Array, dt: float) -> Array:
+        """In g, from ``(..., instants, components)`` in m/s². It is the geometric mean of the components'."""
+        peaks = response_spectrum(motions.mT, dt, self.periods, damping=self.damping)
+        return np.prod(peaks ** (1 / (peaks.shape[-2] * peaks.shape[-1])), axis=(-2, -1)) / GRAVITY
 
     def of(self, problem: BaseProblem, seed: int) -> float:
-        """The median over random motions. With two horizontal directions, of their geometric mean."""
+        """The median over random motions."""
         if self.name == "scale":
             return 1.0
-        motion, rng = problem.shaking.motion, np.random.default_rng(seed)
-        # The last axis of a plane or spatial model is taken as vertical.
-        horizontal = max(1, problem.shaking.dimensions - 1)
-        columns = [k for k, direction in enumerate(motion.directions) if direction <= horizontal]
-        if not columns and motion.directions[0] in problem.shaking.rotations:
-            raise InputError(f"Only rotations are shaken, which have no {self.name!r}: use measure='scale'.")
-        peaks = []
-        for _ in range(SAMPLES // _BATCH):
-            ground = motion.apply(rng.standard_normal((_BATCH, motion.n_variables)))[..., columns or [0]]
-            peaks.append(response_spectrum(ground.mT, motion.dt, self.period or 0.0, damping=self.damping))
-        return float(np.median(np.prod(peaks, axis=-1) ** (1 / len(columns or [0])))) / GRAVITY
+        motion, rng, gauge = problem.shaking.motion, np.random.default_rng(seed), Gauge.of(problem, self)
+        batches = (rng.standard_normal((_BATCH, motion.n_variables)) for _ in range(SAMPLES // _BATCH))
+        return float(
+            np.median([self.of_motions(motion.apply(u)[..., gauge.columns], motion.dt) for u in batches])
+        )
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """It reads the intensity of each motion of one problem, or of its guide."""
+
+    measure: Measure
+    columns: list[int]
+
+    @classmethod
+    def of(cls, problem: BaseProblem, measure: Measure) -> Gauge:
+        shaking = problem.shaking
+        return cls(
+            measure, horizontal_columns(shaking.motion.directions, shaking.dimensions, problem.up_direction)
+        )
+
+    def read(self, problem: BaseProblem, grounds: Array) -> Array:
+        """In g, from the problem's ``grounds``. Any free vibration after them does not count."""
+        shaken = grounds[..., : problem.steps + 1, self.columns]
+        return self.measure.of_motions(shaken, problem.dt) / problem.shaking.units_per_metre
+
+    def scaled_variables(self, problem: BaseProblem, u: Array, intensity: Array | float) -> Array:
+        """Those of the same motions, each scaled to have this intensity."""
+        return problem.scaled_variables(u, intensity / self.read(problem, problem.grounds(u))[..., None])

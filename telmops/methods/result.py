@@ -9,13 +9,12 @@ import platform
 import warnings
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 import pandas as pd
 
 from telmops.errors import TelmopsWarning
 from telmops.helpers.files import write_csv
-from telmops.interface.problem import BaseProblem
 from telmops.storage import archive
 
 if TYPE_CHECKING:
@@ -24,7 +23,11 @@ if TYPE_CHECKING:
 _PACKAGES = ("telmops", "openseespy", "numpy", "scipy", "numba", "scikit-learn")
 
 
-def provenance(problem: BaseProblem, **settings: Any) -> dict[str, Any]:
+class Described(Protocol):
+    def describe(self) -> dict[str, Any]: ...
+
+
+def provenance(problem: Described, **settings: Any) -> dict[str, Any]:
     """The problem, its engine's checks, the method's settings and the versions, in JSON's types."""
     versions = {"python": platform.python_version()}
     versions |= {name: importlib.metadata.version(name) for name in _PACKAGES}

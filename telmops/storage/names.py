@@ -52,6 +52,8 @@ RECORDS = {
         "methods.sampling.result.SimulatedFragilityResult",
         f"{_SIMULATION} lognormal",
     ),
+    "StripesResult": ("methods.risk.results.StripesResult", f"{_SIMULATION} lognormal peaks demands"),
+    "AnnualRateResult": ("methods.risk.results.AnnualRateResult", f"{_SIMULATION} contributions hazard"),
     "Tally": (
         "methods.sampling.tally.Tally",
         "samples hits crossings peak_sums bins bin_counts kept governing",
@@ -66,7 +68,7 @@ RECORDS = {
     ),
     "GuidedRound": (
         "methods.sampling.guided.rounds.Round",
-        "counts ranks cases edges guide_scores ceiling true_scores governing failed",
+        "counts ranks cases edges guide_scores ceiling true_scores governing failed intensities",
     ),
     "GuideRanks": ("methods.sampling.guided.ranks.Ranks", "betas scores variances"),
     "GuideLessons": ("methods.guide.lessons.Lessons", "grounds modal responses features at_rest"),

@@ -37,6 +37,7 @@ class Context:
     settings: ProblemTable
     folder: Path  # where the results will go
     executor: Any = None
+    analyses: dict[str, AnalysisTable] = field(default_factory=dict)
     results: dict[str, Result] = field(default_factory=dict)
     checkpoint: Path | None = None  # where the analysis under way may keep its state
 
@@ -47,6 +48,10 @@ class Context:
     @functools.cached_property
     def response(self) -> Response:
         return completed(self.response_table, self.model)
+
+    @property
+    def has_problem(self) -> bool:
+        return self.excitation is not None or "critical_psd" in self.results
 
     @functools.cached_property
     def problem(self) -> Problem:
@@ -74,6 +79,14 @@ class AnalysisTable(Section):
             raise InputError(
                 f"{method} cannot take the largest of several responses: give one, or use {instead}."
             )
+
+    def needs_motion(self) -> bool:
+        """A random one, with the duration and step of ``[problem]``."""
+        return True
+
+    def identity(self) -> str:
+        """All of it that the numbers depend on."""
+        return repr(self)
 
     def run(self, context: Context) -> Result | dict[str, Result]:
         """One result, which takes the table's name, or several by name."""
@@ -112,5 +125,5 @@ class AtThresholds(AnalysisTable):
         """The method's second argument."""
         return self.thresholds_in(context)
 
-    def run(self, context: Context) -> Result:
+    def run(self, context: Context) -> Result | dict[str, Result]:
         return self.call(context, self.source(context), **self.arguments("thresholds"))

@@ -12,7 +12,7 @@ from telmops.methods.gm_elm.settings import Settings
 from telmops.methods.result import Result
 from telmops.study.analysis import AnalysisTable, AtThresholds, Context
 from telmops.study.section import Section, Word
-from telmops.study.tables import Numbers, PlainResponseTable
+from telmops.study.tables import Numbers, Periods, PlainResponseTable
 
 
 class NamedResponse(Section):
@@ -27,7 +27,7 @@ class GmElm(AtThresholds):
     seed: int | None = None
     intensities: Numbers | None = None
     measure: Word | None = None
-    period: float | None = None
+    period: Periods = None
     damping: float | None = None
     responses: dict[str, NamedResponse] | None = Field(default=None, min_length=1)
     components: int | None = None

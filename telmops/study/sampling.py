@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from pydantic import Field
+
 from telmops.errors import InputError
 from telmops.methods.checked.verify import verify
+from telmops.methods.intensity import Measure
 from telmops.methods.result import Result
-from telmops.methods.sampling.fragility import simulated_fragility
+from telmops.methods.sampling.fragility import checked_measure, simulated_fragility
 from telmops.methods.sampling.guided.analysis import guided_sampling
 from telmops.methods.sampling.guided.schedule import schedule
 from telmops.methods.sampling.importance import importance_sampling
@@ -13,7 +16,7 @@ from telmops.methods.sampling.monte_carlo import monte_carlo
 from telmops.methods.sampling.subset import subset_simulation
 from telmops.study.analysis import AnalysisTable, AtThresholds, Context
 from telmops.study.section import Word
-from telmops.study.tables import Numbers
+from telmops.study.tables import Numbers, Periods
 
 
 class _Sampler(AtThresholds):
@@ -66,10 +69,22 @@ class SimulatedFragility(_Simulation):
 
     intensities: Numbers
     measure: Word | None = None
-    period: float | None = None
+    period: Periods = None
     damping: float | None = None
+    scaling: Word = Field(default="median", repr=False)  # out of the repr, which older checkpoints hold
     method: Word | None = None
     runs: int | None = None
+
+    def validate_against(self, context: Context, named: set[str]) -> None:
+        super().validate_against(context, named)
+        self.own_measure()
+
+    def own_measure(self) -> Measure:
+        damping = 0.05 if self.damping is None else self.damping
+        return checked_measure(self.measure or "scale", self.period, damping, self.scaling)
+
+    def identity(self) -> str:
+        return repr(self) + " own" * (self.scaling == "own")
 
 
 class Verify(AnalysisTable):

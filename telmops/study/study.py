@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 import tomllib
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-from pydantic import ValidationError
+from pydantic import ValidationError, model_validator
 
 from telmops.errors import InputError
 from telmops.helpers.text import read_text
@@ -15,6 +15,7 @@ from telmops.study.analysis import AnalysisTable, Context
 from telmops.study.critical import CriticalPsd
 from telmops.study.gm_elm import GmElm
 from telmops.study.motion import ExcitationTable, build_excitation
+from telmops.study.risk import AnnualRates, Export, Stripes
 from telmops.study.sampling import (
     GuidedSampling,
     ImportanceSampling,
@@ -33,7 +34,7 @@ class Study(Section):
     model: ModelTable
     excitation: ExcitationTable | None = None
     response: ResponseTable
-    problem: ProblemTable
+    problem: ProblemTable = ProblemTable()
 
     # The analyses, in the order in which they run.
     critical_psd: CriticalPsd | None = None
@@ -49,6 +50,19 @@ class Study(Section):
     subset_simulation: SubsetSimulation | None = None
     guided_sampling: GuidedSampling | None = None
     simulated_fragility: SimulatedFragility | None = None
+    stripes: Stripes | None = None
+    annual_rates: AnnualRates | None = None
+
+    export: Export | None = None
+
+    @model_validator(mode="after")
+    def _timed(self) -> Self:
+        if self.excitation is not None or any(each.needs_motion() for each in self.analyses.values()):
+            if "problem" not in self.model_fields_set:
+                raise ValueError("the table [problem] is missing: add it.")
+            for key in sorted({"duration", "dt"} - self.problem.model_fields_set, reverse=True):
+                raise ValueError(f"[problem] lacks the key {key!r}: add it.")
+        return self
 
     @property
     def analyses(self) -> dict[str, AnalysisTable]:
@@ -56,7 +70,7 @@ class Study(Section):
 
     def context(self, folder: Path, executor: Any = None) -> Context:
         excitation = None if self.excitation is None else build_excitation(self.excitation)
-        return Context(self.model, excitation, self.response, self.problem, folder, executor)
+        return Context(self.model, excitation, self.response, self.problem, folder, executor, self.analyses)
 
 
 def _parse(text: str) -> dict[str, Any]:
@@ -98,6 +112,11 @@ def load_study(path: Path) -> Study:
             analysis.validate_against(study.context(path.parent), set(study.analyses))
         except InputError as error:
             raise InputError(f"{path}: in [{name}], {error}") from None
+    try:
+        if study.export:
+            study.export.validate_against(study.context(path.parent))
+    except InputError as error:
+        raise InputError(f"{path}: in [export], {error}") from None
     return study
 
 

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from telmops.helpers.arguments import positive
 from telmops.interface.uncertainty import Uncertainty
 from telmops.model.biaxial import BiaxialBoucWen
 from telmops.model.model import Model
@@ -29,11 +31,19 @@ def _numbers(given: Any) -> Any:
     return given if isinstance(given, list) else [given]
 
 
+def _periods(given: Any) -> Any:
+    if isinstance(given, dict | list):
+        return _numbers(given)
+    return positive("period", given)
+
+
 # One number, a list, or { start =, stop =, count = }.
 Numbers = Annotated[
     list[Annotated[float, Field(strict=True)]], Field(min_length=1), BeforeValidator(_numbers)
 ]
 
+# One period, or those of an average.
+Periods = Annotated[Any, AfterValidator(_periods)]
 
 # A table, or a list of tables with a weight each. `Context.response` completes it from the model.
 ResponseTable = Annotated[Any, AfterValidator(read_response)]
@@ -91,7 +101,9 @@ class ModelTable(Section):
 
 
 class ProblemTable(Section):
-    duration: float
-    dt: float
+    """Recorded motions bring their own duration and step. Any other analysis needs both."""
+
+    duration: float = math.nan
+    dt: float = math.nan
     engine: Word = "auto"
     thresholds: Numbers | None = None

@@ -13,7 +13,7 @@ from telmops.methods.telm.sensitivities import sensitivities
 from telmops.methods.telm.time_step import time_step_check
 from telmops.study.analysis import AnalysisTable, AtThresholds, Context
 from telmops.study.section import Word
-from telmops.study.tables import Numbers
+from telmops.study.tables import Numbers, Periods
 
 
 class Telm(AtThresholds):
@@ -64,7 +64,7 @@ class Fragility(AfterTelm):
 
     intensities: Numbers | None = None
     measure: Word = "scale"
-    period: float | None = None
+    period: Periods = None
     damping: float = 0.05
     check: bool | None = None
     seed: int | None = None

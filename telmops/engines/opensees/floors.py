@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import math
 import re
@@ -85,6 +86,15 @@ class Geometry:
 def up_axis(model: Model, dof: int) -> int | None:
     """From 1. It is None for a model of springs with no length."""
     return _up_axis(Geometry(model, dof))
+
+
+def up_direction(model: Model) -> int | None:
+    """For shaking. A model in space may have Y or Z up; without a sign of which, the last axis is taken."""
+    dimensions = model.layout.dimensions
+    for dof in (1, 2, 3) if dimensions == 3 else ():
+        with contextlib.suppress(InputError):
+            return up_axis(model, dof) or dimensions
+    return dimensions if dimensions > 1 else None
 
 
 def floors(model: Model, dof: int) -> list[Floor]:

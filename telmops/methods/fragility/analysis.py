@@ -18,7 +18,13 @@ from telmops.interface.problem import BaseProblem, require_plain
 from telmops.methods import verdicts
 from telmops.methods.checked.fragility import with_check
 from telmops.methods.fragility.scaling import COLUMNS, Curves
-from telmops.methods.intensity import Measure, checked_intensities, fit_remarks, with_dispersion_parts
+from telmops.methods.intensity import (
+    Measure,
+    Periods,
+    checked_intensities,
+    fit_remarks,
+    with_dispersion_parts,
+)
 from telmops.methods.result import Result, warn
 from telmops.methods.telm.analysis import result_for
 from telmops.methods.telm.result import TelmResult
@@ -72,7 +78,7 @@ def fragility(
     *,
     intensities: ArrayLike | None = None,
     measure: str = "scale",
-    period: float | None = None,
+    period: Periods = None,
     damping: float = 0.05,
     check: bool = True,
     seed: int = 0,
@@ -87,6 +93,7 @@ def fragility(
 
     Modified TELM is not scale-invariant, so it is repeated at several scales. The intensity is that of the whole
     random motion, not of each sample, so the dispersion includes the scatter of PGA or Sa between samples.
+    A hazard curve holds that scatter too, so `annual_rates` refuses these curves.
     Random parameters are not scaled: β/s holds on each structure, and the curve is the average over them.
 
     Parameters
@@ -99,10 +106,10 @@ def fragility(
     intensities
         By default, 50 that cover the probabilities from 0.001 to 0.99.
     measure
-        What an intensity is: ``"scale"``, a factor on the motion's amplitude, or the motion's median ``"pga"``
-        or ``"sa"``, in g.
+        What an intensity is: ``"scale"``, a factor on the motion's amplitude, or the motion's median ``"pga"``,
+        ``"sa"`` or ``"average_sa"``, in g.
     period, damping
-        Of the spectral acceleration: its period in seconds, and its damping ratio.
+        Of the spectral acceleration: its period in seconds, or the list of those to average; and its damping ratio.
     check
         Whether to simulate first passage at up to six of the intensities, with a warning where TELM is off twofold.
     seed
@@ -163,7 +170,7 @@ def fragility(
         notes.append(f"Modified TELM is not scale-invariant, so it was run at {len(curves.results)} scales.")
     for x in fits["threshold"][fits["median"].isna()]:
         warn(notes, f"The threshold {x:g} has no lognormal fit: it is passed at rest, or a search failed.")
-    own = {"measure": measure, "period": period, "damping": damping, "seed": seed}
+    own = chosen.settings | {"seed": seed}
     described = found.provenance | {"intensity_label": chosen.label, "intensity_at_unit_scale": reference}
     described["settings"] = found.provenance["settings"] | own
     checked = None

@@ -20,6 +20,7 @@ from telmops.methods.gm_elm.result import GmElmResult
 from telmops.methods.gm_elm.runs import Runs, moves
 from telmops.methods.gm_elm.settings import Settings, thresholds_by_name, with_names
 from telmops.methods.gm_elm.system import MixtureSystem
+from telmops.methods.intensity import Periods
 from telmops.methods.result import provenance, warn
 from telmops.methods.sampling.kept import confirm_severest
 
@@ -37,7 +38,7 @@ def gm_elm(
     seed: int = 0,
     intensities: ArrayLike | None = None,
     measure: str = "scale",
-    period: float | None = None,
+    period: Periods = None,
     damping: float = 0.05,
     responses: Sequence[Response] | Mapping[str, Response] | None = None,
     components: int | None = None,
@@ -77,10 +78,10 @@ def gm_elm(
         For fragility curves. The runs spread over eight intensities from the least to the greatest, and one
         system serves that whole range.
     measure
-        What an intensity is: ``"scale"``, a factor on the motion's amplitude, or the motion's median ``"pga"``
-        or ``"sa"``, in g.
+        What an intensity is: ``"scale"``, a factor on the motion's amplitude, or the motion's median ``"pga"``,
+        ``"sa"`` or ``"average_sa"``, in g.
     period, damping
-        Of the spectral acceleration: its period in seconds, and its damping ratio.
+        Of the spectral acceleration: its period in seconds, or the list of those to average; and its damping ratio.
     responses
         In place of the problem's own response: several from the same runs, in a list or by name.
     components

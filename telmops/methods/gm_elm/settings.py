@@ -13,7 +13,7 @@ from telmops.helpers.arguments import Array, finite_vector, one_of, whole
 from telmops.interface.problem import BaseProblem
 from telmops.methods.event import Event
 from telmops.methods.gm_elm.runs import strong_phase
-from telmops.methods.intensity import Measure
+from telmops.methods.intensity import Measure, Periods
 
 SCALES = 8  # at which the runs are made, equally spaced in the logarithm of the intensity
 LEAST_RUNS, RUNS_PER_COMPONENT, RUNS_PER_SCALE = 20, 3, 5
@@ -29,7 +29,7 @@ class Settings:
     seed: int
     intensities: list[float] | None
     measure: str
-    period: float | None
+    period: Periods
     damping: float
     components: int | None
     form: str

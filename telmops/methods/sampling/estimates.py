@@ -30,10 +30,14 @@ def binomial(hits: float, samples: float) -> Estimate:
     return Estimate(float(hits / samples), cov, float(low), float(high))
 
 
+def lognormal_reach(cov: float, freedom: float) -> float:
+    """The factor ``exp(t s)`` of a 95 % interval, ``s² = ln(1 + cov²)``, with Student's t, since cov is an estimate."""
+    return math.exp(min(stdtrit(max(freedom, 1.0), 1 - OUTSIDE) * math.sqrt(math.log1p(cov**2)), 700.0))
+
+
 def lognormal(probability: float, cov: float, freedom: float) -> Estimate:
-    """The interval ``p exp(±t s)``, ``s² = ln(1 + cov²)``, with Student's t, since cov is an estimate."""
-    reach = min(stdtrit(max(freedom, 1.0), 1 - OUTSIDE) * math.sqrt(math.log1p(cov**2)), 700.0)
-    return Estimate(probability, cov, probability * math.exp(-reach), min(probability * math.exp(reach), 1.0))
+    reach = lognormal_reach(cov, freedom)
+    return Estimate(probability, cov, probability / reach, min(probability * reach, 1.0))
 
 
 def roughness(rows: Sequence[Estimate], more: str) -> list[str]:

@@ -15,7 +15,7 @@ from telmops.helpers.progress import progress
 from telmops.interface.problem import BaseProblem
 from telmops.methods.event import KINDS, Event
 from telmops.methods.guide.problem import Guide
-from telmops.methods.intensity import Measure, checked_intensities, with_dispersion_parts
+from telmops.methods.intensity import Gauge, Measure, Periods, checked_intensities, with_dispersion_parts
 from telmops.methods.sampling import estimates, subset
 from telmops.methods.sampling.chains import LENGTH, Chains
 from telmops.methods.sampling.estimates import Estimate
@@ -25,6 +25,7 @@ from telmops.methods.sampling.guided.sampler import Sampler
 from telmops.methods.sampling.guided.schedule import schedule
 from telmops.methods.sampling.lognormal import fit_lognormals, motion_shares
 from telmops.methods.sampling.monte_carlo import Crude
+from telmops.methods.sampling.own_intensity import OwnIntensity, OwnIntensitySampler
 from telmops.methods.sampling.result import SimulatedFragilityResult
 from telmops.methods.sampling.runs import accumulate
 from telmops.methods.sampling.simulation import Simulation
@@ -42,8 +43,9 @@ def simulated_fragility(
     *,
     intensities: ArrayLike,
     measure: str = "scale",
-    period: float | None = None,
+    period: Periods = None,
     damping: float = 0.05,
+    scaling: str = "median",
     method: str = "monte_carlo",
     samples: int | None = None,
     runs: int | None = None,
@@ -69,10 +71,14 @@ def simulated_fragility(
     intensities
         Positive, in the units of ``measure``.
     measure
-        What an intensity is: ``"scale"``, a factor on the motion's amplitude, or the motion's median ``"pga"``
-        or ``"sa"``, in g.
+        What an intensity is: ``"scale"``, a factor on the motion's amplitude; or ``"pga"``, ``"sa"`` or
+        ``"average_sa"``, in g.
     period, damping
-        Of the spectral acceleration: its period in seconds, and its damping ratio.
+        Of the spectral acceleration: its period in seconds, or the list of those to average; and its damping ratio.
+    scaling
+        With ``"median"``, one factor gives the motions that median intensity, and they scatter about it. With
+        ``"own"``, each is scaled to have that very intensity, as records are. Only the second kind of curve
+        goes with a hazard curve, in `annual_rates` or `write_fragility`.
     method
         ``"monte_carlo"`` or ``"subset"``, which use the same motions at every intensity; or ``"guided"``, which
         shares one guide and one budget among the intensities, and reaches down to 1e-7.
@@ -99,7 +105,7 @@ def simulated_fragility(
     SimulatedFragilityResult
         Its ``table`` has a row for each threshold and intensity, with these columns:
 
-        - ``threshold``, ``intensity``, and ``scale``, the factor on the motion's amplitude.
+        - ``threshold``, ``intensity``, and ``scale``, the factor on the motion's amplitude, or its median.
         - ``first_passage``, with its coefficient of variation ``first_passage_cov`` and its 95 % interval
           from ``first_passage_low`` to ``first_passage_high``.
         - ``runs``, ``failed_runs``: at that intensity. The result's own count those that fit a guide too.
@@ -127,26 +133,28 @@ def simulated_fragility(
     0        0.6    1.13        0.21
     """
     event = Event(_EVENT, barrier, tail, failures)
-    given, chosen = checked_intensities(intensities), Measure(measure, period, damping)
-    settings = {"intensities": given.tolist(), "measure": measure, "period": period, "damping": damping}
+    given, chosen = checked_intensities(intensities), checked_measure(measure, period, damping, scaling)
+    settings = {"intensities": given.tolist()} | chosen.settings
+    settings |= {"scaling": "own"} if scaling == "own" else {}  # older checkpoints have no such key
     settings |= {"method": one_of("method", method, _METHODS), **_sizes(method, samples, runs), "seed": seed}
     simulation = Simulation(problem, thresholds, event, settings)
     with simulation.running("simulated_fragility", checkpoint, executor) as saved:
-        scales = given / chosen.of(problem, simulation.seed)
+        factors = given / chosen.of(problem, simulation.seed)
+        gauge, scales = (Gauge.of(problem, chosen), given) if scaling == "own" else (None, factors)
         if method == "guided":
-            found, doubts, guide = _guided(simulation, scales, saved)
+            found, doubts, guide = _guided(simulation, scales, gauge, saved)
         else:
-            found, doubts = _in_turn(simulation, scales, saved), []
+            found, doubts = _in_turn(simulation, scales, gauge, saved), []
         fits = _fits(given, found)
         if problem.is_uncertain and method == "guided":
             by_guide = motion_shares(guide, event, simulation.thresholds, scales)
             fits = with_dispersion_parts(fits, by_guide * fits["dispersion"])
         elif problem.is_uncertain:
-            alone = _fits(given, _in_turn(simulation, scales, saved, median=True))
+            alone = _fits(given, _in_turn(simulation, scales, gauge, saved, median=True))
             fits = with_dispersion_parts(fits, alone["dispersion"])
     fits.insert(0, "threshold", simulation.thresholds)
     frames, governing = [], []
-    for intensity, scale, at in zip(given, scales, found, strict=True):
+    for intensity, scale, at in zip(given, factors, found, strict=True):
         columns = {"intensity": intensity, "scale": scale} | estimates.columns(_EVENT, at.rows)
         frames.append(simulation.table(columns).assign(runs=at.runs, failed_runs=at.failures))
         if (shares := simulation.governing(at.governing)) is not None:
@@ -159,8 +167,14 @@ def simulated_fragility(
         lognormal=fits.drop_duplicates("threshold", ignore_index=True),
         governing=pd.concat(governing, ignore_index=True) if governing else None,
     )
-    result.provenance["intensity_label"] = chosen.label
+    result.provenance["intensity_label"] = chosen.own_label if gauge else chosen.label
     return result
+
+
+def checked_measure(measure: str, period: Periods, damping: float, scaling: str) -> Measure:
+    if one_of("scaling", scaling, ("median", "own")) == "own" and measure == "scale":
+        raise InputError("scaling is 'own', but a motion has no scale of its own: use measure='pga' or 'sa'.")
+    return Measure(measure, period, damping)
 
 
 def _sizes(method: str, samples: int | None, budget: int | None) -> dict[str, int]:
@@ -186,13 +200,14 @@ def _fits(intensities: Array, found: list[_AtIntensity]) -> pd.DataFrame:
 
 
 def _in_turn(
-    simulation: Simulation, scales: Array, saved: Checkpoint, median: bool = False
+    simulation: Simulation, scales: Array, gauge: Gauge | None, saved: Checkpoint, median: bool = False
 ) -> list[_AtIntensity]:
-    """With ``median``, they shake the median structure."""
+    """With a ``gauge``, the scales are each motion's own intensity. With ``median``, that structure is shaken."""
+    whole_problem = OwnIntensity(simulation.problem, gauge) if gauge else simulation.problem
     event, samples, found = simulation.event, simulation.settings["samples"], []
     with progress("Intensities", len(scales)) as advance:
         for number, scale in enumerate(scales):
-            problem, stage = simulation.problem.scaled(scale), f"{number}"
+            problem, stage = whole_problem.scaled(scale), f"{number}"
             if median:
                 problem, stage = problem.at_median(), f"{number} median"
             if simulation.settings["method"] == "monte_carlo":
@@ -208,17 +223,18 @@ def _in_turn(
                 parts = subset.governing_counts(run, simulation.scores, len(problem.labels))
             found.append(_AtIntensity(rows, count, kept.failures, parts))
             # Scaled, so that they replay on the problem as it was given.
-            simulation.count(count, kept.scaled(simulation.problem, scale))
+            simulation.count(count, kept.scaled(simulation.problem, scale, gauge))
             advance(1)
     return found
 
 
 def _guided(
-    simulation: Simulation, scales: Array, saved: Checkpoint
-) -> tuple[list[_AtIntensity], list[str], Guide]:
+    simulation: Simulation, scales: Array, gauge: Gauge | None, saved: Checkpoint
+) -> tuple[list[_AtIntensity], list[str], BaseProblem]:
     """With the reservations, and the last guide."""
     problem, event, scores = simulation.problem, simulation.event, simulation.scores
-    sampler = Sampler(problem, event, (simulation.seed,), scores, _RAREST, scales.tolist())
+    aims = (problem, event, (simulation.seed,), scores, _RAREST, scales.tolist())
+    sampler = OwnIntensitySampler(*aims, gauge=gauge) if gauge else Sampler(*aims)
     run = sampler.sample(schedule("runs", simulation.settings["runs"], len(scales)), saved, "rounds")
     simulation.count(run.runs, run.kept)
     cases = np.concatenate([each.cases for each in run.counted])
@@ -233,4 +249,5 @@ def _guided(
         for case in range(len(scales))
     ]
     assert run.guide is not None
-    return found, reservations(run.counted, event, scores), Guide(problem, *run.guide)
+    guide = Guide(problem, *run.guide)
+    return found, reservations(run.counted, event, scores), OwnIntensity(guide, gauge) if gauge else guide

@@ -9,6 +9,7 @@ import numpy as np
 
 from telmops.helpers.arguments import Array
 from telmops.interface.problem import BaseProblem
+from telmops.methods.intensity import Gauge
 from telmops.methods.result import warn
 
 # So that memory stays flat even if most samples fail.
@@ -44,12 +45,20 @@ class KeptRuns:
         worse = other if other.severity > self.severity else self
         return KeptRuns(self.failures + other.failures, failed, steps, worse.severest, worse.severity)
 
-    def scaled(self, problem: BaseProblem, scale: float) -> KeptRuns:
-        """As variables of that problem. Samples of its median structure get zeros for its parameters."""
+    def scaled(self, problem: BaseProblem, scale: float, gauge: Gauge | None = None) -> KeptRuns:
+        """As variables of that problem. Samples of its median structure get zeros for its parameters.
+
+        With a ``gauge``, the scale is each motion's own intensity.
+        """
 
         def whole(u: Array) -> Array:
             missing = np.zeros((*u.shape[:-1], problem.n_variables - u.shape[-1] if u.size else 0))
-            return problem.scaled_variables(np.concatenate([u, missing], axis=-1), scale)
+            u = np.concatenate([u, missing], axis=-1)
+            return (
+                gauge.scaled_variables(problem, u, scale)
+                if gauge and u.size
+                else problem.scaled_variables(u, scale)
+            )
 
         failed, severest = whole(self.failed), whole(self.severest)
         return replace(self, failed=failed, severest=severest)

@@ -6,16 +6,18 @@ import math
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
-from scipy.special import log_ndtr
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import log_ndtr, stdtrit
 
 from telmops.helpers import parallel
 from telmops.helpers.arguments import Array
 from telmops.interface.problem import BaseProblem
 from telmops.methods.event import KINDS, Event
+from telmops.methods.sampling.estimates import OUTSIDE
 from telmops.methods.sampling.monte_carlo import Crude
 
 _TYPICAL_DISPERSION = 0.3  # where the fit starts
+_FLAT = 3.0  # a greater dispersion comes of points that do not rise, which no lognormal fits
 _GUIDE_SCALES, _GUIDE_SAMPLES = 16, 2000
 
 
@@ -42,6 +44,40 @@ def fit_lognormal(intensities: Array, probabilities: Array) -> dict[str, float]:
 def fit_lognormals(intensities: Array, probabilities: ArrayLike) -> pd.DataFrame:
     """A row for each column of ``probabilities``, which is ``(intensities, thresholds)``."""
     return pd.DataFrame([fit_lognormal(intensities, each) for each in np.transpose(probabilities)])
+
+
+def is_fitted(fits: pd.DataFrame) -> NDArray[np.bool_]:
+    return (fits["dispersion"] < _FLAT).to_numpy()
+
+
+def fit_with_errors(intensities: Array, passed: NDArray[np.bool_]) -> dict[str, float]:
+    """From ``(intensities, records)``: the fit, with each constant's cov and 95 % interval, and their correlation."""
+    fit, covariance = fit_lognormal(intensities, passed.mean(axis=1)), np.full((2, 2), math.nan)
+    if fit["dispersion"] < _FLAT:
+        covariance = _covariance(intensities, passed, **fit)
+    else:
+        fit = dict.fromkeys(fit, math.nan)
+    covs = np.sqrt(np.diag(covariance))
+    for (name, value), cov in zip(list(fit.items()), covs, strict=True):
+        reach = math.exp(min(stdtrit(passed.shape[1] - 1, 1 - OUTSIDE) * cov, 700.0))
+        fit |= {f"{name}_cov": cov, f"{name}_low": value / reach, f"{name}_high": value * reach}
+    return fit | {"correlation": covariance[0, 1] / max(covs.prod(), 1e-300)}
+
+
+def _covariance(intensities: Array, passed: NDArray[np.bool_], median: float, dispersion: float) -> Array:
+    """Of the logarithms of the fitted median and dispersion. ``passed`` is ``(intensities, records)``.
+
+    A record that is severe at one intensity is severe at the next, so the likelihood's own curvature H would
+    flatter the fit. This is the sandwich ``H⁻¹ (Σ g gᵀ) H⁻¹``, where g is one record's whole gradient.
+    """
+    z, records = np.log(intensities / median) / dispersion, passed.shape[1]
+    log_density = -(z**2) / 2 - math.log(2 * math.pi) / 2
+    if_passed, if_not = np.exp(log_density - log_ndtr(z)), np.exp(log_density - log_ndtr(-z))
+    z_by_constants = -np.column_stack([np.full(len(z), 1 / dispersion), z])
+    gradients = np.where(passed, if_passed[:, None], -if_not[:, None]).T @ z_by_constants
+    curvature = records * z_by_constants.T @ ((if_passed * if_not)[:, None] * z_by_constants)
+    influences = np.linalg.solve(curvature, gradients.T)
+    return influences @ influences.T * records / (records - 1)
 
 
 def motion_shares(guide: BaseProblem, event: Event, thresholds: Array, scales: Array) -> Array:

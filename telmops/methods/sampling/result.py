@@ -130,6 +130,11 @@ class SimulatedFragilityResult(SimulationResult):
 
     lognormal: pd.DataFrame
 
+    @property
+    def is_of_own_intensity(self) -> bool:
+        """Whether each motion has the stated intensity, and not only their median."""
+        return self.provenance["settings"].get("scaling") == "own"
+
     def tables(self) -> dict[str, pd.DataFrame]:
         return super().tables() | {"lognormal": self.lognormal}
 

@@ -23,7 +23,7 @@ from telmops.storage.archive import PathLike
 from telmops.storage.checkpoint import Checkpoint
 
 R = TypeVar("R", bound=SimulationResult)
-_COUNTED = {"exceed": "every threshold", "survive": "only what it had passed by then"}
+COUNTED = {"exceed": "every threshold", "survive": "only what it had passed by then"}
 
 
 class Simulation:
@@ -72,7 +72,7 @@ class Simulation:
                 partial=kept.failed,
             )
         if kept.failures:
-            counted = _COUNTED[self.event.failures]
+            counted = COUNTED[self.event.failures]
             warn(
                 notes,
                 f"{kept.failures:,} of {self.runs:,} analyses failed, and each counts as exceeding {counted}. "

@@ -33,7 +33,7 @@ def shares(rounds: Sequence[Round]) -> Array:
 
 def estimate(rounds: Sequence[Round], score: float, case: int = 0) -> Estimate:
     own = np.concatenate([each.cases == case for each in rounds])
-    weights, true_scores = _weighted(rounds)
+    weights, true_scores = weighted(rounds)
     w, hits = weights[own], true_scores[own] > score
     p = np.concatenate([_chances(each, score, case) for each in rounds])
     safe = np.concatenate([each.seem_safe(score) for each in rounds])[own]
@@ -65,7 +65,7 @@ def too_rough(rounds: Sequence[Round], scores: Array, target_cov: float) -> int:
     return sum(row.cov > target_cov for row, each in zip(rows, aimed, strict=True) if each or row.probability)
 
 
-def _weighted(rounds: Sequence[Round]) -> tuple[Array, Array]:
+def weighted(rounds: Sequence[Round]) -> tuple[Array, Array]:
     """The weights and the true scores of all the runs."""
     weights = [share * each.weights for share, each in zip(shares(rounds), rounds, strict=True)]
     return np.concatenate(weights), np.concatenate([each.true_scores for each in rounds])
@@ -73,7 +73,7 @@ def _weighted(rounds: Sequence[Round]) -> tuple[Array, Array]:
 
 def scores_at(rounds: Sequence[Round], probabilities: Array) -> Array:
     """The least scores that are passed with no more than these probabilities, but short of the highest run's."""
-    weights, scores = _weighted(rounds)
+    weights, scores = weighted(rounds)
     order = np.argsort(-scores, kind="stable")
     places = np.searchsorted(np.cumsum(weights[order]), probabilities, side="right")
     return scores[order][np.clip(places, 2, len(scores) - 1)]
@@ -81,7 +81,7 @@ def scores_at(rounds: Sequence[Round], probabilities: Array) -> Array:
 
 def governing_weights(rounds: Sequence[Round], scores: Array, parts: int, case: int = 0) -> Array:
     """``(scores, parts)``: the probability of passing each score with each part the largest."""
-    (weights, true_scores), governing = _weighted(rounds), np.concatenate([each.governing for each in rounds])
+    (weights, true_scores), governing = weighted(rounds), np.concatenate([each.governing for each in rounds])
     weights = weights * np.concatenate([each.cases == case for each in rounds])
     return np.array([np.bincount(governing, weights * (true_scores > score), parts) for score in scores])
 

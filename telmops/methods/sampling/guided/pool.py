@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -39,10 +40,25 @@ def build_pools(
     return [Pool(made[k * families : (k + 1) * families], each.n_variables) for k, each in enumerate(guides)]
 
 
-class Pool:
-    """Independent subset simulations, merged and sorted from the highest score down."""
+class Members(Protocol):
+    """Weighted motions, such as a `Family`. Each descends from one of `LEVEL` independent ancestors."""
 
-    def __init__(self, families: list[Family], n_variables: int) -> None:
+    @property
+    def scores(self) -> Array: ...
+
+    @property
+    def weights(self) -> Array: ...
+
+    @property
+    def ancestors(self) -> Rows: ...
+
+    def variables(self, member: int, n_variables: int) -> Array: ...
+
+
+class Pool:
+    """Independent families, merged and sorted from the highest score down."""
+
+    def __init__(self, families: Sequence[Members], n_variables: int) -> None:
         self._families, self._n_variables = families, n_variables
         sizes = [len(each.scores) for each in self._families]
         scores = np.concatenate([each.scores for each in self._families])

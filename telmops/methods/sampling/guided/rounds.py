@@ -39,6 +39,9 @@ class Round:
     true_scores: Array = field(default_factory=lambda: np.empty(0))
     governing: Rows = field(default_factory=lambda: np.empty(0, np.intp))
     failed: NDArray[np.bool_] = field(default_factory=lambda: np.empty(0, bool))
+    intensities: Array = field(
+        default_factory=lambda: np.empty(0)
+    )  # of each run, if a hazard curve draws them
 
     @property
     def weights(self) -> Array:

@@ -81,10 +81,9 @@ class Sampler:
         number = len(run.rounds)
         step, key = steps[number], (*self.key, number)
         if not number:
-            strongest = max(*self.scales, _STRONGEST * min(self.scales))
-            scales = np.geomspace(min(self.scales), strongest, step.runs)
-            u = runs.generator(key).standard_normal((step.runs, self.problem.n_variables))
-            u = self.problem.scaled_variables(u, scales[:, None])
+            u = self._first_motions(
+                runs.generator(key).standard_normal((step.runs, self.problem.n_variables))
+            )
             begun = Round(False, [], np.zeros(step.runs, np.intp), np.empty((0, 2)), np.empty(0), math.inf)
         else:
             constants, guide = run.constants, run.guide
@@ -100,6 +99,13 @@ class Sampler:
             run.lessons = run.lessons if step.teaches else []
         run.waiting, run.rounds = u, [*run.rounds, begun]
 
+    def _first_motions(self, u: Array) -> Array:
+        strongest = max(*self.scales, _STRONGEST * min(self.scales))
+        return self._at_scale(u, np.geomspace(min(self.scales), strongest, len(u))[:, None])
+
+    def _at_scale(self, u: Array, scale: Array | float) -> Array:
+        return self.problem.scaled_variables(u, scale)
+
     def _ceiling(self, first: Lessons) -> float:
         """The score of a collapse, but no less than any threshold's."""
         mild = np.quantile(np.nan_to_num(peaks_of(first.responses)).max(axis=1), 0.25)
@@ -112,7 +118,7 @@ class Sampler:
         rng, edges = runs.generator(key), strata.cut(densities, step.runs)
         places = [pool.at(rng.uniform(each[:-1], each[1:])) for pool, each in zip(pools, edges, strict=True)]
         drawn = list(zip(self.scales, pools, places, strict=True))
-        u = [self.problem.scaled_variables(pool.variables(at), scale) for scale, pool, at in drawn]
+        u = [self._at_scale(pool.variables(at), scale) for scale, pool, at in drawn]
         return np.concatenate(u), Round(
             counts=step.counts,
             ranks=[pool.ranks for pool in pools],
@@ -122,7 +128,7 @@ class Sampler:
             ceiling=last.ceiling,
         )
 
-    def _pools(self, guide: Guide, last: Round, step: Step, key: runs.Key) -> tuple[list[Pool], Array]:
+    def _pools(self, guide: BaseProblem, last: Round, step: Step, key: runs.Key) -> tuple[list[Pool], Array]:
         """One for each intensity, and the density of runs over the ranks of each."""
         guides = [guide.scaled(scale) for scale in self.scales]
         if not step.counts:

@@ -21,9 +21,9 @@ _WIDENING = 1.5
 _LEAST_RUNS = 2  # at each intensity
 
 
-def even(rarest: float) -> Array:
+def even(rarest: float, first_rank: float = _COMMONEST) -> Array:
     """A density of runs over `BETAS` that is the same at all ranks down to that probability."""
-    density = (BETAS >= _COMMONEST) & (max(-ndtri(rarest), 1.0) >= BETAS)
+    density = (max(first_rank, _COMMONEST) <= BETAS) & (max(-ndtri(rarest), 1.0) >= BETAS)
     return density / density.sum()
 
 

@@ -1,0 +1,129 @@
+"""What `stripes` and `annual_rates` give."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from telmops.errors import InputError
+from telmops.methods import verdicts
+from telmops.methods.intensity import Measure
+from telmops.methods.risk.contributions import YEARS
+from telmops.methods.sampling.result import SimulatedFragilityResult, SimulationResult
+from telmops.plots import risk as plots
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_ONE_SHAPE = "Scaling keeps each motion's spectral shape and duration at all intensities."
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class StripesResult(SimulatedFragilityResult):
+    """A row for each threshold and intensity, from recorded motions.
+
+    Attributes
+    ----------
+    lognormal
+        Each threshold's ``median`` and ``dispersion``, with their errors.
+    peaks
+        A row for each run.
+    demands
+        The same rows, with the peak storey drifts and floor accelerations under pelicun's names.
+    """
+
+    title = "Recorded motions"
+
+    peaks: pd.DataFrame
+    demands: pd.DataFrame
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        tables = super().tables() | {"peaks": self.peaks}
+        tables.pop("failures", None)  # the peaks name them
+        return tables | ({"demands": self.demands} if len(self.demands) else {})
+
+    def can_stand_beside(self, other: object) -> bool:
+        """Whether another result has curves of the same kind, over the same intensity."""
+        if not (isinstance(other, SimulatedFragilityResult) and other.is_of_own_intensity):
+            return False
+        ours, theirs = (Measure.in_settings(each.provenance["settings"]) for each in (self, other))
+        return ours.is_same(theirs)
+
+    def plot(self, beside: SimulatedFragilityResult | None = None) -> Figure:
+        """The fragility curves, perhaps ``beside`` those of `simulated_fragility` with ``scaling="own"``."""
+        if beside is None:
+            return plots.fragility([("records", self.table, self.lognormal)], self.provenance)
+        if not self.can_stand_beside(beside):
+            raise InputError(
+                f"beside is not a fragility against each motion's own {self.provenance['intensity_label']}: give "
+                "that of simulated_fragility with scaling='own' and the same measure, period and damping."
+            )
+        other = "other records" if isinstance(beside, StripesResult) else "synthetic motions"
+        sets = [("records", self.table, self.lognormal), (other, beside.table, beside.lognormal)]
+        return plots.fragility(sets, self.provenance)
+
+    def figures(self) -> dict[str, Figure]:
+        return {
+            "peaks": plots.stripes(
+                self.peaks, self.lognormal["threshold"], self.response_label, self.provenance
+            )
+        }
+
+    def remarks(self) -> list[str]:
+        fits = [
+            f"Lognormal fit at {fit.threshold:g}: median {fit.median:.3g} g ({fit.median_low:.3g} to "
+            f"{fit.median_high:.3g}), dispersion {fit.dispersion:.2f} ({fit.dispersion_low:.2f} to "
+            f"{fit.dispersion_high:.2f})."
+            for fit in self.lognormal.dropna(subset="median").itertuples()
+        ]
+        scales = (
+            f"The records are scaled by {self.peaks['scale'].min():.2g} to {self.peaks['scale'].max():.3g}."
+        )
+        return [*fits, scales, _ONE_SHAPE, *super().remarks()]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class AnnualRateResult(SimulationResult):
+    """A row for each threshold.
+
+    Attributes
+    ----------
+    contributions
+        For each ``threshold``, the ``annual_rate`` and its ``share`` that come from shaking between
+        ``intensity_from`` and ``intensity_to``.
+    hazard
+        The hazard curve's points.
+    """
+
+    title = "Annual rates"
+
+    contributions: pd.DataFrame
+    hazard: pd.DataFrame
+
+    def brief(self) -> pd.DataFrame:
+        rows = list(self.table.itertuples())
+        return pd.DataFrame(
+            {
+                "threshold": self.table["threshold"],
+                "a year": self.table["annual_rate"],
+                "error": verdicts.percent(self.table["annual_rate_cov"]),
+                "95 % interval": [f"{row.annual_rate_low:.2g} to {row.annual_rate_high:.2g}" for row in rows],
+                "return period": [f"{float(f'{row.return_period:.2g}'):,.8g} y" for row in rows],
+                f"in {YEARS} years": self.table[f"chance_in_{YEARS}_years"],
+                "mostly from": [f"{row.intensity_5:.2g} to {row.intensity_95:.2g} g" for row in rows],
+            }
+        ).replace(r"^(?:(?:nan|inf) .*|no event)", "—", regex=True)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return super().tables() | {"contributions": self.contributions, "hazard": self.hazard}
+
+    def plot(self) -> Figure:
+        return plots.rates(self.table, self.contributions, self.hazard, self.response_label, self.provenance)
+
+    def remarks(self) -> list[str]:
+        source = (
+            f"From {self.provenance['source']}, and a hazard curve of {self.provenance['intensity_label']}."
+        )
+        return [source, _ONE_SHAPE, *super().remarks()]

@@ -1,0 +1,129 @@
+"""The figures of recorded motions and of annual rates."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from telmops.plots.style import literal, panels
+from telmops.plots.telm import error_bars, some_thresholds
+
+if TYPE_CHECKING:
+    from matplotlib.axis import Axis
+    from matplotlib.figure import Figure
+
+_MOST_CURVES = 4
+_SETS = ({"marker": "o", "linestyle": "-"}, {"marker": "s", "linestyle": "--", "fillstyle": "none"})
+_RUNAWAY = 3.0  # times the highest threshold or median: a peak beyond it is drawn at the edge
+
+
+def _plain_ticks(axis: Axis) -> None:
+    """Numbers such as 0.2 and 0.5 on a logarithmic axis, where it is short enough for them."""
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())
+
+
+def fragility(sets: Sequence[tuple[str, pd.DataFrame, pd.DataFrame]], provenance: dict[str, Any]) -> Figure:
+    """Each set is its name, its table and its fits. The first has error bars, and chooses the thresholds."""
+    figure, (axes,) = panels(height=4.2)
+    figure.set_figwidth(8.4)
+    grid = np.linspace(0, 1.05 * max(table["intensity"].max() for _, table, _ in sets), 300)[1:]
+    for first, style in some_thresholds(sets[0][1], provenance["unit"], _MOST_CURVES):
+        x, color = first["threshold"].iloc[0], style["color"]
+        axes.vlines(
+            first["intensity"], first["first_passage_low"], first["first_passage_high"], color, alpha=0.3
+        )
+        axes.plot([], [], **style)
+        for (_, table, fits), look in zip(sets, _SETS, strict=False):
+            rows = table[np.isclose(table["threshold"], x, atol=0)]
+            marks: dict[str, Any] = look | {"linestyle": "", "color": color, "markersize": 4}
+            axes.plot(rows["intensity"], rows["first_passage"], **marks)
+            for fit in fits[np.isclose(fits["threshold"], x, atol=0)].itertuples():
+                curve = ndtr(np.log(grid / fit.median) / fit.dispersion)
+                axes.plot(grid, curve, look["linestyle"], color=color, linewidth=1.2)
+    for (name, _, _), look in zip(sets, _SETS, strict=False):
+        marks = look | {"color": "grey", "markersize": 4}
+        axes.plot([], [], label=name, **marks)
+    axes.plot([], [], "|", color="grey", markersize=12, alpha=0.5, label="records' 95 % interval")
+    axes.set(title=f"Fragility: {literal(provenance['response'])}", xlabel=provenance["intensity_label"])
+    axes.set(ylabel="probability of passing x", xlim=(0, grid[-1]), ylim=(-0.02, 1.02))
+    figure.legend(frameon=False, loc="outside right upper")
+    return figure
+
+
+def stripes(peaks: pd.DataFrame, thresholds: pd.Series, response: str, provenance: dict[str, Any]) -> Figure:
+    """Intensity against response, with a line for each record. Collapses are counted at the edge."""
+    figure, (axes,) = panels(height=4.8)
+    sign = (
+        -1
+        if provenance["settings"]["barrier"] == "single" and provenance["settings"]["tail"] == "lower"
+        else 1
+    )
+    runs = peaks.assign(peak=(sign * peaks["peak"]).where(~peaks["failed"], np.inf)).sort_values("intensity")
+    finite = runs["peak"][np.isfinite(runs["peak"])]
+    edge = 1.05 * min(finite.abs().max(), _RUNAWAY * max(thresholds.abs().max(), finite.abs().median()))
+    shown = runs.assign(peak=sign * runs["peak"].where(runs["peak"] < edge))
+    for _, rows in shown.groupby("record"):
+        axes.plot(rows["peak"], rows["intensity"], color="0.85", linewidth=0.6)
+    axes.plot(shown["peak"], shown["intensity"], ".", color="C0", markersize=4, label="a record")
+    by_stripe = runs.groupby("intensity")["peak"]
+    for level, line, label in ((0.5, "-", "median"), (0.16, "--", "16 and 84 %"), (0.84, "--", None)):
+        curve = by_stripe.apply(np.quantile, level, method="inverted_cdf")
+        axes.plot(sign * curve.where(curve < edge), curve.index, line, color="k", linewidth=1.1, label=label)
+    beyond = by_stripe.apply(lambda each: (each >= edge).sum()).loc[lambda counts: counts > 0]
+    if len(beyond):
+        axes.plot(
+            [sign * edge] * len(beyond), beyond.index, "x", color="crimson", label="failed, or off the scale"
+        )
+    for intensity, count in beyond.items():
+        axes.annotate(
+            str(count), (sign * edge, intensity), (6, -3), textcoords="offset points", color="crimson"
+        )
+    for k, x in enumerate(thresholds[thresholds.abs() < 2 * edge]):
+        axes.axvline(x, color="0.4", linewidth=0.8, linestyle=":", label=None if k else "thresholds")
+    axes.set(xlabel=literal(response), ylabel=provenance["intensity_label"], ylim=(0, None))
+    figure.legend(frameon=False, loc="outside lower center", ncols=3)
+    return figure
+
+
+def rates(
+    table: pd.DataFrame,
+    contributions: pd.DataFrame,
+    hazard: pd.DataFrame,
+    response: str,
+    provenance: dict[str, Any],
+) -> Figure:
+    figure, (result, site, shares) = panels(1, 3, height=3.9)
+    figure.set_figwidth(11.5)
+    rows = table.dropna(subset="annual_rate").sort_values("threshold")
+    interval = rows["annual_rate_low"], rows["annual_rate_high"]
+    error_bars(result, rows["threshold"], rows["annual_rate"], *interval, fmt="o-", color="C0")
+    result.set(title="Annual rate, with its 95 % interval", xlabel=f"x: {literal(response)}", yscale="log")
+    result.set_ylabel("rate of passing x [1/year]")
+
+    site.loglog(hazard["intensity"], hazard["annual_rate"], color="k", linewidth=1.2)
+    site.set(title="Hazard curve", ylabel="rate of exceeding [1/year]")
+    for own, style in (
+        some_thresholds(contributions, provenance["unit"], _MOST_CURVES) if len(contributions) else ()
+    ):
+        edges = np.union1d(own["intensity_from"], own["intensity_to"])
+        heights = own.set_index("intensity_from")["share"].reindex(edges[:-1], fill_value=0.0)
+        shares.stairs(heights, edges, **style)
+        shares.stairs(heights, edges, fill=True, color=style["color"], alpha=0.15)
+    shares.set(title="Which intensities contribute", ylabel="share of the rate", xscale="log")
+    for axes in (site, shares):
+        axes.set_xlabel(provenance["intensity_label"])
+        _plain_ticks(axes.xaxis)
+    if len(contributions):
+        figure.legend(
+            *shares.get_legend_handles_labels(), frameon=False, loc="outside lower center", ncols=_MOST_CURVES
+        )
+    return figure

@@ -1,0 +1,234 @@
+"""A model under recorded motions. It is to `stripes` what a `Problem` is to the other methods."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from telmops.engines import checks
+from telmops.engines.opensees import demands
+from telmops.engines.opensees.faults import overloaded_mass
+from telmops.engines.opensees.floors import up_direction
+from telmops.engines.opensees.skeleton import skeleton
+from telmops.engines.simulator import Simulator
+from telmops.engines.variation import Values
+from telmops.errors import InputError
+from telmops.helpers.arguments import Array, positive
+from telmops.model import compound
+from telmops.model.model import Model, require_model
+from telmops.model.responses import Response, terms_of
+from telmops.motion.axes import check_direction
+from telmops.motion.units import GRAVITY
+from telmops.records.components import Components, motion_list
+
+_PROBE_STEPS = 1000  # of a record, around its peak: enough to make the structure yield
+_STEPS_PER_PERIOD = 20  # with fewer, Newmark's method lengthens the period by 1 %
+
+
+@dataclass(frozen=True)
+class Shaken:
+    """The structure under one motion. It pickles, and holds no more than its own runs need."""
+
+    simulator: Simulator
+    ground: Array  # in the model's units, with the still ground of any free vibration
+    parts: int  # the first outputs, which make the response
+    residual: bool
+    wanted: Sequence[demands.Demand]
+    draw: Values | None
+
+    @property
+    def dt(self) -> float:
+        return self.simulator.setup.dt
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.ground), len(self.simulator.setup.outputs)
+
+    def histories(self, scales: Array) -> Array:
+        grounds = scales[:, None, None] * self.ground
+        if self.draw is None:
+            return self.simulator.histories(grounds)
+        return self.simulator.drawn_histories(grounds, [self.draw] * len(scales))
+
+    def reported(self, history: Array) -> Array:
+        """What an event is judged on. A residual has only its start and its end."""
+        return history[[0, -1] if self.residual else slice(None), : self.parts]
+
+    def demands(self, history: Array, scale: float) -> Array:
+        g = GRAVITY * self.simulator.setup.model.units_per_metre
+        return np.array([each.value(history, scale * self.ground, g) for each in self.wanted])
+
+
+class RecordedProblem:
+    """Records of one time step share a simulator. Making it costs no run."""
+
+    def __init__(
+        self,
+        model: Model,
+        records: Any,
+        response: Response,
+        directions: Any,
+        dt: float | None,
+        engine: str,
+        seed: int,
+    ) -> None:
+        self.model, self.response = require_model(model), response
+        self.motions = motion_list(records)
+        self.dimensions, self.up_direction = model.layout.dimensions, up_direction(model.median)
+        self.directions = self._checked(directions, self.motions[0].acceleration.shape[1])
+        parts = compound.plain_parts(response)
+        terms_of(parts, model)
+        self.labels, self.largest = compound.part_labels(parts), compound.is_largest(response)
+        self._unit, after = response.unit(model), compound.free_time(response)
+        self.notes = (*model.notes,)
+
+        analysed = [each if dt is None else each.divided(positive("dt", dt)) for each in self.motions]
+        steps = sorted({each.dt for each in analysed})
+        wanted, outputs = demands.of_building(model.median, parts, self.directions, steps[-1], bool(after))
+        self.demand_names = [each.name for each in wanted]
+        self._simulators = {
+            step: Simulator.of(model, outputs, self.directions, step, engine) for step in steps
+        }
+        z = np.random.default_rng(seed).standard_normal((len(analysed), model.uncertainty.count))
+        draws: list[Any] = model.uncertainty.draws(z) if z.size else [None] * len(z)
+        self.shaken = [
+            Shaken(
+                self._simulators[motion.dt],
+                self._ground(motion, after),
+                len(parts),
+                bool(after),
+                wanted,
+                draw,
+            )
+            for motion, draw in zip(analysed, draws, strict=True)
+        ]
+
+    def _checked(self, given: Any, components: int) -> tuple[int, ...]:
+        horizontal = [each for each in range(1, self.dimensions + 1) if each != self.up_direction]
+        if given is None and components > len(horizontal):
+            raise InputError(
+                f"Each motion has {components} components, and {self.model.source} has {len(horizontal)} horizontal "
+                "direction(s): give each component as a record of its own, or say in directions where each acts."
+            )
+        listed = horizontal[:components] if given is None else np.ravel(given).tolist()
+        directions = tuple(check_direction("directions", each) for each in listed)
+        if len(set(directions)) != len(directions) or len(directions) != components:
+            raise InputError(
+                f"directions is {given!r}: give one for each of the {components} component(s), all different."
+            )
+        if max(directions) > self.dimensions:
+            raise InputError(
+                f"directions is {given!r}, and a record is a translation: use 1 to {self.dimensions}."
+            )
+        return directions
+
+    def _ground(self, motion: Components, after: float) -> Array:
+        still = max(1, round(after / motion.dt)) if after else 0
+        return np.pad(motion.acceleration * self.model.units_per_metre, ((0, still), (0, 0)))
+
+    def _main_periods(self) -> list[float]:
+        """Of the mode that takes most of each horizontal direction's mass."""
+        directions = [each for each in self.directions if each != self.up_direction] or list(self.directions)
+        found = skeleton(self.model.median, directions, min(self._simulators))
+        modes = [] if found is None else np.abs(found[0].participation).argmax(axis=0)
+        return [2 * math.pi / found[0].frequencies[mode] for mode in modes if found]
+
+    def main_period(self) -> float:
+        """To three digits. With two directions it is the geometric mean of theirs."""
+        if not (periods := self._main_periods()):
+            raise InputError(
+                "OpenSees finds no mode of this model, so period is needed: give it, in seconds."
+            )
+        period = float(f"{np.exp(np.mean(np.log(periods))):.3g}")
+        self.notes += (f"Sa is taken at {period:g} s, the period of the main mode.",)
+        return period
+
+    def check_engines(self, scales: Array) -> None:
+        """Choose each simulator's engine, under its first record at that record's scale."""
+        for shaken, scale in reversed(list(zip(self.shaken, scales, strict=True))):
+            start = max(0, int(np.abs(shaken.ground).max(axis=1).argmax()) - _PROBE_STEPS // 2)
+            sample = scale * shaken.ground[start : start + _PROBE_STEPS]
+            shaken.simulator.samples = np.array([sample, sample[::-1]])
+        simulator, parts = self.shaken[0].simulator, self.shaken[0].parts
+        assert simulator.samples is not None
+        ground, histories = checks.WEAK * simulator.samples[0], simulator.weak_histories
+        if not checks.moving(simulator.setup, ground, histories[:, :parts]):
+            ground, histories = simulator.probe.ground, simulator.probe.histories
+        if not checks.moving(simulator.setup, ground, histories[:, :parts]):
+            raise InputError(
+                f"The response never moves under shaking in direction {' and '.join(map(str, self.directions))}: "
+                "give the directions that drive it."
+            )
+        for each in self._simulators.values():
+            _ = each.engine
+        self.notes += simulator.notes
+
+    def confirm(self, scales: Array, severities: Array) -> tuple[list[dict[str, Any]], list[str]]:
+        """Repeat each simulator's severest run in OpenSees. Both arrays are ``(intensities, records)``.
+
+        Returns the checks, and a warning for any that failed.
+        """
+        made, doubts = [], []
+        for simulator in self._simulators.values():
+            own = np.where([each.simulator is simulator for each in self.shaken], severities, -np.inf)
+            intensity, record = np.unravel_index(own.argmax(), own.shape)
+            if not simulator.is_compiled or np.isneginf(own.max()):
+                continue
+            shaken = self.shaken[record]
+            motions, draws = (
+                [scales[intensity, record] * shaken.ground[None]],
+                [shaken.draw] if shaken.draw else [],
+            )
+            confirmation = simulator.confirm(motions, "to the severest record", draws=draws)
+            made += confirmation.as_records()
+            if check := confirmation.failure:
+                doubts.append(
+                    f"OpenSees does not confirm the {check.engine} engine's numbers: {check}; {confirmation.mend}."
+                )
+        return made, doubts
+
+    def reservations(self) -> list[str]:
+        said, step = list(overloaded_mass(self.model)), max(self._simulators)
+        if step * _STEPS_PER_PERIOD > (period := min(self._main_periods(), default=math.inf)):
+            said.append(
+                f"Some records are run in steps of {step:g} s, which is coarse for a period of {period:.3g} s: "
+                f"give dt={period / _STEPS_PER_PERIOD / 2:.1g}."
+            )
+        return said
+
+    @property
+    def fingerprint(self) -> dict[str, str]:
+        """What the numbers depend on, by name."""
+        digest = hashlib.sha256("".join(each.digest for each in self.motions).encode()).hexdigest()[:16]
+        response = repr(self.response) + self.response.variant(self.model)
+        shaking = {
+            "set of records": digest,
+            "dt": repr(list(self._simulators)),
+            "direction": repr(self.directions),
+        }
+        return self.model.fingerprint | {"response": response} | shaking
+
+    def describe(self) -> dict[str, Any]:
+        """A result's provenance, as `Problem` gives it."""
+        simulators, uncertainty = self._simulators.values(), self.model.uncertainty
+        return ({"parameters": uncertainty.describe()} if uncertainty.given else {}) | {
+            "model": self.model.source,
+            "length_unit": self.model.length_unit,
+            "capture": self.model.proof.as_record(),
+            "excitation": f"{len(self.motions)} recorded motions",
+            "records": [each.name for each in self.motions],
+            "directions": list(self.directions),
+            "response": self.response.label,
+            "unit": self._unit,
+            "duration": max(each.duration for each in self.motions),
+            "dt": max(self._simulators),
+            "fingerprint": self.fingerprint,
+            "engine": " and ".join(sorted({each.engine.name for each in simulators})),
+            "passed_over": {name: why for each in simulators for name, why in each.passed_over.items()},
+            "checks": [check.as_record() for each in simulators for check in each.checks],
+        }

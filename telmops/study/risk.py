@@ -1,0 +1,203 @@
+"""The tables that go from probabilities to risk: ``[stripes]``, ``[annual_rates]`` and ``[export]``."""
+
+from __future__ import annotations
+
+import glob
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, ValidationInfo
+
+from telmops.errors import InputError
+from telmops.helpers.arguments import one_of
+from telmops.methods.intensity import Measure, checked_intensities
+from telmops.methods.result import Result
+from telmops.methods.risk.analysis import annual_rates
+from telmops.methods.risk.curves import require_same
+from telmops.methods.risk.export import SUFFIXES, checked_export
+from telmops.methods.risk.hazard import HazardCurve
+from telmops.methods.risk.stripes import stripes
+from telmops.methods.sampling.guided.schedule import schedule
+from telmops.records.components import motion_list
+from telmops.records.record import Record, read_record
+from telmops.study.analysis import AtThresholds, Context
+from telmops.study.kinds import build, keys, table_of
+from telmops.study.sampling import SimulatedFragility
+from telmops.study.section import Section, StudyPath, Word
+from telmops.study.tables import Numbers, Periods, Words
+
+_PATH = {"path": StudyPath}
+_MOTION = "excitation"  # in `of`, the source that is no fragility
+
+
+def _read(given: Any, info: ValidationInfo) -> list[Record]:
+    """From a path or a table of the arguments of `read_record`. A path with a * stands for all that fit it."""
+    table = {"path": given} if isinstance(given, str) else given
+    written, folder = keys(table).get("path"), (info.context or {}).get("folder", Path())
+    pattern = str(Path(str(table.get(written, "")).replace("\\", "/")).expanduser())
+    if "*" not in pattern:
+        return [build(read_record, table, info, _PATH)]
+    # Only * is special, since names may hold brackets.
+    paths = sorted(glob.glob(glob.escape(pattern).replace("[*]", "*"), root_dir=folder))  # noqa: PTH207
+    if not paths:
+        raise ValueError(f"no file fits {table[written]!r}: check the name and the folder.")
+    return [build(read_record, table | {written: path}, info, _PATH) for path in paths]
+
+
+def _records(given: Any, info: ValidationInfo) -> list[Any]:
+    """A list within the list is one motion's components."""
+    records: list[Any] = []
+    for item in given if isinstance(given, list) else [given]:
+        is_pair = isinstance(item, list)
+        records += [[one for each in item for one in _read(each, info)]] if is_pair else _read(item, info)
+    motion_list(records)
+    return records
+
+
+class Stripes(AtThresholds):
+    """It needs no ``[excitation]``, and no duration or step."""
+
+    function = stripes
+
+    records: Annotated[Any, AfterValidator(_records)]
+    intensities: Numbers
+    measure: Word = "sa"
+    period: Periods = None
+    damping: float = 0.05
+    directions: Numbers | None = None
+    dt: float | None = None
+    seed: int | None = None
+    barrier: Word | None = None
+    tail: Word | None = None
+    failures: Word | None = None
+
+    def validate_against(self, context: Context, named: set[str]) -> None:
+        super().validate_against(context, named)
+        checked_intensities(self.intensities)
+        if self.period is not None or self.measure != "sa":
+            self.own_measure()
+
+    def own_measure(self) -> Measure:
+        return Measure.of_a_motion(self.measure, self.period, self.damping)
+
+    def run(self, context: Context) -> Result:
+        return stripes(
+            context.model,
+            response=context.response,
+            thresholds=self.thresholds_in(context),
+            engine=context.settings.engine,
+            checkpoint=context.checkpoint,
+            executor=context.executor,
+            **self.arguments("thresholds"),
+        )
+
+    def needs_motion(self) -> bool:
+        return False
+
+    def identity(self) -> str:
+        """A record's repr leaves out its samples."""
+        return repr(self) + "".join(each.digest for each in motion_list(self.records))
+
+
+def own_fragilities(context: Context) -> dict[str, Stripes | SimulatedFragility]:
+    """The study's tables whose curves may meet a hazard curve."""
+    return {
+        name: table
+        for name, table in context.analyses.items()
+        if isinstance(table, Stripes) or (isinstance(table, SimulatedFragility) and table.scaling == "own")
+    }
+
+
+def _measure_of(name: str, table: Stripes | SimulatedFragility) -> Measure:
+    try:
+        return table.own_measure()
+    except InputError as error:
+        raise InputError(f"[{name}] must state its intensity, and {error}") from None
+
+
+def _with_path(given: Any) -> Any:
+    return {"path": given} if isinstance(given, str) else given
+
+
+class AnnualRates(AtThresholds):
+    """By default it takes the rates from each source that the study has."""
+
+    function = annual_rates
+
+    hazard: Annotated[table_of(HazardCurve, _PATH), BeforeValidator(_with_path)]  # type: ignore[valid-type]
+    of: Words | None = None
+    runs: int | None = None
+    seed: int | None = None
+    barrier: Word | None = None
+    tail: Word | None = None
+    failures: Word | None = None
+
+    def _sources(self, context: Context) -> list[str]:
+        if self.of is not None:
+            return [each.strip().lower() for each in self.of]
+        return [_MOTION] * (context.excitation is not None) + list(own_fragilities(context))
+
+    def validate_against(self, context: Context, named: set[str]) -> None:
+        fragilities, sources = own_fragilities(context), self._sources(context)
+        if not sources:
+            raise InputError("there is nothing to take the rates from: add [excitation.1] or [stripes].")
+        for source in sources:
+            if source == _MOTION:
+                if context.excitation is None:
+                    raise InputError("'of' names the excitation, and the study has none: add [excitation.1].")
+                super().validate_against(context, named)
+                if self.runs is not None:
+                    schedule("runs", self.runs)
+            elif source in fragilities:
+                require_same(_measure_of(source, fragilities[source]), self.hazard)
+            elif source in named & {"fragility", "gm_elm", "simulated_fragility"}:
+                raise InputError(
+                    f"the curves of [{source}] are against a median intensity, so a hazard curve would count its "
+                    'scatter twice: use [stripes], or [simulated_fragility] with scaling = "own".'
+                )
+            else:
+                one_of("of", source, [_MOTION, *fragilities])
+
+    def run(self, context: Context) -> dict[str, Result]:
+        results: dict[str, Result] = {}
+        for source in self._sources(context):
+            if source == _MOTION:
+                arguments = self.arguments("thresholds", "of")
+                results["annual_rates"] = self.call(context, self.source(context), **arguments)
+            else:
+                results[f"annual_rates_of_{source}"] = annual_rates(
+                    context.results[source], hazard=self.hazard
+                )
+        return results
+
+    def needs_motion(self) -> bool:
+        return False  # it takes the excitation only if there is one
+
+    def identity(self) -> str:
+        return repr(self) + repr(self.hazard.describe())  # type: ignore[attr-defined]
+
+
+class Export(Section):
+    """Files for loss tools, from each fragility that may meet a hazard curve."""
+
+    tools: Words = list(SUFFIXES)  # noqa: RUF012
+    name: str = "structure"
+    limit_states: Words | None = None
+
+    def validate_against(self, context: Context) -> None:
+        if not (fragilities := own_fragilities(context)):
+            raise InputError(
+                'there is nothing to export: add [stripes], or [simulated_fragility] with scaling = "own".'
+            )
+        for table in fragilities.values():
+            # The main mode's period is not known yet, and any will do here.
+            unknown = isinstance(table, Stripes) and table.measure == "sa" and table.period is None
+            measure = (table.model_copy(update={"period": 1.0}) if unknown else table).own_measure()
+            for tool in self.tools:
+                checked_export(
+                    tool.lower(),
+                    measure,
+                    self.name,
+                    self.limit_states,
+                    len(set(table.thresholds_in(context))),
+                )
