@@ -99,11 +99,9 @@ def building(
     for seed in range(seeds):
         result = tm.annual_rates(problem, drifts, hazard=hazard, seed=seed)
         for row, true, error in zip(result.table.itertuples(), reference, errors, strict=True):
-            quantity, own = (
-                f"{name}, seed {seed}: drift of {row.threshold:g}",
-                row.annual_rate * row.annual_rate_cov,
-            )
-            remark = f"cov {row.annual_rate_cov:.3f}, and the sum's {error / true:.3f}; {result.failed_runs} runs failed"
+            quantity = f"{name}, seed {seed}: drift of {row.threshold:g}"
+            own = row.annual_rate * row.annual_rate_cov
+            remark = f"cov {row.annual_rate_cov:.3f}, the sum's {error / true:.3f}; {result.failed_runs} runs failed"
             yield relative(quantity, true, row.annual_rate, 0.2, remark)
             yield sampled(f"{quantity}, by its error", true, row.annual_rate, math.hypot(own, error))
     save(result.plot(), figures / f"risk_{name.replace(' ', '_')}.png")

@@ -7,7 +7,7 @@ import math
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import log_ndtr, stdtrit
+from scipy.special import log_ndtr, ndtr, stdtrit
 
 from telmops.helpers import parallel
 from telmops.helpers.arguments import Array
@@ -68,16 +68,21 @@ def _covariance(intensities: Array, passed: NDArray[np.bool_], median: float, di
     """Of the logarithms of the fitted median and dispersion. ``passed`` is ``(intensities, records)``.
 
     A record that is severe at one intensity is severe at the next, so the likelihood's own curvature H would
-    flatter the fit. This is the sandwich ``H⁻¹ (Σ g gᵀ) H⁻¹``, where g is one record's whole gradient.
+    flatter the fit. This is the sandwich ``H⁻¹ V H⁻¹``, where V is the covariance of one record's whole gradient.
+    Few records tend to miss the extremes that make V large. So each variance is at least what it would be if
+    every record had a capacity from the fitted lognormal.
     """
     z, records = np.log(intensities / median) / dispersion, passed.shape[1]
-    log_density = -(z**2) / 2 - math.log(2 * math.pi) / 2
+    p, log_density = ndtr(z), -(z**2) / 2 - math.log(2 * math.pi) / 2
     if_passed, if_not = np.exp(log_density - log_ndtr(z)), np.exp(log_density - log_ndtr(-z))
     z_by_constants = -np.column_stack([np.full(len(z), 1 / dispersion), z])
-    gradients = np.where(passed, if_passed[:, None], -if_not[:, None]).T @ z_by_constants
-    curvature = records * z_by_constants.T @ ((if_passed * if_not)[:, None] * z_by_constants)
-    influences = np.linalg.solve(curvature, gradients.T)
-    return influences @ influences.T * records / (records - 1)
+    curvature = z_by_constants.T @ ((if_passed * if_not)[:, None] * z_by_constants)
+    # How the constants move with each intensity's fraction.
+    by_fractions = np.linalg.solve(curvature, z_by_constants.T * (if_passed + if_not))
+    misses = by_fractions @ (passed - p[:, None])
+    seen = misses @ misses.T / (records * (records - 1))
+    expected = by_fractions @ (np.minimum.outer(p, p) - np.outer(p, p)) @ by_fractions.T / (records - 1)
+    return seen + np.diag(np.maximum(np.diag(expected - seen), 0.0))
 
 
 def motion_shares(guide: BaseProblem, event: Event, thresholds: Array, scales: Array) -> Array:
