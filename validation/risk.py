@@ -12,7 +12,7 @@ import telmops as tm
 from telmops.cli.start import examples
 from telmops.helpers.parallel import ordered_map
 from telmops.methods.sampling.lognormal import fit_with_errors
-from validation._buildings import STOREY, earthquake, largest_drift, model, script, two_ways
+from validation._buildings import STOREY, earthquake, largest_drift, model, script
 from validation.rows import Row, at_least, relative, sampled, save
 
 TITLE = "Annual rates and fits to records"
@@ -21,7 +21,7 @@ LEVELS = np.geomspace(0.02, 10.0, 40)  # g
 
 
 def site_rate(intensity: np.ndarray) -> np.ndarray:
-    """It bends as real curves do: 0.41 g in 475 years, and 0.87 g in 2,475."""
+    """It bends as real curves do: 0.38 g in 475 years, and 0.87 g in 2,475."""
     return 3e-4 * intensity**-2.2 * np.exp(-0.2 * np.log(intensity) ** 2)
 
 
@@ -35,6 +35,19 @@ def linear_oscillator() -> None:
     ops.fix(0, 1)
     ops.uniaxialMaterial("Elastic", 1, (2 * math.pi) ** 2, 2 * 0.05 * 2 * math.pi)
     ops.element("zeroLength", 1, 0, 1, "-mat", 1, "-dir", 1)
+
+
+def leaning_oscillator() -> None:
+    """It yields at 0.08 m, and P-Delta topples it beyond 0.16 m."""
+    import openseespy.opensees as ops
+
+    ops.model("basic", "-ndm", 1, "-ndf", 1)
+    ops.node(0, 0.0)
+    ops.node(1, 0.0, "-mass", 1.0)
+    ops.fix(0, 1)
+    ops.uniaxialMaterial("Steel01", 1, 8.0, 100.0, 0.0)
+    ops.uniaxialMaterial("Elastic", 2, -50.0, 0.7)
+    ops.element("zeroLength", 1, 0, 1, "-mat", 1, 2, "-dir", 1, 1)
 
 
 def brute_force(
@@ -115,18 +128,11 @@ def run(quick: bool, figures: Path) -> Iterator[Row]:
     yield from hazard_back()
     six = largest_drift(tm.Model.from_script(examples()["six_storey"].with_suffix(".py")), 0.01, STOREY)
     yield from building(
-        "six storeys", six, 0.576, [0.003, 0.006, 0.012, 0.024, 0.036], (LEVELS, 2000), 5, figures
+        "six storeys", six, 0.576, [0.003, 0.006, 0.012, 0.024, 0.036], (LEVELS, 2000), 3, figures
     )
-    collapsing = largest_drift(model(two_ways), 0.01, STOREY)
-    yield from building(
-        "collapsing storeys",
-        collapsing,
-        0.65,
-        [0.01, 0.02, 0.04, 0.1],
-        (np.geomspace(0.1, 10, 100), 1000),
-        3,
-        figures,
-    )
+    leaning = tm.Problem(model(leaning_oscillator), {1: earthquake(0.01)}, tm.Displacement(1, 1), 12.0, 0.02)
+    brute = np.geomspace(0.05, 3.0, 200), 1000
+    yield from building("leaning oscillator", leaning, 0.9, [0.1, 1.0], brute, 5, figures)
     frame = largest_drift(script("rc_frame"), 0.012)
     yield from building(
         "fibre frame",

@@ -124,7 +124,7 @@ class AnnualRates(AtThresholds):
 
     function = annual_rates
 
-    hazard: Annotated[table_of(HazardCurve, _PATH), BeforeValidator(_with_path)]  # type: ignore[valid-type]
+    hazard: Annotated[table_of(HazardCurve, _PATH | {"period": Periods}), BeforeValidator(_with_path)]  # type: ignore[valid-type]
     of: Words | None = None
     runs: int | None = None
     seed: int | None = None

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
@@ -12,7 +11,7 @@ import numpy as np
 
 from telmops.helpers.arguments import Array, finite_vector, one_of, positive, whole
 from telmops.helpers.tables.fields import Dialect, is_number, to_number
-from telmops.helpers.tables.table import Line, Table, find, read_lines
+from telmops.helpers.tables.table import Line, Table, read_lines
 from telmops.methods.intensity import Measure, Periods
 from telmops.methods.risk import hazard_labels as labels
 from telmops.methods.risk.hazard_labels import VALUES, Stated
@@ -48,11 +47,9 @@ def read_hazard(path: str | os.PathLike[str], choices: Choices) -> Hazard:
     lines = read_lines(path)
     if lines[0].text.lstrip().startswith(("<", "{")):
         raise lines[0].error("this is XML or JSON: export the curve as CSV.")
-    heading = find(
-        lines[:_HEADER_LINES], r"\blon(?:gitude)?\W+lat(?:itude)?\W+(?:depth\W+)?(?:poe-|[\d.]|\w+~)"
-    )
+    heading = next(filter(_heads_sites, lines[:_HEADER_LINES]), None)
     line, intensities, numbers, stated = (
-        _by_site(lines, heading.line, choices) if heading else _by_column(lines, choices)
+        _by_site(lines, heading, choices) if heading else _by_column(lines, choices)
     )
     measure = _measure(line, stated, choices)
     unit = _agreed(line, "unit", stated.unit, choices.unit and acceleration_unit("unit", choices.unit)) or "g"
@@ -65,9 +62,24 @@ def read_hazard(path: str | os.PathLike[str], choices: Choices) -> Hazard:
 # A row for each site.
 
 
+def _dialect(heading: Line) -> Dialect:
+    return Dialect(next((each for each in "\t;|," if each in heading.text.strip()), None))
+
+
+def _names(heading: Line) -> list[str]:
+    names = [name.lower().lstrip("# ") for name in _dialect(heading).cells(heading.text)]
+    return [{"longitude": "lon", "latitude": "lat"}.get(name, name) for name in names]
+
+
+def _heads_sites(line: Line) -> bool:
+    names = _names(line)
+    return ({"lon", "lat"} < set(names)) or any(name[:4] == "poe-" and is_number(name[4:]) for name in names)
+
+
 def _by_site(lines: list[Line], heading: Line, choices: Choices) -> tuple[Line, Array, Array, Stated]:
-    dialect = Dialect(next((each for each in "\t;|," if each in heading.text.strip()), None))
-    names = [name.lower() for name in dialect.cells(heading.text)]
+    dialect, names = _dialect(heading), _names(heading)
+    if not {"lon", "lat"} < set(names):
+        raise heading.error("no columns are headed lon and lat: keep them as OpenQuake wrote them.")
     levels = {
         k: name.removeprefix("poe-") for k, name in enumerate(names) if is_number(name.removeprefix("poe-"))
     }
@@ -84,7 +96,7 @@ def _by_site(lines: list[Line], heading: Line, choices: Choices) -> tuple[Line, 
             raise line.error(
                 f"it has {len(cells)} cells, but the heading has {len(names)}: mend the wrong one."
             )
-    line, cells = rows[_site(heading, names, rows, choices.site)]
+    line, cells = rows[_site(heading, rows, choices.site)]
     title = " ".join(each.text for each in lines if each.number < heading.number)
     stated = Stated(unit="g")
     if any(name.startswith("poe-") for name in names):
@@ -99,13 +111,14 @@ def _number(line: Line, cell: str) -> float:
     return to_number(cell)
 
 
-def _site(heading: Line, names: list[str], rows: list[tuple[Line, list[str]]], site: Site) -> int:
+def _site(heading: Line, rows: list[tuple[Line, list[str]]], site: Site) -> int:
     """Its row, from 0."""
-    longitude = next((k for k, name in enumerate(names[:-1]) if re.fullmatch("lon(gitude)?", name)), None)
-    if longitude is None:
-        raise heading.error("its cells are not separated alike: save the file again as CSV.")
-    places = np.array([[_number(line, cells[longitude + k]) for k in (0, 1)] for line, cells in rows])
-    called = [cells[0] if longitude else "" for _, cells in rows]
+    names = _names(heading)
+    places = np.array(
+        [[_number(line, cells[names.index(axis)]) for axis in ("lon", "lat")] for line, cells in rows]
+    )
+    naming = [k for k, name in enumerate(names) if name in ("name", "site", "custom_site_id")]
+    called = [cells[naming[0]] if naming else "" for _, cells in rows]
     if site is None:
         found = list(range(len(rows)))
     elif isinstance(site, str):
@@ -135,7 +148,7 @@ def _by_column(lines: list[Line], choices: Choices) -> tuple[Line, Array, Array,
     table = Table.of(lines)
     heading, columns = table.heading, table.value_columns()
     if choices.site is not None:
-        raise heading.error("this file is of one site: leave site out.")
+        raise heading.error("no columns are headed lon and lat, so this file is of one site: leave site out.")
     if len(columns) < 2:
         raise table.error("there is one column of numbers: give two, the intensity and its annual rate.")
     said = {k: labels.in_label(heading, table.label(k)) for k in columns}

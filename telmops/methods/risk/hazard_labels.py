@@ -81,6 +81,10 @@ def _unit(line: Line, label: str) -> str | None:
 
 def in_openquake_title(line: Line, title: str) -> Stated:
     """Its first line holds ``investigation_time=50.0, imt='SA(1.0)'``."""
+    if re.search(r"kind ?= ?['\"]*std", title):
+        raise line.error(
+            "these are standard deviations over a logic tree: give the mean curve, or a quantile."
+        )
     stated = Stated(unit="g", values="probability", years=_number(r"investigation_time ?= ?#", title.lower()))
     if not (named := re.search(r"imt ?= ?['\"]*([\w.]+)(?:\(([\d.,]+)\))?", title, re.I)):
         return stated

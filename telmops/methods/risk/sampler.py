@@ -11,11 +11,12 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from telmops.helpers import parallel
 from telmops.helpers.arguments import Array
 from telmops.interface.problem import BaseProblem
+from telmops.methods.guide.lessons import Lessons
 from telmops.methods.guide.problem import Guide
 from telmops.methods.intensity import Gauge
 from telmops.methods.risk.hazard import HazardCurve
@@ -30,7 +31,8 @@ from telmops.methods.sampling.guided.schedule import Step
 
 _SPACING = 1.5  # of the rarities at which one motion is run
 _RUNS_PER_FAMILY = 80  # which keeps the pool's own error near 2 %
-_FIRST_RATES = (1e-2, 1e-4)  # a year: the first runs span these, where structures are meant to yield
+_FIRST_RATES = (1e-1, 1e-4)  # a year: the first runs span these, from elastic response to heavy damage
+_COLLAPSE = 2.0  # times the highest threshold: a greater response is as good as a collapse
 _BELOW, _ABOVE = 1.0, 0.3  # in β: how far beyond the thresholds the guide is trained
 # Far stronger shaking surely passes, so a rate needs few runs there. This share of the runs is spread on to shaking
 # so many times rarer, to tell which intensities contribute.
@@ -65,9 +67,16 @@ class HazardSampler(Sampler):
         """All that lies beyond the curve's end counts as its last intensity."""
         return self.hazard.intensity_at(np.clip(rates, self.hazard.rates[-1], self.hazard.rates[0]))
 
+    def _first_intensities(self, count: int) -> Array:
+        return self._intensities(np.geomspace(*_FIRST_RATES, count))
+
     def _first_motions(self, u: Array) -> Array:
-        intensities = self._intensities(np.geomspace(*_FIRST_RATES, len(u)))
-        return self.gauge.scaled_variables(self.problem, u, intensities[:, None])
+        return self.gauge.scaled_variables(self.problem, u, self._first_intensities(len(u))[:, None])
+
+    def _ceiling(self, first: Lessons) -> float:
+        """Most of the first runs may collapse, so they cannot say what is usual. The thresholds say what matters."""
+        at_rest = self.event.score(self.problem.static_responses).max()
+        return float(at_rest + _COLLAPSE * abs(self.scores.max() - at_rest)) or super()._ceiling(first)
 
     def _draw(self, guide: Guide, last: Round, step: Step, key: runs.Key) -> tuple[Array, Round]:
         u, begun = super()._draw(guide, last, step, key)
@@ -80,12 +89,21 @@ class HazardSampler(Sampler):
                 list(parallel.ordered_map(lambda each: self._ladders(guide, each), keys)), guide.n_variables
             )
         if step.counts:
-            wanted = self._wanted(last.links_to([pool.ranks])[0], last.ceiling)
-            beyond = strata.even(max(strata.reach(wanted) / _RARER, self.rarest))
+            (link,) = last.links_to([pool.ranks])
+            wanted = self._wanted(link, last.ceiling)
+            rarest = max(strata.reach(wanted) / _RARER, self.rarest)
+            beyond = strata.even(rarest, min(link.ranks_of(self.scores).min(), -ndtri(rarest) - 1))
             return [pool], (1 - _SPREAD) * strata.defended([wanted]) + _SPREAD * beyond
-        # There is no link to trust yet, so the guide is taken at its word.
+        return [pool], self._training_density(pool, last)[None]
+
+    def _training_density(self, pool: Pool, last: Round) -> Array:
+        """There is no link to trust yet. So the runs go where the guide puts the thresholds, or a run has passed."""
         ranks = np.clip(pool.ranks.of(self.scores), 0.0, pool.ranks.betas[-1])
-        return [pool], strata.even(ndtr(-ranks.max() - _ABOVE), ranks.min() - _BELOW)[None]
+        intensities = last.intensities if len(last.intensities) else self._first_intensities(len(last.cases))
+        weakest = intensities[last.true_scores > self.scores.min()].min(initial=math.inf)
+        weakest = np.clip(weakest, *self.hazard.intensities[[0, -1]])
+        lowest = min(ranks.min(), -ndtri(min(self.hazard.rate_at(weakest) / self.hazard.rates[0], 0.5)))
+        return strata.even(ndtr(-ranks.max() - _ABOVE), lowest - _BELOW)
 
     def _rarities(self, key: runs.Key) -> tuple[Array, Array]:
         """``(motions, rungs)``, and their weights. The last rung stands for all that is rarer than the others."""

@@ -172,7 +172,7 @@ def stripes(
             "The result's peaks says which, and when.",
         )
     checks, doubts = recorded.confirm(
-        scales, np.where(failed, -np.inf, runs.scores.max(axis=1)).reshape(scales.shape)
+        scales, _severities(runs, event.score(thresholds)).reshape(scales.shape)
     )
 
     by_part = runs.scores.reshape(*scales.shape, -1)
@@ -235,6 +235,13 @@ def _run_all(recorded: RecordedProblem, event: Event, scales: Array, saved: Chec
             advance(1)
     saved.write()
     return _Runs(*done)
+
+
+def _severities(runs: _Runs, scores: Array) -> Array:
+    """Of the runs, for OpenSees to repeat the severest. Those far beyond every threshold may have run away."""
+    peaks = runs.scores.max(axis=1)
+    severities = np.where(peaks > scores.max() + np.abs(scores).max(), -peaks, peaks)
+    return np.where(np.isnan(runs.failure_times), severities, -np.inf)
 
 
 def _peaks(

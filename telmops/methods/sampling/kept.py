@@ -14,6 +14,8 @@ from telmops.methods.result import warn
 
 # So that memory stays flat even if most samples fail.
 MOST_KEPT = 1000
+# The severity of a run that ran away. That magnifies round-off, so OpenSees repeats it only if there is no other.
+RUNAWAY = -np.finfo(float).max
 
 
 @dataclass(frozen=True)

@@ -64,7 +64,8 @@ class Round:
             own = self.cases == case
             likeness = np.lexsort((np.abs(self.cases - case), outside, ~own))
             near = np.sort(likeness[: max(own.sum(), _LEAST_PAIRS)])
-            links.append(Link(curve, self.guide_scores[near], self.true_scores[near], self.ceiling))
+            scores = self.guide_scores[near], self.true_scores[near]
+            links.append(Link(curve, *scores, self.ceiling, span_collapse=len(self.intensities) > 0))
         return links
 
     @cached_property

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -28,6 +28,7 @@ from telmops.methods.sampling.guided.pool import Pool, build_pools
 from telmops.methods.sampling.guided.rounds import FLOOR, GuidedRun, Round
 from telmops.methods.sampling.guided.schedule import Step
 from telmops.methods.sampling.guided.training import Trainer
+from telmops.methods.sampling.kept import RUNAWAY
 from telmops.storage.checkpoint import Checkpoint
 
 # The first motions are scaled by up to this, so that the guide sees the structure yield.
@@ -94,6 +95,8 @@ class Sampler:
                 if number > 1
                 else replace(run.rounds[0], ceiling=self._ceiling(run.lessons[0]))
             )
+            if run.kept.severity > last.ceiling:  # the first runs knew no ceiling
+                run.kept = replace(run.kept, severity=RUNAWAY)
             u, begun = self._draw(Guide(self.problem, *guide), last, step, key)
             run.constants, run.guide = constants, guide
             run.lessons = run.lessons if step.teaches else []
@@ -161,7 +164,9 @@ class Sampler:
     def _make_runs(self, run: GuidedRun, step: Step) -> Iterator[int]:
         """They all go out at once, a slow run to a task. It yields each count of runs that the state takes in."""
         assert run.waiting is not None
-        task = self._trainer.run_to_teach if step.teaches else self._trainer.run
+        task = partial(
+            self._trainer.run_to_teach if step.teaches else self._trainer.run, ceiling=run.rounds[-1].ceiling
+        )
         left = range(len(run.rounds[-1].true_scores), len(run.waiting))
         pieces = runs.pieces(left, runs.BLOCK if self.problem.is_fast else 1)
         outcomes = parallel.ordered_map(task, [run.waiting[each] for each in pieces])

@@ -15,7 +15,7 @@ from telmops.methods.guide.problem import GuideConstants
 from telmops.methods.guide.springs import Constants
 from telmops.methods.guide.teacher import Teacher
 from telmops.methods.sampling import runs
-from telmops.methods.sampling.kept import KeptRuns
+from telmops.methods.sampling.kept import RUNAWAY, KeptRuns
 
 
 class Outcome(NamedTuple):
@@ -26,23 +26,24 @@ class Outcome(NamedTuple):
 
 
 class Trainer:
-    """`run` and `run_to_teach` are tasks, from ``(samples, n_variables)``."""
+    """`run` and `run_to_teach` are tasks, from ``(samples, n_variables)`` and the score of a collapse."""
 
     def __init__(self, problem: BaseProblem, event: Event) -> None:
         self.problem, self.event, self.teacher = problem, event, Teacher(problem)
 
-    def run(self, u: Array) -> Outcome:
-        return self._outcome(u, runs.observe(self.problem, u)[..., : self.teacher.parts])
+    def run(self, u: Array, ceiling: float) -> Outcome:
+        return self._outcome(u, runs.observe(self.problem, u)[..., : self.teacher.parts], ceiling)
 
-    def run_to_teach(self, u: Array) -> Outcome:
+    def run_to_teach(self, u: Array, ceiling: float) -> Outcome:
         """It records the modal coordinates too, and all of any free vibration."""
         histories, lessons = self.teacher.teach(u)
-        return self._outcome(u, self.problem.reported(histories))._replace(lessons=lessons)
+        return self._outcome(u, self.problem.reported(histories), ceiling)._replace(lessons=lessons)
 
-    def _outcome(self, u: Array, histories: Array) -> Outcome:
+    def _outcome(self, u: Array, histories: Array, ceiling: float) -> Outcome:
         scores = self.event.part_scores(histories)
         failed = ~np.isfinite(histories[:, -1].sum(axis=1))
-        return Outcome(scores, failed, KeptRuns().including(u, histories, scores.max(axis=1)))
+        severities = np.where(scores.max(axis=1) > ceiling, RUNAWAY, scores.max(axis=1))
+        return Outcome(scores, failed, KeptRuns().including(u, histories, severities))
 
     def fit(self, lessons: Lessons, start: Constants | None) -> tuple[Constants, GuideConstants]:
         """The constants, and the arguments of their Guide."""

@@ -1,0 +1,151 @@
+"""Hazard curves, from numbers and from files."""
+
+import functools
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, strategies as st
+from places import DATA, ROOT
+
+import telmops as tm
+
+FILES, PUBLIC = DATA / "hazard", ROOT.parent / "shared" / "records" / "hazard"
+LEVELS = np.geomspace(1e-3, 100.0, 16)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def from_text(text, encoding="utf-8", **choices):
+        (tmp_path / "site.csv").write_text(text, encoding)
+        return tm.HazardCurve.from_file(tmp_path / "site.csv", **choices)
+
+    return from_text
+
+
+@given(st.floats(1.5, 4.0), st.floats(0.3, 3.0), st.floats(0.0, 0.7))
+def test_a_lognormal_under_a_power_law_gives_the_closed_form(slope, median, dispersion):
+    hazard = tm.HazardCurve(LEVELS, 1e-4 * LEVELS**-slope, measure="pga")
+    exact = 1e-4 * median**-slope * math.exp(slope**2 * dispersion**2 / 2)
+    assert hazard.rate_of(median, dispersion) == pytest.approx(exact, rel=0.01)
+
+
+def test_it_is_straight_in_logarithms_and_unknown_beyond_its_ends():
+    hazard = tm.HazardCurve([1.0, 0.01, 5.0], [1e-5, 1e-1, 0.0], period=1)
+    assert hazard.rate_at(0.1) == pytest.approx(1e-3) and hazard.intensity_at(1e-3) == pytest.approx(0.1)
+    assert np.isnan([*hazard.rate_at([0.005, 2.0]), *hazard.intensity_at([1.0, 1e-6, 0.0])]).all()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"rates": [100, 2500]}, "return periods"),
+        ({"rates": [-2, -4]}, "logarithms"),
+        ({"rates": [0.1, 0]}, "Fewer than two"),
+        ({"rates": [0.1, 0.01, 0.001]}, "2 intensities and 3 rates"),
+        ({"intensities": [0.1, 0.1]}, "twice"),
+        ({"intensities": [98, 980]}, "cannot be in g"),
+        ({"period": None}, "period is missing"),
+        ({"period": [0.5, 1.0]}, "average_sa"),
+        ({"measure": "average_sa"}, "two or more"),
+        ({"measure": "scale"}, "measure is 'scale'"),
+    ],
+)
+def test_bad_numbers_are_refused_by_their_cause(arguments, cause):
+    with pytest.raises(tm.InputError, match=cause):
+        tm.HazardCurve(**{"intensities": [0.1, 1.0], "rates": [1e-2, 1e-4], "period": 1.0} | arguments)
+
+
+@pytest.mark.parametrize("site", [1, (13.4, 42.35)])
+def test_openquakes_probabilities_become_rates_without_the_zeros_and_ones(site):
+    hazard = tm.HazardCurve.from_file(FILES / "openquake.csv", site=site)
+    assert (hazard.measure, hazard.period, hazard.intensities.tolist()) == ("sa", 0.5, [0.05, 0.2, 0.8, 2.0])
+    assert 1 - np.exp(-50 * hazard.rates) == pytest.approx([0.9, 0.3, 0.02, 0.001])
+
+
+def test_a_usgs_file_holds_what_the_caller_says():
+    read = functools.partial(tm.HazardCurve.from_file, FILES / "usgs.csv", site="upper valley", period=1.0)
+    assert read(values="rate").rates.tolist() == [0.12, 4e-3, 1e-4, 2e-6]
+    assert read(values="probability", years=1).rates[0] == pytest.approx(-math.log(0.88))
+
+
+@pytest.mark.parametrize(
+    ("name", "choices", "cause"),
+    [
+        ("openquake", {}, r"2 sites: give site .* 2 is \(9.19, 45.46\)"),
+        ("openquake", {"site": 3}, "fits 0"),
+        ("openquake", {"site": (42.35, 13.4)}, r"\(longitude, latitude\)"),
+        ("openquake", {"site": 1, "period": 1.0}, "at 0.5 s, not 1.0"),
+        ("openquake", {"site": 1, "measure": "pga"}, "measure='sa', not 'pga'"),
+        ("openquake", {"site": 1, "values": "rate"}, "values='probability'"),
+        ("openquake", {"site": 1, "years": 1}, "for 50 years"),
+        ("usgs", {}, "1 is Harbour"),
+        ("usgs", {"site": 1}, "measure='pga', or the period"),
+        ("usgs", {"site": 1, "measure": "sa"}, "give period"),
+        ("usgs", {"site": 1, "measure": "pga"}, "values='rate'.*values='probability'"),
+        ("usgs", {"site": 1, "measure": "pga", "values": "probability"}, "give years"),
+        ("columns", {"unit": "m/s2"}, "unit='g'"),
+        ("columns", {"years": 50}, "years is for probabilities"),
+    ],
+)
+def test_an_open_or_contradicted_choice_is_named(name, choices, cause):
+    with pytest.raises(tm.InputError, match=cause):
+        tm.HazardCurve.from_file(FILES / f"{name}.csv", **choices)
+
+
+@pytest.mark.parametrize(
+    ("text", "choices"),
+    [
+        ("Sa(T=0.5s) [g],Annual frequency of exceedance\n0.1,0.01\n0.4,0.0004", {}),
+        ("SA_0.5,MAFE\n0,1\n0.1,0.01\n0.4,0.0004\n3,0", {}),
+        ("Ground Motion (g),Annual Frequency of Exceedence\n0.1,0.01\n0.4,0.0004", {"period": 0.5}),
+        ("Site 7\nReturn period (years);Sa 0,5 s (g)\n2500;0,4\n100;0,1", {}),
+        ("Tr\tPGA\tSa(0.5)\tSa(1.0)\n100\t0.05\t0.1\t0.06\n2500\t0.2\t0.4\t0.3", {"period": 0.5}),
+        ("Sa(0.5 s) (cm/s2),rate\n98.0665,0.01\n392.266,0.0004", {}),
+        ("Sa(0.5),Probability in 50 years (%)\n0.1,39.346934\n0.4,1.9801327", {}),
+        ("Sa(0.5),Annual probability\n0.1,0.009950166\n0.4,0.00039992", {}),
+        ("Sa(0.5),return period,annual rate\n0.1,100,0.01\n0.4,2500,0.0004", {}),
+        ("Sa,rate of Sa(0.5 s)\n0.1,0.01\n0.4,0.0004", {}),
+        ("0.1 0.01\n0.4 0.0004", {"period": 0.5, "values": "rate"}),
+        ("0.980665 100\n3.92266 2500", {"period": 0.5, "values": "return_period", "unit": "m/s2"}),
+        ("lat;lon;0,1;0,4\n37,8;-122,3;0,01;0,0004", {"period": 0.5, "values": "rate", "encoding": "utf-16"}),
+    ],
+)
+def test_one_curve_as_people_write_it(read, text, choices):
+    hazard = read(text, **choices)
+    assert (hazard.measure, hazard.period) == ("sa", 0.5)
+    assert [*hazard.intensities, *hazard.rates] == pytest.approx([0.1, 0.4, 0.01, 0.0004], rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("heading", "cause"),
+    [
+        ("PGA,exceedance", "what its values are"),
+        ("PGA,PoE", "give years"),
+        ("PGV (cm/s),rate", "PGV"),
+        ("ln(PGA),rate", "logarithms"),
+        ("PGA (furlongs),rate", "not a known unit"),
+        ("PGA,rate per 50 years", "per year"),
+        ("Sa(1 s; 2 %),rate", "damping of 0.02"),
+        ("intensity,rate", "does not name its intensity"),
+        ("PGA,Sa(1)", "not clear which"),
+        ("#,\"kind='std', imt='PGA'\"\nlon,lat,poe-0.1", "standard deviations|cells"),
+        ("lon,lat,PGA-0.1", "no hazard curve"),
+    ],
+)
+def test_a_heading_that_leaves_doubt_is_refused(read, heading, cause):
+    with pytest.raises(tm.InputError, match=cause):
+        read(f"{heading}\n0.1,0.01\n0.4,0.0004\n")
+
+
+@pytest.mark.skipif(not PUBLIC.is_dir(), reason="the public files are not in the repository")
+def test_the_public_files_of_openquake_and_the_usgs():
+    table = pd.read_csv(PUBLIC / "hazard_curve-PGA.csv", skiprows=1)
+    hazard = tm.HazardCurve.from_file(PUBLIC / "hazard_curve-PGA.csv", site=(0, 0))
+    assert hazard.measure == "pga" and hazard.intensities.tolist() == [0.1, 0.4, 0.6]
+    assert 1 - np.exp(-hazard.rates) == pytest.approx(table.iloc[0, 3:].to_numpy())
+    for name, row in pd.read_csv(PUBLIC / "Set1-Case1.csv", index_col=0).iloc[:, 2:].iterrows():
+        hazard = tm.HazardCurve.from_file(PUBLIC / "Set1-Case1.csv", site=name, measure="pga", values="rate")
+        assert hazard.rates == pytest.approx(row[row > 0].to_numpy())
+        assert hazard.intensities.tolist() == row[row > 0].index.astype(float).tolist()
