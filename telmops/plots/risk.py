@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _MOST_CURVES = 4
 _SETS = ({"marker": "o", "linestyle": "-"}, {"marker": "s", "linestyle": "--", "fillstyle": "none"})
-_RUNAWAY = 3.0  # times the highest threshold or median: a peak beyond it is drawn at the edge
+_RUNAWAY = 3.0  # times the highest threshold: a peak beyond it is drawn at the edge
 
 
 def _plain_ticks(axis: Axis) -> None:
@@ -69,7 +69,7 @@ def stripes(peaks: pd.DataFrame, thresholds: pd.Series, response: str, provenanc
     )
     runs = peaks.assign(peak=(sign * peaks["peak"]).where(~peaks["failed"], np.inf)).sort_values("intensity")
     finite = runs["peak"][np.isfinite(runs["peak"])]
-    edge = 1.05 * min(finite.abs().max(), _RUNAWAY * max(thresholds.abs().max(), finite.abs().median()))
+    edge = 1.05 * min(finite.abs().max(), _RUNAWAY * thresholds.abs().max())
     shown = runs.assign(peak=sign * runs["peak"].where(runs["peak"] < edge))
     for _, rows in shown.groupby("record"):
         axes.plot(rows["peak"], rows["intensity"], color="0.85", linewidth=0.6)
@@ -107,6 +107,7 @@ def rates(
     interval = rows["annual_rate_low"], rows["annual_rate_high"]
     error_bars(result, rows["threshold"], rows["annual_rate"], *interval, fmt="o-", color="C0")
     result.set(title="Annual rate, with its 95 % interval", xlabel=f"x: {literal(response)}", yscale="log")
+    result.locator_params(axis="x", nbins=4)
     result.set_ylabel("rate of passing x [1/year]")
 
     site.loglog(hazard["intensity"], hazard["annual_rate"], color="k", linewidth=1.2)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize import isotonic_regression
 
 from telmops.errors import InputError
 from telmops.interface.problem import BaseProblem, require_problem
@@ -167,5 +168,12 @@ def _contributions(rounds: list[Round], simulation: Simulation, hazard: HazardCu
     # The runs a little short of the end count too, which errs towards a warning.
     near = intensities >= (1 - 1e-9) * hazard.intensity_at(min(_NEAR_END * hazard.rates[-1], hazard.rates[0]))
     at_end = passed[:, near] @ weights[near] / weights[near].sum() if near.any() else passed.any(axis=1)
-    rates = hazard.rates[0] * weights * passed
-    return Contributions(hazard, simulation.thresholds, intensities, rates, np.minimum(at_end, 1.0))
+    # One heavy run would make a spike. But the hazard is known exactly, so only the rising chance is taken from runs.
+    (middles, slices), rates = hazard.slices(), []
+    levels, place = np.unique(np.log(intensities).round(6), return_inverse=True)
+    at_level = np.maximum(np.bincount(place, weights), 1e-300)
+    for each in passed:
+        chances = isotonic_regression(np.bincount(place, weights * each) / at_level, weights=at_level).x
+        shares = slices * np.interp(np.log(middles), levels, chances)
+        rates.append(hazard.rates[0] * (weights @ each) * shares / (shares.sum() or 1.0))
+    return Contributions(hazard, simulation.thresholds, middles, np.array(rates), np.minimum(at_end, 1.0))

@@ -39,6 +39,17 @@ class StripesResult(SimulatedFragilityResult):
     peaks: pd.DataFrame
     demands: pd.DataFrame
 
+    def brief(self) -> pd.DataFrame:
+        rows = list(self.table.itertuples())
+        passing = [f"{row.first_passage * row.runs:.0f} of {row.runs}" for row in rows]
+        interval = [f"{row.first_passage_low:.2g} to {row.first_passage_high:.2g}" for row in rows]
+        answer = {
+            "records that pass": passing,
+            "95 % interval": interval,
+            "failed": self.table["failed_runs"],
+        }
+        return self.table[["threshold", "intensity"]].assign(**answer)
+
     def tables(self) -> dict[str, pd.DataFrame]:
         tables = super().tables() | {"peaks": self.peaks}
         tables.pop("failures", None)  # the peaks name them

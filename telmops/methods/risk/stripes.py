@@ -240,7 +240,7 @@ def _run_all(recorded: RecordedProblem, event: Event, scales: Array, saved: Chec
 def _severities(runs: _Runs, scores: Array) -> Array:
     """Of the runs, for OpenSees to repeat the severest. Those far beyond every threshold may have run away."""
     peaks = runs.scores.max(axis=1)
-    severities = np.where(peaks > scores.max() + np.abs(scores).max(), -peaks, peaks)
+    severities = np.where(peaks - scores.max() > np.abs(scores).max(), -peaks, peaks)
     return np.where(np.isnan(runs.failure_times), severities, -np.inf)
 
 

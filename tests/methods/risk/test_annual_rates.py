@@ -47,7 +47,7 @@ def test_a_linear_oscillator_gives_the_hazard_curve_back(linear, tmp_path):
         stats.poisson.sf(0, 50 * table["annual_rate"])
     )
     # All shaking above the level passes, and half of that lies below 2^(1/2.5) times the level.
-    assert table["intensity_50"].to_numpy() == pytest.approx(2**0.4 * levels, rel=0.12)
+    assert table["intensity_50"].to_numpy() == pytest.approx(2**0.4 * levels, rel=0.03)
     assert found.contributions.groupby("threshold")["share"].sum().to_numpy() == pytest.approx(1, abs=0.01)
 
     found.save(tmp_path / "r.telmops")

@@ -127,28 +127,30 @@ def test_the_fractions_and_the_fit_of_greatest_likelihood():
         assert fit.median_low < fit.median < fit.median_high and 0.01 < fit.median_cov < 0.2
 
 
-def test_a_collapse_passes_every_threshold_and_is_told():
-    def leaning():
-        structures.chain(("Steel01", 2.0, 100.0, 0.0), ("Elastic", -50.0))
+def toppling(stiffness):
+    """Once it has yielded, it runs away at a rate that grows with its stiffness."""
+    return tm.Model.from_function(
+        lambda: structures.chain(("Steel01", 2.0, stiffness, 0.0), ("Elastic", -stiffness / 2))
+    )
 
-    model, given = tm.Model.from_function(leaning), records(4, duration=8.0)
-    run = functools.partial(
-        tm.stripes, model, given, tm.Displacement(1, 1), intensities=[0.001, 2.0], measure="pga"
+
+def test_a_run_that_fails_passes_every_threshold_and_is_told():
+    arguments = toppling(2e4), records(1, duration=12.0), tm.Displacement(1, 1), [1.7e308]
+    run = functools.partial(tm.stripes, *arguments, intensities=[0.001, 2.0], measure="pga")
+    with pytest.warns(tm.TelmopsWarning, match="1 of 2 analyses failed"):
+        found = run()
+    assert found.table["first_passage"].tolist() == [0, 1] and found.table["failed_runs"].tolist() == [0, 1]
+    assert (found.peaks["failure_time"] < 12).tolist() == found.peaks["failed"].tolist() == [False, True]
+    assert run(failures="survive").table["first_passage"].tolist() == [0, 0]
+
+
+def test_a_run_that_runs_away_counts_and_raises_no_false_alarm():
+    given = records(4, duration=8.0)
+    found = tm.stripes(
+        toppling(100.0), given, tm.Displacement(1, 1), [1.0], intensities=[0.001, 0.002, 2.0], measure="pga"
     )
-    # The compiled engine follows the runaway to the end. OpenSees could not confirm that, and is not asked to.
-    runaway = run([1.0])
-    assert runaway.table["first_passage"].tolist() == [0, 1] and "confirm" not in " ".join(runaway.notes)
-    with pytest.warns(tm.TelmopsWarning, match="4 of 8 analyses failed"):
-        found = run([1e30], engine="opensees")
-    assert found.table["first_passage"].tolist() == [0, 1] and found.table["failed_runs"].tolist() == [0, 4]
-    assert (
-        (found.peaks["failure_time"] < 8).tolist()
-        == found.peaks["failed"].tolist()
-        == [False] * 4 + [True] * 4
-    )
+    assert found.table["first_passage"].tolist() == [0, 0, 1] and "confirm" not in " ".join(found.notes)
     assert found.figures()["peaks"].axes[0].texts[0].get_text() == "4"
-    survivors = run([1e30], engine="opensees", failures="survive")
-    assert survivors.table["first_passage"].tolist() == [0, 0]
 
 
 def test_each_record_has_one_draw_of_an_uncertain_structure(capture):
