@@ -56,8 +56,8 @@ class Shaken:
         return self.simulator.drawn_histories(grounds, [self.draw] * len(scales))
 
     def reported(self, history: Array) -> Array:
-        """What an event is judged on. A residual has only its start and its end."""
-        return history[[0, -1] if self.residual else slice(None), : self.parts]
+        """What an event is judged on. Of a residual, only the end."""
+        return history[-1 if self.residual else 0 :, : self.parts]
 
     def demands(self, history: Array, scale: float) -> Array:
         g = GRAVITY * self.simulator.setup.model.units_per_metre
