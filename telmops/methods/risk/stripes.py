@@ -129,12 +129,12 @@ def stripes(
     >>> model = tm.Model.from_script(files("telmops.models") / "oscillator.py")
     >>> quake = tm.TimeDomain(tm.KanaiTajimi(0.02, omega_g=15.0, zeta_g=0.6), tm.HsuBernard(t_max=3.0))
     >>> records = [tm.Record(a, 0.01) for a in tm.sample_motions(quake, duration=12.0, dt=0.01, samples=20, seed=0)]
-    >>> found = tm.stripes(model, records, tm.Displacement(2, 1), [0.3], intensities=[0.5, 0.75, 1.0], measure="pga")
+    >>> found = tm.stripes(model, records, tm.Displacement(2, 1), [0.15], intensities=[0.5, 0.75, 1.0], measure="pga")
     >>> found.table[["intensity", "first_passage"]]
        intensity  first_passage
-    0       0.50           0.00
-    1       0.75           0.00
-    2       1.00           0.00
+    0       0.50           0.05
+    1       0.75           0.50
+    2       1.00           0.80
     """
     event, seed = Event(_EVENT, barrier, tail, failures), whole("seed", seed, 0)
     thresholds = finite_vector("thresholds", thresholds)
