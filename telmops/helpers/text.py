@@ -22,16 +22,15 @@ _MARKS = (
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
-    """The text of a file, with ``\\n`` for every kind of line end and without marks or DOS padding.
+    """The text of a file, as `as_text` gives it."""
+    return as_text(path, read_bytes(path))
 
-    UTF-8, UTF-16 and UTF-32 are recognised; anything else is read as Windows-1252. Digits and keys are
-    the same in every Windows code page, so another page can only garble titles and comments.
-    """
+
+def read_bytes(path: str | os.PathLike[str]) -> bytes:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path is {path!r}: give the name of a file.")
-    file = Path(path).expanduser()
     try:
-        with file.open("rb") as stream:
+        with Path(path).expanduser().open("rb") as stream:
             too_large = os.fstat(stream.fileno()).st_size > MAX_FILE_BYTES
             data = b"" if too_large else stream.read(MAX_FILE_BYTES + 1)
     except FileNotFoundError:
@@ -40,8 +39,19 @@ def read_text(path: str | os.PathLike[str]) -> str:
         raise InputError(f"{path} is a folder: give a file.") from None
     except OSError as error:
         raise InputError(f"{path} cannot be read ({error.strerror}): check the file's permissions.") from None
+    except (ValueError, RuntimeError):  # a NUL in the name, or the home of an unknown user
+        raise InputError(f"{path!r} is not the name of a file: check it.") from None
     if too_large or len(data) > MAX_FILE_BYTES:
         raise InputError(f"{path} is larger than the limit of {MAX_FILE_BYTES // 10**6} MB: check the name.")
+    return data
+
+
+def as_text(path: str | os.PathLike[str], data: bytes) -> str:
+    """The text of a file's bytes, with ``\\n`` for every kind of line end and without marks or DOS padding.
+
+    UTF-8, UTF-16 and UTF-32 are recognised; anything else is read as Windows-1252. Digits and keys are
+    the same in every Windows code page, so another page can only garble titles and comments.
+    """
     try:
         text = _decode(data).rstrip("\x00")
     except UnicodeDecodeError:
@@ -49,9 +59,11 @@ def read_text(path: str | os.PathLike[str]) -> str:
     # Fixed-width exports pad words with NULs. Anywhere else, a NUL is a sign of a binary or damaged file.
     text = re.sub(r"(?<=[A-Za-z])\x00+|\x00(?= *[\r\n])", " ", text) if "\x00" in text else text
     if "\x00" in text:
-        raise InputError(f"{path} is not a text file (a workbook or an archive?): save it as text or CSV.")
+        raise InputError(
+            f"{path} is not a text file (an archive, or an old workbook?): save it as text or CSV."
+        )
     # Marks turn up in the middle of files that were joined; Ctrl-Z ends DOS files.
-    return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "").replace("\x1a", ""))
+    return re.sub(r"\r{1,3}\n|\r", "\n", text.replace("\ufeff", "").replace("\x1a", ""))
 
 
 def _decode(data: bytes) -> str:

@@ -14,7 +14,8 @@ from telmops.errors import InputError
 from telmops.helpers.arguments import Array, positive
 from telmops.helpers.tables.columns import read_columns
 from telmops.motion.fields import check_fields, check_periods, check_table
-from telmops.motion.units import ACCELERATION_UNITS, acceleration_unit, units_in
+from telmops.motion.headings import check_target_heading
+from telmops.motion.units import ACCELERATION_UNITS, acceleration_unit
 
 
 class ResponseSpectrum(ABC):
@@ -142,10 +143,7 @@ class ResponseSpectrumTable(ResponseSpectrum):
         """
         unit = acceleration_unit("unit", unit)
         columns = read_columns(path, "period", "acceleration")
-        columns.refuse_label(0, r"freq|hz|rad/s", "give periods, in seconds")
-        columns.refuse_label(1, r"vel|disp|\bp?s[vd]\b", "give the pseudo-acceleration")
-        if (stated := units_in(columns.labels[1])) and unit not in stated:
-            raise columns.heading.error(f"the unit is {stated[0]}, not {unit}: correct unit.")
+        check_target_heading(columns, unit)
         period, acceleration = columns.values
         return cls(period.tolist(), acceleration.tolist(), unit=unit)
 

@@ -15,6 +15,7 @@ from telmops.helpers.tables.columns import read_columns
 from telmops.motion.base import ComplexArray
 from telmops.motion.envelopes import Envelope
 from telmops.motion.fields import check_table
+from telmops.motion.headings import check_density_heading
 from telmops.motion.spectra import Spectrum, within
 from telmops.motion.units import ACCELERATION_UNITS, acceleration_unit
 
@@ -184,7 +185,7 @@ class EnvelopeTable(Envelope):
         EnvelopeTable
         """
         columns = read_columns(path, "time", "amplitude")
-        columns.refuse_label(0, r"\bms\b", "give the time in seconds")
+        columns.refuse_label(0, r"\bms\b|msec|millisec|[(\[]min", "give the time in seconds")
         return cls(*(column.tolist() for column in columns.values))
 
     def amplitude(self, time: Array) -> Array:
@@ -205,15 +206,7 @@ def _read_densities(
         raise InputError(f"sides is {sides!r}: give 1 for a one-sided density, or 2 for a two-sided one.")
     unit = acceleration_unit("unit", unit)
     columns = read_columns(path, "frequency", *names, signed=len(names) > 1)
-    columns.refuse_label(0, "period", "give frequencies, or read a response spectrum as a target")
-    remedy = f"it is not in {frequency_unit}, so correct frequency_unit"
-    columns.refuse_label(0, r"rad(?![a-z]{2})|radian" if in_hertz else "hz", remedy)
-    other_sides = r"(?:two|2|double).sided" if sides == 1 else r"(?:one|1|single).sided"
-    columns.refuse_label(1, other_sides, "correct sides")
-    for length in ("g", "m", "cm", "mm", "in", "ft"):
-        if length != unit.removesuffix("/s2"):
-            other_unit = rf"(?<![a-z]){length}(?:\^?[2²]|/s)"
-            columns.refuse_label(1, other_unit, f"it is not in {unit}, so correct unit")
+    check_density_heading(columns, in_hertz, sides, unit)
     to_omega = 2 * math.pi if in_hertz else 1.0
     factor = ACCELERATION_UNITS[unit] ** 2 * sides / (2 * to_omega)
     frequency, *densities = columns.values

@@ -1,10 +1,11 @@
-"""Units of acceleration, however people spell them."""
+"""Units of acceleration, however people spell them. A unit is understood whole, or not at all."""
 
 from __future__ import annotations
 
+import math
 import re
 import unicodedata
-from typing import Any
+from typing import Any, NamedTuple
 
 from telmops.errors import InputError
 
@@ -16,41 +17,173 @@ ACCELERATION_UNITS = {
     "m/s2": 1.0,
     "cm/s2": 0.01,
     "mm/s2": 0.001,
+    "um/s2": 1e-6,
+    "nm/s2": 1e-9,
     "in/s2": 0.0254,
     "ft/s2": 0.3048,
     "%g": GRAVITY / 100,
     "mg": GRAVITY / 1000,
+    "ug": GRAVITY / 1e6,
+    "mgal": 1e-5,
 }
 
-_SECOND = r"s(?:ec(?:ond)?)?"
-_PER_SECOND_SQUARED = rf"/ ?{_SECOND} ?(?:(?:\^|\*\*)? ?2|/ ?{_SECOND}|s)|[ .*·]?s\^?[-−]2|_{_SECOND}_?2"
+_PREFIXES = {
+    **{"nano": 1e-9, "micro": 1e-6, "milli": 1e-3, "centi": 0.01, "deci": 0.1, "kilo": 1e3},
+    **{"n": 1e-9, "u": 1e-6, "μ": 1e-6, "m": 1e-3, "c": 0.01, "d": 0.1, "k": 1e3},
+    **{"%": 0.01, "percent": 0.01},
+}
+_BASES = {"metre": 1.0, "inch": 0.0254, "foot": 0.3048, "gal": 0.01, "g": GRAVITY}
+
+# A wrong code page leaves another letter, or a question mark, in place of the micro sign.
+_LETTER = r"[a-z?\u00b5\u00c0-\u024f\u0370-\u04ff\ufffd]"
+_SECOND = r"s(?:ec(?:ond)?s?)?"
+_OVER_SECOND_SQUARED = rf"(?: ?/ ?| per ){_SECOND} ?(?:(?:\^|\*\*)? ?2|(?:/ ?|per ){_SECOND}|s|squared)"
+_PER_SECOND_SQUARED = rf"(?:{_OVER_SECOND_SQUARED}| ?[ .*·]?s\^?-2|_{_SECOND}_?2)"
 _UNIT = re.compile(
-    rf"(?<![a-z/%])(?:(?P<length>mm|cm|m|in|ft)(?:ch)? ?(?:{_PER_SECOND_SQUARED})"
-    r"|(?P<word>gal|% ?g|mg|g)'?s?)(?![a-z\d/^*])"
+    rf"(?<!{_LETTER})(?<![/%])(?:"
+    # The symbols c, d and k make no unit of g: kg is a mass.
+    r"(?:(?P<prefix>nano|micro|milli|centi|deci|kilo|μ|%|percent)(?:[-_ ]| of )?|(?P<symbol>[num]|[cdk](?!gs?\b)))??"
+    rf"(?:(?:(?P<metre>m|met(?:er|re)s?)|(?P<inch>in|inch|inches)|(?P<foot>ft|feet)){_PER_SECOND_SQUARED}"
+    r"|(?P<gal>gal)'?s?|(?P<g>g)'?s?)"
+    rf"|{_LETTER}{{1,12}}{_OVER_SECOND_SQUARED}"  # such as rad/s2
+    r")(?![a-z])"
 )
+
+_POWER = r"(?:10 ?(?:\^|\*\*) ?\(?[-+]?\d{1,2}\)?|10-\d\b|10?(?:\.0*)?e[-+]?\d{1,2})"
+_NUMBER = rf"(?:{_POWER}|1/10+|\d+(?:[.,]\d*)?(?:e[-+]?\d{{1,2}})?|\.\d+)"
+_TIMES = r"[x×*·]"
+_UNITS_OF = r"\bunits? ?(?:of|in|[:=,;]) ?$"
+# Each of these is matched against the text that ends where the unit, or its number, begins.
+_NUMBER_BEFORE = re.compile(rf"(?:(?<![\w.])|(?<=\bx))(?P<number>{_NUMBER}) ?{_TIMES}? ?$")
+_MARKED = re.compile(r"(?:[(\[]|\bunits?\W*(?:of|in|are)?\W*|\bin |_) ?$")
+_SCALED_BEFORE = re.compile(
+    rf"(?:\w*ths? of(?: an?)?|\b(?:mil+i|mi[ck]ro|[cz]enti|de[cz]i)\w*\W?|\b[mu]-|[(\[][mu]|(?:{_TIMES}|/) ?"
+    rf"(?:{_POWER}|10+|0\.0*1) ?[(\[]|(?:{_POWER}|\b10+) ?{_TIMES} ?[a-z]+ ?[(\[]|{_POWER} ?[(\[]) ?$"
+)
+_WORD_IN_BRACKET = re.compile(r"[(\[][^()\[\],;:=]*?([^\W\d_]+)[- ]$")
+_HARMLESS = re.compile(r"in|of|units?|acc\w*|[xyznseuwhv]|ns|ew|ud|up|horiz\w*|vert\w*")
+# And these against the text after it.
+_DIVISOR = re.compile(r" ?/ ?(10+)(?![\d^]|[.,]\d)")
+_MORE_AFTER = re.compile(
+    rf"[)\]]? ?(?:\^|\*\*) ?-?\d|\d| ?(?:{_TIMES}|/) ?{_NUMBER}|/\S| 10\^|(?:[-.*·]| (?=\w+[)\]])){_SECOND}\b"
+    rf"|[)\],]? ?[(\[]?(?:{_TIMES}|/) ?(?:{_POWER}|10+\b|0\.0*1\b)"
+)
+_KEY_OF_A_VALUE = re.compile(r"[)\]] ?[:=] ?[-+±]?\.?\d")
+_CONTEXT = 40  # characters on each side of a unit that can change its meaning
+
+
+class Unit(NamedTuple):
+    """A unit's name, and its size in m/s². What is not understood whole has no size, and is named as written."""
+
+    name: str
+    size: float | None
+
+    def is_same(self, key: str) -> bool:
+        return self.size is not None and math.isclose(self.size, ACCELERATION_UNITS[key])
 
 
 def acceleration_unit(name: str, value: Any) -> str:
     """The key of `ACCELERATION_UNITS` for a spelling such as ``"CM/SEC/SEC"``, ``"gal"`` or ``"m/s²"``."""
-    match = _UNIT.fullmatch(_plain(str(value)))
-    if match is None:
+    unit = whole_unit(str(value))
+    if unit.name not in ACCELERATION_UNITS:
         raise InputError(
             f"{name} is {value!r}, which is not a unit of acceleration: use one of "
             f"{', '.join(map(repr, ACCELERATION_UNITS))}."
         )
-    return _key(match)
+    return unit.name
 
 
-def units_in(text: str) -> list[str]:
-    """The different units of acceleration that stand in a label, in their order."""
-    return list(dict.fromkeys(_key(match) for match in _UNIT.finditer(_plain(text))))
+def whole_unit(text: str) -> Unit:
+    """The unit that all of the text spells."""
+    match = _UNIT.fullmatch(plain_unit(text))
+    size = _size(match) if match else None
+    return Unit(text, None) if size is None else _named(size)
 
 
-def _plain(text: str) -> str:
-    return unicodedata.normalize("NFKC", text).lower().strip()
+def units_in(text: str, *, prose: bool = False) -> list[Unit]:
+    """The different units of acceleration that a label states, in their order.
+
+    That of a quoted value, as in "scaled to 0.3 g", is left out. In ``prose``, so is a lone g, unless a
+    bracket or a word marks it as a unit.
+    """
+    text = plain_unit(text)
+    units = (_in_context(match, prose) for match in _UNIT.finditer(text))
+    return list(dict.fromkeys(unit for unit in units if unit))
 
 
-def _key(match: re.Match[str]) -> str:
-    if match["length"]:
-        return f"{match['length']}/s2"
-    return "cm/s2" if match["word"] == "gal" else match["word"].replace(" ", "")
+def plain_unit(text: str) -> str:
+    """In lower case, with single blanks, and with ``^`` before what was raised."""
+    text = unicodedata.normalize("NFKC", re.sub("[⁻⁰¹²³⁴-⁹]+", r"^\g<0>", text))
+    return " ".join(text.lower().replace("−", "-").replace("⋅", "·").split())
+
+
+def _size(match: re.Match[str]) -> float | None:
+    base = next((size for name, size in _BASES.items() if match[name]), None)
+    return base and base * _PREFIXES.get(match["prefix"] or match["symbol"], 1.0)
+
+
+def _named(size: float) -> Unit:
+    for name, known in ACCELERATION_UNITS.items():
+        if math.isclose(size, known):
+            return Unit(name, known)
+    return Unit(f"{size:.6g} m/s2", size)
+
+
+def _in_context(match: re.Match[str], prose: bool) -> Unit | None:
+    """The unit with the factors around it, or None if the text does not state a unit here."""
+    text, size = match.string, _size(match)
+    before = text[max(0, match.start() - _CONTEXT) : match.start()]
+    after = text[match.end() : match.end() + _CONTEXT]
+    written = match[0]
+    factor: float | None = 1.0
+    if number := _NUMBER_BEFORE.search(before):
+        before, written = before[: number.start()], number[0] + written
+        if _is_factor(number["number"], before):
+            factor = _factor(number["number"], before)
+        elif (
+            match["g"] or not number["number"].isdigit() or re.search(r"(?:[=:(\[±]|\b(?:to|of)) ?$", before)
+        ):
+            return None
+        # What is left is the end of a name, as in "channel 2 cm/s2".
+    elif scaled := _SCALED_BEFORE.search(before):
+        factor, written = None, scaled[0] + written
+    elif prose and match["g"] and not (match["prefix"] or _MARKED.search(before)):
+        return None
+    elif (word := _WORD_IN_BRACKET.search(before)) and not _HARMLESS.fullmatch(word[1]):
+        return None  # the word may be a prefix in another language
+    if _KEY_OF_A_VALUE.match(after):  # as in "Full scale (g): 4"
+        return None
+    if divisor := _DIVISOR.match(after):
+        factor = factor and factor / float(divisor[1])
+        after, written = after[divisor.end() :], written + divisor[0]
+    if more := _MORE_AFTER.match(after):
+        if match["g"] and more[0].isdigit() and not re.search(r"[(\[] ?$", before):
+            return None  # a name, such as G2
+        factor, written = None, written + after[: more.end()] + re.split(r"[\s)\],;]", after[more.end() :])[0]
+    return _named(size * factor) if size and factor else Unit(written, None)
+
+
+def _is_factor(number: str, before: str) -> bool:
+    """Whether the number is a part of the unit, and not a value that is given in that unit."""
+    if re.search(rf"{_UNITS_OF}|[(\[] ?{_TIMES} ?$", before):
+        return True
+    if re.search(r"(?:[=:]|\b(?:to|of)) ?$", before):
+        return False
+    is_decade = re.fullmatch(r"1/10+|10+|0?[.,]0*1", number)
+    return bool(
+        re.fullmatch(_POWER, number) or (is_decade and re.search(rf"(?:[(\[]|\bin|{_TIMES}) ?$", before))
+    )
+
+
+def _factor(number: str, before: str) -> float | None:
+    """The number's value, or None where people mean different things by it."""
+    if power := re.fullmatch(r"10(?: ?(?:\^|\*\*) ?\(?([-+]?\d+)\)?|(-\d))", number):
+        value = 10.0 ** int(power[1] or power[2])
+    else:
+        top, _, bottom = number.replace(",", ".").partition("/")
+        value = float(top) / float(bottom or 1)
+    if re.search(_UNITS_OF, before):
+        return value
+    # "(0.1 g)" may be the peak to which a motion was scaled, "(x 1000 g)" may mean mg, and "10e-3" 10^-3.
+    is_clear = value <= 0.01 or (value < 1 and not number.endswith((".1", ",1")))
+    return value if is_clear and not re.match(r"10[.e]", number) else None

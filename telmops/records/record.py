@@ -14,12 +14,15 @@ from numpy.typing import ArrayLike
 
 from telmops.errors import InputError, TelmopsWarning
 from telmops.helpers.arguments import Array, finite_array, positive, whole
-from telmops.helpers.tables.table import Table, read_lines
+from telmops.helpers.tables.table import lines_of
+from telmops.helpers.text import read_bytes
 from telmops.motion import measures
 from telmops.motion.fields import check_fields, check_kind
-from telmops.motion.units import ACCELERATION_UNITS, GRAVITY, acceleration_unit
+from telmops.motion.units import GRAVITY, Unit, acceleration_unit, whole_unit
 from telmops.records.formats.agencies import READERS
-from telmops.records.formats.plain import read_table
+from telmops.records.formats.channels import Channel
+from telmops.records.formats.plain import read_plain
+from telmops.records.formats.seismological import binary_format, is_obspy, read_binary, read_obspy
 from telmops.records.formats.trace import Trace
 
 # The strongest shaking on record is about 4 g.
@@ -160,26 +163,28 @@ def record_list(records: Any) -> list[Record]:
 
 
 def read_record(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | Any,
     dt: float | None = None,
     unit: str | None = None,
     *,
     channel: int | str | None = None,
 ) -> Record:
-    r"""Read an accelerogram: PEER AT2, ESM, K-NET, CSMIP V2, USGS SMC, plain text or CSV.
+    r"""Read an accelerogram from an agency's file, a plain table or an ObsPy trace.
 
-    The format is told from the content. The record is neither filtered nor baseline-corrected, except that
-    K-NET counts lose their mean.
+    The format is told from the content: PEER AT2, ESM, ITACA, K-NET, CSMIP V2, USGS SMC, COSMOS, GeoNet, CWB,
+    the Turkish and Mexican networks' files, text or CSV; SAC and miniSEED with ObsPy; xlsx with openpyxl.
+    The record is neither filtered nor baseline-corrected, except that K-NET counts lose their mean.
 
     Parameters
     ----------
-    path : str or path
-        The file.
+    path : str, path, obspy.Trace or obspy.Stream
+        The file, or what ObsPy has read.
     dt : float, optional
         The time step, in seconds. It is needed if the file states none, and must agree if it does.
     unit : str, optional
         That of the file's values, needed likewise: ``"g"``, ``"m/s2"``, ``"cm/s2"`` or ``"gal"``,
-        ``"mm/s2"``, ``"in/s2"``, ``"ft/s2"``, ``"%g"`` or ``"mg"``.
+        ``"mm/s2"``, ``"um/s2"``, ``"nm/s2"``, ``"in/s2"``, ``"ft/s2"``, ``"%g"``, ``"mg"``, ``"ug"`` or
+        ``"mgal"``. SAC, miniSEED and ObsPy always need it.
     channel : int or str, optional
         In a file with several: the number, from 1 and not counting a time column, or the name, such as
         ``"up"``.
@@ -187,17 +192,19 @@ def read_record(
     Returns
     -------
     Record
-        With ``acceleration`` in m/s², ``dt`` in seconds, and the file's name as ``name``.
+        With ``acceleration`` in m/s², ``dt`` in seconds, and the file's name or the trace's ID as ``name``.
 
     Raises
     ------
     InputError
-        If the file is damaged, is unevenly sampled, or holds something other than accelerations.
+        If the file is damaged, unevenly sampled or of an unknown format, or holds something other than
+        accelerations.
 
     Warns
     -----
     TelmopsWarning
-        If the peak is above 20 g, or a CSMIP file has several channels and none is chosen.
+        If the peak is above 20 g, if the first of a CSMIP, COSMOS or GeoNet file's channels is read because
+        none is chosen, or if the file leaves some other doubt.
 
     Examples
     --------
@@ -212,36 +219,54 @@ def read_record(
     unit = None if unit is None else acceleration_unit("unit", unit)
     if channel is not None and not isinstance(channel, str):
         channel = whole("channel", channel)
-    lines = read_lines(path)
-    for reader in READERS:
-        if trace := reader(lines, channel):
-            break
-    else:
-        trace = read_table(Table.of(lines), channel)
-    if len(trace.values) < 2:
-        raise trace.first_line.error("this is the only sample: check that the file is whole.")
-    dt, unit = _step_and_unit(trace, dt, unit)
-    record = Record(ACCELERATION_UNITS[unit] * trace.values, dt, name=Path(path).name)
+    # An overflow comes of a damaged number, and is refused by name below.
+    with np.errstate(all="ignore"):
+        trace = read_obspy(path, channel) if is_obspy(path) else _read_file(path, channel, dt)
+        if len(trace.values) < 2:
+            raise trace.first_line.error("this is the only sample: check that the file is whole.")
+        dt, found = _step_and_unit(trace, dt, unit)
+        acceleration = trace.values * (found.size or math.nan)
+    if not np.isfinite(acceleration).all():
+        raise trace.first_line.error(
+            "some of the samples are not finite: correct them, or their scale factor."
+        )
+    source = trace.first_line.path
+    record = Record(acceleration, dt, name=Path(source).name)
+    for doubt in trace.doubts:
+        warnings.warn(doubt, TelmopsWarning, stacklevel=2)
     if record.pga > _IMPLAUSIBLE_PGA:
-        message = f"{path}, read in {unit}, peaks at {record.pga / GRAVITY:.3g} g: check the unit."
+        message = f"{source}, read in {found.name}, peaks at {record.pga / GRAVITY:.3g} g: check the unit."
         warnings.warn(message, TelmopsWarning, stacklevel=2)
     return record
 
 
-def _step_and_unit(trace: Trace, dt: float | None, unit: str | None) -> tuple[float, str]:
+def _read_file(path: str | os.PathLike[str], channel: Channel, dt: float | None) -> Trace:
+    """Every signature is tried before anything is inferred from the numbers."""
+    data = read_bytes(path)
+    if form := binary_format(data):
+        return read_binary(path, data, form, channel)
+    lines = lines_of(path, data)
+    for reader in READERS:
+        if trace := reader(lines, channel):
+            return trace
+    return read_plain(lines, channel, dt)
+
+
+def _step_and_unit(trace: Trace, dt: float | None, unit: str | None) -> tuple[float, Unit]:
     """The time step and the unit, from the file or the caller, who must not contradict each other."""
     if trace.dt:
         if dt is not None and not math.isclose(dt, trace.dt.value, rel_tol=_STEP_TOLERANCE):
             raise trace.dt.line.error(f"the time step is {trace.dt.value:g} s, not {dt:g} s: leave dt out.")
         dt = trace.dt.value
+    found = None if unit is None else whole_unit(unit)
     if trace.unit:
-        if unit not in (None, trace.unit.value):
-            raise trace.unit.line.error(f"the unit is {trace.unit.value}, not {unit}: leave unit out.")
-        unit = trace.unit.value
-    if dt is None or unit is None:
+        found = trace.unit.value
+        if unit is not None and not found.is_same(unit):
+            raise trace.unit.line.error(f"the unit is {found.name}, not {unit}: leave unit out.")
+    if dt is None or found is None:
         missing = {"time step": "dt (in seconds)"} if dt is None else {}
-        if unit is None:
+        if found is None:
             missing["unit"] = "unit (g, m/s2, cm/s2, ...)"
         facts, arguments = " or ".join(missing), " and ".join(missing.values())
         raise trace.first_line.error(f"the samples start with no {facts} stated: give {arguments}.")
-    return dt, unit
+    return dt, found

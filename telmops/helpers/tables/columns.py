@@ -9,6 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from telmops.helpers.arguments import Array
+from telmops.helpers.tables.quantities import (
+    DENSITY,
+    FREQUENCY,
+    PERIOD,
+    RESPONSE,
+    TIME,
+    axis_named,
+    curves_named,
+)
 from telmops.helpers.tables.table import Line, Table, read_lines
 
 # What people write over each kind of column.
@@ -22,6 +31,13 @@ _LABELS = {
     "real part": r"\bre(?:al)?\b",
     "imaginary part": r"\bim(?:ag\w*)?\b",
 }
+# The kind of curve that has each column, and what to give in place of another.
+_CURVES = {"density": DENSITY, "real part": DENSITY, "acceleration": RESPONSE}
+_REMEDIES = {
+    FREQUENCY: "give frequencies, or read a response spectrum as a target",
+    PERIOD: "give periods, in seconds",
+    TIME: "give times, in seconds",
+}
 
 
 @dataclass(frozen=True)
@@ -31,6 +47,7 @@ class Columns:
     values: list[Array]
     labels: list[str]
     heading: Line
+    titles: list[Line]  # the header, with the line of the labels
 
     def refuse_label(self, column: int, pattern: str, remedy: str) -> None:
         """Refuse a table whose heading contradicts what the column is taken for."""
@@ -49,11 +66,13 @@ def read_columns(path: str | os.PathLike[str], *names: str, signed: bool = False
     if all(len(found) == 1 for found in labelled) and len({found[0] for found in labelled}) == len(names):
         columns = [found[0] for found in labelled]
     elif len(columns) != len(names):
+        _check_quantities(table, columns, names)
         raise table.error(
             f"the columns of numbers count {len(columns)}: keep {len(names)}, the {' and the '.join(names)}."
         )
     elif len(labelled[0]) == 1:
         columns.sort(key=lambda k: k != labelled[0][0])
+    _check_quantities(table, columns, names)
     values = [table.column(k) for k in columns]
     if len(table.rows) < 2:
         raise table.error("this is the only row: give two or more.")
@@ -67,4 +86,33 @@ def read_columns(path: str | os.PathLike[str], *names: str, signed: bool = False
         raise table.lines[disorder[0] + 1].error(
             f"the {names[0]} repeats or is out of order: sort the rows, and keep one for each {names[0]}."
         )
-    return Columns([column[::order] for column in values], [table.label(k) for k in columns], table.heading)
+    labels = [table.label(k) for k in columns]
+    return Columns([column[::order] for column in values], labels, table.heading, table.header)
+
+
+def _check_quantities(table: Table, columns: list[int], names: tuple[str, ...]) -> None:
+    """Refuse a table whose labels, or else whose titles, name another quantity than the one that is wanted."""
+    first, *others = (table.label(k) for k in columns)
+    wanted = _CURVES.get(names[1], "an envelope")
+    axis = axis_named(first)
+    if axis is None and re.search(r"^\W*t\b|[(\[](?:s|secs?)[)\]]", first, re.I):
+        axis = TIME if names[0] == TIME else PERIOD
+    # "Time period", and "time" alone over Sa, are what some people call the period.
+    is_period = axis == TIME and wanted == RESPONSE and RESPONSE in curves_named(" ".join(others))
+    if axis not in (None, names[0]) and not is_period:
+        raise table.heading.error(
+            f"a column is headed {first!r}, so it holds a {axis}: {_REMEDIES[names[0]]}."
+        )
+    if any(wanted in curves_named(label) for label in others):
+        return
+    for label in others:
+        if named := curves_named(label):
+            raise table.heading.error(f"a column is headed {label!r}, so this is {named[0]}: give {wanted}.")
+    # A title may name what the table was made from, as well as what it is.
+    header = " ".join(line.text for line in reversed(table.header))
+    is_vouched_for = wanted in curves_named(header) or (
+        wanted == "an envelope" and (axis == TIME or "envel" in header.lower())
+    )
+    for line in [] if is_vouched_for else table.header:
+        if named := curves_named(line.text, title=True):
+            raise line.error(f"by this title the table is {named[0]}: give {wanted}, or remove the title.")

@@ -14,13 +14,15 @@ import numpy as np
 from telmops.errors import InputError
 from telmops.helpers.arguments import Array
 from telmops.helpers.tables.fields import Dialect, is_missing, is_number, plain, to_number, without_comment
-from telmops.helpers.text import read_text
+from telmops.helpers.tables.workbook import is_workbook, workbook_text
+from telmops.helpers.text import as_text, read_bytes
 
 # An hour at 200 samples a second is 720,000 lines.
 MAX_LINES = 2_000_000
 _DIALECT_LINES = 2000  # enough to show how a file separates its fields
 LEADING_ROWS = 1000  # enough to show what a column holds
 _LEADING_CHARACTERS = 200  # enough to tell a line of data from a title
+LONGEST_TITLE = 2000  # characters of a line that are searched for words
 _LABEL_LINES = 4  # room for names, units and a rule above and below them
 
 _ROUGHLY = re.compile(r"^[\s\"]*(?:ca\.?|circa|approx\w*\.?|about|[~≈<>])\s*(?=[-+.\d])", re.I)
@@ -29,11 +31,15 @@ _DATED_TITLE = re.compile(r"[\s\"]*(?:\d{1,4}([-/.])\d\d?\1\d{2,4}(?![\d.])|(?:1
 
 class Line(NamedTuple):
     path: str
-    number: int
+    number: int  # 0 for a source that has no lines
     text: str
 
+    @property
+    def place(self) -> str:
+        return f"{self.path}, line {self.number}" if self.number else self.path
+
     def error(self, message: str) -> InputError:
-        return InputError(f"{self.path}, line {self.number}: {message}")
+        return InputError(f"{self.place}: {message}")
 
 
 class Found(NamedTuple):
@@ -43,7 +49,12 @@ class Found(NamedTuple):
 
 def read_lines(path: str | os.PathLike[str]) -> list[Line]:
     """The lines of a file that hold more than blanks and separators."""
-    text = plain(read_text(path))
+    return lines_of(path, read_bytes(path))
+
+
+def lines_of(path: str | os.PathLike[str], data: bytes) -> list[Line]:
+    """As `read_lines`, from the file's bytes. The rows of a workbook count as lines."""
+    text = plain(workbook_text(path, data) if is_workbook(data) else as_text(path, data))
     if text.count("\n") > MAX_LINES:
         raise InputError(f"{path} has more than the limit of {MAX_LINES:,} lines: cut out the part you need.")
     name = os.fspath(path)
@@ -56,7 +67,7 @@ def read_lines(path: str | os.PathLike[str]) -> list[Line]:
 def find(lines: Sequence[Line], pattern: str) -> Found | None:
     """The first line that holds the pattern, in any letter case, and the match."""
     search = re.compile(pattern, re.I).search
-    return next((Found(line, match) for line in lines if (match := search(line.text))), None)
+    return next((Found(line, match) for line in lines if (match := search(line.text[:LONGEST_TITLE]))), None)
 
 
 @dataclass(frozen=True)
@@ -69,9 +80,10 @@ class Table:
     labels: list[str]  # what stands above each column; empty if the header does not name the columns
 
     @classmethod
-    def of(cls, lines: Sequence[Line]) -> Table:
+    def of(cls, lines: Sequence[Line], *, titles: int = 0) -> Table:
+        """The first ``titles`` lines belong to the header, whatever they look like."""
         texts = [without_comment(line.text) for line in lines]
-        numeric = [i for i, text in enumerate(texts) if _holds_data(text)]
+        numeric = [i for i in range(titles, len(lines)) if holds_data(texts[i])]
         if not numeric:
             raise lines[-1].error("the file ends without a line of numbers: check that it is the right file.")
         dialect = Dialect.of([texts[i] for i in numeric[:: 1 + len(numeric) // _DIALECT_LINES]])
@@ -149,7 +161,7 @@ def _value(line: Line, field: str) -> float:
     )
 
 
-def _holds_data(text: str) -> bool:
+def holds_data(text: str) -> bool:
     """Whether a line is data, valid or not: a damaged first or last value must not pass for a title."""
     text = re.sub(r"(?<=[-+]),(?=\d)", ".", _ROUGHLY.sub("", text[:_LEADING_CHARACTERS]))
     cells = re.findall(r"[^\s,;|\"']+", text)
@@ -185,8 +197,7 @@ def _labels(header: Sequence[Line], dialect: Dialect, indent: int, width: int) -
         elif width == 1:
             choices = [[text.strip()]]
         else:
-            patterns = (r"\s*[\t,;]\s*", r"\s{2,}", r"\s+(?![\s(\[])")
-            choices = [re.split(pattern, text.strip()) for pattern in patterns]
+            choices = _possible_names(text[:LONGEST_TITLE].strip())
         cells = next((cells for cells in choices if len(cells) == width), None)
         if dialect.separator is not None and len(choices[0]) > width:
             # The last columns have names but are empty.
@@ -198,6 +209,16 @@ def _labels(header: Sequence[Line], dialect: Dialect, indent: int, width: int) -
     return [" ".join(cells).strip() for cells in zip(*found, strict=True)]
 
 
+def _possible_names(text: str) -> list[list[str]]:
+    """The ways to cut a line into the names of columns that stand between blanks."""
+    if re.search(r"[:=]\s*[-+]?\.?\d", re.sub(r"[(\[][^()\[\]]*[)\]]", "", text)):
+        return []  # it states a value, and has as many words as there are columns only by chance
+    # The key of "Columns: time east north" is not a column.
+    text = re.sub(r"^[^:(\[]*:\s+(?=[^:]*$)", "", text)
+    patterns = (r"[\t,;]\s*", r"\s{2,}", r"\s+(?![\s(\[])")
+    return [[cell.strip() for cell in re.split(pattern, text)] for pattern in patterns]
+
+
 def _is_units_row(cells: Sequence[str]) -> bool:
-    unit = r"|[(\[].*[)\]]|-|m?s|secs?|seconds?|hz|m?g|gal|[cm]?m|in|ft|\S+/\S+"
+    unit = r"|[(\[].*[)\]]|-|m?s|secs?|seconds?|hz|[mµμu%]?g|m?gal|m(?:illi|icro)-?g|counts?|[cm]?m|in|ft|\S+/\S+"
     return all(re.fullmatch(unit, cell, re.I) for cell in cells)

@@ -1,5 +1,7 @@
 """The choice of one channel in a file."""
 
+import re
+
 from telmops.errors import InputError
 from telmops.helpers.tables.table import Line
 
@@ -11,19 +13,36 @@ def only_channel(line: Line, channel: Channel) -> None:
         raise InputError(f"{line.path} has one channel, but channel is {channel!r}: leave it out.")
 
 
-def choose_channel(line: Line, channel: int | str, names: dict[int, str]) -> int:
+def choose_channel(line: Line, channel: Channel, names: dict[int, str]) -> int:
     """The number of the channel that has this number, or this name, or these words in its name."""
+    if channel is None:
+        if len(names) > 1:
+            raise line.error(f"there are several channels: set channel to one of {listing(names)}.")
+        return next(iter(names))
     if isinstance(channel, int):
         matches = [channel] if channel in names else []
     else:
-        wanted = channel.lower().split()
-        words = {k: name.lower().replace("(", " (").replace("[", " [").split() for k, name in names.items()}
-        exact = [k for k in names if words[k] == wanted]
-        matches = exact or [k for k in names if wanted and set(wanted) <= set(words[k])]
+        wanted = _words(channel)
+        exact = [k for k, name in names.items() if _words(name) == wanted]
+        matches = exact or [k for k, name in names.items() if wanted and set(wanted) <= set(_words(name))]
     if len(matches) != 1:
         raise line.error(f"channel {channel!r} does not name one channel: choose from {listing(names)}.")
     return matches[0]
 
 
+def chosen_or_first(line: Line, channel: Channel, names: dict[int, str]) -> tuple[int, tuple[str, ...]]:
+    """For formats whose channels follow one another: the number, and a doubt if the first had to be taken."""
+    if channel is None and len(names) > 1:
+        doubt = f"{line.path} has channels {listing(names)}: the first is read; choose with channel."
+        return next(iter(names)), (doubt,)
+    return choose_channel(line, channel, names), ()
+
+
 def listing(names: dict[int, str]) -> str:
     return ", ".join(f"{number} ({name})" if name else str(number) for number, name in names.items())
+
+
+def _words(name: str) -> list[str]:
+    """In lower case, with a unit in brackets as a word of its own, and N-S as NS."""
+    name = re.sub(r"\b([a-z])-(?=[a-z]\b)", r"\1", name.lower())
+    return name.replace("(", " (").replace("[", " [").split()

@@ -9,9 +9,13 @@ from typing import Generic, NamedTuple, TypeVar
 from telmops.errors import InputError
 from telmops.helpers.arguments import Array
 from telmops.helpers.tables.fields import to_number
-from telmops.helpers.tables.table import Line, find
+from telmops.helpers.tables.table import LONGEST_TITLE, Line, find
+from telmops.motion.units import Unit, units_in
 
 T = TypeVar("T")
+
+# A format shows itself within so many lines, even under a user's own notes.
+HEAD = 200
 
 
 class Stated(NamedTuple, Generic[T]):
@@ -28,8 +32,9 @@ class Trace:
     values: Array
     first_line: Line
     dt: Stated[float] | None
-    unit: Stated[str] | None
+    unit: Stated[Unit] | None
     count: Stated[float] | None = None
+    doubts: tuple[str, ...] = ()  # each becomes a warning
 
     def __post_init__(self) -> None:
         if self.count and self.count.value != len(self.values):
@@ -39,6 +44,11 @@ class Trace:
             )
         if self.dt and not 0 < self.dt.value < float("inf"):
             raise self.dt.line.error(f"the time step is {self.dt.value:g} s: correct it.")
+        if self.unit and self.unit.value.size is None:
+            raise self.unit.line.error(
+                f"{self.unit.value.name!r} is not understood as a unit of acceleration: write it as one unit, "
+                "such as g, mg, m/s2 or 1e-3 m/s2."
+            )
 
 
 def stated_number(lines: Sequence[Line], pattern: str) -> Stated[float] | None:
@@ -47,9 +57,37 @@ def stated_number(lines: Sequence[Line], pattern: str) -> Stated[float] | None:
     return Stated(to_number(found.match[1]), found.line) if found else None
 
 
+def stated_unit(line: Line, text: str) -> Stated[Unit]:
+    """The unit in the part of a line where the format puts it."""
+    units = units_in(text[:LONGEST_TITLE])
+    if len(units) != 1:
+        raise line.error(f"{text.strip()!r} gives no unit of acceleration: give the corrected accelerogram.")
+    return Stated(units[0], line)
+
+
 def step_from_rate(rate: Stated[float] | None) -> Stated[float] | None:
     return Stated(1 / rate.value if rate.value else 0.0, rate.line) if rate else None
 
 
+def count_from_length(length: Stated[float] | None, rate: Stated[float] | None) -> Stated[float] | None:
+    """From the record's length in seconds, and its samples a second."""
+    return Stated(round(length.value * rate.value, 0), length.line) if length and rate else None
+
+
+def check_length(trace: Trace, length: Stated[float] | None) -> None:
+    """The samples must fill the length that the header states, which may be rounded to whole seconds."""
+    if trace.dt and length:
+        filled = len(trace.values) * trace.dt.value
+        if abs(filled - length.value) > 1 + 0.01 * length.value:
+            raise length.line.error(
+                f"the record lasts {length.value:g} s here, but {filled:g} s at the header's time step of "
+                f"{trace.dt.value:g} s: correct the wrong one."
+            )
+
+
 def not_acceleration(line: Line, kind: str) -> InputError:
-    return line.error(f"this is {kind.strip().lower()}, not an acceleration history: give the accelerogram.")
+    return line.error(f"this is {kind}, not an acceleration history: give the accelerogram.")
+
+
+def damaged(line: Line, part: str) -> InputError:
+    return line.error(f"{part} is missing or damaged: fetch the file again.")
