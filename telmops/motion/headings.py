@@ -8,6 +8,7 @@ from telmops.helpers.tables.columns import Columns
 from telmops.helpers.tables.table import LONGEST_TITLE, Line
 from telmops.motion.units import Unit, plain_unit, units_in, whole_unit
 
+_LONGEST_LABEL = 200
 _FACTOR = r"(?:\bx|[×*]) ?(?:10|1e)|\b10+ ?[x×*]"
 _PER_HERTZ = r"/hz|[.*·]?hz-1"
 _PER_RADIAN = r"/\(?rad/s(?:ec)?\)?|[.*·]?s/rad"
@@ -20,7 +21,7 @@ def check_target_heading(columns: Columns, unit: str) -> None:
         r"vel|disp|\bp?s_?[vd]e?\b|[(\[](?:[cm]?m|in|ft)(?:/s(?:ec)?)?[)\]]",
         "give the pseudo-acceleration",
     )
-    statements = [(columns.heading, units_in(columns.labels[1][:LONGEST_TITLE]))]
+    statements = [(columns.heading, units_in(columns.labels[1]))]
     # A title may quote a peak in one unit above a table in another.
     statements += [(line, units_in(line.text[:LONGEST_TITLE], prose=True)) for line in _about_values(columns)]
     for line, stated in statements:
@@ -74,7 +75,7 @@ def _check_unit(line: Line, stated: list[Unit], unit: str) -> None:
 
 def _density_units(label: str) -> list[str]:
     """The parts of a label that are written as units are: with a power or a stroke, or as a lone acceleration."""
-    text = plain_unit(label[:LONGEST_TITLE]).replace("[", "(").replace("]", ")")
+    text = plain_unit(label)[:_LONGEST_LABEL].replace("[", "(").replace("]", ")")
     # Without the arguments of S(f), and the words that announce a unit.
     text = re.sub(r"\((?:f|w|ω|omega)\)|\bin (?=\S)|\bunits?\b(?: of)?", ",", text)
     found = []

@@ -61,12 +61,12 @@ _SCALED_BEFORE = re.compile(
     rf"(?:{_POWER}|10+|0\.0*1) ?[(\[]|(?:{_POWER}|\b10+) ?{_TIMES} ?[a-z]+ ?[(\[]|{_POWER} ?[(\[]) ?$"
 )
 _WORD_IN_BRACKET = re.compile(r"[(\[][^()\[\],;:=]*?([^\W\d_]+)[- ]$")
-_HARMLESS = re.compile(r"in|of|units?|acc\w*|[xyznseuwhv]|ns|ew|ud|up|horiz\w*|vert\w*")
+_HARMLESS = re.compile(r"in|of|units?|acc\w*|[xyznseuwhv]|ns|ew|ud|up|horiz\w*|vert\w*|\w+ed|raw|ground")
 # And these against the text after it.
 _DIVISOR = re.compile(r" ?/ ?(10+)(?![\d^]|[.,]\d)")
 _MORE_AFTER = re.compile(
     rf"[)\]]? ?(?:\^|\*\*) ?-?\d|\d| ?(?:{_TIMES}|/) ?{_NUMBER}|/\S| 10\^|(?:[-.*·]| (?=\w+[)\]])){_SECOND}\b"
-    rf"|[)\],]? ?[(\[]?(?:{_TIMES}|/) ?(?:{_POWER}|10+\b|0\.0*1\b)"
+    rf"|[)\],]? ?[(\[]?(?:{_TIMES}|/) ?(?:{_POWER}|10+\b|0\.0*1\b|9\.?8|386|32\.[12])"
 )
 _KEY_OF_A_VALUE = re.compile(r"[)\]] ?[:=] ?[-+±]?\.?\d")
 _CONTEXT = 40  # characters on each side of a unit that can change its meaning
@@ -149,7 +149,7 @@ def _in_context(match: re.Match[str], prose: bool) -> Unit | None:
         factor, written = None, scaled[0] + written
     elif prose and match["g"] and not (match["prefix"] or _MARKED.search(before)):
         return None
-    elif (word := _WORD_IN_BRACKET.search(before)) and not _HARMLESS.fullmatch(word[1]):
+    elif match["g"] and (word := _WORD_IN_BRACKET.search(before)) and not _HARMLESS.fullmatch(word[1]):
         return None  # the word may be a prefix in another language
     if _KEY_OF_A_VALUE.match(after):  # as in "Full scale (g): 4"
         return None

@@ -24,7 +24,14 @@ def saved(tmp_path):
         ),
         *(
             (label, "g", 9.80665)
-            for label in ("PSD (NS)", "PSD (g)", "PSD (g^2/Hz, one-sided)", "Sa PSD", "S(f)")
+            for label in (
+                "PSD (NS)",
+                "PSD (g)",
+                "S (g^2/Hz)\n-;-",
+                "PSD (g^2/Hz, one-sided)",
+                "Sa PSD",
+                "S(f)",
+            )
         ),
         *(
             (label, "m/s2", 1)

@@ -32,7 +32,7 @@ UNITS = {
     **dict.fromkeys(["µg", "ug", "micro-g", "μ g"], G / 1e6),
     **dict.fromkeys(["%g", "% of g", "percent g", "0.01 g", "1/100 g"], G / 100),
     **dict.fromkeys(["µm/s²", "um/s^2", "micrometres per second squared"], 1e-6),
-    **dict.fromkeys(["Gal", "cm/s/s", "cm s-2", "NS, gal", "×10⁻² m/s²"], 0.01),
+    **dict.fromkeys(["Gal", "cm/s/s", "cm s-2", "NS, gal", "corrected cm/s2", "×10⁻² m/s²"], 0.01),
     **{"g/10": G / 10, "mGal": 1e-5, "nm/s**2": 1e-9, "ms⁻²": 1, "mms-2": 1e-3, "dm/s2": 0.1, "g's": G},
 }
 
@@ -49,7 +49,7 @@ def test_a_unit_is_understood_with_its_prefix_and_factor(read, unit):
 @pytest.mark.parametrize("unit", [None, "g"])
 @pytest.mark.parametrize(
     "label",
-    """Acc (g x 1000)|Acc x 1000 (g)|Acc (g) x 10^-3|1000*acc (g)|Acc (x1000 g)|Acc (0.1 g)|Acc (g/981)|Acc (g-s)
+    """Acc (g x 1000)|Acc x 1000 (g)|Acc (g) x 10^-3|1000*acc (g)|Acc (x1000 g)|Acc (0.1 g)|Acc (g/981)|Acc (g)*9.81|Acc (g-s)
     |Acc (tenths of g)|Acc (mili g)|Acc (m g)|Acc (?m/s2)|Acc (rad/s2)|Acc (yd/s2)|Acc (g^2)|Acc (10e-3 g)""".split(
         "|"
     ),
@@ -121,6 +121,11 @@ def test_a_stated_step_is_used_and_checked(read, header):
             read(text, dt=0.02, unit="m/s2")
 
 
+@pytest.mark.parametrize("title", ["Originally sampled at 200 Hz", "FS = 2 g", "Number of data: 3 channels"])
+def test_other_numbers_in_a_title_are_no_step_and_no_count(read, title):
+    assert read(f"{title}\n{COLUMN}", dt=0.01, unit="m/s2").acceleration == pytest.approx(VALUES)
+
+
 @pytest.mark.parametrize("samples", [COLUMN, TIMED], ids=["column", "timed"])
 @pytest.mark.parametrize(
     "header", ["{} 0.01", "{}\n0.01", "{} points at 0.01 s", "dt 0.01\nNumber of data: {}"]
@@ -167,6 +172,7 @@ def test_a_doubt_is_a_warning(read, text, message):
         ("Datum;Zeit;b;a", "06.05.2021;07:08:{comma};1,5;{a_comma}"),
         ("Zeit\ta", "06.05.2021 07:08:{s:06.3f}\t{a_comma}"),
         (",time,a", "{k},2021-05-06 07:08:{s:06.3f},{a}"),
+        ("time,a", "6 May 2021 07:08:{s:06.3f},{a}"),
         ("time a", "7:08:{s:06.3f} PM {a}"),
         ("time,a", "08:{s:05.2f},{a}"),
         ("epoch,a", "{epoch:.2f},{a}"),
@@ -202,12 +208,13 @@ def test_stamps_that_lost_their_fractions_are_refused(read):
         ("x  PSD (g^2/Hz)\n" + SPECTRUM, "spectral density"),
         ("f (Hz)  value (g)\n" + SPECTRUM, "a spectrum"),
         ("Time,Base shear\n" + TIMED, "shear"),
+        ("Time,Velocity (g)\n" + TIMED, "velocity"),
         ("Time,Strain\n" + TIMED, "strain"),
         ("Time,X (kN)\n" + TIMED, "in kn"),
         ("Time,Acc (counts)\n" + TIMED, "in counts"),
         ("Time,u (µm)\n" + TIMED, "in µm"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_another_quantity_is_refused_by_its_name(read, text, name):
     with pytest.raises(tm.InputError, match=f"line 1: this is .*{name}.*, not an acceleration"):

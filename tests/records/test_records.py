@@ -243,6 +243,7 @@ def test_the_channel_of_a_csmip_file_is_chosen_or_announced():
         ("mexico.001", "/V/N00E", "/N00E", "line 18: it has 3 columns, but the header names 2"),
         ("itaca_old.acc", "Acceleration time", "Velocity time", "line 10: this is velocity"),
         ("itaca_old.acc", ": 50", ": 55", "line 8: the header announces 55"),
+        ("stamps.csv", "0.1734", "NaN", "line 2: 'NaN'"),
         ("stamps.csv", "59.540", "59.550", "line 4: the time goes from 0.02 to 0.05"),
         ("stamps.csv", "2000-01-01 00:00:00.480", "2000-01-02 00:00:00.480", "line 51: the date changes"),
         ("stamps.csv", "59.500", "5g.500", "line 2: the time stamp or the value is damaged"),

@@ -42,6 +42,6 @@ def curves_named(text: str, *, title: bool = False) -> list[str]:
 
 def axis_named(label: str) -> str | None:
     """What the label of a first column names. "T" and "(s)" may be a time or a period, and name neither."""
-    words = label[:LONGEST_TITLE].replace("_", " ")
+    words = label.replace("_", " ")
     named = [name for name, pattern in _AXES.items() if re.search(pattern, words, re.I)]
     return PERIOD if PERIOD in named else next(iter(named), None)

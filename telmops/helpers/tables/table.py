@@ -206,7 +206,8 @@ def _labels(header: Sequence[Line], dialect: Dialect, indent: int, width: int) -
             found.insert(0, cells)
         if found and not (cells and _is_units_row(cells)):
             break
-    return [" ".join(cells).strip() for cells in zip(*found, strict=True)]
+    # A dash in a row of units stands for none.
+    return [" ".join(cells).removesuffix(" -").strip()[:LONGEST_TITLE] for cells in zip(*found, strict=True)]
 
 
 def _possible_names(text: str) -> list[list[str]]:

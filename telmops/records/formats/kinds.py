@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from telmops.helpers.tables.quantities import FREQUENCY, PERIOD, TIME, axis_named, curves_named
-from telmops.helpers.tables.table import LONGEST_TITLE, Table, find
+from telmops.helpers.tables.table import Table, find
 from telmops.records.formats.statements import about_samples, units_of
 from telmops.records.formats.trace import not_acceleration
 
@@ -26,7 +26,7 @@ _OTHER_QUANTITY = (
 
 def names_another_quantity(label: str) -> bool:
     pattern = rf"{OTHER_MOTION}|[(\[]{_OTHER_UNIT}|{_OTHER_QUANTITY}"
-    return bool(re.search(pattern, label[:LONGEST_TITLE], re.I))
+    return bool(re.search(pattern, label, re.I))
 
 
 def refuse_spectrum(table: Table) -> None:
@@ -53,6 +53,13 @@ def check_kind(table: Table, label: str) -> None:
     own_label = [line._replace(text=label)]
     if not find(own_label, ACCELERATION) and (quantity := find(own_label, _OTHER_QUANTITY)):
         raise not_acceleration(line, quantity.match[1].lower())
+    # A velocity's column is not made an acceleration by the unit over it.
+    if (
+        table.width > 1
+        and (word := find(own_label, rf"^\W*{OTHER_MOTION}"))
+        and not find(own_label, ACCELERATION)
+    ):
+        raise not_acceleration(line, _motion(word.match))
     for lines, unit_mark in ((own_label, r"[(\[]"), (table.header, r"units?\s*(?:of|[:=])?\s*")):
         lines = about_samples(lines)
         if any(unit.size for line in lines for unit in units_of(line)):
@@ -62,8 +69,12 @@ def check_kind(table: Table, label: str) -> None:
         if find(lines, ACCELERATION) and not unit:
             return
         if word:
-            raise not_acceleration(word.line, "velocity" if word.match[1][0] in "vV" else "displacement")
+            raise not_acceleration(word.line, _motion(word.match))
         if unit:
             raise not_acceleration(unit.line, f"in {unit.match[1].lower()}")
     if suffix := re.search(r"\.(?:(vt2|vel)|dt2|disp?)$", line.path, re.I):
         raise not_acceleration(line, f"by its name {'velocity' if suffix[1] else 'displacement'}")
+
+
+def _motion(match: re.Match[str]) -> str:
+    return "velocity" if match[1][0] in "vV" else "displacement"

@@ -22,8 +22,8 @@ from telmops.records.formats.kinds import (
     refuse_spectrum,
 )
 from telmops.records.formats.opening import with_opening_named
-from telmops.records.formats.stamps import without_stamps
-from telmops.records.formats.statements import header_unit, stated_count, stated_steps
+from telmops.records.formats.stamps import refuse_other_stamps, without_stamps
+from telmops.records.formats.statements import header_unit, named_steps, stated_count, steps_in_sentences
 from telmops.records.formats.times import agreed_step, even_step, is_same_step, seconds_in
 from telmops.records.formats.trace import Stated, Trace
 from telmops.records.formats.unknown import refuse_header_of_numbers, refuse_headers_between, refuse_markup
@@ -53,6 +53,7 @@ def read_plain(lines: Sequence[Line], channel: Channel, dt: float | None) -> Tra
         refuse_markup(lines)
         if table:
             refuse_headers_between(table)
+            refuse_other_stamps(table)
         raise
     if not trace.dt and table.width == 1 and trace.values[0] == dt:
         doubt = (
@@ -95,12 +96,13 @@ def read_table(table: Table, channel: Channel, *, stamps: int | None = None) -> 
 
 def _step(table: Table, time: int | None, is_stamped: bool) -> tuple[Stated[float] | None, tuple[str, ...]]:
     """The step, and a doubt if the header states several and no times decide between them."""
-    stated = stated_steps(table.header)
+    stated = named_steps(table.header)
     if time is not None:
         step = even_step(table, time, unit=1.0 if is_stamped else seconds_in(table.label(time)))
         if stated and not any(is_same_step(each.value, step.value) for each in stated):
             agreed_step(stated[0], step)
         return step, ()
+    stated = stated or steps_in_sentences(table.header)
     for other in stated[1:]:
         if not is_same_step(other.value, stated[0].value):
             doubt = f"{other.line.place} states a second time step, {other.value:g} s: {stated[0].value:g} s is used."

@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from telmops.helpers.tables.table import Line
+from telmops.helpers.tables.table import Line, Table
 
-_DATE = r"\d{1,4}[-/.](?:\d\d?|[a-z]{3})[-/.]\d{1,4}"
+_DATE = r"\d{1,4}[-/.](?:\d\d?|[a-z]{3})[-/.]\d{1,4}|\d\d? [a-z]{3,9} \d{4}|[a-z]{3,9} \d\d?,? \d{4}"
 _STAMP = re.compile(
     r"""(?P<lead>[ \t,;]*+(?:(?P<row>\d++)[ \t,;]++)?)["']?"""
     rf"""(?:(?P<date>{_DATE})(?P<gap>t|["']?[ \t,;]++["']?))?"""
@@ -28,7 +28,7 @@ def without_stamps(lines: Sequence[Line]) -> tuple[list[Line], int] | None:
     if sum(bool(_STAMP.fullmatch(line.text)) for line in tried) < max(2, len(tried) / 4):
         return None
     stamps = [_STAMP.fullmatch(line.text) for line in lines]
-    rows = {k: stamp for k, stamp in enumerate(stamps) if stamp and re.search(r"\d", stamp["rest"] or "")}
+    rows = {k: stamp for k, stamp in enumerate(stamps) if stamp and (stamp["rest"] or "").strip(' \t,;"')}
     if not rows:
         return None
     start, end = min(rows), max(rows)
@@ -44,6 +44,14 @@ def without_stamps(lines: Sequence[Line]) -> tuple[list[Line], int] | None:
         seconds = f"{elapsed / _SECOND:.9f}" if stamp["rest"].lstrip(" ")[0] == "," else f"{elapsed}e-9"
         rewritten[k], last = lines[k]._replace(text=stamp["lead"] + seconds + stamp["rest"]), stamp
     return rewritten, int(first["row"] is not None)
+
+
+def refuse_other_stamps(table: Table) -> None:
+    """For a table that could not be read: stamps in another place or style are the cause."""
+    if all(re.search(r"\d:\d\d:\d\d", line.text) for line in table.lines[:3]):
+        raise table.error(
+            "these time stamps are not understood: start each row with one like 2021-05-06 07:08:00.010."
+        )
 
 
 def _clock(stamp: re.Match[str]) -> int:

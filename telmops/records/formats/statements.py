@@ -16,52 +16,69 @@ _EQUALS = r'(?:\s+(?:is|of)\b)?[\s=:;"]*+(?:(?:(?<![\s=:;]),|,(?!\d+(?![\d.])))[
 _TIME_UNIT = r"[mµμu]?s(?:ec(?:ond)?s?)?|(?:milli|micro)sec(?:ond)?s?"
 _STEP_NAME = r"\bdt|Δt|\bdelta[ _]?t|\btime[ _]?(?:step|interval|increment)|\bsampl\w+[ _](?:interval|period)"
 _SAMPLES = r"(?:data )?(?:points|pts|samples|values)"
-_STEPS = (
-    rf"(?:{_STEP_NAME})(?:\s*[(\[_](?P<key>{_TIME_UNIT})\b[)\]]?)?{_EQUALS}(?P<number>{NUMBER})"
-    rf"(?:\s*/\s*(?P<divisor>\d+))?(?:[\s,;]*[(\[]?(?P<unit>{_TIME_UNIT})\b)?",
-    # In a sentence, only the unit shows that the number is a time.
-    rf"(?:\b(?:intervals?|spacing|steps?) of|\b(?:spaced|sampled) (?:at|every)|\d {_SAMPLES} (?:at|every))\s+"
-    rf"(?P<number>{NUMBER})\s*(?P<unit>{_TIME_UNIT})\b",
+_NAMED_STEP = (
+    rf"(?:{_STEP_NAME})(?:\s*[(\[_](?P<key>{_TIME_UNIT})\b[)\]]?)?{_EQUALS}(?P<step>{NUMBER})"
+    rf"(?:\s*/\s*(?P<divisor>\d+))?(?:[\s,;]*[(\[]?(?P<unit>{_TIME_UNIT})\b)?"
 )
-_RATES = (
-    rf"(?:\bsampl\w+[ _]?(?:rate|freq[a-z]*)|\bfs(?=\s*[=(\[]))(?:\s*[(\[_](?P<key>k?hz|sps)\b[)\]]?)?{_EQUALS}"
-    rf"(?P<number>{NUMBER})(?:[\s,;]*(?P<unit>k?hz))?",
-    rf"\b(?:re)?sampled at\s+(?P<number>{NUMBER})\s*(?P<unit>k?hz)",
-    rf"(?<![\w.])(?P<number>{NUMBER})\s*(?:sps\b|{_SAMPLES}(?:/| per )s(?:ec(?:ond)?)?\b)",
+_NAMED_RATE = (
+    rf"\bsampl\w+[ _]?(?:rate|freq[a-z]*)(?:\s*[(\[_](?P<key>k?hz|sps)\b[)\]]?)?{_EQUALS}(?P<rate>{NUMBER})"
+    r"(?:[\s,;]*(?P<unit>k?hz))?"
+)
+# In a sentence, only the unit shows what the number is.
+_IN_SENTENCES = (
+    rf"(?:\b(?:intervals?|spacing) of|\b(?:spaced|sampled) (?:at|every)|\d {_SAMPLES} (?:at|every))\s+"
+    rf"(?P<step>{NUMBER})\s*(?P<unit>{_TIME_UNIT})\b",
+    rf"\b(?:(?:re)?sampled at|fs\s*[=:])\s*(?P<rate>{NUMBER})\s*(?P<unit>k?hz|$)",
+    rf"(?<![\w.])(?P<rate>{NUMBER})\s*(?:sps\b|{_SAMPLES}(?:/| per )s(?:ec(?:ond)?)?\b)",
+)
+_EARLIER_STATE = re.compile(
+    r"original|\braw\b|\bbefore\b|\bfrom\b|decimat|(?:down|up).?sampl|interpolat", re.I
 )
 _COUNTS = (
-    rf"(?:\bnpts|\bndata|\b(?:number|no\.?) of (?:{_SAMPLES}|data(?=\s*[:=]))){_EQUALS}(\d+)",
+    rf"(?:\bnpts|\bndata|\b(?:number|no\.?) of (?:data )?(?:points|samples)){_EQUALS}(\d+)",
+    r"\b(?:number|no\.?) of (?:data|values|pts)\s*[:=]\s*(\d+)\W*$",
     rf"^\W*(\d+) {_SAMPLES},? (?:at|every|equally|spaced|sampled|dt)\b",
 )
 _UNIT_WORD = re.compile(r"\bunits?\b", re.I)
 _PEAK_OR_SITE = re.compile(r"pg[avd]|peak|\bmax|vs_?30|depth|height|elevation|distance", re.I)
 
 
-def stated_steps(header: Sequence[Line]) -> list[Stated[float]]:
-    """Every time step that the header states, in seconds: first those given as steps, then as rates."""
-    steps = []
-    for pattern in (*_STEPS, *_RATES):
-        for line in header:
-            for match in re.finditer(pattern, line.text[:LONGEST_TITLE], re.I):
-                parts = match.groupdict()
-                number, unit = to_number(parts["number"]), parts.get("unit") or parts.get("key") or ""
-                if pattern in _RATES:
-                    step = 1 / (number * (1000 if unit.lower() == "khz" else 1)) if number else 0.0
-                else:
-                    step = number * seconds_in(unit) / (float(parts.get("divisor") or 1) or float("inf"))
-                # "At intervals of 5 s" is about something else, but "dt = 5" is a mistake to be shown.
-                if pattern in (_STEPS[0], _RATES[0]) or step < SLOWEST_STEP:
-                    steps.append(Stated(float(f"{step:.15g}"), line))
-    return steps
+def named_steps(header: Sequence[Line]) -> list[Stated[float]]:
+    """Every time step that the header gives by name, as in ``dt = 0.01``, and then every sampling rate's."""
+    return _steps(header, (_NAMED_STEP, _NAMED_RATE))
+
+
+def steps_in_sentences(header: Sequence[Line]) -> list[Stated[float]]:
+    """As in "sampled at 100 Hz", unless the sentence tells what the record was before."""
+    lines = [line for line in header if not _EARLIER_STATE.search(line.text)]
+    return [step for step in _steps(lines, _IN_SENTENCES) if step.value < SLOWEST_STEP]
+
+
+def _steps(header: Sequence[Line], patterns: Sequence[str]) -> list[Stated[float]]:
+    return [
+        Stated(float(f"{_seconds(match.groupdict()):.15g}"), line)
+        for pattern in patterns
+        for line in header
+        for match in re.finditer(pattern, line.text[:LONGEST_TITLE], re.I)
+    ]
+
+
+def _seconds(parts: dict[str, str]) -> float:
+    unit = parts.get("unit") or parts.get("key") or ""
+    if "rate" in parts:
+        time, samples = 1.0, to_number(parts["rate"]) * (1000 if unit.lower() == "khz" else 1)
+    else:
+        time, samples = to_number(parts["step"]) * seconds_in(unit), float(parts.get("divisor") or 1)
+    return time / samples if samples else 0.0
 
 
 def stated_count(header: Sequence[Line]) -> Stated[float] | None:
-    return stated_number(header, _COUNTS[0]) or stated_number(header, _COUNTS[1])
+    return next((count for pattern in _COUNTS if (count := stated_number(header, pattern))), None)
 
 
 def header_unit(table: Table, label: str) -> Stated[Unit] | None:
     """That of the column's own label, or else the only one in the header."""
-    own = units_in(label[:LONGEST_TITLE]) if table.width > 1 or len(label.split()) == 1 else []
+    own = units_in(label) if table.width > 1 or len(label.split()) == 1 else []
     if unclear := [unit for unit in own if unit.size is None]:
         return Stated(unclear[0], table.heading)
     if len(own) == 1:

@@ -21,7 +21,7 @@ _TIME_UNITS = {
     r"(?<![a-z])(?:ms|msecs?|millisec\w*)(?![a-z])": 1e-3,
     r"[µμ]s|(?:^|[(\[_])us(?![a-z])|microsec|(?<![a-z])usec": 1e-6,
     r"(?:^|[(\[_])ns(?![a-z])|nanosec": 1e-9,
-    r"(?:^|[(\[_])min(?:s|utes?)?(?![a-z:])": 60.0,
+    r"(?:^|[(\[_])min(?:s|utes?)?(?:[)\]]|$)": 60.0,
 }
 
 

@@ -40,7 +40,8 @@ def refuse_headers_between(table: Table) -> None:
     """For a table that could not be read: several lines of words in a row show the header of another block."""
     run = 0
     for k, line in enumerate(table.lines):
-        run = 0 if holds_data(without_comment(line.text)) else run + 1
+        is_text = re.search("[a-z]{3}", line.text, re.I) and not holds_data(without_comment(line.text))
+        run = run + 1 if is_text else 0
         if run == _HEADER_LINES:
             start = table.lines[k + 1 - run]
             raise _unknown((table.header or table.lines)[0], start, "a header stands here, among the numbers")
