@@ -76,10 +76,17 @@ class Study(Section):
 def _parse(text: str) -> dict[str, Any]:
     """Text that is not TOML gets a second chance, with the habits of word processors and Fortran undone."""
     try:
-        return tomllib.loads(text)
+        try:
+            return tomllib.loads(text)
+        except tomllib.TOMLDecodeError:
+            text = text.translate(str.maketrans("“”‘’−\u00a0", "\"\"''- "))
+            return tomllib.loads(_TOKENS.sub(_as_toml, text))
     except tomllib.TOMLDecodeError:
-        text = text.translate(str.maketrans("“”‘’−\u00a0", "\"\"''- "))
-        return tomllib.loads(_TOKENS.sub(_as_toml, text))
+        raise
+    except (ValueError, RecursionError):  # Python's own limits, which tomllib lets through
+        raise InputError(
+            "The study has a number of thousands of digits, or brackets hundreds deep: it is damaged, so restore it."
+        ) from None
 
 
 # Strings and comments match first, so that nothing inside them is taken for a number.
