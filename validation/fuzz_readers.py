@@ -98,25 +98,27 @@ def damaged(data: bytes, other: bytes, stretch: int, rng: random.Random) -> byte
 
 
 def read_record(path: Path, rng: random.Random) -> None:
-    record = tm.read_record(
-        path,
-        rng.choice([None, None, 0.02]),
-        rng.choice([None, "m/s2"]),
-        channel=rng.choice([None, 1, 1, 2, "up"]),
-    )
+    """With a step and a unit only where the file states none, so that a case comes as far as it can."""
+    channel = rng.choice([None, 1, 1, 1, 2, "up"])
+    try:
+        record = tm.read_record(path, channel=channel)
+    except tm.InputError as error:
+        if "stated: give" not in str(error):
+            raise
+        record = tm.read_record(path, 0.02 if "time step" in str(error) else None, "m/s2", channel=channel)
     assert np.isfinite(record.acceleration).all() and 0 < record.dt < np.inf
 
 
 def read_table(path: Path, rng: random.Random) -> None:
     density = {"frequency_unit": "Hz", "sides": 1, "unit": "g"}
-    rng.choice(
-        [
-            lambda: tm.SpectrumTable.from_file(path, **density),
-            lambda: tm.CrossSpectrumTable.from_file(path, **density),
-            lambda: tm.ResponseSpectrumTable.from_file(path, unit="g"),
-            lambda: tm.EnvelopeTable.from_file(path),
-        ]
-    )()
+    readers = {
+        "psd": lambda: tm.SpectrumTable.from_file(path, **density),
+        "cross": lambda: tm.CrossSpectrumTable.from_file(path, **density),
+        "envelope": lambda: tm.EnvelopeTable.from_file(path),
+        "target": lambda: tm.ResponseSpectrumTable.from_file(path, unit="g"),
+    }
+    own = next((name for name in readers if name in path.name), "target")
+    readers[own if rng.random() < 0.8 else rng.choice(list(readers))]()
 
 
 def read_tcl(path: Path, rng: random.Random) -> None:
@@ -186,11 +188,11 @@ def fuzz(name: str, subject: Subject, folder: Path, options: argparse.Namespace)
         data = sample.read_bytes()
         for _ in range(rng.choice([1, 1, 2, 4])):
             data = damaged(data[:1_000_000], rng.choice(subject.samples).read_bytes(), subject.stretch, rng)
-        (path := folder / f"{name}_{number}{sample.suffix}").write_bytes(data)
+        (path := folder / f"{number}_{sample.name}").write_bytes(data)
         outcome, fault = run_case(subject, path, rng)
         outcomes[outcome] += 1
         if fault:
-            print(f"{path.name}, from {sample.name}: {fault}", flush=True)
+            print(f"{name}, {path.name}: {fault}", flush=True)
         else:
             path.unlink()
         if time.monotonic() > deadline:

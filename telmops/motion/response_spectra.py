@@ -133,7 +133,7 @@ class ResponseSpectrumTable(ResponseSpectrum):
         Parameters
         ----------
         path : str or path
-            A text or CSV file.
+            A text, CSV or xlsx file.
         unit : str
             That of the accelerations. A heading that states another is an error.
 

@@ -61,7 +61,7 @@ class SpectrumTable(Spectrum):
         Parameters
         ----------
         path : str or path
-            A text or CSV file. A heading that contradicts the other arguments is an error.
+            A text, CSV or xlsx file. A heading that contradicts the other arguments is an error.
         frequency_unit : {"Hz", "rad/s"}
             That of the frequencies.
         sides : {1, 2}
@@ -178,7 +178,7 @@ class EnvelopeTable(Envelope):
         Parameters
         ----------
         path : str or path
-            A text or CSV file.
+            A text, CSV or xlsx file.
 
         Returns
         -------
@@ -210,4 +210,5 @@ def _read_densities(
     to_omega = 2 * math.pi if in_hertz else 1.0
     factor = ACCELERATION_UNITS[unit] ** 2 * sides / (2 * to_omega)
     frequency, *densities = columns.values
-    return [(to_omega * frequency).tolist(), *((factor * density).tolist() for density in densities)]
+    with np.errstate(over="ignore"):  # the table refuses what is not finite
+        return [(to_omega * frequency).tolist(), *((factor * density).tolist() for density in densities)]

@@ -53,22 +53,31 @@ _POWER = r"(?:10 ?(?:\^|\*\*) ?\(?[-+]?\d{1,2}\)?|10-\d\b|10?(?:\.0*)?e[-+]?\d{1
 _NUMBER = rf"(?:{_POWER}|1/10+|\d+(?:[.,]\d*)?(?:e[-+]?\d{{1,2}})?|\.\d+)"
 _TIMES = r"[x×*·]"
 _UNITS_OF = r"\bunits? ?(?:of|in|[:=,;]) ?$"
-# Each of these is matched against the text that ends where the unit, or its number, begins.
+
+# These are matched against the text before the unit.
 _NUMBER_BEFORE = re.compile(rf"(?:(?<![\w.])|(?<=\bx))(?P<number>{_NUMBER}) ?{_TIMES}? ?$")
-_MARKED = re.compile(r"(?:[(\[]|\bunits?\W*(?:of|in|are)?\W*|\bin |_) ?$")
-_SCALED_BEFORE = re.compile(
-    rf"(?:\w*ths? of(?: an?)?|\b(?:mil+i|mi[ck]ro|[cz]enti|de[cz]i)\w*\W?|\b[mu]-|[(\[][mu]|(?:{_TIMES}|/) ?"
-    rf"(?:{_POWER}|10+|0\.0*1) ?[(\[]|(?:{_POWER}|\b10+) ?{_TIMES} ?[a-z]+ ?[(\[]|{_POWER} ?[(\[]) ?$"
+_MARKED = re.compile(r"(?:[(\[]|\bunits?\W*(?:of|in|are)?\W*|\bin |_) ?$")  # "(g)", "units of g", "acc_g"
+_SCALINGS_BEFORE = (
+    r"\w*ths? of(?: an?)?",  # tenths of g
+    r"\b(?:mil+i|mi[ck]ro|[cz]enti|de[cz]i)\w*\W?|\b[mu]-|[(\[][mu]",  # mili g, (m g)
+    rf"(?:{_TIMES}|/) ?(?:10+|0\.0*1) ?[(\[]|{_POWER} ?[(\[]",  # acc x 1000 (g)
+    rf"(?:{_POWER}|\b10+) ?{_TIMES} ?[a-z]+ ?[(\[]",  # 1000*acc (g)
 )
-_WORD_IN_BRACKET = re.compile(r"[(\[][^()\[\],;:=]*?([^\W\d_]+)[- ]$")
+_SCALED_BEFORE = re.compile(rf"(?:{'|'.join(_SCALINGS_BEFORE)}) ?$")
+_WORD_IN_BRACKET = re.compile(r"[(\[][^()\[\],;:=]*?([^\W\d_]+)[- ]$")  # (horizontal g)
 _HARMLESS = re.compile(r"in|of|units?|acc\w*|[xyznseuwhv]|ns|ew|ud|up|horiz\w*|vert\w*|\w+ed|raw|ground")
+
 # And these against the text after it.
-_DIVISOR = re.compile(r" ?/ ?(10+)(?![\d^]|[.,]\d)")
-_MORE_AFTER = re.compile(
-    rf"[)\]]? ?(?:\^|\*\*) ?-?\d|\d| ?(?:{_TIMES}|/) ?{_NUMBER}|/\S| 10\^|(?:[-.*·]| (?=\w+[)\]])){_SECOND}\b"
-    rf"|[)\],]? ?[(\[]?(?:{_TIMES}|/) ?(?:{_POWER}|10+\b|0\.0*1\b|9\.?8|386|32\.[12])"
+_DIVISOR = re.compile(r" ?/ ?(10+)(?![\d^]|[.,]\d)")  # g/10
+_CONTINUATIONS = (
+    r"[)\]]? ?(?:\^|\*\*) ?-?\d|\d",  # (m/s2)^2, g2
+    rf" ?(?:{_TIMES}|/) ?{_NUMBER}| 10\^|/\S",  # g x 100, g/hz
+    rf"(?:[-.*·]| (?=\w+[)\]])){_SECOND}\b",  # g-s
+    rf"[)\],]? ?[(\[]?(?:{_TIMES}|/) ?(?:{_POWER}|10+\b|0\.0*1\b|9\.?8|386|32\.[12])",  # (g) x 1000, (g)*9.81
 )
-_KEY_OF_A_VALUE = re.compile(r"[)\]] ?[:=] ?[-+±]?\.?\d")
+_MORE_AFTER = re.compile("|".join(_CONTINUATIONS))
+_KEY_OF_A_VALUE = re.compile(r"[)\]] ?[:=] ?[-+±]?\.?\d")  # Full scale (g): 4
+
 _CONTEXT = 40  # characters on each side of a unit that can change its meaning
 
 
@@ -151,7 +160,7 @@ def _in_context(match: re.Match[str], prose: bool) -> Unit | None:
         return None
     elif match["g"] and (word := _WORD_IN_BRACKET.search(before)) and not _HARMLESS.fullmatch(word[1]):
         return None  # the word may be a prefix in another language
-    if _KEY_OF_A_VALUE.match(after):  # as in "Full scale (g): 4"
+    if _KEY_OF_A_VALUE.match(after):
         return None
     if divisor := _DIVISOR.match(after):
         factor = factor and factor / float(divisor[1])

@@ -49,10 +49,9 @@ def test_a_unit_is_understood_with_its_prefix_and_factor(read, unit):
 @pytest.mark.parametrize("unit", [None, "g"])
 @pytest.mark.parametrize(
     "label",
-    """Acc (g x 1000)|Acc x 1000 (g)|Acc (g) x 10^-3|1000*acc (g)|Acc (x1000 g)|Acc (0.1 g)|Acc (g/981)|Acc (g)*9.81|Acc (g-s)
-    |Acc (tenths of g)|Acc (mili g)|Acc (m g)|Acc (?m/s2)|Acc (rad/s2)|Acc (yd/s2)|Acc (g^2)|Acc (10e-3 g)""".split(
-        "|"
-    ),
+    """Acc (g x 1000)|Acc x 1000 (g)|Acc (g) x 10^-3|1000*acc (g)|Acc (x1000 g)|Acc (0.1 g)|Acc (g/981)|Acc (g)*9.81
+    |Acc (g-s)|Acc (tenths of g)|Acc (mili g)|Acc (m g)|Acc (?m/s2)|Acc (rad/s2)
+    |Acc (yd/s2)|Acc (g^2)|Acc (10e-3 g)""".split("|"),
 )
 def test_a_unit_that_is_not_understood_whole_is_refused(read, label, unit):
     with pytest.raises(tm.InputError, match=r"line 1: .* is not understood as a unit"):
