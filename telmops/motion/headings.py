@@ -6,7 +6,7 @@ import re
 
 from telmops.helpers.tables.columns import Columns
 from telmops.helpers.tables.table import LONGEST_TITLE, Line
-from telmops.motion.units import Unit, plain_unit, units_in, whole_unit
+from telmops.motion.units import Unit, plain_unit, stated_units, whole_unit
 
 _LONGEST_LABEL = 200
 _FACTOR = r"(?:\bx|[×*]) ?(?:10|1e)|\b10+ ?[x×*]"
@@ -21,9 +21,11 @@ def check_target_heading(columns: Columns, unit: str) -> None:
         r"vel|disp|\bp?s_?[vd]e?\b|[(\[](?:[cm]?m|in|ft)(?:/s(?:ec)?)?[)\]]",
         "give the pseudo-acceleration",
     )
-    statements = [(columns.heading, units_in(columns.labels[1]))]
+    statements = [(columns.heading, stated_units(columns.labels[1]))]
     # A title may quote a peak in one unit above a table in another.
-    statements += [(line, units_in(line.text[:LONGEST_TITLE], prose=True)) for line in _about_values(columns)]
+    statements += [
+        (line, stated_units(line.text[:LONGEST_TITLE], prose=True)) for line in _about_values(columns)
+    ]
     for line, stated in statements:
         if stated:
             _check_unit(line, stated, unit)

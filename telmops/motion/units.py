@@ -109,7 +109,12 @@ def whole_unit(text: str) -> Unit:
     return Unit(text, None) if size is None else _named(size)
 
 
-def units_in(text: str, *, prose: bool = False) -> list[Unit]:
+def units_in(label: str) -> list[str]:
+    """The keys of `ACCELERATION_UNITS` for the units that a label states. Any other unit is left out."""
+    return [unit.name for unit in stated_units(label) if unit.name in ACCELERATION_UNITS]
+
+
+def stated_units(text: str, *, prose: bool = False) -> list[Unit]:
     """The different units of acceleration that a label states, in their order.
 
     That of a quoted value, as in "scaled to 0.3 g", is left out. In ``prose``, so is a lone g, unless a
@@ -149,11 +154,9 @@ def _in_context(match: re.Match[str], prose: bool) -> Unit | None:
         before, written = before[: number.start()], number[0] + written
         if _is_factor(number["number"], before):
             factor = _factor(number["number"], before)
-        elif (
-            match["g"] or not number["number"].isdigit() or re.search(r"(?:[=:(\[±]|\b(?:to|of)) ?$", before)
-        ):
+        elif match["g"] or re.search(r"(?:[=:(\[±]|\b(?:to|of)) ?$", before) or (prose and not number["number"].isdigit()):
             return None
-        # What is left is the end of a name, as in "channel 2 cm/s2".
+        # What is left is the end of a name, as in "channel 2 cm/s2" or "Sa 1.0 gal".
     elif scaled := _SCALED_BEFORE.search(before):
         factor, written = None, scaled[0] + written
     elif prose and match["g"] and not (match["prefix"] or _MARKED.search(before)):

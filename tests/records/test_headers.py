@@ -75,6 +75,11 @@ def test_the_unit_of_a_quoted_value_is_not_that_of_the_samples(read, title):
     assert read(f"{title}\n{TIMED}", unit="gal").acceleration == pytest.approx(VALUES / 100)
 
 
+def test_a_number_in_a_columns_name_is_no_factor(read):
+    for label in ("Channel 2 gal", "Floor 1.5 gal"):
+        assert read(f"Time,{label}\n{TIMED}").acceleration == pytest.approx(VALUES / 100)
+
+
 def test_the_callers_unit_is_checked_against_the_whole_of_the_files(read):
     assert read(f"t,a (milli-g)\n{TIMED}", unit="mg").acceleration == pytest.approx(VALUES * G / 1000)
     with pytest.raises(tm.InputError, match="the unit is mg, not g"):

@@ -12,7 +12,7 @@ from telmops.errors import InputError
 from telmops.helpers.arguments import Array
 from telmops.helpers.tables.fields import is_number, to_number
 from telmops.helpers.tables.table import LEADING_ROWS, Line, Table, find
-from telmops.motion.units import units_in
+from telmops.motion.units import stated_units
 from telmops.records.formats.channels import Channel, choose_channel, listing, only_channel
 from telmops.records.formats.kinds import (
     ACCELERATION,
@@ -161,7 +161,7 @@ def _names_columns(table: Table) -> bool:
         return False
     component = r"^\W*(?:a_?)?(?:[xyzneu]|[ns]-?[ns]|[ew]-?[ew]|u-?d|up|h[12]|hn[enz])\b"
     pattern = "|".join((ACCELERATION, OTHER_MOTION, _TIME, component))
-    return all(re.search(pattern, label, re.I) or units_in(label) for label in table.labels)
+    return all(re.search(pattern, label, re.I) or stated_units(label) for label in table.labels)
 
 
 def _is_one_stream(table: Table, count: Stated[float] | None, channel: Channel) -> bool:
@@ -184,7 +184,7 @@ def _choose_column(table: Table, columns: list[int], channel: Channel) -> int:
     names = {number: labels[column] for number, column in enumerate(columns, 1)}
     if channel is not None:
         return columns[choose_channel(table.lines[0], channel, names) - 1]
-    likely = [k for k in columns if re.search(ACCELERATION, labels[k], re.I) or units_in(labels[k])]
+    likely = [k for k in columns if re.search(ACCELERATION, labels[k], re.I) or stated_units(labels[k])]
     unknown = [k for k in columns if not names_another_quantity(labels[k])]
     for choices in (columns, unknown, likely):
         if len(choices) == 1:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from telmops.helpers.tables.fields import NUMBER, to_number
 from telmops.helpers.tables.table import LONGEST_TITLE, Line, Table
-from telmops.motion.units import Unit, units_in
+from telmops.motion.units import Unit, stated_units
 from telmops.records.formats.times import SLOWEST_STEP, seconds_in
 from telmops.records.formats.trace import Stated, stated_number
 
@@ -78,7 +78,7 @@ def stated_count(header: Sequence[Line]) -> Stated[float] | None:
 
 def header_unit(table: Table, label: str) -> Stated[Unit] | None:
     """That of the column's own label, or else the only one in the header."""
-    own = units_in(label) if table.width > 1 or len(label.split()) == 1 else []
+    own = stated_units(label) if table.width > 1 or len(label.split()) == 1 else []
     if unclear := [unit for unit in own if unit.size is None]:
         return Stated(unclear[0], table.heading)
     if len(own) == 1:
@@ -95,4 +95,4 @@ def about_samples(lines: Sequence[Line]) -> list[Line]:
 
 
 def units_of(line: Line) -> list[Unit]:
-    return units_in(line.text[:LONGEST_TITLE], prose=True)
+    return stated_units(line.text[:LONGEST_TITLE], prose=True)

@@ -10,7 +10,7 @@ from telmops.errors import InputError
 from telmops.helpers.arguments import Array
 from telmops.helpers.tables.fields import to_number
 from telmops.helpers.tables.table import LONGEST_TITLE, Line, find
-from telmops.motion.units import Unit, units_in
+from telmops.motion.units import Unit, stated_units
 
 T = TypeVar("T")
 
@@ -59,7 +59,7 @@ def stated_number(lines: Sequence[Line], pattern: str) -> Stated[float] | None:
 
 def stated_unit(line: Line, text: str) -> Stated[Unit]:
     """The unit in the part of a line where the format puts it."""
-    units = units_in(text[:LONGEST_TITLE])
+    units = stated_units(text[:LONGEST_TITLE])
     if len(units) != 1:
         raise line.error(f"{text.strip()!r} gives no unit of acceleration: give the corrected accelerogram.")
     return Stated(units[0], line)
