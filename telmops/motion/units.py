@@ -154,9 +154,8 @@ def _in_context(match: re.Match[str], prose: bool) -> Unit | None:
         before, written = before[: number.start()], number[0] + written
         if _is_factor(number["number"], before):
             factor = _factor(number["number"], before)
-        elif match["g"] or re.search(r"(?:[=:(\[±]|\b(?:to|of)) ?$", before) or (prose and not number["number"].isdigit()):
+        elif _is_quoted_value(match, number["number"], before, prose):
             return None
-        # What is left is the end of a name, as in "channel 2 cm/s2" or "Sa 1.0 gal".
     elif scaled := _SCALED_BEFORE.search(before):
         factor, written = None, scaled[0] + written
     elif prose and match["g"] and not (match["prefix"] or _MARKED.search(before)):
@@ -185,6 +184,12 @@ def _is_factor(number: str, before: str) -> bool:
     return bool(
         re.fullmatch(_POWER, number) or (is_decade and re.search(rf"(?:[(\[]|\bin|{_TIMES}) ?$", before))
     )
+
+
+def _is_quoted_value(unit: re.Match[str], number: str, before: str, prose: bool) -> bool:
+    """Whether the number is a value in that unit, and not the end of a name, as in "channel 2 cm/s2"."""
+    is_announced = re.search(r"(?:[=:(\[±]|\b(?:to|of)) ?$", before)
+    return bool(unit["g"] or is_announced or (prose and not number.isdigit()))
 
 
 def _factor(number: str, before: str) -> float | None:

@@ -75,6 +75,12 @@ class Study(Section):
 
 def _parse(text: str) -> dict[str, Any]:
     """Text that is not TOML gets a second chance, with the habits of word processors and Fortran undone."""
+    damaged = InputError(
+        "The study has a number, a dotted key or a nest of brackets of absurd length: it is damaged, so restore it."
+    )
+    # tomllib would take minutes over a key of thousands of parts.
+    if re.search(r"(?:\.[ \t]*+[\w\"'-]++[ \t]*+){100}", text):
+        raise damaged
     try:
         try:
             return tomllib.loads(text)
@@ -84,9 +90,7 @@ def _parse(text: str) -> dict[str, Any]:
     except tomllib.TOMLDecodeError:
         raise
     except (ValueError, RecursionError):  # Python's own limits, which tomllib lets through
-        raise InputError(
-            "The study has a number of thousands of digits, or brackets hundreds deep: it is damaged, so restore it."
-        ) from None
+        raise damaged from None
 
 
 # Strings and comments match first, so that nothing inside them is taken for a number.
