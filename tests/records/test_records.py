@@ -273,6 +273,8 @@ def test_a_faulty_file_is_refused_at_its_line(tmp_path, name, old, new, message)
         ("0 0.1\n10 0.2\n20 0.1\n", {"unit": "g"}, "too long for seconds"),
         ("t,v (m/s),a (g)\n0,1,\n0.1,2,\n0.2,1,\n", {}, "this is in m/s, not an acceleration"),
         pytest.param(("0.1 " * 200 + "\n") * 2, {}, "turn the rows into columns", id="histories in rows"),
+        pytest.param("1,5\n" + "9" * 5000 + ",5\n", {}, "line 2: .*not finite", id="thousands of digits"),
+        pytest.param('0,"1"\n0.1,"' + "x" * 200_000 + '"\n', {}, "not a number", id="a very long cell"),
         ("", {}, "is empty"),
         ("Dear reader\n", {}, "without a line of numbers"),
         (b"PK\x03\x04\x14\x00\x00\x00\x08\x00" + bytes(range(256)), {}, "not a text file"),

@@ -74,7 +74,7 @@ class Dialect:
         """The line's cells without their quotes, and without the empty ones at its end."""
         if self.separator is None:
             return line.rstrip(",; \t").replace('"', " ").replace("'", " ").split()
-        if line.count('"') % 2 == 0 and '"' in line:
+        if line.count('"') % 2 == 0 and '"' in line and len(line) < csv.field_size_limit():
             parts = next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
         else:
             parts = line.split(self.separator)
@@ -106,7 +106,7 @@ def _commas_separate(rows: Sequence[str]) -> bool:
         return True
     # "3,25" may be one number or two. It is two if the first column counts upwards, as no motion does.
     leading = [re.match(r"\s*(\d+),(?!0\d)", row) for row in rows]
-    counts = [int(match[1]) for match in leading if match]
+    counts = [float(match[1]) for match in leading if match]
     return len(counts) == len(rows) and counts == sorted(set(counts))
 
 

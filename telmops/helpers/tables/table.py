@@ -221,5 +221,5 @@ def _possible_names(text: str) -> list[list[str]]:
 
 
 def _is_units_row(cells: Sequence[str]) -> bool:
-    unit = r"|[(\[].*[)\]]|-|m?s|secs?|seconds?|hz|[mµμu%]?g|m?gal|m(?:illi|icro)-?g|counts?|[cm]?m|in|ft|\S+/\S+"
+    unit = r"|[(\[].*[)\]]|-|m?s|secs?|seconds?|hz|[mµμu%]?g|m?gal|m(?:illi|icro)-?g|counts?|[cm]?m|in|ft|[^\s/]+/\S+"
     return all(re.fullmatch(unit, cell, re.I) for cell in cells)
