@@ -1,6 +1,8 @@
 """Imports point down, methods see only the interface, and every package ships."""
 
 import ast
+import re
+import sys
 import tomllib
 
 import pytest
@@ -79,6 +81,17 @@ def test_methods_see_only_the_interface():
 )
 def test_that_check_can_fail(line):
     assert breaches(line)
+
+
+def test_every_import_is_declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    declared = {re.match(r"[\w-]+", each)[0].replace("-", "_") for each in project["dependencies"]}
+    known = declared | sys.stdlib_module_names | {"telmops", "sklearn"}
+    # An optional package is imported inside the function that needs it.
+    lines = [line for path in PACKAGE.rglob("*.py") for line in path.read_text("utf-8").splitlines()]
+    assert {
+        found[1] for line in lines if (found := re.match(r"(?:import|from) (\w+)", line))
+    } - known == set()
 
 
 def test_every_package_is_in_the_wheel():

@@ -104,7 +104,9 @@ def from_both_variances(spectrum: InputSpectrum, deviations: Array) -> tuple[Arr
         return math.nan, math.nan
 
     distinct, rows = np.unique(deviations, axis=0, return_inverse=True)
-    natural, damping = np.array([solve(each) for each in distinct])[rows].T
+    natural, damping = np.array([solve(each) for each in distinct])[
+        rows.ravel()
+    ].T  # NumPy 2.0.0 adds an axis
     return natural, damping
 
 
