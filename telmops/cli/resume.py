@@ -10,6 +10,7 @@ from typing import Any
 import typer
 
 from telmops.errors import InputError
+from telmops.helpers.files import InUse, remove
 from telmops.methods.result import Result
 from telmops.storage import checkpoint
 from telmops.storage.archive import SUFFIX
@@ -23,7 +24,7 @@ def discard(out: Path) -> None:
     """Only what checkpoints leave, which includes a file that was being written when the run was killed."""
     folder = out / FOLDER
     for file in [*folder.glob(f"*{SUFFIX}"), *folder.glob(f".*{SUFFIX}.*.tmp")]:
-        file.unlink()
+        remove(file)
     with contextlib.suppress(OSError):
         folder.rmdir()
 
@@ -48,8 +49,8 @@ def run_or_resume(study: Study, name: str, context: Context) -> dict[str, Result
         saved = checkpoint.Checkpoint(finished, _identity(study, name, context))
         saved.put("results", results)
         saved.write()
-    context.checkpoint.unlink(missing_ok=True)
-    with contextlib.suppress(OSError):
+    with contextlib.suppress(OSError, InUse):
+        remove(context.checkpoint)
         folder.rmdir()
     return results
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 import contextlib
 import os
 import secrets
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,33 @@ from telmops.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# The seconds between tries. A virus scanner or an indexer lets go of a file within a moment.
+PAUSES = (0.01, 0.03, 0.1, 0.3, 1.0)
+
+
+class InUse(InputError):
+    """Windows neither replaces nor deletes a file that another program has open."""
+
+
+def _once_free(path: Path, change: Callable[[], object]) -> None:
+    for pause in (*PAUSES, 0.0):
+        try:
+            change()
+            return
+        except PermissionError:
+            time.sleep(pause)
+    raise InUse(f"{path} is open in another program, or protected: close it there, or choose another place.")
+
+
+def move(source: Path, target: Path) -> None:
+    """It takes the place of any file that is there. Raises `InUse`, or else an OSError."""
+    _once_free(target, lambda: source.replace(target))
+
+
+def remove(path: Path) -> None:
+    """If it is there. Raises `InUse`, or else an OSError."""
+    _once_free(path, lambda: path.unlink(missing_ok=True))
 
 
 @contextlib.contextmanager
@@ -23,7 +51,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         yield temporary
-        temporary.replace(target)
+        move(temporary, target)
     except OSError as error:
         raise InputError(f"{target} cannot be written ({error.strerror}): choose another place.") from None
     finally:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import time
+import warnings
 from typing import Any
 
-from telmops.errors import InputError
+from telmops.errors import InputError, TelmopsWarning
+from telmops.helpers.files import InUse
 from telmops.storage import archive
 
 # The least time between two writes, and so about the most work that an interruption loses.
@@ -66,5 +68,10 @@ class Checkpoint:
     def write(self) -> None:
         if self._path is not None:
             start = time.monotonic()
-            archive.write(self._path, "checkpoint", {"identity": self._identity, "states": self._states})
+            try:
+                archive.write(self._path, "checkpoint", {"identity": self._identity, "states": self._states})
+            except InUse:
+                # The older state is whole, so this is no reason to lose the run.
+                said = f"The checkpoint {self._path} is open in another program, so it keeps an older state."
+                warnings.warn(said, TelmopsWarning, stacklevel=2)
             self._due = time.monotonic() + max(INTERVAL, _THRIFT * (time.monotonic() - start))

@@ -22,13 +22,13 @@ _patience = 0.0
 _armed_at = math.inf  # outside a worker, heartbeats do nothing
 
 
-def heartbeat() -> None:
+def heartbeat(step: int = 0) -> None:
     """Say that the work goes on. The watchdog is a C thread, so it fires even while OpenSees holds the GIL."""
     global _armed_at
     now = time.monotonic()
     if now - _armed_at > min(1.0, _patience / 10):
         _armed_at = now
-        _reply("alive", None)  # fails, and so ends the worker, once its parent is gone
+        _reply("alive", step)  # fails, and so ends the worker, once its parent is gone
         faulthandler.dump_traceback_later(_patience, exit=True, file=2)
 
 

@@ -17,11 +17,13 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, TypeVar
 
 from telmops.errors import InputError, WorkerCrashed, WorkerError, WorkerKilled
 from telmops.workers.child import MARK
+from telmops.workers.waiting import has_ended, in_background
 
 T = TypeVar("T")
 
@@ -31,6 +33,14 @@ _START = (
     "import sys, json; sys.path[:] = json.loads(sys.argv[1]); import telmops.workers.child as c; c.serve()"
 )
 _QUIET = {"MPLBACKEND": "Agg", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+_LAST_WORDS = "Process 0 Terminating"  # of OpenSees, whenever its process exits by itself
+# Windows has no signals, so an exit code must tell. These are of a process that was ended by: Task Manager, taskkill
+# or Popen.kill; psutil; the closing of its console; a log-off; the want of memory.
+_KILLED_ON_WINDOWS = (1, 15, 0xC000013A, 0x40010004, 0xC0000017)
+_WINDOWS_FAULTS = range(0xC0000000, 0xD0000000)
+
+# It is told, about once a second, the step that this thread's run has reached.
+step_listener: ContextVar[Callable[[int], None] | None] = ContextVar("step_listener", default=None)
 
 
 class Printed(InputError):
@@ -48,11 +58,33 @@ def patience() -> float:
     raise InputError(f"TELMOPS_TIMEOUT is {text!r}: set it to a positive number of seconds.")
 
 
+def _is_posix() -> bool:
+    """Whether there are process groups and signals, as everywhere but on Windows."""
+    return hasattr(os, "killpg")
+
+
+def _apart() -> dict[str, Any]:
+    """Popen's options that keep Ctrl-C from a worker. It goes to the caller, who stops the workers."""
+    if _is_posix():
+        return {"start_new_session": True}
+    flags = (getattr(subprocess, name, 0) for name in ("CREATE_NEW_PROCESS_GROUP", "CREATE_NO_WINDOW"))
+    return {"creationflags": sum(flags)}
+
+
+def _kill_descendants(pid: int) -> None:
+    import psutil
+
+    with contextlib.suppress(psutil.Error):
+        for each in psutil.Process(pid).children(recursive=True):
+            with contextlib.suppress(psutil.Error):
+                each.kill()
+
+
 class Worker:
     """With an ``owner``, it runs that user's code and no other, and has a ``folder`` for as long as it lives."""
 
     def __init__(self, owner: str = "") -> None:
-        self.retiring, self.owner = False, owner
+        self.retiring, self._stopped, self.owner = False, False, owner
         self.folder = Path(tempfile.mkdtemp(prefix="telmops-")) if owner else None
         self._log = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
         self._process = subprocess.Popen(
@@ -61,10 +93,26 @@ class Worker:
             stdout=subprocess.PIPE,
             stderr=self._log,
             env=os.environ | _QUIET,
-            start_new_session=True,  # Ctrl-C goes to the caller, who stops the workers
+            **_apart(),
         )
 
     def call(self, function: Callable[..., T], *arguments: Any) -> T:
+        listener = step_listener.get()
+        if _is_posix() or threading.current_thread() is not threading.main_thread():
+            return self._exchange(function, arguments, listener)
+        # On Windows, Ctrl-C cannot end a read from a pipe. So another thread reads.
+        answer = in_background(self._exchange, function, arguments, listener)
+        try:
+            has_ended(answer)
+        except BaseException:
+            self.kill()
+            has_ended(answer)
+            raise
+        return answer.result()
+
+    def _exchange(
+        self, function: Callable[..., T], arguments: tuple[Any, ...], listener: Callable[[int], None] | None
+    ) -> T:
         requests, replies = self._process.stdin, self._process.stdout
         assert requests is not None and replies is not None
         self._log.seek(0)
@@ -77,6 +125,8 @@ class Worker:
             while kind in ("alive", "retiring"):
                 kind, value = pickle.load(replies)
                 self.retiring |= kind == "retiring"
+                if listener and kind == "alive" and value:
+                    listener(value)
         except (EOFError, OSError, pickle.UnpicklingError):
             raise self._explain_exit(seconds) from None
         if kind == "failure":
@@ -91,16 +141,20 @@ class Worker:
 
     def kill(self) -> None:
         """With every process that a user's script started in it."""
-        with contextlib.suppress(OSError):
-            if sys.platform == "win32":
-                subprocess.run(["taskkill", "/F", "/T", "/PID", str(self._process.pid)], capture_output=True)
-            else:
+        self._stopped = True
+        if _is_posix():
+            with contextlib.suppress(OSError):
                 os.killpg(self._process.pid, signal.SIGKILL)
+        elif self.alive:
+            _kill_descendants(self._process.pid)
         self._process.kill()
 
     def close(self) -> None:
         self.kill()
-        self._process.communicate()
+        self._process.wait()
+        for pipe in filter(None, (self._process.stdin, self._process.stdout)):
+            with contextlib.suppress(OSError):  # a request may be left in it, with nobody to read it
+                pipe.close()
         self._log.close()
         if self.folder:
             shutil.rmtree(self.folder, ignore_errors=True)
@@ -113,7 +167,7 @@ class Worker:
         """The last marked place, and a sentence with what OpenSees printed since."""
         _, found, text = self._text().rpartition(MARK)
         place, _, text = text.partition("\n") if found else ("", "", text)
-        words = " ".join(text.partition("Timeout (")[0].replace("Process 0 Terminating", "").split())
+        words = " ".join(text.partition("Timeout (")[0].replace(_LAST_WORDS, "").split())
         return place, f'OpenSees printed: "{words[-400:]}"' if words else "OpenSees printed nothing."
 
     def _with_log(self, event: str, mend: str = "") -> str:
@@ -125,12 +179,23 @@ class Worker:
         if "Timeout (" in self._text():
             mend = " If it only needs longer, set the environment variable TELMOPS_TIMEOUT (seconds)."
             return WorkerError(self._with_log(f"The OpenSees process hung for {seconds:g} s", mend))
-        if code in (-9, -15):
+        if self._was_killed(code):
             return WorkerKilled(
                 "The OpenSees process was killed from outside: check the machine's free memory."
             )
-        event = f"crashed (signal {-code})" if code < 0 else f"called exit({code})"
+        if code in _WINDOWS_FAULTS:
+            event = f"crashed (status 0x{code:X})"
+        else:
+            event = f"crashed (signal {-code})" if code < 0 else f"called exit({code})"
         return WorkerCrashed(self._with_log(f"The OpenSees process {event}"))
+
+    def _was_killed(self, code: int) -> bool:
+        """It matters, since a sampler counts a crash as a failure of the structure."""
+        if self._stopped or _is_posix():
+            return self._stopped or code in (-9, -15)
+        return code in _KILLED_ON_WINDOWS and not any(
+            each in self._text() for each in (_LAST_WORDS, "Traceback")
+        )
 
 
 class _Pool:

@@ -93,7 +93,7 @@ class Transient:
         dt = self.setup.dt
         rows = [[read() for read in readers]]
         for step in range(1, len(self.ground)):
-            heartbeat()
+            heartbeat(step)
             for address, values in self.schedule:
                 self.ops.setParameter("-val", float(values[step]), *address)
             if not self._advance(dt, _SUBSTEPS if step in self._divided else 1, MOST_HALVINGS):
