@@ -18,13 +18,14 @@ from contextvars import ContextVar
 from typing import Any, TypeVar
 
 from telmops.errors import AnalysisError, InputError
+from telmops.helpers import cluster
 from telmops.workers.pool import stop_workers
+from telmops.workers.waiting import has_ended
 
 T = TypeVar("T")
 R = TypeVar("R")
 
 CONNECT_SECONDS = 10
-_RECOUNT_SECONDS = 5
 _DASK_LOSSES = ("KilledWorker", "CommClosedError", "ClosedClientError")
 
 _executor: ContextVar[Any] = ContextVar("executor", default=None)
@@ -60,25 +61,18 @@ def locally() -> Iterator[None]:
 def width() -> int:
     """How many tasks can run at once."""
     executor = _executor.get()
-    if hasattr(executor, "nthreads"):
-        return max(1, sum(executor.nthreads().values()))
+    if cluster.is_client(executor):
+        return max(1, cluster.threads(executor))
     return getattr(executor, "_max_workers", None) or cores()
+
+
+def inside_task() -> bool:
+    return _inside_task.get()
 
 
 def connect(address: str) -> Any:
     """A client of the Dask scheduler at that address."""
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("A scheduler needs Dask: pip install 'telmops[dask]'.") from None
-    if not address.strip():
-        raise InputError("The scheduler's address is empty: give the one that 'dask scheduler' prints.")
-    try:
-        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, RuntimeError) as error:
-        raise InputError(
-            f"No Dask scheduler answers at {address} ({error}): give the address that it printed."
-        ) from None
+    return cluster.connect(address, CONNECT_SECONDS)
 
 
 class _Task:
@@ -100,6 +94,21 @@ def _is_lost(error: BaseException) -> bool:
     return isinstance(error, BrokenExecutor | CancelledError) or type(error).__name__ in _DASK_LOSSES
 
 
+def _result(executor: Any, future: Future[R]) -> R:
+    if cluster.is_client(executor):
+        return cluster.result(executor, future)
+    has_ended(future)
+    return future.result()
+
+
+def _cancel(executor: Any, futures: Iterable[Future[Any]]) -> None:
+    if cluster.is_client(executor):
+        cluster.cancel(executor, futures)
+    else:
+        for future in futures:
+            future.cancel()
+
+
 def ordered_map(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
     """``map`` in parallel, in order, with only a few tasks in flight so that memory stays flat.
 
@@ -114,19 +123,17 @@ def ordered_map(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
         in_flight, counted = 0, -math.inf
         try:
             for item in items:
-                if time.monotonic() - counted > _RECOUNT_SECONDS:  # a cluster's workers come and go
+                if time.monotonic() - counted > cluster.ASK_SECONDS:  # a cluster's workers come and go
                     in_flight, counted = 3 * width(), time.monotonic()
                 # Dask would otherwise hash each task to name it.
-                options = {"key": f"telmops-{uuid.uuid4().hex}"} if hasattr(executor, "nthreads") else {}
+                options = {"key": f"telmops-{uuid.uuid4().hex}"} if cluster.is_client(executor) else {}
                 pending.append(executor.submit(_Task(function, item), **options))
                 while len(pending) >= in_flight:
-                    yield pending.popleft().result()
+                    yield _result(executor, pending.popleft())
             while pending:
-                yield pending.popleft().result()
+                yield _result(executor, pending.popleft())
         except BaseException as error:
-            for future in pending:
-                with contextlib.suppress(Exception):  # a cluster that has gone cannot be told
-                    future.cancel()
+            _cancel(executor, pending)
             if isinstance(error, KeyboardInterrupt):
                 stop_workers()
             if _is_lost(error):

@@ -1,5 +1,6 @@
 """Every executor gives the same numbers. The Dask cluster is this test's own, on loopback."""
 
+import contextlib
 import multiprocessing
 import os
 import socket
@@ -10,13 +11,14 @@ import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import pandas as pd
+import psutil
 import pytest
 from scipy.stats import lognorm
 from scripting import GRAVITY_FROM_A_FILE, OSCILLATOR, problem_of
 from test_storage import STUDY, assert_same, invoke, write_study
 
 import telmops as tm
-from telmops.helpers import parallel
+from telmops.helpers import cluster as talking, parallel
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.filterwarnings("ignore::telmops.TelmopsWarning")
@@ -171,3 +173,64 @@ def test_a_scheduler_that_does_not_answer_is_one_line(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(tm.InputError, match=r"telmops\[dask\]"):
         parallel.connect("unused")
+
+
+@pytest.mark.parametrize("reply", [b"", b"HTTP/1.1 400 Bad Request\r\n\r\n"], ids=["mute", "another server"])
+def test_a_scheduler_that_accepts_and_never_answers_is_one_line(monkeypatch, reply):
+    monkeypatch.setattr(parallel, "CONNECT_SECONDS", 0.5)
+    with socket.create_server(("127.0.0.1", 0)) as server, ThreadPoolExecutor(1) as host:
+        server.settimeout(60)
+
+        def accept():
+            connection = server.accept()[0]
+            connection.sendall(reply)
+            return connection
+
+        accepted = host.submit(accept)
+        with pytest.raises(tm.InputError, match="No Dask scheduler answers at"):
+            parallel.connect(f"tcp://127.0.0.1:{server.getsockname()[1]}")
+        accepted.result().close()
+
+
+SCHEDULER = """
+import asyncio
+from distributed import Scheduler
+
+async def serve():
+    async with Scheduler(host="127.0.0.1", port=0, dashboard=False, dashboard_address="127.0.0.1:0") as scheduler:
+        print(scheduler.address, flush=True)
+        await scheduler.finished()
+
+asyncio.run(serve())
+"""
+
+
+def test_a_scheduler_that_freezes_during_a_run_is_one_line(monkeypatch):
+    """It has no worker, so the run waits for as long as it answers."""
+    monkeypatch.setattr(talking, "ASK_SECONDS", 0.05)
+    monkeypatch.setattr(talking, "_PARTING_SECONDS", 0.1)
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "text": True}
+    with (
+        psutil.Popen([sys.executable, "-c", SCHEDULER], **pipes) as scheduler,
+        contextlib.ExitStack() as stack,
+    ):
+        stack.callback(scheduler.kill)
+        client = parallel.connect(scheduler.stdout.readline().strip())
+        stack.callback(client.close)
+        stack.callback(scheduler.resume)
+        ask, answers = client.nthreads, []
+
+        def freeze_after_three():
+            if len(answers) == 2:
+                monkeypatch.setenv("TELMOPS_TIMEOUT", "0.5")
+            elif len(answers) == 3:
+                scheduler.suspend()
+                while scheduler.status() != psutil.STATUS_STOPPED:
+                    time.sleep(0.01)
+            answers.append(ask())
+            return answers[-1]
+
+        monkeypatch.setattr(client, "nthreads", freeze_after_three)
+        with parallel.using(client), pytest.raises(tm.AnalysisError, match=r"has not answered for 0\.5 s"):
+            list(parallel.ordered_map(abs, range(10)))
+        assert len(answers) == 3

@@ -1,0 +1,65 @@
+"""Talking to a Dask scheduler. Dask itself waits for ever on one that has stopped answering."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterable
+from functools import partial
+from typing import Any
+
+from telmops.errors import AnalysisError, InputError
+from telmops.workers.pool import patience
+from telmops.workers.waiting import has_ended, in_background
+
+ASK_SECONDS = 5  # between two questions to the scheduler, during a run
+_PARTING_SECONDS = 2
+
+
+def is_client(executor: Any) -> bool:
+    """Known by a method, so that Dask need not be imported."""
+    return hasattr(executor, "nthreads")
+
+
+def connect(address: str, seconds: float) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("A scheduler needs Dask: pip install 'telmops[dask]'.") from None
+    if not address.strip():
+        raise InputError("The scheduler's address is empty: give the one that 'dask scheduler' prints.")
+    attempt = in_background(partial(Client, address, timeout=seconds, set_as_default=False))
+    cause = f"nothing came back in {seconds:g} s"
+    try:
+        if has_ended(attempt, seconds):
+            return attempt.result()
+    except Exception as error:  # of any type, if another kind of server has that port
+        cause = str(error) or type(error).__name__
+    raise InputError(f"No Dask scheduler answers at {address} ({cause}): give the address that it printed.")
+
+
+def threads(client: Any) -> int:
+    """Of all the workers. Raises if the scheduler does not say."""
+    if not has_ended(answer := in_background(client.nthreads), seconds := patience()):
+        raise AnalysisError(
+            f"The Dask scheduler has not answered for {seconds:g} s: check it and the network, and run again. "
+            "If it only needs longer, set the environment variable TELMOPS_TIMEOUT (seconds)."
+        )
+    return sum(answer.result().values())
+
+
+def result(client: Any, task: Any) -> Any:
+    """A task may take any time, as long as the scheduler still answers."""
+    fetched = in_background(task.result)
+    while not has_ended(fetched, ASK_SECONDS):
+        threads(client)
+    return fetched.result()
+
+
+def cancel(client: Any, tasks: Iterable[Any]) -> None:
+    """A scheduler that has gone cannot be told, which is no further error."""
+    with contextlib.suppress(RuntimeError):  # no thread can start once Python is exiting
+        has_ended(in_background(client.cancel, list(tasks)), _PARTING_SECONDS)
+
+
+def close(client: Any) -> None:
+    has_ended(in_background(client.close), _PARTING_SECONDS)
