@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -28,10 +29,12 @@ from telmops.interface.uncertainty import CERTAIN
 from telmops.model import compound, degradation
 from telmops.model.model import Model, require_model
 from telmops.model.responses import Response
-from telmops.motion.ground import Excitation
+from telmops.motion.ground import MAX_STEPS, Excitation
 
 # How far from a point its gradient is compared, in standard deviations: just off any kink.
 _NUDGE = 1e-3
+# Compiled runs are timed on one batch, but only if OpenSees would need more seconds than this for them all.
+_TIMED_RUNS, _WORTH_TIMING = 32, 100.0
 
 
 class Problem(BaseProblem):
@@ -100,9 +103,10 @@ class Problem(BaseProblem):
         self.quantity, self.largest = response, compound.is_largest(response)
         self.response_units = (response.unit(model),) * len(parts)
         if after := compound.free_time(response):
-            self.free_steps = max(1, round(after / self.dt))
+            self.free_steps = _free_steps(after, self.dt)
         simulator.samples = self._sample_motions()
         self.static_response = float(max(simulator.weak_histories[0], key=abs))
+        self._run_seconds = simulator.run_seconds  # here, since a related problem gets another simulator
         if not checks.moving(simulator.setup, checks.WEAK * simulator.samples[0], simulator.weak_histories):
             _ = simulator.probe  # raises, unless a stronger motion moves it
         # An engine that was asked for should fail here. DDM is asked for only for its gradients.
@@ -176,6 +180,18 @@ class Problem(BaseProblem):
     @property
     def is_fast(self) -> bool:
         return self.simulator.is_compiled
+
+    def seconds_for(self, runs: float) -> float:
+        in_opensees = runs * self._run_seconds * (1 + self.free_steps / self.steps)
+        if not self.is_fast:
+            return in_opensees
+        if in_opensees < _WORTH_TIMING or runs < 10 * _TIMED_RUNS:
+            return 0.0
+        engine, rng = self.simulator.engine, np.random.default_rng(0)
+        engine.histories(np.zeros((_TIMED_RUNS, 3, len(self.shaking.units))))  # it may have to compile
+        start = time.perf_counter()
+        engine.histories(self.grounds(rng.standard_normal((_TIMED_RUNS, self.n_variables))))
+        return runs * (time.perf_counter() - start) / _TIMED_RUNS
 
     @property
     def gradient_cost(self) -> GradientCost:
@@ -285,6 +301,15 @@ class Problem(BaseProblem):
     def __repr__(self) -> str:
         size = f"{self.duration:g} s, {self.n_variables} variables"
         return f"<Problem: {self.response_label} of {self.model.source}; {size}; engine {self.simulator.engine.name}>"
+
+
+def _free_steps(after: float, dt: float) -> int:
+    if after / dt > MAX_STEPS + 0.5:
+        raise InputError(
+            f"The residual is taken after {after:g} s, which is {after / dt:,.7g} steps, above the limit of "
+            f"{MAX_STEPS:,}: take it sooner, or raise dt."
+        )
+    return max(1, round(after / dt))
 
 
 def natural_frequencies(model: Any) -> Array:

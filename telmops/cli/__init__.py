@@ -42,3 +42,5 @@ def main() -> None:
         app()
     except telmops.TelmopsError as error:
         sys.exit(f"error: {error}")
+    except MemoryError:
+        sys.exit("error: The memory ran out: raise dt, or ask for fewer samples, thresholds or responses.")

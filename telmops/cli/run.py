@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,6 +12,7 @@ import typer
 
 from telmops.cli.start import examples
 from telmops.errors import TelmopsError, TelmopsWarning
+from telmops.helpers.files import InUse
 
 if TYPE_CHECKING:
     from telmops.study.analysis import Context
@@ -39,26 +41,34 @@ def run(
         _run_study(study, out, executor, restart)
 
 
-def _cluster(address: str) -> Any:
-    from telmops.helpers.parallel import connect
+@contextlib.contextmanager
+def _cluster(address: str) -> Iterator[Any]:
+    from telmops.helpers import cluster, parallel
 
-    client = connect(address)
-    if not client.nthreads():
-        typer.echo(f"The scheduler has no worker yet, so the runs will wait for one: dask worker {address}")
-    return client
+    client = parallel.connect(address)
+    try:
+        if not cluster.threads(client):
+            typer.echo(
+                f"The scheduler has no worker yet, so the runs will wait for one: dask worker {address}"
+            )
+        yield client
+    finally:
+        cluster.close(client)
 
 
 def _run_study(path: Path, out: Path, executor: Any = None, restart: bool = False) -> None:
     from telmops.cli import resume
+    from telmops.cli.sizes import require_fit
     from telmops.report.folder import require_writable
     from telmops.study.study import load_study
 
     study = load_study(path)
     require_writable(out)
-    if restart:
-        resume.discard(out)
     context, title = study.context(out, executor), study.title or path.stem
     warnings.simplefilter("ignore", TelmopsWarning)  # each result prints its own
+    require_fit(study, context)
+    if restart:
+        resume.discard(out)
     try:
         for name in study.analyses:
             for key, result in resume.run_or_resume(study, name, context).items():
@@ -70,7 +80,8 @@ def _run_study(path: Path, out: Path, executor: Any = None, restart: bool = Fals
             _write(out / "unfinished", title, path, context, study.export)
         raise
     _write(out, title, path, context, study.export)
-    resume.discard(out)
+    with contextlib.suppress(InUse):  # the results are written, and a checkpoint that stays does no harm
+        resume.discard(out)
 
 
 def _write(folder: Path, title: str, path: Path, context: Context, export: Export | None) -> None:
@@ -82,5 +93,6 @@ def _write(folder: Path, title: str, path: Path, context: Context, export: Expor
         typer.echo(note)
     for name, place in written.items():
         if place.name != name:
-            typer.echo(f"{folder / name} is not a file that telmops wrote, so it is kept: see {place.name}.")
+            why = "is not a file that telmops wrote, or is open in another program"
+            typer.echo(f"{folder / name} {why}, so it is kept: see {place.name}.")
     typer.echo(f"Wrote {len(written)} files to {folder}. Open {written['report.html']}.")

@@ -70,15 +70,13 @@ def drawn_error(engine: Engine, ground: Array, reference: Engine) -> float:
     return math.inf
 
 
-def weak_histories(opensees: Engine, ground: Array) -> Array:
-    histories = opensees.histories(WEAK * ground[None])[0]
-    if np.isnan(histories[-1, 0]):
-        time = np.isnan(histories[:, 0]).argmax() * opensees.setup.dt
+def require_stable(weak_histories: Array, dt: float) -> None:
+    if np.isnan(weak_histories[-1, 0]):
+        time = np.isnan(weak_histories[:, 0]).argmax() * dt
         raise AnalysisError(
             f"OpenSees fails at t = {time:g} s even under a very weak motion: check that the model is stable "
             "and supported, and that its convergence test suits its units."
         )
-    return histories
 
 
 def _departure(moved: Array, linear: Array) -> float:

@@ -24,6 +24,7 @@ from telmops.engines.variation import Values, Variation
 from telmops.errors import AnalysisError, WorkerError, WorkerKilled
 from telmops.helpers import parallel
 from telmops.helpers.arguments import Array, one_of, positive
+from telmops.helpers.progress import announce, progress
 from telmops.interface.checks import GRADIENT_LIMIT, RESPONSE_LIMIT, Check, Comparison, Confirmation
 from telmops.model.model import Model
 from telmops.model.parameters import in_words
@@ -34,6 +35,8 @@ if TYPE_CHECKING:
 
 COMPILED = "compiled"
 _PROOF_SCORE = 2.0  # of each parameter, one way or the other, in the draws that OpenSees repeats
+_YIELDING_SLOWS = 1.5  # a run that yields takes once to twice the time of one that does not
+_PROBE_RUNS, _DDM_RUNS = 3, 12  # what those checks usually cost, in plain runs
 # What each value of engine= tries, fastest first.
 CANDIDATES = {
     "auto": (COMPILED, DdmEngine.name, OpenSeesEngine.name),
@@ -75,6 +78,7 @@ class Simulator:
         self._varied: VariedEngine | None = None
         self.parameter_ddm: dict[str, bool] = {}  # whether it proved right, for the parameters tried so far
         self.checks: list[Check] = []
+        self.run_seconds = 0.0  # of one run in OpenSees, once the weak motion has shown it
         self.passed_over = dict(passed_over or {})
         # If OpenSees cannot run the model, it checks the compiled engine on a stand-in, and never takes over.
         self.stand_in = biaxial.uncoupled(setup)
@@ -180,7 +184,10 @@ class Simulator:
     def weak_histories(self) -> Array:
         """By OpenSees, under a motion too weak to make anything yield."""
         assert self.samples is not None
-        return checks.weak_histories(self.opensees, self.samples[0])
+        histories, seconds = self.opensees.timed(checks.WEAK * self.samples[0])
+        self.run_seconds = _YIELDING_SLOWS * seconds
+        checks.require_stable(histories, self.setup.dt)
+        return histories
 
     @functools.cached_property
     def at_rest(self) -> Array:
@@ -192,7 +199,19 @@ class Simulator:
     @functools.cached_property
     def probe(self) -> checks.Probe:
         assert self.samples is not None
-        return checks.find_probe(self.opensees, self.weak_histories, *self.samples)
+        weak = self.weak_histories
+        self._announce("Seeking a motion that makes the model yield", _PROBE_RUNS)
+        return checks.find_probe(self.opensees, weak, *self.samples)
+
+    def _announce(self, check: str, runs: int) -> None:
+        announce(f"{check}: some {runs} runs", runs * self.run_seconds, shared=False)
+
+    def unchecked_compiled(self) -> Engine | str:
+        """The compiled engine before any check, or the reason why it cannot run the model. It costs no run."""
+        try:
+            return _compiled(self.setup)
+        except Unsupported as reason:
+            return str(reason)
 
     @functools.cached_property
     def engine(self) -> Engine:
@@ -210,7 +229,9 @@ class Simulator:
         """The DDM engine if it is right on this model, or else the reason why not."""
         try:
             engine = DdmEngine(self.opensees.setup)
-            error = checks.derivative_error(engine, self.probe.ground, self.probe.change)
+            probe = self.probe
+            self._announce("Checking OpenSees' DDM", _DDM_RUNS)
+            error = checks.derivative_error(engine, probe.ground, probe.change)
             self._require(Check(engine.name, "gradient at a yielding probe", error, GRADIENT_LIMIT))
         except (Unsupported, WorkerError) as reason:
             return str(reason)
@@ -297,7 +318,11 @@ class Simulator:
         needs_ddm = self.is_compiled and not quick and any(len(each) > 1 for each in motions)
         ddm = self.ddm if needs_ddm else None
         items = itertools.zip_longest(motions, draws)
-        points = list(parallel.ordered_map(functools.partial(self._compare_drawn, ddm), items))
+        points: list[Comparison] = []
+        with progress("Confirmations in OpenSees", len(motions)) as advance:
+            for point in parallel.ordered_map(functools.partial(self._compare_drawn, ddm), items):
+                points.append(point)
+                advance(1)
         made = []
         for column, (what, limit) in enumerate([("response", RESPONSE_LIMIT), ("gradient", GRADIENT_LIMIT)]):
             if errors := [point[column] for point in points if not math.isnan(point[column])]:

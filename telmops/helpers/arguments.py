@@ -12,11 +12,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from telmops.errors import InputError
+from telmops.helpers.room import FLOAT, require_room
 
 Array: TypeAlias = NDArray[np.float64]
 
+# Even of the smallest model, so many take a core for weeks.
+MOST_RUNS = 100_000_000_000
+_PYTHON_NUMBER = 40  # bytes, with its place in a list
+
 
 def finite(name: str, value: Any) -> float:
+    if isinstance(value, int) and value.bit_length() > 1023:
+        raise InputError(f"{name} has over 300 digits: give a smaller number.")
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise InputError(f"{name} is {value!r}: give a finite number.")
     return float(value)
@@ -34,10 +41,12 @@ def non_negative(name: str, value: Any) -> float:
     return float(value)
 
 
-def whole(name: str, value: Any, least: int = 1) -> int:
+def whole(name: str, value: Any, least: int = 1, most: float = math.inf) -> int:
     """Accept 1e6 as well as 1_000_000, since counts are often written so."""
     if finite(name, value) != int(value) or value < least:
         raise InputError(f"{name} is {value!r}: give a whole number, {least} or more.")
+    if value > most:
+        raise InputError(f"{name} is {value:,.15g}, above the limit of {most:,}: give fewer.")
     return int(value)
 
 
@@ -47,9 +56,21 @@ def flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
+def _require_room_for(name: str, values: Any) -> None:
+    """A range, or a broadcast array, takes no memory until it is read."""
+    if isinstance(values, range):
+        count = (values.stop - values.start) // values.step
+        require_room(_PYTHON_NUMBER * min(count, 1e300), f"{name} is {values}, which", "give fewer numbers")
+    elif isinstance(values, np.ndarray) and 0 in values.strides:
+        require_room(FLOAT * values.size, f"The {values.size:,} numbers of {name}", "give fewer")
+
+
 def finite_array(name: str, values: Any) -> Array:
+    _require_room_for(name, values)
     try:
         array = np.asarray(values, dtype=float)
+    except OverflowError:
+        raise InputError(f"{name} holds a number of over 300 digits: give smaller ones.") from None
     except (TypeError, ValueError):
         raise InputError(f"{name} holds something that is not a number: give numbers only.") from None
     if not np.isfinite(array).all():

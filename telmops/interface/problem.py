@@ -15,13 +15,14 @@ from numpy.typing import ArrayLike
 
 from telmops.errors import AnalysisError, InputError
 from telmops.helpers.arguments import Array, finite_array, positive
+from telmops.helpers.progress import progress
 from telmops.interface.bouc_wen import BoucWenSystem
 from telmops.interface.checks import Check, Comparison, Confirmation
 from telmops.interface.linearisation import GradientCost, Linearisation
 from telmops.interface.shaking import Shaking
 from telmops.interface.skeleton import Skeleton
 from telmops.interface.uncertainty import CERTAIN, Uncertainty
-from telmops.motion.ground import Excitation, discretise
+from telmops.motion.ground import MAX_STEPS, Excitation, discretise
 
 # Any seed would do. A fixed one makes the checks, and so the choice of engine, the same in every run.
 _PROBE_SEED = 2007
@@ -61,8 +62,8 @@ class BaseProblem(ABC):
     ) -> None:
         self.excitation = excitation
         self.duration, self.dt = positive("duration", duration), positive("dt", dt)
-        self.steps = _whole_steps(self.duration, self.dt)
-        self.shaking = Shaking.of(discretise(excitation, self.steps, self.dt), dimensions, units_per_metre)
+        self.shaking = shaking_of(excitation, self.duration, self.dt, dimensions, units_per_metre)
+        self.steps = self.shaking.motion.steps
         self._last_run: tuple[bytes, Linearisation] | None = None
 
     # Runs. A problem pickles, so these can be a task's function on any machine.
@@ -136,6 +137,10 @@ class BaseProblem(ABC):
     def is_fast(self) -> bool:
         """Whether runs are so cheap that they should go out by the hundred, and not a few at a time."""
         return True
+
+    def seconds_for(self, runs: float) -> float:
+        """About how long one core takes over so many runs. It is zero if that is unknown, or short."""
+        return 0.0
 
     # Derivatives.
 
@@ -428,9 +433,13 @@ class BaseProblem(ABC):
             weights[-1] = 1.0
             return self.shaking.transpose(run.gradient(weights))
         spacing, blocks = run.narrowest_spacing(self._sample_motions()[1] / count**0.5), []
-        for first in range(0, count, _GRADIENT_BLOCK):
-            changes = self.shaking.apply(np.eye(min(_GRADIENT_BLOCK, count - first), count, first))
-            blocks.append(self._finished(run.directional_derivatives(changes, spacing).T)[-1])
+        seconds = self.seconds_for(count * self.gradient_cost.runs_per_direction)
+        with progress("Derivatives", count, seconds) as advance:
+            for first in range(0, count, _GRADIENT_BLOCK):
+                changes = self.shaking.apply(np.eye(min(_GRADIENT_BLOCK, count - first), count, first))
+                # A copy, since a view of the last row would keep all the others.
+                blocks.append(self._finished(run.directional_derivatives(changes, spacing).T)[-1].copy())
+                advance(len(changes))
         return np.concatenate(blocks)
 
     def _gradient_with_structure(self, u: Array) -> Array:
@@ -493,6 +502,9 @@ class _Part(BaseProblem):
     def with_values(self, values: Mapping[str, float]) -> Self:
         return type(self)(self._whole.with_values(values), self._column)
 
+    def seconds_for(self, runs: float) -> float:
+        return self._whole.seconds_for(runs)
+
     def shake(self, grounds: Array) -> Array:
         return self._whole.shake(grounds)[..., [self._column]]
 
@@ -535,8 +547,16 @@ def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:16]
 
 
+def shaking_of(
+    excitation: Excitation, duration: float, dt: float, dimensions: int, units_per_metre: float
+) -> Shaking:
+    return Shaking.of(discretise(excitation, _whole_steps(duration, dt), dt), dimensions, units_per_metre)
+
+
 def _whole_steps(duration: float, dt: float) -> int:
     steps = round(min(duration / dt, 1e18))
+    if steps > MAX_STEPS:
+        return steps  # which `discretise` refuses
     if steps < 2:
         raise InputError(
             f"duration is {duration:g} s and dt is {dt:g} s: give a duration of two steps or more."

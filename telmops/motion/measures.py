@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 
 from telmops.errors import InputError
 from telmops.helpers.arguments import Array, finite_array, non_negative, positive
+from telmops.helpers.progress import progress
+from telmops.helpers.room import FLOAT, require_room
 from telmops.motion.base import GroundMotion
 from telmops.motion.fields import check_periods
 from telmops.motion.units import GRAVITY
@@ -60,9 +62,13 @@ def response_spectrum(
     if non_negative("damping", damping) >= 1:
         raise InputError(f"damping is {damping!r}: give a ratio below 1 (5 % is 0.05).")
     rows = motions.reshape(-1, motions.shape[-1])
+    request = f"{len(rows):,} motions at {periods.size:,} periods"
+    require_room(FLOAT * len(rows) * periods.size, request, "take them in batches")
     peaks = np.empty((len(rows), periods.size))
-    for column, period in enumerate(periods.flat):
-        peaks[:, column] = _peak_response(rows, dt, period, damping) if period else _peak(rows)
+    with progress("Periods of the response spectrum", periods.size) as advance:
+        for column, period in enumerate(periods.flat):
+            peaks[:, column] = _peak_response(rows, dt, period, damping) if period else _peak(rows)
+            advance(1)
     return peaks.reshape(motions.shape[:-1] + periods.shape)[()]
 
 

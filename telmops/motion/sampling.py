@@ -8,6 +8,7 @@ import numpy as np
 
 from telmops.errors import InputError
 from telmops.helpers.arguments import Array, positive, whole
+from telmops.helpers.room import FLOAT, require_room
 from telmops.motion.base import Component
 from telmops.motion.ground import Excitation, discretise
 
@@ -62,6 +63,8 @@ def sample_motions(
         raise InputError(
             f"{samples:,} motions pass the limit of {MAX_VALUES:,} values: draw them in batches."
         )
+    values = samples * (motion.n_variables + motion.steps * len(motion.directions))
+    require_room(FLOAT * values, f"{samples:,} motions", "draw them in batches")
     rng = np.random.default_rng(None if seed is None else whole("seed", seed, least=0))
     motions = motion.apply(rng.standard_normal((samples, motion.n_variables)))
     return motions[..., 0] if isinstance(excitation, Component) else motions

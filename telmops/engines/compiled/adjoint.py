@@ -26,6 +26,7 @@ from telmops.engines.compiled.system import (
     System,
 )
 from telmops.helpers.arguments import Array
+from telmops.helpers.compiling import cached
 
 
 class Work(NamedTuple):
@@ -113,4 +114,4 @@ def _sweep(s: System, w: Work, tape: Array, weights: Array, gradient: Array) -> 
 
 @functools.cache
 def compiled() -> Any:
-    return numba.njit(cache=True, nogil=True, **KERNEL)(specialise(_sweep, "1"))
+    return cached(numba.njit, nogil=True, **KERNEL)(specialise(_sweep, "1"))

@@ -15,6 +15,7 @@ from telmops.engines.compiled.structure import Structure
 from telmops.engines.compiled.support import newmark_constants, require_support
 from telmops.engines.compiled.system import Packed, System
 from telmops.helpers.arguments import Array
+from telmops.helpers.room import FLOAT, require_room
 from telmops.interface.linearisation import GradientCost, Linearisation
 
 # Samples run abreast, so that the processor's vector units work on them together.
@@ -72,7 +73,10 @@ class CompiledEngine(Engine):
             tape = self._oscillator.new_tape(len(ground))
             if self._oscillator.sweep(grounds, histories, tape):
                 return histories[0, :, 0], tape
-        tape = np.empty((len(ground), system.force_row - system.strain_row))
+        states = system.force_row - system.strain_row
+        request = f"A gradient over {len(ground) - 1:,} steps, with {states:,} states of the springs,"
+        require_room(FLOAT * len(ground) * states, request, "raise dt, or cut the duration")
+        tape = np.empty((len(ground), states))
         self.sweep(grounds, histories, tape)
         return histories[0, :, 0], tape
 

@@ -21,6 +21,7 @@ from telmops.engines.compiled.system import (
     System,
 )
 from telmops.helpers.arguments import Array
+from telmops.helpers.compiling import cached
 
 # On the last correction over the displacement. The looser one is for models whose round-off exceeds the first.
 TOLERANCE, LOOSE_TOLERANCE = 1e-9, 1e-7
@@ -211,4 +212,4 @@ def _sweep(s: System, w: Work, grounds: Array, histories: Array, tape: Array) ->
 
 @functools.cache
 def compiled(lanes: int) -> Any:
-    return numba.njit(cache=True, nogil=True, **KERNEL)(specialise(_sweep, f"{lanes}", LANES=lanes))
+    return cached(numba.njit, nogil=True, **KERNEL)(specialise(_sweep, f"{lanes}", LANES=lanes))

@@ -17,6 +17,7 @@ import numba
 from telmops.engines.compiled.jit import KERNEL, specialise
 from telmops.engines.compiled.law import Law
 from telmops.engines.compiled.memory import at, law_signature, load_duals, load_like, store, weighted_gradient
+from telmops.helpers.compiling import cached
 
 _compiling = threading.Lock()
 
@@ -95,8 +96,8 @@ def _compile(kernel: Any, law: Law, key: Any, example: Any, width: int, states: 
         kernel, f"{law.name}_{variant}_{lanes}", ADVANCE=law.advance, CONSTANTS=example, **sizes
     )
     if kernel in (_advance, _linearise):
-        return numba.cfunc(law_signature(kernel.__code__.co_argcount - 1), cache=True, **KERNEL)(copy)
-    return numba.njit(cache=True, nogil=True, **KERNEL)(copy)
+        return cached(numba.cfunc, law_signature(kernel.__code__.co_argcount - 1), **KERNEL)(copy)
+    return cached(numba.njit, nogil=True, **KERNEL)(copy)
 
 
 def with_law(kernel: Any, law: Law, constants: Any, width: int = 1, lanes: int = 1) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from functools import partial
 
 import numpy as np
@@ -11,10 +12,11 @@ from telmops.engines.opensees import ddm, survey
 from telmops.engines.opensees.transient import run_histories
 from telmops.helpers import parallel
 from telmops.helpers.arguments import Array
+from telmops.helpers.progress import progress
 from telmops.interface.linearisation import GradientCost, Linearisation
 from telmops.model.commands import survives_wipe
 from telmops.model.constraints import expansions
-from telmops.workers.pool import in_worker
+from telmops.workers.pool import in_worker, step_listener
 
 
 class OpenSeesEngine(Engine):
@@ -26,6 +28,24 @@ class OpenSeesEngine(Engine):
         if len(grounds) > 1 and not survives_wipe(self.setup.model.commands):
             return np.concatenate([self.histories(ground[None]) for ground in grounds])
         return in_worker(run_histories, self.setup, grounds)
+
+    def timed(self, ground: Array) -> tuple[Array, float]:
+        """One motion's histories, and the seconds that they took. A long run soon says what it will take."""
+        steps, reached = len(ground) - 1, 0
+
+        def listen(step: int) -> None:
+            nonlocal reached
+            advance(max(step - reached, 0))  # a run that fails is begun again
+            reached = max(step, reached)
+
+        in_worker(run_histories, self.setup, ground[None][:0])  # no run, but a new worker has imports to make
+        with progress("Steps of a first run in OpenSees", steps) as advance:
+            token, start = step_listener.set(listen), time.perf_counter()
+            try:
+                histories = self.histories(ground[None])[0]
+            finally:
+                step_listener.reset(token)
+            return histories, time.perf_counter() - start
 
 
 class DdmEngine(OpenSeesEngine):

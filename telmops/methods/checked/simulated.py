@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from telmops.interface.problem import BaseProblem
-from telmops.methods import verdicts
+from telmops.methods import sizes, verdicts
 from telmops.methods.event import KINDS, Event
 from telmops.methods.sampling import design_points, estimates, runs, subset
 from telmops.methods.sampling.chains import FLOOR, LENGTH, SubsetRun
@@ -104,10 +104,9 @@ class _EventCheck:
     def by_guide(self, doubts: list[str]) -> list[tuple[Estimate, str]]:
         """It adds to ``doubts`` what the user must know of the guide."""
         simulation, kind = self.simulation, self.event.kind
-        scores, steps = (
-            self.event.score(simulation.thresholds),
-            schedule("max_runs", self._runs_left, may_stop=True),
-        )
+        scores = self.event.score(simulation.thresholds)
+        # A huge budget only means that the target should end the runs.
+        steps = schedule("max_runs", min(self._runs_left, sizes.MOST_GUIDED_RUNS), may_stop=True)
         sampler = Sampler(simulation.problem, self.event, (simulation.seed, KINDS.index(kind)), scores)
         run = sampler.sample(
             steps,
@@ -146,6 +145,7 @@ class _EventCheck:
         rough = scores[[row.cov > self.target for row, _ in rows]]
         scatter = max((subset.estimate(audit, score).cov for score in rough), default=0)
         affordable = self._runs_left / (LENGTH + (LENGTH - 1) * len(audit.levels))
+        affordable = min(affordable, sizes.most_chains(problem))
         more = int(min(affordable, _CHAIN_MARGIN * chains * (scatter / self.target) ** 2))
         if more <= chains:
             return rows

@@ -13,8 +13,9 @@ from scipy.special import ndtr
 
 from telmops.errors import InputError
 from telmops.helpers import parallel
-from telmops.helpers.arguments import flag, one_of, positive, whole
+from telmops.helpers.arguments import MOST_RUNS, flag, one_of, positive, whole
 from telmops.interface.problem import require_certain, require_plain
+from telmops.methods import sizes
 from telmops.methods.critical import tables
 from telmops.methods.critical.grid import checked_frequencies, default_frequencies
 from telmops.methods.critical.limits import MotionLimits, checked_limits
@@ -30,6 +31,7 @@ from telmops.problem import Model, Problem, Response, natural_frequencies, requi
 from telmops.records.record import Record, record_list
 
 METHODS = ("auto", "gradient", "response_surface")
+MOST_STARTS = 1_000_000  # each is kept, and takes hundreds of runs
 FAST_SAMPLES, SLOW_SAMPLES = 256, 32  # few beside the runs of the search
 
 
@@ -162,8 +164,8 @@ def critical_psd(
         "correlated": flag("correlated", correlated),
         "method": one_of("method", method, METHODS),
         "cross_terms": flag("cross_terms", cross_terms),
-        "starts": None if starts is None else whole("starts", starts),
-        "samples": None if samples is None else whole("samples", samples, 0),
+        "starts": None if starts is None else whole("starts", starts, most=MOST_STARTS),
+        "samples": None if samples is None else whole("samples", samples, 0, MOST_RUNS),
         "seed": whole("seed", seed, 0),
     }
     if cross_terms and method == "gradient":
@@ -179,6 +181,7 @@ def critical_psd(
     with parallel.using(executor):
         problem = Problem(model, spectra.motion(spectra.broadest), response, duration, dt, engine)
         require_plain(problem, "critical_psd")
+        sizes.require_lines(problem, len(grid), settings["samples"] or 0)
         if Event().passed_at_rest(problem.static_response, threshold):
             raise InputError(
                 f"threshold is {threshold:g}, but the static loads alone give {problem.static_response:g}: "

@@ -34,7 +34,7 @@ def _block(problem: BaseProblem, seed: int, samples: range) -> tuple[Array, Arra
 
 def simulate(problem: BaseProblem, threshold: float, samples: int, seed: int) -> SimulatedResponses:
     blocks, sums = [], np.zeros((2, problem.steps + 1, len(problem.labels)))
-    with progress("Simulating the critical motion", samples) as advance:
+    with progress("Simulating the critical motion", samples, problem.seconds_for(samples)) as advance:
         tasks = pieces(range(samples), task_size(problem))
         for block, *its_sums in parallel.ordered_map(partial(_block, problem, seed), tasks):
             blocks.append(block)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from telmops.errors import AnalysisError
-from telmops.helpers.progress import progress
+from telmops.helpers.progress import announce, progress
 from telmops.interface.checks import Confirmation
 from telmops.interface.problem import BaseProblem
 from telmops.methods.critical.descent import Descent, Index, descend
@@ -51,6 +51,13 @@ def solve(problem: BaseProblem, spectra: Spectra, settings: dict[str, Any]) -> S
         method = "gradient" if exact else "response_surface"
     by_gradient = method == "gradient"
     index: Index = GradientIndex(peak) if by_gradient else SurfaceIndex(peak, settings["cross_terms"])
+    if not (by_gradient and peak.cost.cheap):
+        variables = len(peak.spacings)
+        pairs = variables * (variables - 1) // 2 if settings["cross_terms"] else 0
+        runs = variables * (peak.cost.runs_per_direction if by_gradient else 2) + pairs
+        announce(
+            f"The critical spectrum: {runs:,} runs for each of its many steps", problem.seconds_for(runs)
+        )
     best, searches = _search(peak, spectra, index, settings["starts"], settings["seed"])
     critical = problem.under(spectra.motion(best.point.matrix))
     points = [(best.point.u, problem.steps)]

@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 
 from telmops.errors import AnalysisError, InputError
 from telmops.helpers.arguments import finite_vector
+from telmops.helpers.progress import progress
 from telmops.interface.problem import BaseProblem, require_certain, require_plain
+from telmops.methods import sizes
 from telmops.methods.elm import stepping
 from telmops.methods.event import Event
 from telmops.methods.result import Result, provenance, warn
@@ -100,11 +102,13 @@ def elm(
         raise InputError(
             f"ELM takes linear elements and BoucWen springs only, and not this model ({reason}): use TELM."
         ) from None
+    sizes.require_table(len(targets))
+    sizes.require_covariances(problem, len(system.mass))
     notes, c = [*problem.notes, GAUSSIAN], system.constants
     if (np.abs(c["beta"] + c["gamma"]) ** (1 / c["n"]) * np.abs(system.static_z) > _LOADED).any():
         warn(notes, "Static loads bear on Bouc-Wen springs, but ELM linearises them about zero force.")
-    with np.errstate(over="ignore", invalid="ignore"):
-        found = stepping.evolve(system, problem.shaking)
+    with np.errstate(over="ignore", invalid="ignore"), progress("ELM steps", problem.steps) as advance:
+        found = stepping.evolve(system, problem.shaking, advance)
     if not (np.isfinite(found.deviation).all() and found.deviation.any()):
         raise AnalysisError("The equivalent linear system is unstable, or does not respond: use simulation.")
 
@@ -128,8 +132,13 @@ def elm(
         columns["first_passage"] = 1.0 if passages is None else passages["first_passage_refined"]
         return columns
 
+    rows = []
+    with progress("ELM thresholds", len(targets)) as advance:
+        for x in targets:
+            rows.append(row(x))
+            advance(1)
     return ElmResult(
-        table=pd.DataFrame([row(x) for x in targets]),
+        table=pd.DataFrame(rows),
         provenance=provenance(problem, barrier=barrier, tail=tail),
         notes=tuple(notes),
         history=pd.DataFrame({"time": times, "standard_deviation": found.deviation}),

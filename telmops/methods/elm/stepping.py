@@ -7,7 +7,7 @@ rule and z the trapezoidal rule, with the linear law that the previous step's co
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -72,13 +72,16 @@ def _ground_rows(shaking: Shaking) -> Iterator[Array]:
         yield from shaking.transpose(pulses.reshape(-1, count, size, count))
 
 
-def evolve(system: BoucWenSystem, shaking: Shaking) -> Evolution:
+def evolve(
+    system: BoucWenSystem, shaking: Shaking, advance: Callable[[float], None] = lambda _: None
+) -> Evolution:
     """Step from rest, and after each step linearise the law anew about the covariances."""
     c, dt, axes = system.constants, shaking.motion.dt, len(system.strains)
     state, before = _at_rest(system, shaking.motion.n_variables), np.zeros(shaking.motion.n_variables)
     law = strongest = LinearLaw(np.diag(c["a0"]), np.zeros((axes, axes)))
     energy, largest, moments = np.zeros(axes), 0.0, [np.zeros(3)]
     for ground in _ground_rows(shaking):
+        advance(1)
         old, state = state, _advance(system, law, dt, state, ground)
         response = _response(system, state, ground)
         change = (response - before) / dt

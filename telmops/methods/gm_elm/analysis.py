@@ -14,11 +14,12 @@ from telmops.errors import AnalysisError, InputError
 from telmops.helpers import parallel
 from telmops.helpers.progress import progress
 from telmops.interface.problem import BaseProblem, require_certain, require_plain
+from telmops.methods import sizes
 from telmops.methods.gm_elm import tables
 from telmops.methods.gm_elm.linearise import MixtureFit, Plan
 from telmops.methods.gm_elm.result import GmElmResult
 from telmops.methods.gm_elm.runs import Runs, moves
-from telmops.methods.gm_elm.settings import Settings, thresholds_by_name, with_names
+from telmops.methods.gm_elm.settings import Settings, require_room, thresholds_by_name, with_names
 from telmops.methods.gm_elm.system import MixtureSystem
 from telmops.methods.intensity import Periods
 from telmops.methods.result import provenance, warn
@@ -154,7 +155,10 @@ def gm_elm(
     settings = Settings.checked(**locals())  # it picks its fields from this function's arguments
     observed, names = with_names(problem, responses)
     targets = thresholds_by_name(thresholds, names)
-    settings.require_room(problem, len(names))
+    require_room(problem, settings.runs, len(names), settings.resamples)
+    for each in targets.values():
+        sizes.require_bands(len(each), settings.resamples)
+        sizes.require_table(len(each), len(settings.intensities or [1]))
     plan = Plan(problem, settings)
 
     task = Runs(observed, plan.scales[plan.scale_index], settings.seed)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.special import softmax
 
 from telmops.helpers.arguments import Array
+from telmops.helpers.progress import progress
 from telmops.interface.problem import BaseProblem
 from telmops.methods.event import Event
 from telmops.methods.gm_elm import clumping, fitting, oscillators, runs
@@ -125,7 +126,11 @@ class MixtureFit:
             # One Gaussian has no tail of its own to fit, and the plain likelihood estimates it best.
             histogram, best = plain, fitting.fit_mixture(plain, plain, 1, settings.seed)
         self._converged = best.converged
-        fits = [best, *(fitting.refit(histogram, best, each) for each in repeats[1:])]
+        fits = [best]
+        with progress("GM-ELM resamples", len(repeats) - 1) as advance:
+            for each in repeats[1:]:
+                fits.append(fitting.refit(histogram, best, each))
+                advance(1)
         unfolded = [fitting.unfold(histogram, fit) for fit in fits]
         gates, means, deviations = map(np.array, zip(*unfolded, strict=True))
 

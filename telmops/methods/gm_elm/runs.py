@@ -51,7 +51,7 @@ class Runs:
         runs = len(self.scales)
         histories = np.empty((len(self.problem.labels), runs, self.problem.steps + 1))
         tasks = list(pieces(range(runs), task_size(self.problem, 1)))
-        with progress("GM-ELM runs", runs) as advance:
+        with progress("GM-ELM runs", runs, self.problem.seconds_for(runs)) as advance:
             for task, batch in zip(tasks, parallel.ordered_map(self, tasks), strict=True):
                 histories[:, task] = batch
                 advance(len(task))

@@ -11,6 +11,7 @@ import numpy as np
 from telmops.errors import InputError
 from telmops.helpers.arguments import Array, finite_vector, one_of, whole
 from telmops.interface.problem import BaseProblem
+from telmops.methods import sizes
 from telmops.methods.event import Event
 from telmops.methods.gm_elm.runs import strong_phase
 from telmops.methods.intensity import Measure, Periods
@@ -99,12 +100,14 @@ class Settings:
             )
         return int(steps[0]), int(steps[1])
 
-    def require_room(self, problem: BaseProblem, responses: int) -> None:
-        if (values := self.runs * responses * (problem.steps + 1)) > MOST_VALUES:
-            raise InputError(
-                f"The runs would hold {values:,} values, above the limit of {MOST_VALUES:,}: "
-                "use fewer runs or responses."
-            )
+
+def require_room(problem: BaseProblem, runs: int, responses: int, resamples: int) -> None:
+    if (values := runs * responses * (problem.steps + 1)) > MOST_VALUES:
+        raise InputError(
+            f"The runs would hold {values:,} values, above the limit of {MOST_VALUES:,}: "
+            "use fewer runs or responses."
+        )
+    sizes.require_mixture(problem, runs, responses, resamples)
 
 
 def with_names(problem: BaseProblem, responses: Any) -> tuple[BaseProblem, list[str]]:

@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from telmops.helpers.arguments import Array
+from telmops.helpers.compiling import cached
 
 Single = NDArray[np.float32]
 Floats = NDArray[Any]  # of either precision
@@ -40,7 +41,7 @@ _X, _H, _LAST, _PLASTIC, _SECOND, _SMOOTH, _PEAKED, _MOST, _LEAST, _SLIP, _ROW =
 _ZERO, _ONE, _QUARTER, _TINY = map(np.float32, (0, 1, 0.25, 1e-6))
 # Beyond this ductility a softening spring pushes no harder, so that a collapse stays finite.
 _RUNAWAY = np.float32(1000)
-_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": True, "_nrt": False}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": True, "_nrt": False}
 
 
 class Equations(NamedTuple):
@@ -54,12 +55,12 @@ class Equations(NamedTuple):
     damage: Single  # the ductility at which strength starts to fall; its fall by ductility, and by slip
 
 
-@numba.njit(inline="always", **_OPTIONS)
+@cached(numba.njit, inline="always", **_OPTIONS)
 def _clip(value: float, bound: float) -> float:
     return min(max(value, -bound), bound)
 
 
-@numba.njit(**_OPTIONS)
+@cached(numba.njit, **_OPTIONS)
 def _spring(row: Floats, hardening: float, shares: Floats, yields: Floats, damage: Floats) -> None:
     """From a spring's new strain to its force, in every lane."""
     w1, w2, w3, w4, w5, w6, w7 = shares[0], shares[1], shares[2], shares[3], shares[4], shares[5], shares[6]
@@ -101,7 +102,7 @@ def _spring(row: Floats, hardening: float, shares: Floats, yields: Floats, damag
         )
 
 
-@numba.njit(**_OPTIONS)
+@cached(numba.njit, **_OPTIONS)
 def _add_product(total: Floats, matrix: Floats, terms: Floats, start: int) -> None:
     """``total[:, :LANES] += matrix @ terms[:, start : start + LANES]``. BLAS is slower at this size."""
     offset = np.uint64(start)  # unsigned, or each index would be checked for counting from the end
@@ -113,27 +114,27 @@ def _add_product(total: Floats, matrix: Floats, terms: Floats, start: int) -> No
                     total[i, k] += weight * terms[j, offset + np.uint64(k)]
 
 
-@numba.njit(**_OPTIONS)
+@cached(numba.njit, **_OPTIONS)
 def _vary_strain(row: Floats, factor: Floats) -> None:
     for k in range(LANES):
         row[_X + k] *= factor[k]
 
 
-@numba.njit(**_OPTIONS)
+@cached(numba.njit, **_OPTIONS)
 def _vary_force(row: Floats, factor: Floats, hardening: Floats) -> None:
     for k in range(LANES):
         force = row[_H + k]
         row[_H + k] = factor[k] * (force + hardening[k] * (_clip(row[_LAST + k], _RUNAWAY) - force))
 
 
-@numba.njit(**_OPTIONS)
+@cached(numba.njit, **_OPTIONS)
 def _vary_damping(after: Floats, before: Floats, drag: Floats) -> None:
     for i in range(len(drag)):
         for k in range(LANES):
             after[i, k] = (after[i, k] - drag[i, k] * before[i, k]) / (_ONE + drag[i, k])
 
 
-@numba.njit(**_OPTIONS)
+@cached(numba.njit, **_OPTIONS)
 def _integrate(
     equations: Equations,
     readout: Floats,

@@ -18,8 +18,10 @@ from numpy.typing import NDArray
 
 from telmops.helpers import parallel
 from telmops.helpers.arguments import Array
-from telmops.helpers.progress import progress
+from telmops.helpers.compiling import cached
+from telmops.helpers.progress import announce, progress
 from telmops.interface.problem import BaseProblem
+from telmops.methods import sizes
 from telmops.methods.event import Event
 from telmops.methods.sampling import runs
 from telmops.methods.sampling.kept import KeptRuns
@@ -39,7 +41,7 @@ def adapted_spread(spread: float, acceptance: float, step: int) -> float:
     return min(1.0, spread * math.exp((acceptance - _ACCEPTANCE) / math.sqrt(step)))
 
 
-@numba.njit(cache=True, nogil=True)
+@cached(numba.njit, nogil=True)
 def _propose(noise: Array, states: Array, spread: float) -> None:
     """Turn the noise into candidates in place. NumPy would take three passes and a copy."""
     memory = math.sqrt(1 - spread**2)
@@ -121,7 +123,12 @@ class Chains:
 
     def simulate(self, highest: float, saved: Checkpoint, stage: str, budget: float = math.inf) -> SubsetRun:
         """Add levels until a tenth of the last passes ``highest``, or the next would overrun ``budget``."""
+        samples = LENGTH * self.count
+        sizes.require_chains(self.problem, samples, self.count)
         run = saved.get(stage) or SubsetRun()
+        if not run.finished:
+            work = f"Subset simulation: {samples:,} runs for each factor of ten in the probability"
+            announce(work, self.problem.seconds_for(samples))
         with progress("Subset simulation", None) as advance:
             while not run.finished:
                 if len(run.levels[-1].scores) < LENGTH:

@@ -136,7 +136,7 @@ def _search_part(
 ) -> tuple[dict[float, DesignPoints], int]:
     problem, static = searcher.problem, searcher.problem.static_response
     wanted = [x for x in np.unique(thresholds).tolist() if not event.passed_at_rest(static, x)]
-    with progress("Design points", None) as advance:
+    with progress("Design points", len(wanted), searcher.seconds_for(len(wanted))) as advance:
         finder, step = Finder(searcher, advance), problem.steps
         if event.kind == "first_passage" and not problem.shaking.motion.stationary:
             strong = searcher.strong_steps

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from telmops.helpers.arguments import whole
+from telmops.helpers.arguments import MOST_RUNS, whole
 from telmops.interface.problem import BaseProblem, require_no_residual
+from telmops.methods import sizes
 from telmops.methods.event import Event
 from telmops.methods.sampling import design_points, estimates, runs, subset
 from telmops.methods.sampling.result import ImportanceResult
@@ -104,9 +105,10 @@ def importance_sampling(
     1e-02, with a cov of 0.1, by importance
     """
     require_no_residual(problem, "importance_sampling", "subset_simulation")
-    samples = whole("samples", samples, 20)
+    samples = whole("samples", samples, 20, MOST_RUNS)
     settings = {"samples": samples, "seed": seed, "event": event}
     simulation = Simulation(problem, thresholds, Event(event, barrier, tail, failures), settings)
+    sizes.require_design_points(problem, len(np.unique(simulation.thresholds)))
     with simulation.running("importance_sampling", checkpoint, executor) as saved:
         points = design_points.search_once(simulation, simulation.event, saved, "guides")
         mixture = mixture_for(problem, points, event)

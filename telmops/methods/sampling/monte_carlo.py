@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from telmops.helpers.arguments import Array, whole
+from telmops.helpers.arguments import MOST_RUNS, Array, whole
 from telmops.interface.problem import BaseProblem
+from telmops.methods import sizes
 from telmops.methods.event import KINDS, Event
 from telmops.methods.governing import governing_weights
 from telmops.methods.sampling import estimates, runs
@@ -99,8 +100,12 @@ def monte_carlo(
        threshold  first_passage  first_passage_low  first_passage_high
     0        0.6           0.29               0.28                 0.3
     """
-    samples, event = whole("samples", samples), Event("first_passage", barrier, tail, failures)
+    samples, event = (
+        whole("samples", samples, most=MOST_RUNS),
+        Event("first_passage", barrier, tail, failures),
+    )
     simulation = Simulation(problem, thresholds, event, {"samples": samples, "seed": seed})
+    sizes.require_crossings(len(simulation.thresholds))
     crude = Crude(problem, event, simulation.thresholds, simulation.seed)
     with simulation.running("monte_carlo", checkpoint, executor) as saved:
         tally = runs.accumulate(crude, samples, saved, "tally")

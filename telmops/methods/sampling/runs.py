@@ -10,6 +10,7 @@ import numpy as np
 
 from telmops.helpers import parallel
 from telmops.helpers.arguments import Array
+from telmops.helpers.compiling import cached
 from telmops.helpers.progress import progress
 from telmops.interface.problem import BaseProblem
 from telmops.methods.event import Event
@@ -27,7 +28,7 @@ def generator(key: Key) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(key[0], spawn_key=key[1:])))
 
 
-@numba.njit(cache=True, nogil=True)
+@cached(numba.njit, nogil=True)
 def _draw(stream: np.random.Generator, u: Array) -> None:
     """The numbers of NumPy's ``standard_normal``, in half the time."""
     for k in range(len(u)):
@@ -77,7 +78,7 @@ def accumulate(task: Any, samples: int, checkpoint: Checkpoint, stage: str, tota
     """
     total = checkpoint.get(stage) or total
     left = range(total.samples if total else 0, samples)
-    with progress(task.title, len(left)) as advance:
+    with progress(task.title, len(left), task.problem.seconds_for(len(left))) as advance:
         for more in parallel.ordered_map(task, pieces(left, task_size(task.problem, task.blocks))):
             total = more if total is None else total + more
             checkpoint.put(stage, total)

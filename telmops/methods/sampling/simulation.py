@@ -13,12 +13,14 @@ from telmops.errors import AnalysisError
 from telmops.helpers import parallel
 from telmops.helpers.arguments import finite_vector, whole
 from telmops.interface.problem import BaseProblem, require_problem
+from telmops.methods import sizes
 from telmops.methods.event import KINDS, Event
 from telmops.methods.governing import governing_table
 from telmops.methods.result import provenance, warn
 from telmops.methods.sampling.estimates import names
 from telmops.methods.sampling.kept import KeptRuns, confirm_severest
 from telmops.methods.sampling.result import SimulationResult
+from telmops.methods.sampling.runs import BLOCK
 from telmops.storage.archive import PathLike
 from telmops.storage.checkpoint import Checkpoint
 
@@ -34,6 +36,8 @@ class Simulation:
     ) -> None:
         self.problem, self.event = require_problem(problem), event
         self.thresholds = finite_vector("thresholds", thresholds)
+        sizes.require_table(len(self.thresholds), len(settings.get("intensities", ())) or 1)
+        sizes.require_runs(problem, settings.get("samples", BLOCK))
         self.scores = event.score(self.thresholds)
         self.seed = whole("seed", settings["seed"], 0)
         self.settings: dict[str, Any] = settings | {"seed": self.seed} | event.settings

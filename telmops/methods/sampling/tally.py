@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from telmops.helpers.arguments import Array
+from telmops.helpers.compiling import cached
 from telmops.methods.sampling.kept import KeptRuns
 
 WINDOWS = 20
@@ -21,7 +22,7 @@ def window_edges(steps: int) -> Array:
     return np.unique(np.linspace(0, steps, WINDOWS + 1).round().astype(np.int64))
 
 
-@numba.njit(cache=True, nogil=True)
+@cached(numba.njit, nogil=True)
 def scan(histories: Array, sign: float, padded: Array, edges: Array, sums: Array, outlines: Array) -> None:
     """Add each history's up-crossings, and their squares, to ``sums``: ``(2, thresholds, windows)``.
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from telmops.errors import AnalysisError, InputError
 from telmops.helpers.arguments import Array, finite, finite_vector, flag, whole
 from telmops.interface.problem import BaseProblem, require_no_residual, require_problem
+from telmops.methods import sizes
 from telmops.methods.event import Event
 from telmops.methods.result import warn
 from telmops.methods.telm import degrading
@@ -58,6 +59,7 @@ def analyse(
 ) -> TelmResult:
     """`searched` on valid settings. The mean dissipated energy is that of the motion times ``scale``."""
     steps = None if settings["times"] is None else _steps(problem, settings["times"])
+    sizes.require_design_points(problem, len(np.unique(thresholds)), len(set(steps or [0])))
     if settings["modified"]:
         problem = degrading.with_mean_energy(problem, settings["seed"], scale)
     # A result that was saved without an effort had the default.

@@ -10,6 +10,7 @@ import pandas as pd
 
 from telmops.helpers.arguments import Array
 from telmops.helpers.progress import progress
+from telmops.methods import sizes
 from telmops.methods.event import Event
 from telmops.methods.result import provenance
 from telmops.methods.telm import doubts, passage
@@ -45,11 +46,13 @@ class BarrierAnalysis:
         if steps is None:
             steps = searcher.strong_steps if self._has_passage and not self._stationary else []
         self.steps = sorted({*steps, problem.steps} if self.has_tail else {*steps})
-        with progress("Design points", len(self.steps) * len(set(self.thresholds))) as advance:
+        searches = len(self.steps) * len(set(self.thresholds))
+        sizes.require_design_points(problem, len(set(self.thresholds)), len(self.steps))
+        with progress("Design points", searches, searcher.seconds_for(searches)) as advance:
             self._finder = Finder(searcher, advance)
             for step in self.steps:
                 self._find_barriers(step)
-            self.confirmation = self._finder.confirm()
+        self.confirmation = self._finder.confirm()
         crossed = [x for x in self.thresholds if self._has_passage and not self._starts_beyond(x)]
         self._barriers = {x: self._in_time(x) for x in crossed}
 

@@ -14,6 +14,7 @@ import numpy as np
 from telmops.errors import AnalysisError
 from telmops.helpers import parallel
 from telmops.helpers.arguments import Array
+from telmops.helpers.progress import announce
 from telmops.interface.problem import BaseProblem
 
 _BATCH = 32
@@ -35,6 +36,7 @@ def with_mean_energy(problem: BaseProblem, seed: int, scale: float = 1.0) -> Bas
     """The problem with the mean energy of its own motion times ``scale`` prescribed. It is the median structure's."""
     samples, median = energy_samples(problem), problem.at_median()
     task = partial(_summed_energy, median.dissipated_energies(), median.n_variables, seed, scale)
+    announce(f"The mean dissipated energy: {samples:,} runs", median.seconds_for(samples))
     mean = np.sum(list(parallel.ordered_map(task, range(samples // _BATCH))), axis=0) / samples
     if not np.isfinite(mean).all():
         raise AnalysisError(

@@ -31,6 +31,7 @@ _STARTS, _UNLIKE = 5, 0.3
 # A search that adds little to the answer gets this share of the effort. An instant adds little if its β is so much
 # above another's.
 _MINOR, _FAR_ABOVE = 0.25, 1.0
+_USUAL_RUNS = 100  # of a search in OpenSees, to say what it will cost
 
 State = AdjointInstant | ReducedInstant
 
@@ -68,6 +69,12 @@ class Searcher:
         other = copy.copy(self)  # σ(t) only scales the steps, so the median's will do
         other.whole, other.problem, other._runs = problem, problem, 0
         return other
+
+    def seconds_for(self, searches: int) -> float:
+        """On one core. It is zero where searches are so quick that their own pace soon tells."""
+        return (
+            0.0 if self.problem.is_fast else self.problem.seconds_for(_USUAL_RUNS * self._effort * searches)
+        )
 
     def take_runs(self) -> int:
         """Those that served all the searches, and were not yet counted."""
