@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
@@ -12,6 +12,7 @@ import telmops as tm
 
 if TYPE_CHECKING:
     from telmops.model.model import Model
+    from telmops.model.responses import Response
     from telmops.problem import Problem
 
 Script = Annotated[
@@ -53,21 +54,44 @@ def captured(script: Path, length_unit: str, **options: Any) -> Model:
         return tm.Model.from_script(script, length_unit.lower(), **options)
 
 
-def trial_problem(
+class Trial(NamedTuple):
+    """The arguments of a `Problem` that suits a model."""
+
+    model: Model
+    excitation: dict[int, Any]
+    response: Response
+    duration: float
+    dt: float
+
+    def problem(self) -> Problem:
+        with warnings.catch_warnings(action="ignore", category=tm.TelmopsWarning):
+            return tm.Problem(*self)
+
+
+def _step(model: Model, dt: float | None) -> float:
+    from telmops.helpers.arguments import positive
+
+    return (model.clues.dt or USUAL_STEP) if dt is None else positive("dt", dt)
+
+
+def trial_of(
     model: Model, direction: int | None, node: int | None, duration: float | None, dt: float | None
-) -> Problem:
+) -> Trial:
     from telmops.helpers.arguments import positive
     from telmops.report.diagnosis import likely_direction, roof_displacement
 
     direction = likely_direction(model) if direction is None else direction
     response = roof_displacement(model, direction) if node is None else tm.Displacement(node, direction)
-    dt = (model.clues.dt or USUAL_STEP) if dt is None else positive("dt", dt)
+    dt = _step(model, dt)
     duration = min(USUAL_DURATION, _MOST_TRIAL_STEPS * dt) if duration is None else duration
-    duration = round(positive("duration", duration) / dt) * dt
-    with warnings.catch_warnings(action="ignore", category=tm.TelmopsWarning):
-        return tm.Problem(
-            model, {direction: tm.TimeDomain(tm.CloughPenzien(**TRIAL_SPECTRUM))}, response, duration, dt
-        )
+    duration = round(min(positive("duration", duration) / dt, 1e18)) * dt
+    return Trial(
+        model, {direction: tm.TimeDomain(tm.CloughPenzien(**TRIAL_SPECTRUM))}, response, duration, dt
+    )
+
+
+def _tell(label: str, text: str) -> None:
+    typer.echo(f"{label + ':':<16}{text}")
 
 
 def check(
@@ -86,17 +110,25 @@ def check(
     before_pushover: BeforePushover = False,
 ) -> None:
     """Show a model's periods, mass, damping and constants, the engine that it gets, and what an analysis will cost."""
-    from telmops.report.diagnosis import describe_engine, describe_model, shaken_directions, usable_constants
+    from telmops.engines.opensees.faults import overloaded_mass
+    from telmops.engines.simulator import Simulator
+    from telmops.interface.problem import shaking_of
+    from telmops.report.cost import tell_checks, tell_cost
+    from telmops.report.diagnosis import describe_model, shaken_directions, usable_constants
 
     model = captured(
         script, length_unit, arguments=arguments, answers=answers, before_pushover=before_pushover
     )
-    problem = trial_problem(model, direction, node, duration, dt)
-    facts, traps = describe_model(model, shaken_directions(model), problem.dt)
-    facts["Constants"] = usable_constants(model)
-    tried = f"{problem.quantity.label}, in steps of {problem.dt:g} s"
-    facts = {"Model": model.source} | facts | {"Tried on": tried} | describe_engine(problem)
-    for label, text in facts.items():
-        typer.echo(f"{label + ':':<16}{text}")
-    for warning in (*problem.notes, *traps):
-        typer.echo(f"{'Warning:':<16}{warning}")
+    _tell("Model", model.source)
+    traps = describe_model(model, shaken_directions(model), _step(model, dt), _tell).traps
+    _tell("Constants", usable_constants(model))
+    for warning in (*model.notes, *overloaded_mass(model), *traps):
+        _tell("Warning", warning)
+    trial = trial_of(model, direction, node, duration, dt)
+    shaking = shaking_of(
+        trial.excitation, trial.duration, trial.dt, model.layout.dimensions, model.units_per_metre
+    )
+    simulator = Simulator.of(model, [trial.response], shaking.motion.directions, trial.dt)
+    _tell("Tried on", f"{trial.response.label}, in steps of {trial.dt:g} s")
+    forecast = tell_cost(simulator, shaking, _tell)
+    tell_checks(trial.problem(), forecast, _tell)

@@ -18,7 +18,7 @@ from telmops.cli.check import (
     Node,
     Script,
     captured,
-    trial_problem,
+    trial_of,
 )
 from telmops.errors import InputError
 from telmops.helpers.arguments import one_of
@@ -78,7 +78,7 @@ def init(
         path = out / f"{script.stem}.toml"
     options = {"arguments": arguments, "answers": answers, "before_pushover": before_pushover}
     model = captured(script, length_unit, **options)
-    problem, dt = trial_problem(model, direction, node, None, None), fine_step(model)
+    problem, dt = trial_of(model, direction, node, None, None).problem(), fine_step(model)
     text = first_study(path.name, _relative(script, path.parent), options, problem, dt, storeys=node is None)
     _write_new({path: text.encode()})
     for warning in (*problem.notes, *describe_model(model, problem.shaking.motion.directions, dt).traps):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -10,14 +9,12 @@ import numpy as np
 
 from telmops.engines.opensees import survey
 from telmops.errors import InputError
-from telmops.helpers import parallel
 from telmops.helpers.arguments import Array, first_few
 from telmops.model.commands import Dof
 from telmops.model.constraints import expansions
 from telmops.model.model import Model
 from telmops.model.responses import Displacement
 from telmops.model.springs import rayleigh_factors, springs, takes_rayleigh
-from telmops.problem import Problem
 
 _SHOWN_MODES, _SHOWN_CONSTANTS = 4, 30
 # Nodes of one floor sway alike, but for round-off.
@@ -26,8 +23,9 @@ _ALIKE = 1 - 1e-6
 _STEPS_PER_PERIOD = 20
 # A damping ratio below this is round-off, and few structures span more metres than this.
 _UNDAMPED, _LARGEST_METRES = 1e-4, 300
-# Typical of a threshold along a curve: gradients on the compiled engine, plain runs on the others.
-_TELM_COST = {"compiled": 130, "opensees-ddm": 70, "opensees-fd": 70}
+
+# It takes a fact's label and its text.
+Tell = Callable[[str, str], None]
 
 
 class Description(NamedTuple):
@@ -83,24 +81,32 @@ def fine_step(model: Model) -> float:
     return next((dt for dt in (own, 0.01, 0.005, 0.002) if dt <= min(own, longest)), min(own, 0.001))
 
 
-def describe_model(model: Model, directions: Sequence[int], dt: float) -> Description:
-    periods = 2 * np.pi / survey.natural_frequencies(model)[:_SHOWN_MODES]
-    ratios = survey.damping_ratios(model, len(periods))
+def describe_model(
+    model: Model, directions: Sequence[int], dt: float, tell: Tell = lambda label, text: None
+) -> Description:
+    """``tell`` gets each fact as soon as it is known, since those of a large model take a while."""
+    facts = {}
+
+    def learn(label: str, text: str) -> None:
+        facts[label] = text
+        tell(label, text)
+
     nodes, elements = len(model.layout.coordinates), len(model.layout.element_nodes)
-    masses = (f"{survey.moving_mass(model, d):.6g} in direction {d}" for d in directions)
     unit = model.length_unit
     if unit == model.clues.length_unit:
         unit += f" ({model.clues.unit_evidence})"
+    learn("Capture", str(model.proof))
+    learn("Size", f"{nodes} nodes, {elements} elements; lengths in {unit}")
+    periods = 2 * np.pi / survey.natural_frequencies(model)[:_SHOWN_MODES]
+    learn(
+        "Periods", ", ".join(f"{period:.4g}" for period in periods) + " s" if len(periods) else "none found"
+    )
+    learn("Total mass", ", ".join(f"{survey.moving_mass(model, d):.6g} in direction {d}" for d in directions))
+    ratios = survey.damping_ratios(model, len(periods))
     percentages = ", ".join(f"{100 * ratio:.3g}" for ratio in ratios)
+    learn("Damping ratios", f"{percentages} %" if percentages else "not measured")
     settings = [model.settings[name] for name in ("constraints", "test", "algorithm", "integrator")]
-    facts = {
-        "Capture": str(model.proof),
-        "Size": f"{nodes} nodes, {elements} elements; lengths in {unit}",
-        "Periods": ", ".join(f"{period:.4g}" for period in periods) + " s" if len(periods) else "none found",
-        "Total mass": ", ".join(masses),
-        "Damping ratios": f"{percentages} %" if percentages else "not measured",
-        "Analysis": ", ".join(map(str, settings)),
-    }
+    learn("Analysis", ", ".join(map(str, settings)))
     return Description(facts, list(_traps(model, periods, ratios, dt)))
 
 
@@ -138,45 +144,3 @@ def _traps(model: Model, periods: Array, ratios: Array, dt: float) -> Iterator[s
     extent = max(abs(x) for point in model.layout.coordinates.values() for x in point) / model.units_per_metre
     if model.length_unit == "m" and extent > _LARGEST_METRES:
         yield f"The model spans {extent:g} m: if its lengths are not in metres, give its length unit."
-
-
-def _seconds(action: Callable[[], object]) -> float:
-    action()  # the first call may compile
-    start = time.perf_counter()
-    action()
-    return time.perf_counter() - start
-
-
-def _duration(seconds: float) -> str:
-    unit, size = next(
-        (u, s) for u, s in (("h", 3600), ("min", 60), ("s", 1), ("ms", 1e-3)) if seconds >= 2 * s or s < 1
-    )
-    return f"{float(f'{seconds / size:.2g}'):g} {unit}"
-
-
-def describe_engine(problem: Problem) -> dict[str, str]:
-    simulator, cores = problem.simulator, parallel.cores()
-    u = np.random.default_rng(0).standard_normal((32, problem.n_variables))
-    sample = plain = _seconds(lambda: simulator.opensees.histories(problem.ground_motion(u[0])[None]))
-    threshold = _TELM_COST[problem.engine_name] * plain / cores
-    if problem.is_fast:
-        sample = _seconds(lambda: problem.histories(u)) / len(u)
-        threshold = _TELM_COST["compiled"] * _seconds(lambda: problem.gradient(u[0])) + 3 * plain / cores
-    verdict = (
-        f"not usable: {simulator.ddm}"
-        if isinstance(simulator.ddm, str)
-        else "agrees with central differences"
-    )
-    passed = [f"{c.check} {c.disagreement:.1e}" for c in simulator.checks if c.engine == problem.engine_name]
-    facts = {"Engine": problem.engine_name}
-    if passed:
-        facts["Engine"] += f" (disagreement of its {'; '.join(passed)})"
-    if reason := simulator.passed_over.get("compiled"):
-        facts["Not compiled"] = reason
-    return facts | {
-        "OpenSees' DDM": verdict,
-        "Expected cost": (
-            f"one OpenSees run of {problem.steps} steps {_duration(plain)}; on {cores} cores, TELM about "
-            f"{_duration(threshold)} a threshold, and 1,000 simulations {_duration(1000 * sample / cores)}"
-        ),
-    }
