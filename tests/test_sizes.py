@@ -44,6 +44,9 @@ REFUSED = {
         p, 1, samples=1e5
     ),
     "chains of subset": lambda p: tm.simulated_fragility(p, 1, intensities=1, method="subset", samples=1e9),
+    "samples is 300,000,000,000, ": lambda p: tm.simulated_fragility(p, 1, intensities=1, samples=3e11),
+    "runs is 200,000,000, ": lambda p: tm.simulated_fragility(p, 1, intensities=1, method="guided", runs=2e8),
+    "crossing rates of 90,000": lambda p: tm.simulated_fragility(p, many(90_000), intensities=1),
     "thresholds is range": lambda p: tm.monte_carlo(p, range(10**30)),
     "numbers of thresholds": lambda p: tm.elm(p, np.broadcast_to(0.5, 10**12)),
     "thresholds holds a number of over 300": lambda p: tm.telm(p, [10**400]),

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from telmops.helpers.arguments import MOST_RUNS, whole
+from telmops.helpers.arguments import whole
 from telmops.interface.problem import BaseProblem, require_no_residual
 from telmops.methods import sizes
 from telmops.methods.event import Event
@@ -105,7 +105,7 @@ def importance_sampling(
     1e-02, with a cov of 0.1, by importance
     """
     require_no_residual(problem, "importance_sampling", "subset_simulation")
-    samples = whole("samples", samples, 20, MOST_RUNS)
+    samples = whole("samples", samples, 20)
     settings = {"samples": samples, "seed": seed, "event": event}
     simulation = Simulation(problem, thresholds, Event(event, barrier, tail, failures), settings)
     sizes.require_design_points(problem, len(np.unique(simulation.thresholds)))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from telmops.helpers.arguments import MOST_RUNS, Array, whole
+from telmops.helpers.arguments import Array, whole
 from telmops.interface.problem import BaseProblem
 from telmops.methods import sizes
 from telmops.methods.event import KINDS, Event
@@ -101,11 +101,10 @@ def monte_carlo(
     0        0.6           0.29               0.28                 0.3
     """
     samples, event = (
-        whole("samples", samples, most=MOST_RUNS),
+        whole("samples", samples),
         Event("first_passage", barrier, tail, failures),
     )
     simulation = Simulation(problem, thresholds, event, {"samples": samples, "seed": seed})
-    sizes.require_crossings(len(simulation.thresholds))
     crude = Crude(problem, event, simulation.thresholds, simulation.seed)
     with simulation.running("monte_carlo", checkpoint, executor) as saved:
         tally = runs.accumulate(crude, samples, saved, "tally")
@@ -141,6 +140,9 @@ class Crude:
     event: Event  # of first passage; its tail is counted too
     thresholds: Array
     seed: int
+
+    def __post_init__(self) -> None:
+        sizes.require_crossings(len(self.thresholds))
 
     @property
     def score_at_rest(self) -> float:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from telmops.errors import AnalysisError
 from telmops.helpers import parallel
-from telmops.helpers.arguments import finite_vector, whole
+from telmops.helpers.arguments import MOST_RUNS, finite_vector, whole
 from telmops.interface.problem import BaseProblem, require_problem
 from telmops.methods import sizes
 from telmops.methods.event import KINDS, Event
@@ -36,6 +36,8 @@ class Simulation:
     ) -> None:
         self.problem, self.event = require_problem(problem), event
         self.thresholds = finite_vector("thresholds", thresholds)
+        for name, most in (("samples", MOST_RUNS), ("runs", sizes.MOST_GUIDED_RUNS)):
+            whole(name, settings.get(name, 1), most=most)
         sizes.require_table(len(self.thresholds), len(settings.get("intensities", ())) or 1)
         sizes.require_runs(problem, settings.get("samples", BLOCK))
         self.scores = event.score(self.thresholds)

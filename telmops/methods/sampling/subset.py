@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from telmops.helpers.arguments import MOST_RUNS, Array, whole
+from telmops.helpers.arguments import Array, whole
 from telmops.interface.problem import BaseProblem
 from telmops.methods.event import Event
 from telmops.methods.sampling import estimates
@@ -100,7 +100,7 @@ def subset_simulation(
     >>> print(f"{row.first_passage:.0e}, with a cov of {row.first_passage_cov:.1f}, from {row.runs:.0f} runs")
     2e-04, with a cov of 0.2, from 7400 runs
     """
-    count = math.ceil(whole("samples", samples, 2 * LENGTH, MOST_RUNS) / LENGTH)
+    count = math.ceil(whole("samples", samples, 2 * LENGTH) / LENGTH)
     settings = {"samples": count * LENGTH, "seed": seed, "event": event}
     simulation = Simulation(problem, thresholds, Event(event, barrier, tail, failures), settings)
     with simulation.running("subset_simulation", checkpoint, executor) as saved:
