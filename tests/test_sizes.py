@@ -59,6 +59,9 @@ REFUSED = {
     "10,000 runs of 1,000 steps": lambda p: tm.gm_elm(p, 1, runs=1e4),
     "1,000,000 resamples of 700 runs": lambda p: tm.gm_elm(p, 1, resamples=1e6),
     "in each of 1,000 resamples": lambda p: tm.gm_elm(p, many(10**4), resamples=1000),
+    "400 frequencies over 1,000,000 steps": lambda p: tm.critical_psd(
+        p.model, LIMITS, p.quantity, 0.05, 9 * many(400), 1e4, 0.01
+    ),
     "starts is": lambda p: critical(p, starts=1e30),
     "peaks of 1,000,000,000 samples": lambda p: critical(p, samples=1e9),
     "1,000,000,000 steps, above": lambda p: p.replace(duration=1e7),

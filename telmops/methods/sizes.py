@@ -90,9 +90,9 @@ def require_covariances(problem: BaseProblem, equations: int) -> None:
     require_room(FLOAT * _ELM_COPIES * equations * problem.n_variables, request, "raise dt, or use TELM")
 
 
-def require_lines(problem: BaseProblem, frequencies: int, samples: int) -> None:
+def require_lines(steps: float, directions: int, frequencies: int, samples: int) -> None:
     """The critical spectrum starts from the linear response to each frequency at each step, and its square."""
-    gains = 2 * problem.steps * len(problem.shaking.units) * frequencies
-    request = f"{frequencies} frequencies over {_steps_in_words(problem)}"
+    gains = 2 * steps * directions * frequencies
+    request = f"{frequencies} frequencies over {steps:,.0f} steps"
     require_room(FLOAT * gains, request, "give fewer frequencies, or raise dt")
     require_room(FLOAT * 3 * samples, f"The peaks of {samples:,} samples", "give fewer samples")

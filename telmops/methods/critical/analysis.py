@@ -176,12 +176,12 @@ def critical_psd(
         rates = [each.zero_crossing_rate for each in limits.values()]
         frequencies = default_frequencies(natural_frequencies(model), model.source, rates, dt)
     grid = checked_frequencies(frequencies, dt)
+    sizes.require_lines(min(duration / dt, 1e18), len(limits), len(grid), settings["samples"] or 0)
     spectra = Spectra(limits, grid, correlated)
 
     with parallel.using(executor):
         problem = Problem(model, spectra.motion(spectra.broadest), response, duration, dt, engine)
         require_plain(problem, "critical_psd")
-        sizes.require_lines(problem, len(grid), settings["samples"] or 0)
         if Event().passed_at_rest(problem.static_response, threshold):
             raise InputError(
                 f"threshold is {threshold:g}, but the static loads alone give {problem.static_response:g}: "
