@@ -13,9 +13,9 @@ from scipy.special import ndtr, ndtri
 
 from telmops.errors import AnalysisError, InputError
 from telmops.helpers import parallel
-from telmops.helpers.arguments import flag, whole
+from telmops.helpers.arguments import finite_vector, flag, whole
 from telmops.interface.problem import BaseProblem, require_plain
-from telmops.methods import verdicts
+from telmops.methods import sizes, verdicts
 from telmops.methods.checked.fragility import with_check
 from telmops.methods.fragility.scaling import COLUMNS, Curves
 from telmops.methods.intensity import (
@@ -147,6 +147,10 @@ def fragility(
     require_plain(problem, "fragility", "simulated_fragility")
     chosen, seed = Measure(measure, period, damping), whole("seed", seed, 0)
     given = None if intensities is None else checked_intensities(intensities)
+    asked = (
+        thresholds.table if isinstance(thresholds, TelmResult) else finite_vector("thresholds", thresholds)
+    )
+    sizes.require_table(len(asked), _CURVE_POINTS if given is None else len(given))
     check, reference = flag("check", check), chosen.of(problem, seed)
     with parallel.using(executor):
         found = result_for(problem, thresholds, seed=seed)

@@ -66,7 +66,8 @@ class Sampler:
     ) -> GuidedRun:
         """Make all the rounds, or stop when those so far are ``enough``."""
         run: GuidedRun = saved.get(stage) or GuidedRun()
-        with progress("Guided sampling", sum(step.runs for step in steps) - run.runs) as advance:
+        left = sum(step.runs for step in steps) - run.runs
+        with progress("Guided sampling", left, self.problem.seconds_for(left)) as advance:
             while run.waiting is not None or len(run.rounds) < len(steps):
                 if run.waiting is None:
                     if enough and run.counted and enough(run):

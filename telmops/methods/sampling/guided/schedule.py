@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from telmops.errors import InputError
 from telmops.helpers.arguments import whole
+from telmops.methods.sizes import MOST_GUIDED_RUNS
 
 _LEAST_RUNS, _PER_INTENSITY = 80, 10
 # The rounds that only teach the guide; and the share of a small budget that they may take.
@@ -28,7 +29,7 @@ def least_runs(intensities: int = 1) -> int:
 
 def schedule(name: str, budget: int, intensities: int = 1, may_stop: bool = False) -> list[Step]:
     """``name`` is the budget's, for an error. Sampling that ``may_stop`` early goes on in small rounds."""
-    budget, least = whole(name, budget), least_runs(intensities)
+    budget, least = whole(name, budget, most=MOST_GUIDED_RUNS), least_runs(intensities)
     if budget < least:
         raise InputError(f"{name} is {budget}, too few to fit a guide and then sample: give {least} or more.")
     shrink = min(1.0, _TRAINING_SHARE * budget / sum(_TRAINING))
