@@ -29,7 +29,7 @@ from telmops.interface.uncertainty import CERTAIN
 from telmops.model import compound, degradation
 from telmops.model.model import Model, require_model
 from telmops.model.responses import Response
-from telmops.motion.ground import MAX_STEPS, Excitation
+from telmops.motion.ground import Excitation, free_steps
 
 # How far from a point its gradient is compared, in standard deviations: just off any kink.
 _NUDGE = 1e-3
@@ -103,7 +103,7 @@ class Problem(BaseProblem):
         self.quantity, self.largest = response, compound.is_largest(response)
         self.response_units = (response.unit(model),) * len(parts)
         if after := compound.free_time(response):
-            self.free_steps = _free_steps(after, self.dt)
+            self.free_steps = free_steps(after, self.dt)
         simulator.samples = self._sample_motions()
         self.static_response = float(max(simulator.weak_histories[0], key=abs))
         self._run_seconds = simulator.run_seconds  # here, since a related problem gets another simulator
@@ -301,15 +301,6 @@ class Problem(BaseProblem):
     def __repr__(self) -> str:
         size = f"{self.duration:g} s, {self.n_variables} variables"
         return f"<Problem: {self.response_label} of {self.model.source}; {size}; engine {self.simulator.engine.name}>"
-
-
-def _free_steps(after: float, dt: float) -> int:
-    if after / dt > MAX_STEPS + 0.5:
-        raise InputError(
-            f"The residual is taken after {after:g} s, which is {after / dt:,.7g} steps, above the limit of "
-            f"{MAX_STEPS:,}: take it sooner, or raise dt."
-        )
-    return max(1, round(after / dt))
 
 
 def natural_frequencies(model: Any) -> Array:

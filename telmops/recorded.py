@@ -23,6 +23,7 @@ from telmops.model import compound
 from telmops.model.model import Model, require_model
 from telmops.model.responses import Response, terms_of
 from telmops.motion.axes import check_direction
+from telmops.motion.ground import free_steps
 from telmops.motion.units import GRAVITY
 from telmops.records.components import Components, motion_list
 
@@ -128,7 +129,7 @@ class RecordedProblem:
         return directions
 
     def _ground(self, motion: Components, after: float) -> Array:
-        still = max(1, round(after / motion.dt)) if after else 0
+        still = free_steps(after, motion.dt) if after else 0
         return np.pad(motion.acceleration * self.model.units_per_metre, ((0, still), (0, 0)))
 
     def _main_periods(self) -> list[float]:
@@ -167,6 +168,13 @@ class RecordedProblem:
         for each in self._simulators.values():
             _ = each.engine
         self.notes += simulator.notes
+
+    def seconds_for(self, runs: float) -> float:
+        """About how long one core takes, from the weak run. It is zero on the compiled engine."""
+        timed = self.shaken[0].simulator
+        assert timed.samples is not None
+        steps = np.mean([0 if each.simulator.is_compiled else len(each.ground) for each in self.shaken])
+        return float(runs * steps * timed.run_seconds / len(timed.samples[0]))
 
     def confirm(self, scales: Array, severities: Array) -> tuple[list[dict[str, Any]], list[str]]:
         """Repeat each simulator's severest run in OpenSees. Both arrays are ``(intensities, records)``.

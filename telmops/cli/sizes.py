@@ -40,7 +40,7 @@ def _for_each(tables: dict[str, Keys], require: Callable[[str, Keys], None]) -> 
 
 
 def _require_counts(name: str, keys: Keys) -> None:
-    guided = name == "guided_sampling" or keys.get("method") == "guided"
+    guided = name in ("guided_sampling", "annual_rates") or keys.get("method") == "guided"
     for key in keys.keys() & {"samples", "runs"}:
         if keys[key] > 0:  # the method knows the least that it takes
             whole(key, keys[key], most=sizes.MOST_GUIDED_RUNS if guided else MOST_RUNS)

@@ -34,6 +34,17 @@ def require_table(thresholds: int, intensities: int = 1) -> None:
     require_room(thresholds * intensities * _ROW, request, "give fewer")
 
 
+def require_stripes(thresholds: int, intensities: int, records: int) -> None:
+    """Each run is a row of its result, and passes each threshold or does not."""
+    request = f"{records:,} records at {intensities:,} intensities, with {thresholds:,} thresholds,"
+    require_room(records * intensities * (_ROW + thresholds), request, "give fewer")
+
+
+def require_rates(thresholds: int, slices: int) -> None:
+    request = f"{thresholds:,} thresholds, over {slices:,} slices of the hazard curve,"
+    require_room(FLOAT * 2 * thresholds * slices, request, "give fewer thresholds")
+
+
 def require_runs(problem: BaseProblem, runs: int = _BLOCK) -> None:
     """For one task of at most so many runs."""
     runs, responses = min(runs, _BLOCK if problem.is_fast else 1), len(problem.labels)

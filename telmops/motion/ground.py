@@ -22,6 +22,16 @@ Excitation: TypeAlias = _Group | Sequence[_Group]
 _EXAMPLE = "components by OpenSees direction, such as {1: TimeDomain(WhiteNoise(intensity=1.0))}"
 
 
+def free_steps(after: float, dt: float) -> int:
+    """Of still ground, in so many seconds after a motion."""
+    if after / dt > MAX_STEPS + 0.5:
+        raise InputError(
+            f"The residual is taken after {after:g} s, which is {after / dt:,.7g} steps, above the limit of "
+            f"{MAX_STEPS:,}: take it sooner, or raise dt."
+        )
+    return max(1, round(after / dt))
+
+
 def discretise(excitation: Excitation, steps: int, dt: float) -> GroundMotion:
     """The excitation at ``t = 0, dt, … steps dt``, with its variables ordered by direction."""
     steps, dt = whole("the number of steps", steps), positive("dt", dt)

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import re
 import tomllib
+import warnings
 from pathlib import Path
 from typing import Any, Self
 
 from pydantic import ValidationError, model_validator
 
-from telmops.errors import InputError
+from telmops.errors import InputError, TelmopsWarning
 from telmops.helpers.text import read_text
 from telmops.study.analysis import AnalysisTable, Context
 from telmops.study.critical import CriticalPsd
@@ -104,14 +105,23 @@ def _as_toml(token: re.Match[str]) -> str:
     return text.replace("\\", "/") if text[0] in "\"'#" else text.lower().replace("d", "e")
 
 
+def _warn_of_decimal_commas(path: Path, text: str) -> None:
+    """``[0,5, 1,5]`` is valid TOML, of four numbers. It shows by commas both with and without a blank."""
+    for listed in re.findall(r"= ?(\[[-\d, ]{3,200}\])", text):
+        if re.fullmatch(r"\[ *-?0,\d+ *\]", listed) or (re.search(r"\d,\d", listed) and ", " in listed):
+            message = f"{path}: each comma in {listed} parts two numbers. Write decimals with a point."
+            warnings.warn(message, TelmopsWarning, stacklevel=3)
+
+
 def load_study(path: Path) -> Study:
     if path.suffix.lower() in (".py", ".ipynb", ".tcl"):
         raise InputError(f"{path} is a script, not a study: make one for it with 'telmops init {path}'.")
     try:
-        tables = _parse(read_text(path))
+        tables = _parse(text := read_text(path))
     except tomllib.TOMLDecodeError as error:
         hint = "Write decimals with a point, put words in quotes, and start comments with #."
         raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None
+    _warn_of_decimal_commas(path, text)
     try:
         study = Study.model_validate(tables, context={"folder": path.parent})
     except ValidationError as error:

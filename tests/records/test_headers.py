@@ -275,3 +275,9 @@ def test_a_mexican_file_may_run_a_little_beyond_its_count(read):
     text = (FILES / "mexico.001").read_text().replace("/50/50/50", "/48/48/48")
     with pytest.warns(tm.TelmopsWarning, match="line 9 announces 48 samples, but 50 follow"):
         assert len(read(text, channel="V").acceleration) == 50
+
+
+def test_a_stated_factor_is_not_passed_over_in_silence(tmp_path):
+    (tmp_path / "a.txt").write_text("Scale factor: 0.001\n0.1\n-0.2\n0.05\n")
+    with pytest.warns(tm.TelmopsWarning, match="line 1 states a factor"):
+        assert tm.read_record(tmp_path / "a.txt", 0.01, "m/s2").pga == 0.2

@@ -3,6 +3,9 @@
 Each state is carried as its row of coefficients on the problem's variables, so that a product of two rows is
 a covariance. That holds for every excitation, stationary or not. The nodes follow the model's own Newmark
 rule and z the trapezoidal rule, with the linear law that the previous step's covariances give.
+
+A long motion has many variables. But within a block of steps, all depends only on the state at its start and on
+its own ground motion. So the steps work on coefficients of those few sources, and only a block's end on the variables.
 """
 
 from __future__ import annotations
@@ -17,7 +20,7 @@ from telmops.interface.bouc_wen import BoucWenSystem
 from telmops.interface.shaking import Shaking
 from telmops.methods.elm.gaussian import mean_derivatives
 
-_BLOCK = 64  # steps whose rows are made at once, which bounds the memory
+_BLOCK = 64  # steps
 
 
 class LinearLaw(NamedTuple):
@@ -64,40 +67,64 @@ def _response(system: BoucWenSystem, state: State, ground: Array) -> Array:
     return np.sum([w @ rows for w, rows in zip(system.output, (*state, ground), strict=True)], axis=0)
 
 
-def _ground_rows(shaking: Shaking) -> Iterator[Array]:
-    """``(directions, n_variables)`` for each step after the first sample."""
+def _ground_blocks(shaking: Shaking) -> Iterator[Array]:
+    """``(steps × directions, n_variables)`` for each block of the steps after the first sample."""
     count, size = len(shaking.units), shaking.motion.steps + 1
     for first in range(1, size, _BLOCK):
         pulses = np.eye(min(_BLOCK, size - first) * count, size * count, first * count)
-        yield from shaking.transpose(pulses.reshape(-1, count, size, count))
+        yield shaking.transpose(pulses.reshape(-1, size, count))
+
+
+def _unstacked(system: BoucWenSystem, rows: Array) -> tuple[State, Array, Array]:
+    """The rows of the state come first, then that of the response, and then any of the ground."""
+    sizes = [len(system.mass)] * 3 + [len(system.strains), 1]
+    *state, (response,), ground = np.split(rows, np.cumsum(sizes))
+    return State(*state), response, ground.reshape(-1, system.inertia.shape[1], rows.shape[1])
+
+
+def _linearised(
+    system: BoucWenSystem, dt: float, old: State, new: State, covariance: Array, energy: Array
+) -> tuple[LinearLaw, Array]:
+    """The law and the dissipated energy after a step. ``covariance`` is that of the sources."""
+    c = system.constants
+    # At the middle of the step, where a massless node's rate is defined too.
+    rate, z = system.strains @ (new.u - old.u) / dt, (new.z + old.z) / 2
+    with_z, vv = z @ covariance, np.einsum("ij,ij->i", rate @ covariance, rate)
+    zv = with_z @ rate.T
+    by_rate, by_z = mean_derivatives(c, system.together, with_z @ z.T, zv, vv)
+    energy = energy + dt * system.together @ (c["hysteretic"] * zv.diagonal())
+    nu, eta = (1 + (c[name] * energy)[:, None] for name in ("delta_nu", "delta_eta"))
+    return LinearLaw(
+        (np.diag(c["a0"] - c["delta_a"] * energy) - nu * by_rate) / eta, -nu * by_z / eta
+    ), energy
 
 
 def evolve(
     system: BoucWenSystem, shaking: Shaking, advance: Callable[[float], None] = lambda _: None
 ) -> Evolution:
     """Step from rest, and after each step linearise the law anew about the covariances."""
-    c, dt, axes = system.constants, shaking.motion.dt, len(system.strains)
-    state, before = _at_rest(system, shaking.motion.n_variables), np.zeros(shaking.motion.n_variables)
-    law = strongest = LinearLaw(np.diag(c["a0"]), np.zeros((axes, axes)))
+    dt, axes = shaking.motion.dt, len(system.strains)
+    carried = np.zeros((3 * len(system.mass) + axes + 1, shaking.motion.n_variables))
+    law = strongest = LinearLaw(np.diag(system.constants["a0"]), np.zeros((axes, axes)))
     energy, largest, moments = np.zeros(axes), 0.0, [np.zeros(3)]
-    for ground in _ground_rows(shaking):
-        advance(1)
-        old, state = state, _advance(system, law, dt, state, ground)
-        response = _response(system, state, ground)
-        change = (response - before) / dt
-        moments.append(np.array([response @ response, change @ change, change @ (response + before) / 2]))
-        before = response
-        if moments[-1][0] > largest:
-            largest, strongest = moments[-1][0], law
-
-        # At the middle of the step, where a massless node's rate is defined too.
-        rate, z = system.strains @ (state.u - old.u) / dt, (state.z + old.z) / 2
-        zv = z @ rate.T
-        by_rate, by_z = mean_derivatives(c, system.together, z @ z.T, zv, np.einsum("ij,ij->i", rate, rate))
-        energy = energy + dt * system.together @ (c["hysteretic"] * zv.diagonal())
-        nu, eta = (1 + (c[name] * energy)[:, None] for name in ("delta_nu", "delta_eta"))
-        law = LinearLaw((np.diag(c["a0"] - c["delta_a"] * energy) - nu * by_rate) / eta, -nu * by_z / eta)
+    for block in _ground_blocks(shaking):
+        sources = np.concatenate([carried, block])
+        state, before, grounds = _unstacked(system, np.eye(len(sources)))
+        covariance = sources @ sources.T
+        for ground in grounds:
+            old, state = state, _advance(system, law, dt, state, ground)
+            response = _response(system, state, ground)
+            change = (response - before) / dt
+            rows = np.array([response, change, (response + before) / 2])
+            moments.append((rows @ covariance @ rows.T)[[0, 1, 1], [0, 1, 2]])
+            before = response
+            if moments[-1][0] > largest:
+                largest, strongest = moments[-1][0], law
+            law, energy = _linearised(system, dt, old, state, covariance, energy)
+        carried = np.vstack([*state, before]) @ sources
+        advance(len(grounds))
     variance, rate_variance, covariance = np.array(moments).T
+    variance = np.maximum(variance, 0.0)
     growth = covariance / np.maximum(variance, 1e-300)
     speed = np.sqrt(np.maximum(rate_variance / np.maximum(variance, 1e-300) - growth**2, 1e-12))
     return Evolution(np.sqrt(variance), speed, growth, strongest)

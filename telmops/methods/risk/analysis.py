@@ -10,6 +10,7 @@ from scipy.optimize import isotonic_regression
 
 from telmops.errors import InputError
 from telmops.interface.problem import BaseProblem, require_problem
+from telmops.methods import sizes
 from telmops.methods.event import Event
 from telmops.methods.intensity import Gauge
 from telmops.methods.result import Result
@@ -131,6 +132,7 @@ def annual_rates(
         raise InputError("thresholds is missing: give them, in the response's units.")
     steps, measure = schedule("runs", runs), hazard.intensity_measure
     simulation = Simulation(problem, thresholds, event, {"runs": int(runs), "seed": seed} | measure.settings)
+    sizes.require_rates(len(simulation.thresholds), len(hazard.slices()[0]))
     scores, first_rate = simulation.scores, hazard.rates[0]
     with simulation.running("annual_rates", checkpoint, executor, hazard=hazard.describe()) as saved:
         rarest, gauge = float(np.clip(_LEAST_RATE / first_rate, *_RAREST)), Gauge.of(problem, measure)

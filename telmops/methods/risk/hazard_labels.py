@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from telmops.helpers.tables.fields import NUMBER, to_number
 from telmops.helpers.tables.table import Line
-from telmops.motion.units import units_in
+from telmops.motion.units import ACCELERATION_UNITS, stated_units
 
 VALUES = ("rate", "return_period", "probability")
 
@@ -61,6 +61,8 @@ def in_label(line: Line, label: str) -> Stated:
     stated = Stated(measure, period, damping and damping / 100)
     if values is None:
         return stated._replace(unit=_unit(line, label))
+    if re.search(r"[x×*] ?10*\b|\b10 ?(?:\^|\*\*|-\d)|\b1e[-+]?\d|‰", text):
+        raise line.error(f"the heading {label!r} holds a factor: give the values themselves.")
     years = _number(r"# ?-?y", text) or (
         1.0 if re.search(r"annual|year|\byr\b|\baep\b|\bapoe", text) else None
     )
@@ -71,8 +73,12 @@ def in_label(line: Line, label: str) -> Stated:
 
 def _unit(line: Line, label: str) -> str | None:
     """Brackets that hold something unknown may hold a unit, and then g must not be assumed."""
-    if units := units_in(label.replace("_", " ")):
-        return units[0]
+    if units := stated_units(label):
+        if len(units) > 1 or units[0].name not in ACCELERATION_UNITS:
+            raise line.error(
+                f"the unit in {label!r} is not a known unit of acceleration: give the intensities in g."
+            )
+        return units[0].name
     for inside in re.findall(r"[(\[]([^)\]]*)[)\]]", label.lower()):
         if not re.fullmatch(rf"{_UNITLESS}|t ?1?", inside.strip()):
             raise line.error(f"{inside!r} is not a known unit of acceleration: give the intensities in g.")

@@ -17,6 +17,7 @@ from telmops.errors import AnalysisError
 from telmops.helpers import parallel
 from telmops.helpers.arguments import Array, finite_vector, whole
 from telmops.helpers.progress import progress
+from telmops.methods import sizes
 from telmops.methods.event import Event
 from telmops.methods.failures import failing_alone
 from telmops.methods.governing import governing_table, governing_weights
@@ -139,7 +140,9 @@ def stripes(
     event, seed = Event(_EVENT, barrier, tail, failures), whole("seed", seed, 0)
     thresholds = finite_vector("thresholds", thresholds)
     intensities = np.array(pd.unique(checked_intensities(intensities)))
+    sizes.require_table(len(thresholds), len(intensities))
     recorded = RecordedProblem(model, records, response, directions, dt, engine, seed)
+    sizes.require_stripes(len(thresholds), len(intensities), len(recorded.motions))
     if measure == "sa" and period is None:
         period = recorded.main_period()
     chosen = Measure.of_a_motion(measure, period, damping)
@@ -228,7 +231,7 @@ def _run_all(recorded: RecordedProblem, event: Event, scales: Array, saved: Chec
     items = list(zip(itertools.cycle(recorded.shaken), scales.ravel().tolist()))[
         len(done[0]) if done else 0 :
     ]
-    with progress("Recorded motions", len(items)) as advance:
+    with progress("Recorded motions", len(items), recorded.seconds_for(len(items))) as advance:
         for more in parallel.ordered_map(partial(_run, event), items):
             done = [np.concatenate(each) for each in zip(done, more, strict=True)] if done else list(more)
             saved.put("runs", done)

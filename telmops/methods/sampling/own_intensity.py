@@ -42,6 +42,9 @@ class OwnIntensity(BaseProblem):
     def is_fast(self) -> bool:
         return self._whole.is_fast
 
+    def seconds_for(self, runs: float) -> float:
+        return self._whole.seconds_for(runs)
+
     def scaled(self, scale: float) -> Self:
         return self._copy(_intensity=scale * self._intensity)
 

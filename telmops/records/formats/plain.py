@@ -23,7 +23,13 @@ from telmops.records.formats.kinds import (
 )
 from telmops.records.formats.opening import with_opening_named
 from telmops.records.formats.stamps import refuse_other_stamps, without_stamps
-from telmops.records.formats.statements import header_unit, named_steps, stated_count, steps_in_sentences
+from telmops.records.formats.statements import (
+    factor_doubts,
+    header_unit,
+    named_steps,
+    stated_count,
+    steps_in_sentences,
+)
 from telmops.records.formats.times import agreed_step, even_step, is_same_step, seconds_in
 from telmops.records.formats.trace import Stated, Trace
 from telmops.records.formats.unknown import refuse_header_of_numbers, refuse_headers_between, refuse_markup
@@ -89,6 +95,7 @@ def read_table(table: Table, channel: Channel, *, stamps: int | None = None) -> 
     if len(values) > _MAX_RISING and (np.diff(values) > 0).all():
         raise table.error("the values rise throughout, as times do: add the column of accelerations.")
     check_kind(table, label)
+    doubts += factor_doubts(table.header)
     return Trace(
         values, table.lines[0], dt, header_unit(table, label), count, doubts + _sign_doubts(table, values)
     )

@@ -76,6 +76,14 @@ def stated_count(header: Sequence[Line]) -> Stated[float] | None:
     return next((count for pattern in _COUNTS if (count := stated_number(header, pattern))), None)
 
 
+def factor_doubts(header: Sequence[Line]) -> tuple[str, ...]:
+    """Some files state a factor that they have applied, and some one that the reader is to apply."""
+    stated = stated_number(header, rf"\b(?:scal\w+|conversion|multipl\w+)[ _]?factor{_EQUALS}({NUMBER})")
+    if not stated or stated.value == 1:
+        return ()
+    return (f"{stated.line.place} states a factor, which is not applied: scale the record if it needs it.",)
+
+
 def header_unit(table: Table, label: str) -> Stated[Unit] | None:
     """That of the column's own label, or else the only one in the header."""
     own = stated_units(label) if table.width > 1 or len(label.split()) == 1 else []

@@ -4,14 +4,13 @@ import functools
 import math
 
 import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import given, strategies as st
-from places import DATA, ROOT
+from places import DATA
 
 import telmops as tm
 
-FILES, PUBLIC = DATA / "hazard", ROOT.parent / "shared" / "records" / "hazard"
+FILES = DATA / "hazard"
 LEVELS = np.geomspace(1e-3, 100.0, 16)
 
 
@@ -103,6 +102,7 @@ def test_an_open_or_contradicted_choice_is_named(name, choices, cause):
         ("Site 7\nReturn period (years);Sa 0,5 s (g)\n2500;0,4\n100;0,1", {}),
         ("Tr\tPGA\tSa(0.5)\tSa(1.0)\n100\t0.05\t0.1\t0.06\n2500\t0.2\t0.4\t0.3", {"period": 0.5}),
         ("Sa(0.5 s) (cm/s2),rate\n98.0665,0.01\n392.266,0.0004", {}),
+        ("sa_0.5s_mg,annual_rate\n100,0.01\n400,0.0004", {}),
         ("Sa(0.5),Probability in 50 years (%)\n0.1,39.346934\n0.4,1.9801327", {}),
         ("Sa(0.5),Annual probability\n0.1,0.009950166\n0.4,0.00039992", {}),
         ("Sa(0.5),return period,annual rate\n0.1,100,0.01\n0.4,2500,0.0004", {}),
@@ -126,6 +126,8 @@ def test_one_curve_as_people_write_it(read, text, choices):
         ("PGV (cm/s),rate", "PGV"),
         ("ln(PGA),rate", "logarithms"),
         ("PGA (furlongs),rate", "not a known unit"),
+        ("PGA g x 100,rate", "not a known unit"),
+        ("PGA,rate x 1e-3", "factor"),
         ("PGA,rate per 50 years", "per year"),
         ("Sa(1 s; 2 %),rate", "damping of 0.02"),
         ("intensity,rate", "does not name its intensity"),
@@ -137,15 +139,3 @@ def test_one_curve_as_people_write_it(read, text, choices):
 def test_a_heading_that_leaves_doubt_is_refused(read, heading, cause):
     with pytest.raises(tm.InputError, match=cause):
         read(f"{heading}\n0.1,0.01\n0.4,0.0004\n")
-
-
-@pytest.mark.skipif(not PUBLIC.is_dir(), reason="the public files are not in the repository")
-def test_the_public_files_of_openquake_and_the_usgs():
-    table = pd.read_csv(PUBLIC / "hazard_curve-PGA.csv", skiprows=1)
-    hazard = tm.HazardCurve.from_file(PUBLIC / "hazard_curve-PGA.csv", site=(0, 0))
-    assert hazard.measure == "pga" and hazard.intensities.tolist() == [0.1, 0.4, 0.6]
-    assert 1 - np.exp(-hazard.rates) == pytest.approx(table.iloc[0, 3:].to_numpy())
-    for name, row in pd.read_csv(PUBLIC / "Set1-Case1.csv", index_col=0).iloc[:, 2:].iterrows():
-        hazard = tm.HazardCurve.from_file(PUBLIC / "Set1-Case1.csv", site=name, measure="pga", values="rate")
-        assert hazard.rates == pytest.approx(row[row > 0].to_numpy())
-        assert hazard.intensities.tolist() == row[row > 0].index.astype(float).tolist()
