@@ -1,6 +1,6 @@
 """Damage the tests' sample files at random, and check that a reader answers each at once, or with an InputError.
 
-    python -m validation.fuzz_readers [records tables studies tcl] [--seconds 120] [--seed 0] [--first 0]
+    python -m validation.fuzz_readers [records tables hazards studies tcl] [--seconds 120] [--seed 0] [--first 0]
 
 A case depends only on the seed and its number, so ``--first NUMBER --seconds 0`` repeats one. The file of a case that
 fails is kept in the folder that the report names. A case that hangs ends the run with a traceback.
@@ -121,6 +121,12 @@ def read_table(path: Path, rng: random.Random) -> None:
     readers[own if rng.random() < 0.8 else rng.choice(list(readers))]()
 
 
+def read_hazard(path: Path, rng: random.Random) -> None:
+    choices = {"openquake": {"site": 1}, "usgs": {"site": "Harbour", "measure": "pga", "values": "rate"}}
+    hazard = tm.HazardCurve.from_file(path, **choices.get(path.stem.partition("_")[2], {}))
+    assert 0 <= hazard.rate_of(0.5, 0.4) <= hazard.rates[0] * (1 + 1e-9) < np.inf
+
+
 def read_tcl(path: Path, rng: random.Random) -> None:
     tm.Model.from_script(path, arguments=["forceBeamColumn 1 1 2 4 1 1"])
 
@@ -151,6 +157,7 @@ def subjects(folder: Path) -> dict[str, Subject]:
     return {
         "records": Subject(files + binary_samples(folder), read_record),
         "tables": Subject([*tables, folder / "cross.csv", folder / "envelope.txt"], read_table),
+        "hazards": Subject(sorted((RECORDS.parent / "hazard").glob("*.csv")), read_hazard),
         "studies": Subject(sorted((ROOT / "models").glob("*.toml")), lambda path, _: load_study(path)),
         # A script may loop for ever, and is then ended after TELMOPS_TIMEOUT.
         "tcl": Subject([SCRIPTS / "field" / "portal.tcl", SCRIPTS / "spellings.tcl"], read_tcl, 30.0, 3),

@@ -20,6 +20,7 @@ from telmops.motion.units import GRAVITY
 _SAMPLES_PER_CYCLE = 20
 # Stiffer oscillators than this allows for follow the ground, whose peak is at a sample.
 _MAX_SUBSTEPS = 20
+_RIGID = 1e-9  # of the time step: a shorter period counts as zero
 # Motions are filtered in blocks of this many samples, which bounds the memory and stays in the cache.
 _BLOCK = 2**17
 
@@ -67,7 +68,8 @@ def response_spectrum(
     peaks = np.empty((len(rows), periods.size))
     with progress("Periods of the response spectrum", periods.size) as advance:
         for column, period in enumerate(periods.flat):
-            peaks[:, column] = _peak_response(rows, dt, period, damping) if period else _peak(rows)
+            is_rigid = period < _RIGID * dt
+            peaks[:, column] = _peak(rows) if is_rigid else _peak_response(rows, dt, period, damping)
             advance(1)
     return peaks.reshape(motions.shape[:-1] + periods.shape)[()]
 

@@ -235,7 +235,7 @@ def _rates(line: Line, numbers: Array, stated: Stated, choices: Choices) -> Arra
             f"one of the values is {numbers.min():g}: give them as they are, not their logarithms."
         )
     numbers = numbers / 100 if stated.percent else numbers
-    with np.errstate(divide="ignore"):
+    with np.errstate(divide="ignore", over="ignore"):
         if kind != "probability":
             return numbers if kind == "rate" else 1 / numbers
         if stated.years and years not in (None, stated.years):
