@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -31,10 +32,10 @@ class Trainer:
     def __init__(self, problem: BaseProblem, event: Event) -> None:
         self.problem, self.event, self.teacher = problem, event, Teacher(problem)
 
-    def run(self, u: Array, ceiling: float) -> Outcome:
+    def run(self, u: Array, ceiling: float = math.inf) -> Outcome:
         return self._outcome(u, runs.observe(self.problem, u)[..., : self.teacher.parts], ceiling)
 
-    def run_to_teach(self, u: Array, ceiling: float) -> Outcome:
+    def run_to_teach(self, u: Array, ceiling: float = math.inf) -> Outcome:
         """It records the modal coordinates too, and all of any free vibration."""
         histories, lessons = self.teacher.teach(u)
         return self._outcome(u, self.problem.reported(histories), ceiling)._replace(lessons=lessons)
