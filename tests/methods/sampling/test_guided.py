@@ -93,13 +93,19 @@ def test_the_tail_of_a_linear_oscillator_down_to_1e_8(linear, tail):
 
 
 def test_down_to_takes_the_curve_beyond_the_thresholds():
-    problem = Sum()
-    result = tm.guided_sampling(problem, problem.sigma, runs=200, down_to=1e-6, event="tail")
-    assert list(result.table["threshold"]) == [problem.sigma]
-    for row in (result.table.iloc[0], result.curve.iloc[-1]):
-        exact = stats.norm.sf(row["threshold"] / problem.sigma)
-        assert row["tail_probability"] == pytest.approx(exact, rel=3 * row["tail_cov"])
-    assert exact < 3e-6 and row["tail_cov"] < 0.4
+    # One seed's error differs between processors, so several are judged together.
+    problem, errors = Sum(), []
+    for seed in range(8):
+        result = tm.guided_sampling(problem, problem.sigma, runs=200, down_to=1e-6, event="tail", seed=seed)
+        assert list(result.table["threshold"]) == [problem.sigma]
+        ends = pd.concat([result.table, result.curve.tail(1)])
+        exact = stats.norm.sf(ends["threshold"] / problem.sigma)
+        assert exact[-1] < 3e-6 and ends["tail_cov"].iloc[-1] < 0.4
+        errors.append(np.log(ends["tail_probability"] / exact) / ends["tail_cov"])
+    # Honest errors are standard normal. Each bound is passed by chance 3 times in 1,000.
+    count = len(errors)
+    assert (abs(np.mean(errors, axis=0)) < 3 / math.sqrt(count)).all()
+    assert (np.sum(np.square(errors), axis=0) < stats.chi2.isf(0.003, count)).all()
 
 
 def test_without_thresholds_it_gives_the_curve(linear):
