@@ -104,6 +104,7 @@ def test_the_callers_unit_is_checked_against_the_whole_of_the_files(read):
             "sampled at 100 Hz",
         ),
         *("30 points at equal spacing of 0.01 sec", "30 values at 0.01 s", "Time increment (sec): 0.01"),
+        *("30 samples, 100 Hz", "30 samples at 100 Hz"),
         *(
             "30 0.01",
             "0.01 30",
@@ -208,6 +209,8 @@ def test_stamps_that_lost_their_fractions_are_refused(read):
         ("T PSA\n" + SPECTRUM, "response spectrum"),
         ("T (s)  Se (m/s2)\n0.01 1\n0.1 2\n0.5 2.5\n3 0.2\n", "response spectrum"),
         ("Design spectrum, 5 % damping, in g\n" + SPECTRUM, "response spectrum"),
+        ("Per(s) PSA\n" + SPECTRUM + "-1 0.3\n", "response spectrum"),
+        ("x PSA\n" + SPECTRUM + "1.50 -999\n", "response spectrum"),
         ("f FAS\n" + SPECTRUM, "Fourier amplitude"),
         ("x  PSD (g^2/Hz)\n" + SPECTRUM, "spectral density"),
         ("f (Hz)  value (g)\n" + SPECTRUM, "a spectrum"),
@@ -218,11 +221,41 @@ def test_stamps_that_lost_their_fractions_are_refused(read):
         ("Time,Acc (counts)\n" + TIMED, "in counts"),
         ("Time,u (µm)\n" + TIMED, "in µm"),
     ],
-    ids=range(12),
+    ids=range(14),
 )
 def test_another_quantity_is_refused_by_its_name(read, text, name):
     with pytest.raises(tm.InputError, match=f"line 1: this is .*{name}.*, not an acceleration"):
         read(text, unit="g")
+
+
+def test_a_spectrum_that_marks_its_pgv_by_a_negative_period_is_no_record(read):
+    rows = "".join(f"{line} 0.25\n" for line in [*SPECTRUM.splitlines(), "-1 0.3"])
+    with pytest.raises(tm.InputError, match="this is a spectrum"):
+        read(f"Per(s)PSA @ damp 02% PSA @ damp 05% (m/s/s)\n{rows}", dt=0.01, channel=2)
+
+
+@pytest.mark.parametrize("layout", ["SLIST", "TSPAIR"])
+def test_the_text_files_that_obspy_writes_are_checked_against_their_header(read, tmp_path, layout):
+    obspy = pytest.importorskip("obspy")
+
+    def text(unit):
+        trace = obspy.Trace(VALUES, {"delta": 0.025, "channel": "HNE", "ascii": {"unit": unit}})
+        trace.write(str(tmp_path / "trace"), format=layout)
+        return (tmp_path / "trace").read_text()
+
+    record = read(text("M/S**2"))
+    assert (record.dt, *record.acceleration) == pytest.approx((0.025, *VALUES))
+    with pytest.raises(tm.InputError, match="announces 36 samples, but the file holds 30"):
+        read(text("M/S**2").replace("30 samples", "36 samples"))
+    for unit in ("Counts", "M/S"):
+        with pytest.raises(tm.InputError, match=f"this is in {unit.lower()}, not an acceleration"):
+            read(text(unit), unit="m/s2")
+
+
+def test_a_step_in_a_sentence_is_checked_against_the_times(read):
+    assert read(f"Sampled at 100 Hz\n{TIMED}", unit="g").dt == 0.01
+    with pytest.warns(tm.TelmopsWarning, match=r"line 1 states a second time step, 0\.02 s: 0\.01 s is used"):
+        assert read(f"Sampled at 50 Hz\n{TIMED}", unit="g").dt == 0.01
 
 
 def test_a_record_may_name_the_spectrum_that_it_matches(read):
@@ -275,6 +308,20 @@ def test_a_mexican_file_may_run_a_little_beyond_its_count(read):
     text = (FILES / "mexico.001").read_text().replace("/50/50/50", "/48/48/48")
     with pytest.warns(tm.TelmopsWarning, match="line 9 announces 48 samples, but 50 follow"):
         assert len(read(text, channel="V").acceleration) == 50
+
+
+def test_a_mexican_channel_is_chosen_without_its_polarity(read):
+    text = (FILES / "mexico.001").read_text()
+    for channel in ("V", "N90E"):
+        record = read(text.replace("/V/N00E/N90E", "/V;+/N00E;/N90E;"), channel=channel)
+        assert record.acceleration == pytest.approx(read(text, channel=channel).acceleration)
+
+
+def test_an_smc_file_of_unknown_type_is_read_once_the_user_says_what_it_holds(read):
+    text = (FILES / "usgs.smc").read_text()
+    with pytest.raises(tm.InputError, match=r"does not say what it holds.*'2 CORRECTED ACCELEROGRAM'"):
+        read(text.replace("2 CORRECTED ACCELEROGRAM", "0 UNKNOWN"))
+    assert read(text).pga > 0
 
 
 def test_a_stated_factor_is_not_passed_over_in_silence(tmp_path):

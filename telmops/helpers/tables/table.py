@@ -27,6 +27,7 @@ _LABEL_LINES = 4  # room for names, units and a rule above and below them
 
 _ROUGHLY = re.compile(r"^[\s\"]*(?:ca\.?|circa|approx\w*\.?|about|[~≈<>])\s*(?=[-+.\d])", re.I)
 _DATED_TITLE = re.compile(r"[\s\"]*(?:\d{1,4}([-/.])\d\d?\1\d{2,4}(?![\d.])|(?:19|20)\d\d +[a-z]{3})", re.I)
+_COUNTING_TITLE = re.compile(r"[\s\"]*\d+ (?:data )?(?:points|pts|samples|values)\b", re.I)
 
 
 class Line(NamedTuple):
@@ -165,7 +166,7 @@ def holds_data(text: str) -> bool:
     """Whether a line is data, valid or not: a damaged first or last value must not pass for a title."""
     text = re.sub(r"(?<=[-+]),(?=\d)", ".", _ROUGHLY.sub("", text[:_LEADING_CHARACTERS]))
     cells = re.findall(r"[^\s,;|\"']+", text)
-    if not cells or not cells[0].strip("*-") or _DATED_TITLE.match(text):
+    if not cells or not cells[0].strip("*-") or _DATED_TITLE.match(text) or _COUNTING_TITLE.match(text):
         return False
     values = [bool(re.match(r"[-+]?\.?\d", cell)) or is_missing(cell) for cell in cells]
     return all(values[:2]) or (values[0] and 2 * sum(values) >= len(cells))

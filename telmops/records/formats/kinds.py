@@ -22,6 +22,9 @@ _OTHER_QUANTITY = (
     r"(force|shear|moment|drift|strain|stress|pressure|rotation|jerk|voltage|counts|energy|arias|husid|envelope)"
     r"(?:[ _](?:force|ratio|intensity))?\W*(?:[(\[_].*)?$"
 )
+# IRIS and ObsPy end their one line of header with the layout, the type of number and the unit.
+_BEFORE_UNIT = r"(?:units?\s*(?:of|[:=])?|\b(?:slist|tspair)\W+\w+\W)\s*"
+_FEW_NEGATIVE = 0.05  # so large a share of a spectrum's cells may be marks of missing values, such as -999
 
 
 def names_another_quantity(label: str) -> bool:
@@ -32,8 +35,8 @@ def names_another_quantity(label: str) -> bool:
 def refuse_spectrum(table: Table) -> None:
     """Before the first column is taken for times, so that the refusal names the true cause."""
     axis = axis_named(table.label(0)) if table.width > 1 else None
-    # The title of a record may name the spectrum that it matches. But no spectrum is negative.
-    is_signed = any(cell.startswith("-") for row in table.rows for cell in row)
+    # The title of a record may name the spectrum that it matches. But no spectrum swings about zero.
+    is_signed = _swings(table)
     own = curves_named(" ".join(table.labels))
     if own and not is_signed:
         raise not_acceleration(table.heading, f"a spectrum ({own[0].removeprefix('a ')})")
@@ -45,6 +48,13 @@ def refuse_spectrum(table: Table) -> None:
         for line in table.header:
             if named := curves_named(line.text, title=True):
                 raise not_acceleration(line, f"a spectrum ({named[0].removeprefix('a ')})")
+
+
+def _swings(table: Table) -> bool:
+    """Whether a column of values is often negative. A spectrum may mark its PGV by a period of -1."""
+    columns = range(1, table.width) if table.width > 1 else [0]
+    negatives = (sum(row[k].startswith("-") for row in table.rows if k < len(row)) for k in columns)
+    return any(count > _FEW_NEGATIVE * len(table.rows) for count in negatives)
 
 
 def check_kind(table: Table, label: str) -> None:
@@ -60,7 +70,7 @@ def check_kind(table: Table, label: str) -> None:
         and not find(own_label, ACCELERATION)
     ):
         raise not_acceleration(line, _motion(word.match))
-    for lines, unit_mark in ((own_label, r"[(\[]"), (table.header, r"units?\s*(?:of|[:=])?\s*")):
+    for lines, unit_mark in ((own_label, r"[(\[]"), (table.header, _BEFORE_UNIT)):
         lines = about_samples(lines)
         if any(unit.size for line in lines for unit in units_of(line)):
             return

@@ -24,7 +24,8 @@ def read_mexican(lines: Sequence[Line], channel: Channel) -> Trace | None:
         raise damaged(title.line, "the heading 'DATOS DE ACELERACION' of this file's samples")
     # With no labels, a row that lacks a value is refused.
     table = replace(Table.of(lines, titles=lines.index(end.line) + 1), labels=[])
-    names = [name.value for name in _by_channel(table.header, "orientaci.n")]
+    # A polarity may follow the direction, as in "V;+".
+    names = [name.value.replace(";", " ").strip() for name in _by_channel(table.header, "orientaci.n")]
     if len(names) != table.width:
         raise table.error(
             f"it has {table.width} columns, but the header names {len(names)} channels: fetch the file again, "

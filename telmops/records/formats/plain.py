@@ -102,13 +102,15 @@ def read_table(table: Table, channel: Channel, *, stamps: int | None = None) -> 
 
 
 def _step(table: Table, time: int | None, is_stamped: bool) -> tuple[Stated[float] | None, tuple[str, ...]]:
-    """The step, and a doubt if the header states several and no times decide between them."""
+    """The step, and a doubt if the header states another that may mean something else."""
     stated = named_steps(table.header)
     if time is not None:
         step = even_step(table, time, unit=1.0 if is_stamped else seconds_in(table.label(time)))
         if stated and not any(is_same_step(each.value, step.value) for each in stated):
             agreed_step(stated[0], step)
-        return step, ()
+        if stated:
+            return step, ()
+        stated = [step, *steps_in_sentences(table.header)]
     stated = stated or steps_in_sentences(table.header)
     for other in stated[1:]:
         if not is_same_step(other.value, stated[0].value):

@@ -18,6 +18,11 @@ def read_smc(lines: Sequence[Line], channel: Channel) -> Trace | None:
     kind = find(lines[:HEAD], rf"^\s*\d\s+({_KINDS})\s*$")
     if kind is None:
         return None
+    if kind.match[1].lower() == "unknown":
+        raise kind.line.error(
+            "this SMC file does not say what it holds: if it is acceleration in cm/s2, change this line to "
+            "'2 CORRECTED ACCELEROGRAM'."
+        )
     if "accelerogram" not in kind.match[1].lower():
         raise not_acceleration(kind.line, f"a file of type '{kind.match[1].strip().lower()}'")
     only_channel(lines[0], channel)

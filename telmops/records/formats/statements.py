@@ -29,6 +29,7 @@ _IN_SENTENCES = (
     rf"(?:\b(?:intervals?|spacing) of|\b(?:spaced|sampled) (?:at|every)|\d {_SAMPLES} (?:at|every))\s+"
     rf"(?P<step>{NUMBER})\s*(?P<unit>{_TIME_UNIT})\b",
     rf"\b(?:(?:re)?sampled at|fs\s*[=:])\s*(?P<rate>{NUMBER})\s*(?P<unit>k?hz|$)",
+    rf"\d {_SAMPLES}(?:[,;]| at)\s*(?P<rate>{NUMBER})\s*(?P<unit>k?hz)\b",
     rf"(?<![\w.])(?P<rate>{NUMBER})\s*(?:sps\b|{_SAMPLES}(?:/| per )s(?:ec(?:ond)?)?\b)",
 )
 _EARLIER_STATE = re.compile(
@@ -38,6 +39,7 @@ _COUNTS = (
     rf"(?:\bnpts|\bndata|\b(?:number|no\.?) of (?:data )?(?:points|samples)){_EQUALS}(\d+)",
     r"\b(?:number|no\.?) of (?:data|values|pts)\s*[:=]\s*(\d+)\W*$",
     rf"^\W*(\d+) {_SAMPLES},? (?:at|every|equally|spaced|sampled|dt)\b",
+    rf"(?<![\w.])(?<!\d[, ])(\d+) {_SAMPLES}[,;]\s*{NUMBER}\s*(?:sps|k?hz)\b",
 )
 _UNIT_WORD = re.compile(r"\bunits?\b", re.I)
 _PEAK_OR_SITE = re.compile(r"pg[avd]|peak|\bmax|vs_?30|depth|height|elevation|distance", re.I)
