@@ -15,7 +15,10 @@ from telmops.interface.problem import BaseProblem
 from telmops.methods.event import Event
 from telmops.methods.sampling import estimates
 from telmops.methods.sampling.guided import estimates as guided_estimates
+from telmops.methods.sampling.guided.judging import reservations
 from telmops.methods.sampling.guided.pool import build_pools
+from telmops.methods.sampling.guided.ranks import Ranks
+from telmops.methods.sampling.guided.rounds import Round
 from telmops.methods.sampling.guided.schedule import schedule
 from telmops.storage import checkpoint
 from validation import _buildings as buildings
@@ -213,6 +216,18 @@ def test_a_way_of_failing_that_the_guide_cannot_see_is_counted_and_told():
         # Now and then no ordinary motion fails in that way, and only the warning is left.
         assert held[-1] or any("guide misses" in note or "explains only" in note for note in result.notes)
     assert np.mean(found) == pytest.approx(1 / 30, rel=0.5) and sum(held) >= 6
+
+
+@pytest.mark.parametrize("way", ["none", "hidden", "collapse"])
+def test_leaps_are_told_when_all_runs_are_close_to_the_threshold(way):
+    # Scores are ranks here. The guide is nearly exact, and no run is well short of the threshold of 4.
+    betas, guide = np.linspace(-3.0, 6.0, 91), np.linspace(4.3, 3.8, 120)
+    true = guide + 0.02 * np.random.default_rng(0).standard_normal(120)
+    true[{"none": [], "hidden": [20, 60, 90, 110], "collapse": guide > 3.97}[way]] = 9.0
+    edges = stats.norm.sf(guide[:, None] + [0.002, -0.002])
+    sampled = Round(True, [Ranks(betas, betas, 0 * betas)], np.zeros(120, int), edges, guide, 12.0, true)
+    said = [each for each in reservations([sampled], Event("tail"), np.array([4.0])) if "far beyond" in each]
+    assert [each[:13] for each in said] == ["2 of the runs"] * (way == "hidden")
 
 
 @pytest.mark.parametrize("failures", ["exceed", "survive"])

@@ -19,6 +19,7 @@ _LITTLE = 0.8
 # A run is well short of a threshold, by the guide, if it is so many of the guide's usual errors below it, and at
 # least so much in β.
 _ERRORS_SHORT, _LEAST_SHORT = 8.0, 0.25
+_LEAST_LEAP = 1.0  # in β, from the guide's rank of a run to its true one
 _MEDIAN_TO_SIGMA = 1.48  # of a normal variable's absolute value
 
 
@@ -54,18 +55,41 @@ def explained(rounds: Sequence[Round]) -> float:
     return float(slope**2 / (slope**2 + variance))
 
 
-def _flukes(rounds: Sequence[Round], score: float) -> tuple[int, int]:
-    """How many runs passed a score that the guide put them well short of, and how many it put so.
+def _usual(errors: Array) -> float:
+    """The guide's usual error is a median, which a few wild runs do not swell as they do the link's scatter."""
+    return _MEDIAN_TO_SIGMA * float(np.median(np.abs(errors - np.median(errors))))
 
-    The usual error is a median, which a few such runs do not swell as they do the link's scatter.
-    """
+
+def _short_of(sampled: Round, score: float) -> Array:
+    """How far below a score the guide ranks each run."""
+    return sampled.in_ranks(np.full(len(sampled.cases), score), true=True) - sampled.guide_ranks
+
+
+def _flukes(rounds: Sequence[Round], score: float) -> tuple[int, int]:
+    """How many runs passed a score that the guide put them well short of, and how many it put so."""
     passed = []
     for each in rounds:
         errors = each.in_ranks(np.minimum(each.true_scores, each.ceiling), true=True) - each.guide_ranks
-        short = each.in_ranks(np.full(len(errors), score), true=True) - each.guide_ranks
-        usual = _MEDIAN_TO_SIGMA * np.median(np.abs(errors - np.median(errors)))
-        passed += list(each.true_scores[short > max(_ERRORS_SHORT * usual, _LEAST_SHORT)] > score)
+        well_short = _short_of(each, score) > max(_ERRORS_SHORT * _usual(errors), _LEAST_SHORT)
+        passed += list(each.true_scores[well_short] > score)
     return int(sum(passed)), len(passed)
+
+
+def _leaps(rounds: Sequence[Round], score: float) -> int:
+    """How many runs leapt from just short of a score to far beyond it.
+
+    A good guide puts nearly all runs close to the score, so that there may be no flukes to see.
+    """
+    count = 0
+    for each in rounds:
+        # By the guide's own ranks: the link matches scores by their order, which shrinks a leap.
+        errors = each.in_ranks(np.minimum(each.true_scores, each.ceiling), true=False) - each.guide_ranks
+        leapt = errors - np.median(errors) > max(_ERRORS_SHORT * _usual(errors), _LEAST_LEAP)
+        short = _short_of(each, score) > 0
+        # If most of the stronger runs leap too, this is the edge of a collapse, which the guide has found.
+        if 2 * leapt[~short].sum() < (~short).sum():
+            count += int((leapt & short & (each.true_scores > score)).sum())
+    return count
 
 
 def reservations(rounds: Sequence[Round], event: Event, scores: Array) -> list[str]:
@@ -84,6 +108,14 @@ def reservations(rounds: Sequence[Round], event: Event, scores: Array) -> list[s
             f"{count} of the {short} runs that the guide put well short of {event.value(np.array(score)):g} passed "
             "it, so the structure has a way of failing that the guide misses. If ordinary motions can fail in that "
             "way too, the probability is far higher: check with monte_carlo or subset_simulation."
+        )
+    elif (leaps := max((_leaps(rounds, x), x) for x in scores))[0]:
+        count, score = leaps
+        said.append(
+            f"{count} of the runs that the guide put short of {event.value(np.array(score)):g} went far beyond it, "
+            "while most stronger ones did not, so the structure has a way of failing that the guide misses. If "
+            "ordinary motions can fail in that way too, the probability is far higher: check with monte_carlo or "
+            "subset_simulation."
         )
     if (share := explained(rounds)) < _LITTLE:
         said.append(
