@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from typing import NamedTuple
 
@@ -46,6 +47,15 @@ def _number(pattern: str, text: str) -> float | None:
     return abs(to_number(match[1])) if match else None
 
 
+def _years(line: Line, pattern: str, text: str) -> float | None:
+    years = _number(pattern, text)
+    if years is not None and not 0 < years < math.inf:
+        raise line.error(
+            f"the heading gives a time of {years:g} years: write the time that the values are for."
+        )
+    return years
+
+
 def in_label(line: Line, label: str) -> Stated:
     """Of one column."""
     text = label.lower().replace("_", " ")
@@ -63,7 +73,7 @@ def in_label(line: Line, label: str) -> Stated:
         return stated._replace(unit=_unit(line, label))
     if re.search(r"[x×*] ?10*\b|\b10 ?(?:\^|\*\*|-\d)|\b1e[-+]?\d|‰", text):
         raise line.error(f"the heading {label!r} holds a factor: give the values themselves.")
-    years = _number(r"# ?-?y", text) or (
+    years = _years(line, r"# ?-?y", text) or (
         1.0 if re.search(r"annual|year|\byr\b|\baep\b|\bapoe", text) else None
     )
     if values == "rate" and years not in (None, 1.0):
@@ -91,7 +101,8 @@ def in_openquake_title(line: Line, title: str) -> Stated:
         raise line.error(
             "these are standard deviations over a logic tree: give the mean curve, or a quantile."
         )
-    stated = Stated(unit="g", values="probability", years=_number(r"investigation_time ?= ?#", title.lower()))
+    years = _years(line, r"investigation_time ?= ?#", title.lower())
+    stated = Stated(unit="g", values="probability", years=years)
     if not (named := re.search(r"imt ?= ?['\"]*([\w.]+)(?:\(([\d.,]+)\))?", title, re.I)):
         return stated
     measure = {"pga": "pga", "sa": "sa", "avgsa": "average_sa"}.get(named[1].lower())
