@@ -1,6 +1,8 @@
 """What cannot fit is refused before any run, and long work says what it will cost."""
 
+import functools
 import re
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -78,6 +80,19 @@ REFUSED = {
 def test_what_cannot_fit_is_refused_before_any_run(benchmark, small_machine, message):
     with pytest.raises(tm.InputError, match=message):
         REFUSED[message](benchmark)
+
+
+def test_many_motions_take_little_more_memory_than_they_fill():
+    soil = tm.TimeDomain(tm.KanaiTajimi(0.02, 15.0, 0.6))
+    draw = functools.partial(tm.sample_motions, soil, duration=10, dt=0.01, seed=0)
+    few = draw(samples=1500)
+    tracemalloc.start()
+    motions = draw(samples=20_000)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1.6 * motions.nbytes
+    assert np.allclose(motions[:1500], few, rtol=0, atol=1e-12)
+    assert len(np.unique(motions[:, 500])) == len(motions)
 
 
 def test_a_huge_budget_that_the_target_ends_is_taken(benchmark):

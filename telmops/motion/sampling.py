@@ -13,6 +13,7 @@ from telmops.motion.base import Component
 from telmops.motion.ground import Excitation, discretise
 
 MAX_VALUES = 200_000_000  # 1.6 GB
+_BLOCK = 1_000_000  # values at a time, since the transforms need several times the memory of their result
 
 
 def sample_motions(
@@ -63,8 +64,11 @@ def sample_motions(
         raise InputError(
             f"{samples:,} motions pass the limit of {MAX_VALUES:,} values: draw them in batches."
         )
-    values = samples * (motion.n_variables + motion.steps * len(motion.directions))
-    require_room(FLOAT * values, f"{samples:,} motions", "draw them in batches")
+    shape = (samples, motion.steps + 1, len(motion.directions))
+    require_room(FLOAT * math.prod(shape), f"{samples:,} motions", "draw them in batches")
     rng = np.random.default_rng(None if seed is None else whole("seed", seed, least=0))
-    motions = motion.apply(rng.standard_normal((samples, motion.n_variables)))
+    motions, count = np.empty(shape), max(1, _BLOCK // max(motion.n_variables, motion.steps))
+    for first in range(0, samples, count):
+        block = motions[first : first + count]
+        block[:] = motion.apply(rng.standard_normal((len(block), motion.n_variables)))
     return motions[..., 0] if isinstance(excitation, Component) else motions
