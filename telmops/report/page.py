@@ -11,6 +11,7 @@ import jinja2
 import numpy as np
 import pandas as pd
 
+from telmops.methods.result import Result
 from telmops.model.model import Model
 from telmops.report.diagnosis import describe_model
 from telmops.study.analysis import Context
@@ -46,6 +47,12 @@ def _parameters(model: Model) -> tuple[pd.DataFrame, list[str]]:
     ]
 
 
+def _heading(result: Result) -> str:
+    """A study can have annual rates from several sources."""
+    source = result.provenance.get("source")
+    return f"{result.title}, from {source}" if source else result.title
+
+
 def render(
     title: str,
     study_text: str,
@@ -62,7 +69,7 @@ def render(
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("telmops.report", "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
-    environment.filters |= {"cell": _cell, "embedded": _embedded}
+    environment.filters |= {"cell": _cell, "embedded": _embedded, "heading": _heading}
     checks = {
         tuple(check.items()): check for result in results.values() for check in result.provenance["checks"]
     }

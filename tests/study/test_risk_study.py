@@ -1,5 +1,6 @@
 """Records, hazard curves and exports in a study."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -69,6 +70,8 @@ def test_recorded_and_synthetic_share_a_plot_and_a_failed_export_loses_nothing(s
     assert {name for name in files if "openquake" in name or "pelicun" in name} == {"stripes_openquake.xml"}
     for text in (said, Path("results/report.html").read_text("utf-8")):
         assert "simulated_fragility_openquake.xml was not written. There is no lognormal fit" in text
+    headings = re.findall(r"<h2.*?>(Annual rates.*?)</h2>", text)
+    assert len(set(headings)) == 3 and "Annual rates, from 80 guided runs" in headings
 
 
 def test_pairs_and_a_hazard_curve_of_numbers(study):
