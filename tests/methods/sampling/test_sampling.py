@@ -341,3 +341,8 @@ def test_bad_input_is_named(linear, method, arguments, words):
 def test_verify_refuses_the_result_of_another_problem(linear, short):
     with pytest.raises(tm.InputError, match="another model:"):
         tm.verify(short, tm.telm(linear.problem, 0.5, check=False))
+
+
+def test_a_threshold_that_every_sample_passes_claims_no_small_error(benchmark):
+    brief = tm.monte_carlo(benchmark, [0.01], samples=12).brief().set_index("event")
+    assert brief.loc["ever passed", ["error", "95 % interval"]].tolist() == ["all passed", "0.74 to 1"]
