@@ -114,3 +114,7 @@ def test_export_names_its_mistakes(tmp_path):
     assert not list(tmp_path.iterdir())
     with pytest.raises(tm.InputError, match="cannot be written"):
         tm.write_motion(tmp_path, np.ones(10))
+
+
+def test_a_vanishing_period_gives_the_peak_of_the_ground():
+    assert tm.response_spectrum([0.0, 1.0, -3.0, 2.0], 0.01, [0.0, 1e-300, 1e-20]).tolist() == [3.0] * 3

@@ -27,7 +27,8 @@ _LABEL_LINES = 4  # room for names, units and a rule above and below them
 
 _ROUGHLY = re.compile(r"^[\s\"]*(?:ca\.?|circa|approx\w*\.?|about|[~≈<>])\s*(?=[-+.\d])", re.I)
 _DATED_TITLE = re.compile(r"[\s\"]*(?:\d{1,4}([-/.])\d\d?\1\d{2,4}(?![\d.])|(?:19|20)\d\d +[a-z]{3})", re.I)
-_COUNTING_TITLE = re.compile(r"[\s\"]*\d+ (?:data )?(?:points|pts|samples|values)\b", re.I)
+SAMPLES = r"(?:data )?(?:points|pts|samples|values)"
+_COUNTING_TITLE = re.compile(rf"[\s\"]*\d+ {SAMPLES}\b", re.I)
 
 
 class Line(NamedTuple):

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 
 from telmops.helpers.tables.fields import NUMBER, to_number
-from telmops.helpers.tables.table import LONGEST_TITLE, Line, Table
+from telmops.helpers.tables.table import LONGEST_TITLE, SAMPLES, Line, Table
 from telmops.motion.units import Unit, stated_units
 from telmops.records.formats.times import SLOWEST_STEP, seconds_in
 from telmops.records.formats.trace import Stated, stated_number
@@ -15,7 +15,6 @@ from telmops.records.formats.trace import Stated, stated_number
 _EQUALS = r'(?:\s+(?:is|of)\b)?[\s=:;"]*+(?:(?:(?<![\s=:;]),|,(?!\d+(?![\d.])))[\s"]*)?'
 _TIME_UNIT = r"[mµμu]?s(?:ec(?:ond)?s?)?|(?:milli|micro)sec(?:ond)?s?"
 _STEP_NAME = r"\bdt|Δt|\bdelta[ _]?t|\btime[ _]?(?:step|interval|increment)|\bsampl\w+[ _](?:interval|period)"
-_SAMPLES = r"(?:data )?(?:points|pts|samples|values)"
 _NAMED_STEP = (
     rf"(?:{_STEP_NAME})(?:\s*[(\[_](?P<key>{_TIME_UNIT})\b[)\]]?)?{_EQUALS}(?P<step>{NUMBER})"
     rf"(?:\s*/\s*(?P<divisor>\d+))?(?:[\s,;]*[(\[]?(?P<unit>{_TIME_UNIT})\b)?"
@@ -26,11 +25,11 @@ _NAMED_RATE = (
 )
 # In a sentence, only the unit shows what the number is.
 _IN_SENTENCES = (
-    rf"(?:\b(?:intervals?|spacing) of|\b(?:spaced|sampled) (?:at|every)|\d {_SAMPLES} (?:at|every))\s+"
+    rf"(?:\b(?:intervals?|spacing) of|\b(?:spaced|sampled) (?:at|every)|\d {SAMPLES} (?:at|every))\s+"
     rf"(?P<step>{NUMBER})\s*(?P<unit>{_TIME_UNIT})\b",
     rf"\b(?:(?:re)?sampled at|fs\s*[=:])\s*(?P<rate>{NUMBER})\s*(?P<unit>k?hz|$)",
-    rf"\d {_SAMPLES}(?:[,;]| at)\s*(?P<rate>{NUMBER})\s*(?P<unit>k?hz)\b",
-    rf"(?<![\w.])(?P<rate>{NUMBER})\s*(?:sps\b|{_SAMPLES}(?:/| per )s(?:ec(?:ond)?)?\b)",
+    rf"\d {SAMPLES}(?:[,;]| at)\s*(?P<rate>{NUMBER})\s*(?P<unit>k?hz)\b",
+    rf"(?<![\w.])(?P<rate>{NUMBER})\s*(?:sps\b|{SAMPLES}(?:/| per )s(?:ec(?:ond)?)?\b)",
 )
 _EARLIER_STATE = re.compile(
     r"original|\braw\b|\bbefore\b|\bfrom\b|decimat|(?:down|up).?sampl|interpolat", re.I
@@ -38,8 +37,8 @@ _EARLIER_STATE = re.compile(
 _COUNTS = (
     rf"(?:\bnpts|\bndata|\b(?:number|no\.?) of (?:data )?(?:points|samples)){_EQUALS}(\d+)",
     r"\b(?:number|no\.?) of (?:data|values|pts)\s*[:=]\s*(\d+)\W*$",
-    rf"^\W*(\d+) {_SAMPLES},? (?:at|every|equally|spaced|sampled|dt)\b",
-    rf"(?<![\w.])(?<!\d[, ])(\d+) {_SAMPLES}[,;]\s*{NUMBER}\s*(?:sps|k?hz)\b",
+    rf"^\W*(\d+) {SAMPLES},? (?:at|every|equally|spaced|sampled|dt)\b",
+    rf"(?<![\w.])(?<!\d[, ])(\d+) {SAMPLES}[,;]\s*{NUMBER}\s*(?:sps|k?hz)\b",
 )
 _UNIT_WORD = re.compile(r"\bunits?\b", re.I)
 _PEAK_OR_SITE = re.compile(r"pg[avd]|peak|\bmax|vs_?30|depth|height|elevation|distance", re.I)

@@ -77,7 +77,7 @@ def test_the_skeleton_of_a_chain_is_its_modes_and_drifts():
 def errors_of_a_fit(problem):
     """Of the logarithms of the peaks, on motions that the guide has not seen."""
     trainer, rng = Trainer(problem, Event()), np.random.default_rng(0)
-    lessons = trainer.run_to_teach(1.5 * rng.standard_normal((16, problem.n_variables))).lessons
+    lessons = trainer.run_to_teach(1.5 * rng.standard_normal((16, problem.n_variables)), np.inf).lessons
     guide, u = (
         Guide(problem, *trainer.fit(lessons, None)[1]),
         1.5 * rng.standard_normal((40, problem.n_variables)),

@@ -21,6 +21,10 @@ _LITTLE = 0.8
 _ERRORS_SHORT, _LEAST_SHORT = 8.0, 0.25
 _LEAST_LEAP = 1.0  # in β, from the guide's rank of a run to its true one
 _MEDIAN_TO_SIGMA = 1.48  # of a normal variable's absolute value
+_MAY_BE_FAR_HIGHER = (
+    "the structure has a way of failing that the guide misses. If ordinary motions can fail in that way too, the "
+    "probability is far higher: check with monte_carlo or subset_simulation."
+)
 
 
 def samples(rounds: Sequence[Round], event: Event) -> pd.DataFrame:
@@ -106,16 +110,13 @@ def reservations(rounds: Sequence[Round], event: Event, scores: Array) -> list[s
         count, short, score = flukes
         said.append(
             f"{count} of the {short} runs that the guide put well short of {event.value(np.array(score)):g} passed "
-            "it, so the structure has a way of failing that the guide misses. If ordinary motions can fail in that "
-            "way too, the probability is far higher: check with monte_carlo or subset_simulation."
+            f"it, so {_MAY_BE_FAR_HIGHER}"
         )
     elif (leaps := max((_leaps(rounds, x), x) for x in scores))[0]:
         count, score = leaps
         said.append(
             f"{count} of the runs that the guide put short of {event.value(np.array(score)):g} went far beyond it, "
-            "while most stronger ones did not, so the structure has a way of failing that the guide misses. If "
-            "ordinary motions can fail in that way too, the probability is far higher: check with monte_carlo or "
-            "subset_simulation."
+            f"while most stronger ones did not, so {_MAY_BE_FAR_HIGHER}"
         )
     if (share := explained(rounds)) < _LITTLE:
         said.append(

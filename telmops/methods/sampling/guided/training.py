@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -32,10 +31,10 @@ class Trainer:
     def __init__(self, problem: BaseProblem, event: Event) -> None:
         self.problem, self.event, self.teacher = problem, event, Teacher(problem)
 
-    def run(self, u: Array, ceiling: float = math.inf) -> Outcome:
+    def run(self, u: Array, ceiling: float) -> Outcome:
         return self._outcome(u, runs.observe(self.problem, u)[..., : self.teacher.parts], ceiling)
 
-    def run_to_teach(self, u: Array, ceiling: float = math.inf) -> Outcome:
+    def run_to_teach(self, u: Array, ceiling: float) -> Outcome:
         """It records the modal coordinates too, and all of any free vibration."""
         histories, lessons = self.teacher.teach(u)
         return self._outcome(u, self.problem.reported(histories), ceiling)._replace(lessons=lessons)
