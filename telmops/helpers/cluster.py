@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterable
-from functools import partial
 from typing import Any
 
 from telmops.errors import AnalysisError, InputError
@@ -20,6 +19,18 @@ def is_client(executor: Any) -> bool:
     return hasattr(executor, "nthreads")
 
 
+def _started(kind: Any, address: str, seconds: float) -> Any:
+    """A client that fails to start is closed here. Left to the garbage collector, it can block the next one's start."""
+    client = kind.__new__(kind)
+    try:
+        client.__init__(address, timeout=seconds, set_as_default=False)
+    except Exception:
+        with contextlib.suppress(Exception):
+            client.close()
+        raise
+    return client
+
+
 def connect(address: str, seconds: float) -> Any:
     try:
         from distributed import Client
@@ -27,7 +38,7 @@ def connect(address: str, seconds: float) -> Any:
         raise InputError("A scheduler needs Dask: pip install 'telmops[dask]'.") from None
     if not address.strip():
         raise InputError("The scheduler's address is empty: give the one that 'dask scheduler' prints.")
-    attempt = in_background(partial(Client, address, timeout=seconds, set_as_default=False))
+    attempt = in_background(_started, Client, address, seconds)
     cause = f"nothing came back in {seconds:g} s"
     try:
         if has_ended(attempt, seconds):

@@ -192,6 +192,20 @@ def test_a_scheduler_that_accepts_and_never_answers_is_one_line(monkeypatch, rep
         accepted.result().close()
 
 
+def test_a_client_that_fails_to_start_is_closed(monkeypatch):
+    client, made = pytest.importorskip("distributed").Client, []
+    start = client.start
+
+    def noted(self, **options):
+        made.append(self)
+        start(self, **options)
+
+    monkeypatch.setattr(client, "start", noted)
+    with pytest.raises(tm.InputError, match="No Dask scheduler answers at"):
+        parallel.connect("unknown://127.0.0.1")
+    assert [each.status for each in made] == ["closed"]
+
+
 SCHEDULER = """
 import asyncio
 from distributed import Scheduler
