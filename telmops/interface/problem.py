@@ -88,6 +88,10 @@ class BaseProblem(ABC):
             else self.shake(grounds)
         )
 
+    def outlines(self, grounds: Array, z: Array) -> Array:
+        """The `reported` histories, or any fewer of their values that every event scores as it does them."""
+        return self.reported(self.shake_drawn(grounds, z) if z.size else self.shake(grounds))
+
     def shake_drawn(self, grounds: Array, z: Array) -> Array:
         """`shake`, with each motion on the structure that its row of variables draws."""
         return self.shake_with(grounds, self.uncertainty.draws(z))

@@ -49,9 +49,7 @@ class Fit:
         modes, directions = springs.participation.shape
         modal = np.eye(modes, 3 * modes + 2 * directions)
         linear = springs.equations(self._usual(_LAWS[0], np.zeros(len(springs.strains)), hardening=1.0), dt)
-        lessons = until_collapse(
-            lessons, self._by_run(peaks_of(stepping.respond(linear, modal, self._lanes)))
-        )
+        lessons = until_collapse(lessons, peaks_of(stepping.respond(linear, modal, self._lanes).extremes))
         if by_frequency is not None:
             self._varied = EffectsFit(springs, lessons, by_frequency, dt)
             lessons = self._varied.without_gains(lessons)
@@ -99,19 +97,13 @@ class Fit:
             effects=np.zeros(self._varied.size if self._varied else 0),
         )
 
-    def _by_run(self, blocks: stepping.Floats) -> Array:
-        return np.moveaxis(np.concatenate(blocks, axis=-1), -1, 0)
-
     def _errors(self, constants: Constants) -> Array:
         """``(runs, errors)``. They grow ever more slowly, since a guide that collapses is wrong by any amount."""
         factors = self._varied.effects(constants).factors(self._varied.features) if self._varied else None
         equations = self._springs.equations(constants, self._dt)
-        blocks = stepping.respond(equations, self._outputs, self._lanes, factors)
+        found = stepping.respond(equations, self._outputs, self._lanes, factors, self._instants)
         count = len(self._sizes)
-        histories, peaks = (
-            self._by_run(blocks[:, self._instants])[:count],
-            self._by_run(peaks_of(blocks))[:count],
-        )
+        histories, peaks = found.histories[:count], peaks_of(found.extremes[:count])
         by_instant = np.tanh((histories - self._true) / self._sizes[:, None]) / math.sqrt(len(self._instants))
         by_peak = np.tanh(np.log(np.maximum(peaks, 0.1 * self._sizes) / self._peaks))
         # A run that failed had not yet reached its peak.

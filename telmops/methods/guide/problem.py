@@ -6,13 +6,14 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from telmops.helpers.arguments import Array
 from telmops.interface.problem import BaseProblem
 from telmops.interface.uncertainty import CERTAIN
 from telmops.methods.guide import stepping
 from telmops.methods.guide.effects import Effects
-from telmops.methods.guide.stepping import LANES, Equations, Floats
+from telmops.methods.guide.stepping import Equations, Floats
 
 # What a problem over the same variables and responses has in common with another.
 SHARED = "excitation duration dt steps shaking labels response_units largest free_steps static_response uncertainty"
@@ -40,9 +41,7 @@ class Guide(BaseProblem):
         self._features: Array | None = None  # of the structure that `shake` runs, if it is not the median
 
     def shake(self, grounds: Floats) -> Array:
-        return self._shake(
-            grounds, None if self._features is None else self._features.repeat(len(grounds), 0)
-        )
+        return self._shake(grounds, self._own_features(len(grounds)))
 
     def shake_drawn(self, grounds: Floats, z: Array) -> Array:
         return self._shake(grounds, self.uncertainty.features(z))
@@ -58,17 +57,30 @@ class Guide(BaseProblem):
         )
         return drawn
 
+    def outlines(self, grounds: Floats, z: Array) -> Array:
+        """The first, lowest, highest and last values."""
+        features = self.uncertainty.features(z) if z.size else self._own_features(len(grounds))
+        ends, extremes = self._respond(grounds, features, np.array([0, grounds.shape[1] - 1]))
+        # A residual counts only at its end.
+        outlines = ends if self.free_steps else np.concatenate([ends[:, :1], extremes, ends[:, 1:]], axis=1)
+        return self._from_rest(outlines[: len(grounds)], features)
+
+    def _own_features(self, samples: int) -> Array | None:
+        return None if self._features is None else self._features.repeat(samples, 0)
+
     def _shake(self, grounds: Floats, features: Array | None) -> Array:
+        return self._from_rest(self._respond(grounds, features).histories[: len(grounds)], features)
+
+    def _respond(
+        self, grounds: Floats, features: Array | None, instants: NDArray[np.intp] | None = None
+    ) -> stepping.Responses:
         factors = self._effects.factors(features) if self._effects and features is not None else None
-        blocks = stepping.respond(self.equations, self.readout, stepping.in_lanes(grounds), factors)
-        # Samples stay the fastest axis in memory, which suits taking the peaks.
-        lanes = blocks[0] if len(grounds) <= LANES else np.concatenate(blocks, axis=-1)
+        return stepping.respond(self.equations, self.readout, stepping.in_lanes(grounds), factors, instants)
+
+    def _from_rest(self, moved: Floats, features: Array | None) -> Array:
         if self._effects and features is not None:
-            return (
-                self._effects.responses(lanes[..., : len(grounds)].transpose(2, 0, 1), features)
-                + self.at_rest
-            )
-        return (lanes[..., : len(grounds)] + self.at_rest[:, None]).transpose(2, 0, 1)
+            moved = self._effects.responses(moved, features)
+        return moved + self.at_rest
 
     def describe(self) -> dict[str, object]:
         return super().describe() | {"engine": "guide"}

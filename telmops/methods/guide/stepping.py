@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 
 from telmops.helpers.arguments import Array
 from telmops.helpers.compiling import cached
+from telmops.methods.guide.vectors import aligned_zeros, widest_vectors
 
 Single = NDArray[np.float32]
 Floats = NDArray[Any]  # of either precision
@@ -38,7 +39,7 @@ ELEMENTS = (
 # Where each state of a spring starts in its row. Fixed offsets let the compiler see that they never overlap.
 _X, _H, _LAST, _PLASTIC, _SECOND, _SMOOTH, _PEAKED, _MOST, _LEAST, _SLIP, _ROW = range(0, 11 * LANES, LANES)
 # Plain numbers would turn the arithmetic into double precision.
-_ZERO, _ONE, _QUARTER, _TINY = map(np.float32, (0, 1, 0.25, 1e-6))
+_ZERO, _ONE, _QUARTER, _TINY, _HUGE = map(np.float32, (0, 1, 0.25, 1e-6, 3e38))
 # Beyond this ductility a softening spring pushes no harder, so that a collapse stays finite.
 _RUNAWAY = np.float32(1000)
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": True, "_nrt": False}
@@ -55,6 +56,11 @@ class Equations(NamedTuple):
     damage: Single  # the ductility at which strength starts to fall; its fall by ductility, and by slip
 
 
+class Responses(NamedTuple):
+    histories: Floats  # (samples, instants, outputs)
+    extremes: Floats  # (samples, 2, outputs): the lowest and the highest, over all the steps
+
+
 @cached(numba.njit, inline="always", **_OPTIONS)
 def _clip(value: float, bound: float) -> float:
     return min(max(value, -bound), bound)
@@ -63,6 +69,7 @@ def _clip(value: float, bound: float) -> float:
 @cached(numba.njit, **_OPTIONS)
 def _spring(row: Floats, hardening: float, shares: Floats, yields: Floats, damage: Floats) -> None:
     """From a spring's new strain to its force, in every lane."""
+    widest_vectors()
     w1, w2, w3, w4, w5, w6, w7 = shares[0], shares[1], shares[2], shares[3], shares[4], shares[5], shares[6]
     y1, y2, y3, y4, y5, y6, y7 = yields[0], yields[1], yields[2], yields[3], yields[4], yields[5], yields[6]
     onset, by_ductility, by_slip, curvature = damage[0], damage[1], damage[2], _ONE / (y3 * y3)
@@ -105,6 +112,7 @@ def _spring(row: Floats, hardening: float, shares: Floats, yields: Floats, damag
 @cached(numba.njit, **_OPTIONS)
 def _add_product(total: Floats, matrix: Floats, terms: Floats, start: int) -> None:
     """``total[:, :LANES] += matrix @ terms[:, start : start + LANES]``. BLAS is slower at this size."""
+    widest_vectors()
     offset = np.uint64(start)  # unsigned, or each index would be checked for counting from the end
     for i in range(matrix.shape[0]):
         for j in range(matrix.shape[1]):
@@ -112,6 +120,18 @@ def _add_product(total: Floats, matrix: Floats, terms: Floats, start: int) -> No
             if weight != _ZERO:
                 for k in range(LANES):
                     total[i, k] += weight * terms[j, offset + np.uint64(k)]
+
+
+@cached(numba.njit, **_OPTIONS)
+def _read_out(readout: Floats, state: Floats, outputs: Floats, lowest: Floats, highest: Floats) -> None:
+    widest_vectors()
+    for i in range(len(readout)):
+        for k in range(LANES):
+            outputs[i, k] = _ZERO
+    _add_product(outputs, readout, state, 0)
+    for i in range(len(readout)):
+        for k in range(LANES):
+            lowest[i, k], highest[i, k] = min(lowest[i, k], outputs[i, k]), max(highest[i, k], outputs[i, k])
 
 
 @cached(numba.njit, **_OPTIONS)
@@ -142,9 +162,15 @@ def _integrate(
     factors: Floats,
     rows: Floats,
     work: Floats,
+    places: NDArray[np.intp],
     outputs: Floats,
+    extremes: Floats,
 ) -> None:
-    """``ground`` is ``(steps + 1, directions, LANES)``. The last three start as zeros."""
+    """``ground`` is ``(steps + 1, directions, LANES)``. Step n overwrites ``outputs[places[n]]``.
+
+    ``rows`` and ``work`` start as zeros.
+    """
+    widest_vectors()
     strains, inertia, restoring, loading, hardening, shares, yields, damage = equations
     (springs, modes), directions, last = strains.shape, ground.shape[1], len(ground) - 1
     before, after, state = work[:modes], work[modes : 2 * modes], work[2 * modes :]  # the state is `features`
@@ -172,7 +198,7 @@ def _integrate(
                 state[modes + i, k] = after[i, k] + before[i, k]
             for k in range(LANES):
                 state[2 * modes + i, k] = after[i, k] - before[i, k]
-        _add_product(outputs[n], readout, state, 0)
+        _read_out(readout, state, outputs[places[n]], extremes[0], extremes[1])
         for i in range(modes):
             for k in range(LANES):
                 state[i, k] += after[i, k]
@@ -181,27 +207,43 @@ def _integrate(
 
 def in_lanes(grounds: Floats) -> Floats:
     """``(samples, steps + 1, directions) -> (blocks, steps + 1, directions, LANES)``, filled up with rest."""
-    lanes = np.zeros((-(-len(grounds) // LANES), *grounds.shape[1:], LANES), grounds.dtype)
+    lanes = aligned_zeros((-(-len(grounds) // LANES), *grounds.shape[1:], LANES), grounds.dtype)
     for block, first in zip(lanes, range(0, len(grounds), LANES), strict=True):
         some = grounds[first : first + LANES]
         block[..., : len(some)] = some.transpose(1, 2, 0)
     return lanes
 
 
-def respond(equations: Equations, readout: Array, lanes: Floats, factors: Array | None = None) -> Floats:
-    """``(blocks, steps + 1, outputs, LANES)``: the `features` of the guide's motion, times the readout.
+def by_sample(blocks: Floats) -> Floats:
+    """The converse of `in_lanes`. Samples stay the fastest axis in memory, which suits taking the peaks."""
+    return (blocks[0] if len(blocks) == 1 else np.concatenate(blocks, axis=-1)).transpose(2, 0, 1)
+
+
+def respond(
+    equations: Equations,
+    readout: Array,
+    lanes: Floats,
+    factors: Array | None = None,
+    instants: NDArray[np.intp] | None = None,
+) -> Responses:
+    """The `features` of the guide's motion, times the readout, at some ascending ``instants`` or at all.
 
     ``factors`` has a row for each sample that has a structure of its own: the factors on each spring's strain,
     and on its force; the change of hardening; and each mode's added damping, over its step's matrix.
     """
     own = np.empty((len(lanes), 0, LANES)) if factors is None else in_lanes(factors[:, None])[:, 0]
-    outputs = np.zeros((*lanes.shape[:2], len(readout), LANES), lanes.dtype)
-    springs, modes = equations.strains.shape
-    for ground, varied, block in zip(lanes, own.astype(lanes.dtype, order="C"), outputs, strict=True):
-        rows = np.zeros((springs, _ROW), lanes.dtype)
-        work = np.zeros((2 * modes + readout.shape[1], LANES), lanes.dtype)
-        _integrate(equations, np.ascontiguousarray(readout, np.float32), ground, varied, rows, work, block)
-    return outputs
+    own, readout = own.astype(lanes.dtype, order="C"), np.ascontiguousarray(readout, np.float32)
+    steps, (springs, modes) = np.arange(lanes.shape[1]), equations.strains.shape
+    # A step's place is that of the next instant. Those after the last instant share a spare one.
+    places, kept = (steps, len(steps)) if instants is None else (instants.searchsorted(steps), len(instants))
+    outputs = aligned_zeros((len(lanes), kept + 1, len(readout), LANES), lanes.dtype)
+    extremes = aligned_zeros((len(lanes), 2, len(readout), LANES), lanes.dtype)
+    extremes[:, 0], extremes[:, 1] = _HUGE, -_HUGE
+    rows = aligned_zeros((len(lanes), springs, _ROW), lanes.dtype)
+    work = aligned_zeros((len(lanes), 2 * modes + readout.shape[1], LANES), lanes.dtype)
+    for k, ground in enumerate(lanes):
+        _integrate(equations, readout, ground, own[k], rows[k], work[k], places, outputs[k], extremes[k])
+    return Responses(by_sample(outputs[:, :kept]), by_sample(extremes))
 
 
 def features(q: Floats, grounds: Floats) -> Array:

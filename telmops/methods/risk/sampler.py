@@ -18,6 +18,7 @@ from telmops.helpers.arguments import Array
 from telmops.interface.problem import BaseProblem
 from telmops.methods.guide.lessons import Lessons
 from telmops.methods.guide.problem import Guide
+from telmops.methods.guide.stepping import LANES
 from telmops.methods.intensity import Gauge
 from telmops.methods.risk.hazard import HazardCurve
 from telmops.methods.sampling import runs
@@ -118,13 +119,14 @@ class HazardSampler(Sampler):
     def _ladders(self, guide: BaseProblem, key: runs.Key) -> Ladders:
         rarities, weights = self._rarities(key)
         factors, scores = self._intensities(self.hazard.rates[0] * np.exp(-rarities)), np.empty_like(rarities)
-        for block in runs.pieces(range(LEVEL), runs.BLOCK):
-            u = runs.normals(key, block, guide.n_variables)
+        for block in runs.pieces(range(LEVEL), LANES):
+            u = np.vstack(
+                [runs.normals(key, each, guide.n_variables) for each in runs.pieces(block, runs.BLOCK)]
+            )
             grounds, z = guide.grounds(u), guide.structure_variables(u)
             factors[block] /= self.gauge.read(guide, grounds)[:, None]
             for rung, factor in enumerate(factors[block].T):
-                scaled = grounds * factor[:, None, None]
-                histories = guide.shake_drawn(scaled, z) if z.size else guide.shake(scaled)
-                scores[block, rung] = self.event.part_scores(guide.reported(histories)).max(axis=1)
+                outlines = guide.outlines((grounds * factor[:, None, None]).astype(np.float32), z)
+                scores[block, rung] = self.event.part_scores(outlines).max(axis=1)
         motions = np.repeat(np.arange(LEVEL), rarities.shape[1])
         return Ladders(guide, key, motions, factors.ravel(), scores.ravel(), weights.ravel())

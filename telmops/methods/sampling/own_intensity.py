@@ -34,6 +34,9 @@ class OwnIntensity(BaseProblem):
     def shake_drawn(self, grounds: Array, z: Array) -> Array:
         return self._whole.shake_drawn(self._at_intensity(grounds), z)
 
+    def outlines(self, grounds: Array, z: Array) -> Array:
+        return self._whole.outlines(self._at_intensity(grounds), z)
+
     @property
     def static_responses(self) -> Array:
         return self._whole.static_responses

@@ -7,6 +7,7 @@ import numpy as np
 import openseespy.opensees as ops
 import pytest
 import structures
+from scipy import stats
 
 import telmops as tm
 from telmops.engines.opensees import survey
@@ -15,7 +16,7 @@ from telmops.methods.guide import stepping
 from telmops.methods.guide.problem import Guide
 from telmops.methods.guide.springs import Constants, Springs
 from telmops.methods.sampling.guided.training import Trainer
-from validation import _buildings as buildings
+from validation import _buildings as buildings, _uncertain_linear
 from validation.rows import example_problem
 
 DT, NOISE = 0.01, {1: tm.TimeDomain(tm.WhiteNoise(0.05))}
@@ -53,7 +54,8 @@ def test_an_element_of_the_law_moves_as_its_opensees_material(element):
     ground = 3.0 * np.sin(7.0 * DT * np.arange(401))[:, None] * np.hanning(401)[:, None]
     build = functools.partial(structures.chain, *MATERIALS[element], tolerance=1e-10)
     true = structures.shake(build, ground, DT, lambda: ops.nodeDisp(1, 1))
-    own = stepping.respond(one_element(element), np.eye(1, 5), stepping.in_lanes(ground[None]))[0, :, 0, 0]
+    found = stepping.respond(one_element(element), np.eye(1, 5), stepping.in_lanes(ground[None]))
+    own = found.histories[0, :, 0]
     # The guide does not iterate within a step, and takes Bouc-Wen's rate at the step's start.
     assert np.abs(true).max() > 0.05 and structures.distance(own, true) < 0.05
 
@@ -110,3 +112,20 @@ def test_runs_that_collapse_do_not_spoil_the_fit():
     standing = runs[runs["true"] < 0.1]
     assert (runs["true"] > 1).any() and len(standing) > 50
     assert np.median(np.abs(np.log(standing["guide"] / standing["true"]))) < 0.03
+
+
+@pytest.mark.parametrize("residual", [False, True])
+@pytest.mark.parametrize("uncertain", [False, True])
+def test_an_outline_scores_as_its_whole_history(residual, uncertain):
+    parameters = {"k": stats.lognorm(0.2, scale=40), "load": stats.norm(8.0, 4.0)} if uncertain else None
+    model = tm.Model.from_function(_uncertain_linear.build, parameters=parameters)
+    response = tm.Largest(tm.Displacement(2, 1), -0.7 * tm.Displacement(2, 1))
+    problem = tm.Problem(model, NOISE, tm.Residual(response, 0.5) if residual else response, 1.0, 0.05)
+    trainer, u = (
+        Trainer(problem, Event()),
+        np.random.default_rng(0).standard_normal((70, problem.n_variables)),
+    )
+    guide = Guide(problem, *trainer.fit(trainer.run_to_teach(u[:12], np.inf).lessons, None)[1])
+    outlines = guide.outlines(guide.grounds(u), guide.structure_variables(u))
+    for event in (Event(), Event("tail", tail="lower"), Event(barrier="single")):
+        assert event.part_scores(outlines) == pytest.approx(event.part_scores(guide.histories(u)))

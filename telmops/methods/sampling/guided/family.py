@@ -9,9 +9,11 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+import numba
 import numpy as np
 
 from telmops.helpers.arguments import Array
+from telmops.helpers.compiling import cached
 from telmops.interface.problem import BaseProblem
 from telmops.methods.event import Event
 from telmops.methods.guide.stepping import LANES, Floats, Single
@@ -23,8 +25,12 @@ _CHAINS, _LENGTH = 8 * LANES, 5
 LEVEL = _CHAINS * _LENGTH
 # Chains that share one noise ξ, with alternating signs. Making a noise costs more than running the guide.
 _SHARING = 4
+# Which of a move's noises each chain takes, and with what sign.
+_BLOCK, _TURN, _PLACE = np.indices((_CHAINS // LANES, _SHARING, LANES // _SHARING)).reshape(3, -1)
+_SHARED, _SIGNS = _BLOCK * (LANES // _SHARING) + _PLACE, (-1.0) ** _TURN
 # Noises that come from one random stream. Few, so that one is soon made again.
 _STREAM = 8
+_TOGETHER = 4 * _STREAM  # noises that are turned into motions at once
 
 
 def _noises(key: runs.Key, first: int, count: int, n_variables: int) -> Array:
@@ -92,17 +98,16 @@ class SubsetSimulation:
 
     def _noise(self, count: int) -> tuple[Rows, Single, Array]:
         """New noises: their numbers, their ground motions, and their structure's variables."""
-        first, self.noises_used = self.noises_used, self.noises_used + count
-        u = _noises(self.key, first, count, self.guide.n_variables)
-        return (
-            np.arange(first, first + count),
-            self.guide.grounds(u).astype(np.float32),
-            self.guide.structure_variables(u),
-        )
+        numbers, grounds, z = np.arange(count) + self.noises_used, [], []
+        self.noises_used += count
+        for first in numbers[::_TOGETHER].tolist():
+            u = _noises(self.key, first, _TOGETHER, self.guide.n_variables)
+            grounds.append(self.guide.grounds(u).astype(np.float32))
+            z.append(self.guide.structure_variables(u).copy())
+        return numbers, np.concatenate(grounds), np.concatenate(z)
 
     def _score(self, grounds: Floats, z: Array) -> Array:
-        histories = self.guide.shake_drawn(grounds, z) if z.size else self.guide.shake(grounds)
-        return self.event.part_scores(self.guide.reported(histories)).max(axis=1)
+        return self.event.part_scores(self.guide.outlines(grounds, z)).max(axis=1)
 
     def _record(self, parents: Rows, noises: Rows, spreads: Array) -> Rows:
         self.moves.append((parents, noises, spreads))
@@ -110,13 +115,12 @@ class SubsetSimulation:
         return np.arange(self.made - len(parents), self.made)
 
     def _first_level(self) -> None:
-        for state, first in np.ndindex(_LENGTH, _CHAINS // LANES):
-            (noises, grounds, z), chains = self._noise(LANES), slice(first * LANES, (first + 1) * LANES)
+        for state in range(_LENGTH):
+            noises, grounds, z = self._noise(_CHAINS)
             if not self.grounds.size:
-                self.grounds = np.empty((_LENGTH, _CHAINS, *grounds.shape[1:]), np.float32)
-            self.grounds[state, chains], self.z[state, chains] = grounds, z
-            self.scores[state, chains] = self._score(grounds, z)
-            self.motions[state, chains] = self._record(np.full(LANES, -1), noises, np.ones(LANES))
+                self.grounds = np.empty((_LENGTH, *grounds.shape), np.float32)
+            self.grounds[state], self.z[state], self.scores[state] = grounds, z, self._score(grounds, z)
+            self.motions[state] = self._record(np.full(_CHAINS, -1), noises, np.ones(_CHAINS))
         self.ancestors[:] = self.motions
 
     def _next_level(self, seeds: Rows, bound: float) -> None:
@@ -125,25 +129,33 @@ class SubsetSimulation:
             each[0] = each[places]
         self.ancestors[1:] = self.ancestors[0]
         for state in range(1, _LENGTH):
-            moved = sum(self._move(state, slice(k, k + LANES), bound) for k in range(0, _CHAINS, LANES))
-            self.spread = adapted_spread(self.spread, moved / _CHAINS, state)
+            self.spread = adapted_spread(self.spread, self._move(state, bound) / _CHAINS, state)
 
-    def _move(self, state: int, chains: slice, bound: float) -> int:
-        """Give these chains their next state. Returns how many moved."""
-        noises, noise, z_noise = self._noise(LANES // _SHARING)
-        spreads = np.resize([self.spread, -self.spread], _SHARING)
-        before = self.grounds[state - 1, chains]
-        grounds = np.multiply(before, math.sqrt(1 - self.spread**2), out=self.grounds[state, chains])
-        for some, spread in zip(np.split(grounds, _SHARING), spreads.tolist(), strict=True):
-            some += spread * noise
-        z = math.sqrt(1 - self.spread**2) * self.z[state - 1, chains] + np.kron(spreads[:, None], z_noise)
-        scores = self._score(grounds, z)
-        moved, motions = scores > bound, self.motions[state - 1, chains].copy()
-        motions[moved] = self._record(
-            motions[moved], np.tile(noises, _SHARING)[moved], np.repeat(spreads, len(noises))[moved]
+    def _move(self, state: int, bound: float) -> int:
+        """Give the chains their next state. Returns how many moved."""
+        noises, noise, z_noise = self._noise(_CHAINS // _SHARING)
+        spreads, memory = self.spread * _SIGNS, math.sqrt(1 - self.spread**2)
+        before, grounds = self.grounds[state - 1], self.grounds[state]
+        _propose(
+            *(each.reshape(len(each), -1) for each in (before, noise, grounds)), _SHARED, memory, spreads
         )
+        z = memory * self.z[state - 1] + spreads[:, None] * z_noise[_SHARED]
+        scores = self._score(grounds, z)
+        moved, motions = scores > bound, self.motions[state - 1].copy()
+        motions[moved] = self._record(motions[moved], noises[_SHARED[moved]], spreads[moved])
         grounds[~moved] = before[~moved]
-        self.z[state, chains] = np.where(moved[:, None], z, self.z[state - 1, chains])
-        self.scores[state, chains] = np.where(moved, scores, self.scores[state - 1, chains])
-        self.motions[state, chains] = motions
+        self.z[state] = np.where(moved[:, None], z, self.z[state - 1])
+        self.scores[state] = np.where(moved, scores, self.scores[state - 1])
+        self.motions[state] = motions
         return int(moved.sum())
+
+
+@cached(numba.njit, nogil=True)
+def _propose(
+    before: Single, noise: Single, after: Single, shared: Rows, memory: float, spreads: Array
+) -> None:
+    """NumPy would take four passes over arrays that are too large for the processor's cache."""
+    for chain in range(len(before)):
+        own, spread = noise[shared[chain]], np.float32(spreads[chain])
+        for k in range(len(own)):
+            after[chain, k] = np.float32(memory) * before[chain, k] + spread * own[k]
