@@ -51,7 +51,8 @@ class UncertainLinear:
 
     def respond(self, k: float, c: float, noise: np.ndarray) -> np.ndarray:
         """Newmark's average acceleration is the bilinear transform of 1/(s² + c s + k)."""
-        numerator, denominator = signal.bilinear([1.0], [MASS, c, k], 1 / self.dt)
+        s, numerator = 2 / self.dt, np.array([1.0, 2.0, 1.0])
+        denominator = MASS * s**2 * np.array([1, -2, 1]) + c * s * np.array([1, 0, -1]) + k * numerator
         return signal.lfilter(numerator, denominator, -MASS * math.sqrt(2 * math.pi / self.dt) * noise)
 
     def sigma(self, k: float, c: float) -> float:
