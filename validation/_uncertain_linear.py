@@ -66,7 +66,8 @@ class UncertainLinear:
 
     def tail(self, threshold: float, scale: float = 1.0) -> float:
         """By quadrature over the closed form."""
-        return sum(w * stats.norm.sf(threshold / scale / self.sigma(*each)) for each, w in self._nodes(20))
+        sigmas, weights = np.transpose([(self.sigma(*each), weight) for each, weight in self._nodes(20)])
+        return float(weights @ stats.norm.sf(threshold / scale / sigmas))
 
     def first_order(self, threshold: float, scale: float = 1.0) -> tuple[float, np.ndarray]:
         """β, and the parameters' values at the design point."""

@@ -64,7 +64,8 @@ def _linear_rows() -> Iterator[Row]:
 
 
 def _tails(size: float, shear_velocity: float | None) -> np.ndarray:
-    result = tm.telm(building(size, shear_velocity), SIGMA_0 * np.array([1.0, 2.0, 3.0]), check=False)
+    thresholds = SIGMA_0 * np.array([1.0, 2.0, 3.0])
+    result = tm.telm(building(size, shear_velocity), thresholds, event="tail", check=False)
     return result.table["tail_probability"].to_numpy()
 
 

@@ -79,7 +79,7 @@ def judged(problem: tm.Problem) -> pd.DataFrame:
 
 
 def run(quick: bool, figures: Path) -> Iterator[Row]:
-    members = itertools.islice(family(), 11, 13) if quick else family()
+    members = itertools.islice(family(), 11, 12) if quick else family()
     rows = pd.concat([judged(problem).assign(**kind) for kind, problem in members], ignore_index=True)
     rows.to_csv(figures / "telm_family.csv", index=False)
     for row in rows.itertuples():

@@ -30,7 +30,16 @@ def _rows(name: str, figures: Path) -> Iterator[Row]:
     save(result.plot(), figures / f"telm_{name}.png")
 
 
+def _brief_search(drift: float) -> Row:
+    intensity, known = REFERENCES["bilinear_storeys"]
+    problem = largest_drift(script("bilinear_storeys"), intensity, STOREY)
+    table = tm.telm(problem, drift, event="first_passage", effort=0.1, check=False).table
+    what = f"bilinear_storeys: P(drift > {drift:g}), with effort 0.1"
+    return probability(what, known[drift][0], table["first_passage_refined"][0])
+
+
 def run(quick: bool, figures: Path) -> Iterator[Row]:
-    yield from _rows("bilinear_storeys", figures)
+    yield _brief_search(0.018)
     if not quick:
+        yield from _rows("bilinear_storeys", figures)
         yield from _rows("rc_frame", figures)
