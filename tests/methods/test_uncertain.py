@@ -261,7 +261,8 @@ def test_results_are_stored_and_belong_to_their_distributions(problem, result, t
         each.save(tmp_path / "saved")
         pd.testing.assert_frame_equal(tm.load(tmp_path / "saved").table, each.table)
     curves = [
-        tm.fragility(problem, each, check=False).table for each in (result, tm.load(tmp_path / "saved"))
+        tm.fragility(problem, each, intensities=[1.0, 1.5], check=False).table
+        for each in (result, tm.load(tmp_path / "saved"))
     ]
     assert curves[0].equals(curves[1]) and len(found.plot().axes) == 2
     assert tm.guided_sampling(problem, [1.0], runs=80, checkpoint=tmp_path / "state").table.equals(

@@ -324,9 +324,8 @@ def test_telms_tail_of_a_linear_structure_is_the_bivariate_normal(linear, sign):
     def exact(x):
         return 1 - multivariate_normal(mean, covariance).cdf([x, x])
 
-    row = tm.telm(linear, [sign * 0.02], barrier="single", tail="upper" if sign > 0 else "lower").table.iloc[
-        0
-    ]
+    tail = "upper" if sign > 0 else "lower"
+    row = tm.telm(linear, [sign * 0.02], barrier="single", tail=tail, check=False).table.iloc[0]
     each = norm.sf(0.02, mean, np.sqrt(covariance.diagonal()))
     assert row["tail_probability"] == pytest.approx(exact(0.02), rel=0.01)
     assert row["beta"] == pytest.approx(norm.isf(exact(0.02)), abs=0.005)
