@@ -200,8 +200,7 @@ def test_a_yielding_structure_gets_lower_frequencies_by_both_methods(benchmark):
 def test_ddm_sees_past_the_kinks_of_a_bilinear_spring():
     bilinear = oscillator(material=("Steel01", 1, 0.08 * OMEGA**2, OMEGA**2, 0.1))
     compiled, ddm = (
-        critical(bilinear, threshold=0.2, duration=5.0, engine=name, starts=1)
-        for name in ("compiled", "opensees-ddm")
+        critical(bilinear, threshold=0.2, duration=5.0, engine=name) for name in ("compiled", "opensees-ddm")
     )
     assert ddm.converged and ddm.beta == pytest.approx(compiled.beta, rel=0.01)
 
