@@ -1,4 +1,5 @@
 import contextlib
+import gc
 import os
 import sys
 import textwrap
@@ -12,6 +13,8 @@ from threadpoolctl import threadpool_limits
 import telmops as tm
 from telmops.cli import main
 from telmops.cli.start import examples
+from telmops.methods.guide import fitting
+from telmops.report import outputs
 from telmops.workers import pool
 
 matplotlib.use("Agg")
@@ -34,6 +37,10 @@ def pytest_configure():
     # The cores are full already, and BLAS threads that wait for work spin. Child processes inherit this.
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
     threadpool_limits(1)
+    # Numba colours thousands of messages that it never shows, whenever colorama is installed.
+    os.environ["NUMBA_DISABLE_ERROR_MESSAGE_HIGHLIGHTING"] = "1"
+    # Compiling makes millions of objects, and the collector would go through them again and again.
+    gc.set_threshold(50_000, 20, 20)
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -48,6 +55,34 @@ def unforked(monkeypatch):
     """Start each worker as a new interpreter, as it is for a user."""
     pool.stop_workers()
     monkeypatch.setattr(pool.Worker, "_start", START_UNFORKED)
+
+
+@contextlib.contextmanager
+def fitting_briefly():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(fitting, "_TRIAL_STEPS", 1)
+        patch.setattr(fitting, "_MOST_STEPS", 3)
+        yield
+
+
+@pytest.fixture
+def rough_guide():
+    """Stop each guide's fit early. For tests of where numbers go, and not of how good they are."""
+    with fitting_briefly():
+        yield
+
+
+@pytest.fixture
+def blank_pictures(monkeypatch):
+    """A study makes its figures, and writes them undrawn. For tests that look at its other files."""
+    import matplotlib.pyplot as plt
+
+    def save(figure, path):
+        plt.close(figure)
+        plt.imsave(path, [[0.0]])
+        return path
+
+    monkeypatch.setattr(outputs, "_save", save)
 
 
 @pytest.fixture(scope="session")

@@ -26,7 +26,10 @@ class Repeats(NamedTuple):
 
     @property
     def scatter(self) -> np.ndarray:
-        return self.values.std(axis=1, ddof=1) / self.mean
+        """NaN from one seed, or where no seed saw an event."""
+        if self.values.shape[1] == 1:
+            return np.full(len(self.values), np.nan)
+        return self.values.std(axis=1, ddof=1) / np.where(self.mean > 0, self.mean, np.nan)
 
     @property
     def cov(self) -> np.ndarray:

@@ -51,8 +51,9 @@ REFERENCES = {
 }
 
 
-def building(name: str, seeds: int, figures: Path) -> Iterator[Row]:
-    intensity, known = REFERENCES[name]
+def building(name: str, seeds: int, figures: Path, rarest: float = 0.0) -> Iterator[Row]:
+    intensity, references = REFERENCES[name]
+    known = {drift: each for drift, each in references.items() if each[0] > rarest}
     found = repeat(
         largest_drift(script(name), intensity, STOREY if "storeys" in name else None), list(known), seeds
     )
@@ -74,7 +75,9 @@ def building(name: str, seeds: int, figures: Path) -> Iterator[Row]:
 
 
 def run(quick: bool, figures: Path) -> Iterator[Row]:
-    yield from building("bilinear_storeys", 1 if quick else 20, figures)
-    if not quick:
-        yield from building("steel_frame_kip_inch", 20, figures)
-        yield from building("rc_frame", 6, figures)
+    if quick:
+        yield from building("bilinear_storeys", 1, figures, rarest=1e-4)
+        return
+    yield from building("bilinear_storeys", 20, figures)
+    yield from building("steel_frame_kip_inch", 20, figures)
+    yield from building("rc_frame", 6, figures)

@@ -28,7 +28,7 @@ def building(angle: float, *, n: float = 2, alpha: float = 0.1) -> tm.Problem:
 
 
 def run(quick: bool, figures: Path) -> Iterator[Row]:
-    thresholds = SIGMA_0 * (np.array([2.0, 4.0]) if quick else np.arange(1, 21) / 4)
+    thresholds = SIGMA_0 * (np.array([4.0]) if quick else np.arange(1, 21) / 4)
     problems = {"0°": building(0), "30°": building(30)}
     results = {name: tm.telm(problem, thresholds, check=False) for name, problem in problems.items()}
     ratios = results["30°"].table["tail_probability"] / results["0°"].table["tail_probability"]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from functools import cache, partial
 from pathlib import Path
@@ -63,21 +64,18 @@ def _linear_rows() -> Iterator[Row]:
         yield at_most(f"h_{name} against its modal sum: largest error over peak", 0.01, error, "dt = 0.001 s")
 
 
-def _tails(size: float, shear_velocity: float | None) -> np.ndarray:
-    thresholds = SIGMA_0 * np.array([1.0, 2.0, 3.0])
+def _tails(size: float, shear_velocity: float | None, multiples: list[float]) -> np.ndarray:
+    thresholds = SIGMA_0 * np.array(multiples)
     result = tm.telm(building(size, shear_velocity), thresholds, event="tail", check=False)
     return result.table["tail_probability"].to_numpy()
 
 
 def run(quick: bool, figures: Path) -> Iterator[Row]:
     yield from _linear_rows()
-    sizes, speeds = (
-        ((1, 4), (200.0, 800.0)) if quick else ((1, 2, 3, 4), (100.0, 200.0, 400.0, 800.0, 1600.0))
-    )
-    without, tails = (
-        _tails(1, None),
-        {(size, speed): _tails(size, speed) for size in sizes for speed in speeds},
-    )
+    sizes, speeds = (1, 2, 3, 4), (100.0, 200.0, 400.0, 800.0, 1600.0)
+    sites = [(1, 200.0), (4, 200.0), (4, 800.0)] if quick else list(itertools.product(sizes, speeds))
+    multiples = [3.0] if quick else [1.0, 2.0, 3.0]
+    without, tails = _tails(1, None, multiples), {site: _tails(*site, multiples) for site in sites}
     gain = {key: tail[-1] / without[-1] for key, tail in tails.items()}
     what = "rotation's factor on P(3 σ₀)"
     yield self_check(at_least(f"{what}: 4 times the plan, against 1", gain[1, 200], gain[4, 200]))

@@ -65,6 +65,7 @@ def test_importing_loads_no_heavy_library():
     )
 
 
+@pytest.mark.usefixtures("rough_guide", "blank_pictures")
 def test_a_run_spares_the_users_files_and_a_failed_run_spares_everything(telmops):
     Path("out").mkdir()
     mine = {Path("out/notes.txt"): b"mine", Path("out/report.html"): b"my own report"}
@@ -146,6 +147,7 @@ def test_a_response_may_be_a_weighted_sum(tmp_path):
     assert load_study(tmp_path / "s.toml").response == tm.Displacement(2, 1) - tm.Velocity(2, 1) / 2
 
 
+@pytest.mark.usefixtures("rough_guide", "blank_pictures")
 def test_without_an_excitation_the_analyses_use_the_critical_motion(telmops):
     noise = STUDY[STUDY.index("[excitation.1]") : STUDY.index("[response]")]
     critical = "[critical_psd]\nthreshold = 0.05\nsamples = 0\nfrequencies = [1, 1.3, 2]\n"

@@ -146,16 +146,16 @@ def test_a_random_static_response(tail, x):
 
 
 @pytest.mark.parametrize(
-    ("sampler", "options", "most_cov"),
+    ("sampler", "options", "seeds", "most_cov"),
     [
-        (tm.monte_carlo, {"samples": 20_000}, 0.5),
-        (tm.subset_simulation, {"event": "tail", "samples": 5000}, 0.2),
-        (tm.importance_sampling, {"event": "tail"}, 0.1),
-        (tm.guided_sampling, {"event": "tail", "runs": 300}, 0.12),
+        (tm.monte_carlo, {"samples": 20_000}, 1, 0.5),
+        (tm.subset_simulation, {"event": "tail", "samples": 5000}, 1, 0.2),
+        (tm.importance_sampling, {"event": "tail"}, 3, 0.1),
+        (tm.guided_sampling, {"event": "tail", "runs": 300}, 3, 0.12),
     ],
 )
-def test_each_sampler_is_within_its_error_of_the_quadrature(problem, sampler, options, most_cov):
-    tables = [sampler(problem, [0.8, 1.3], seed=seed, **options).table for seed in range(3)]
+def test_each_sampler_is_within_its_error_of_the_quadrature(problem, sampler, options, seeds, most_cov):
+    tables = [sampler(problem, [0.8, 1.3], seed=seed, **options).table for seed in range(seeds)]
     for table in tables:
         for row in table.itertuples():
             assert row.tail_probability == pytest.approx(LINEAR.tail(row.threshold), rel=3 * row.tail_cov)

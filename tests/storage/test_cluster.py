@@ -13,6 +13,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 import pandas as pd
 import psutil
 import pytest
+from conftest import fitting_briefly
 from scipy.stats import lognorm
 from scripting import GRAVITY_FROM_A_FILE, OSCILLATOR, problem_of
 from test_storage import STUDY, assert_same, invoke, write_study
@@ -42,6 +43,7 @@ def problems(benchmark):
     return short, short.replace(duration=0.8, engine="opensees-ddm")
 
 
+@fitting_briefly()
 def everything(problems, executor):
     fast, slow = problems
     found = tm.telm(fast, 0.4, executor=executor)
@@ -120,6 +122,7 @@ def test_a_script_with_parameters_reaches_the_workers(cluster, capture, tmp_path
     assert_same(here, tm.monte_carlo(problem, [0.01, 0.02], samples=40, executor=cluster[0]))
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_the_command_line_uses_the_scheduler(problems, cluster, tmp_path):
     client, _ = cluster
     done = sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())

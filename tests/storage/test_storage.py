@@ -208,6 +208,7 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
+@pytest.mark.usefixtures("rough_guide")
 def test_a_run_that_is_interrupted_again_and_again_ends_the_same(short, tmp_path, monkeypatch, call):
     put, puts = checkpoint.Checkpoint.put, []
 
@@ -279,6 +280,7 @@ def invoke(arguments):
         return CliRunner().invoke(app, arguments, catch_exceptions=False).output
 
 
+@pytest.mark.usefixtures("rough_guide", "blank_pictures")
 def test_a_killed_study_resumes_and_refuses_a_changed_one(short, tmp_path):
     command, state = write_study(tmp_path, STUDY), tmp_path / "out" / resume.FOLDER / "monte_carlo.telmops"
     with subprocess.Popen([sys.executable, "-c", EAGER, *command], stdout=subprocess.DEVNULL) as process:
@@ -310,6 +312,7 @@ def test_a_killed_study_resumes_and_refuses_a_changed_one(short, tmp_path):
     assert not state.parent.exists()
 
 
+@pytest.mark.usefixtures("rough_guide", "blank_pictures")
 def test_a_study_runs_every_simulation_and_restarts(tmp_path):
     tables = """
     [verify]

@@ -56,6 +56,7 @@ def test_a_table_gives_its_response(study, tmp_path, table, expected):
 @pytest.mark.parametrize(
     ("residual", "analyses"), [("", ["telm", "monte_carlo"]), ("residual_after = 2.0", ["monte_carlo"])]
 )
+@pytest.mark.usefixtures("rough_guide", "blank_pictures")
 def test_a_run_reports_the_storey_that_governs(study, command_line, tmp_path, residual, analyses):
     tables = "\n".join(f"[{name}]" for name in analyses) + "\nsamples = 500"
     printed = command_line("run", study(STOREYS + residual, tables))

@@ -58,6 +58,7 @@ def test_records_alone_go_to_rates_exports_and_a_report(study, command_line):
         assert (out / name).is_file() and name in page
 
 
+@pytest.mark.usefixtures("rough_guide")
 def test_recorded_and_synthetic_share_a_plot_and_a_failed_export_loses_nothing(study, command_line):
     tables = (MOTION, SIMULATED, "scaling = 'own'\nthresholds = [0.008, 9.0]\n", STRIPES, "period = 0.5\n")
     said = command_line("run", study(*tables, RATES, "runs = 80\n[export]\ntools = 'OpenQuake'"))

@@ -7,6 +7,7 @@ An uncertain structure is not scaled, so there that holds only for each structur
 from __future__ import annotations
 
 import copy
+import functools
 import math
 
 import numpy as np
@@ -82,6 +83,7 @@ class Curves:
         """Where the refined first-passage probability is this. NaN if there is no such scale."""
         from scipy.optimize import brentq
 
+        @functools.cache  # the root's search begins at the two powers that were tried last
         def excess(power: float) -> float:
             return float(self(row, RATIO**power)[-1]) - probability
 

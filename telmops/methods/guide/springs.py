@@ -8,6 +8,7 @@ starts with the model's own linear behaviour, whatever the springs are.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -80,10 +81,15 @@ class Springs:
         peaks = np.nan_to_num(peaks_of(inertia / self.frequencies**2 @ self.strains.T))
         return np.maximum(np.median(peaks, axis=0), 1e-3 * peaks.max() + 1e-30)
 
+    @cached_property
+    def _elastic_forces(self) -> Array:
+        """On the modes, of each spring's h. A fit asks for them thousands of times."""
+        return self.frequencies[:, None] * np.linalg.pinv(self.strains / self.frequencies)
+
     def equations(self, constants: Constants, dt: float) -> Equations:
         """Newmark's average acceleration, with the elastic stiffness in place of iterations. It is always stable."""
         omega, strains, yield_strain = self.frequencies, self.strains, np.exp(constants.yield_strain)
-        forces = omega[:, None] * np.linalg.pinv(strains / omega) * np.exp(constants.stiffness)
+        forces = self._elastic_forces * np.exp(constants.stiffness)
         damping = np.diag(np.exp(constants.damping) * omega * dt)
         mass = np.eye(len(omega)) + dt**2 / 4 * forces @ strains
         flexibility = np.linalg.inv(mass + damping)

@@ -116,6 +116,7 @@ def test_runs_that_collapse_do_not_spoil_the_fit():
 
 @pytest.mark.parametrize("residual", [False, True])
 @pytest.mark.parametrize("uncertain", [False, True])
+@pytest.mark.usefixtures("rough_guide")
 def test_an_outline_scores_as_its_whole_history(residual, uncertain):
     parameters = {"k": stats.lognorm(0.2, scale=40), "load": stats.norm(8.0, 4.0)} if uncertain else None
     model = tm.Model.from_function(_uncertain_linear.build, parameters=parameters)

@@ -282,6 +282,7 @@ def test_a_hopeless_problem_is_refused_after_the_first_runs(problem, error, mess
     assert problem.runs <= 12
 
 
+@pytest.mark.usefixtures("rough_guide")
 def test_an_interrupted_round_goes_on_to_the_same_numbers(tmp_path, monkeypatch):
     monkeypatch.setattr(checkpoint, "INTERVAL", 0.0)
     monkeypatch.setattr(checkpoint, "_THRIFT", 0)

@@ -54,6 +54,7 @@ def test_the_lowest_of_several_design_points_is_found_in_any_list(bilinear, warn
     )
 
 
+@pytest.mark.usefixtures("rough_guide")
 def test_an_analysis_that_builds_on_a_checked_result_does_not_claim_its_runs(benchmark):
     problem = benchmark.replace(duration=3.0, dt=0.02)
     result = tm.telm(problem, 0.5)
