@@ -5,6 +5,7 @@ makes the imports once, runs nothing else, and is forked for each worker. What a
 The fixture ``unforked`` starts workers as a user's are started.
 """
 
+import contextlib
 import functools
 import importlib
 import os
@@ -71,7 +72,14 @@ class Forked:
         os.close(its_output)
         self.stdin, self.stdout, self._code = os.fdopen(requests, "wb"), os.fdopen(replies, "rb"), None
 
+    def _is_running(self):
+        """The pool asks before every call, and the template is slow to answer while the cores are full."""
+        with contextlib.suppress(OSError):
+            return Path(f"/proc/{self.pid}/stat").read_bytes().rpartition(b") ")[2][:1] in (b"R", b"S")
+
     def poll(self):
+        if self._code is None and self._is_running():
+            return None
         with _one_at_a_time:
             if self._code is None:
                 self._code = self._template.exit_code(self.pid)
