@@ -74,8 +74,10 @@ class Forked:
 
     def _is_running(self):
         """The pool asks before every call, and the template is slow to answer while the cores are full."""
-        with contextlib.suppress(OSError):
-            return Path(f"/proc/{self.pid}/stat").read_bytes().rpartition(b") ")[2][:1] in (b"R", b"S")
+        import psutil  # here, since the template runs this file too
+
+        with contextlib.suppress(psutil.Error):
+            return psutil.Process(self.pid).status() in (psutil.STATUS_RUNNING, psutil.STATUS_SLEEPING)
 
     def poll(self):
         if self._code is None and self._is_running():
