@@ -73,8 +73,16 @@ class WorkerCrashed(WorkerError):
     """OpenSees ended its own process."""
 
 
-class WorkerKilled(WorkerError):
-    """It was ended from outside, by the user or for want of memory. That says nothing about its analysis."""
+class WorkerHung(WorkerError):
+    """One command or step took longer than the limit."""
+
+
+class WorkerKilled(AnalysisError):
+    """The machine ended it, as for want of memory. It is no `WorkerError`, since it says nothing about the model."""
+
+
+class WorkerSuspended(WorkerKilled):
+    """Its time limit ran out while the job or the machine slept."""
 
 
 class TelmopsWarning(UserWarning):

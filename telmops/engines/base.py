@@ -26,7 +26,8 @@ class Setup:
 class Engine(ABC):
     """A ground motion has shape ``(steps + 1, directions)``, in the model's units.
 
-    A history is NaN from the step at which its analysis failed. Engines pickle, and are safe in threads.
+    A history is NaN from the step at which its analysis failed: `UNRESOLVED`, unless the structure collapsed.
+    Engines pickle, and are safe in threads.
     """
 
     name: str

@@ -8,7 +8,7 @@ from telmops.engines.opensees import parameter_ddm
 from telmops.engines.opensees.engine import DdmEngine
 from telmops.engines.simulator import Simulator
 from telmops.engines.variation import Values
-from telmops.errors import WorkerError, WorkerKilled
+from telmops.errors import WorkerError
 from telmops.helpers.arguments import Array
 from telmops.interface.checks import GRADIENT_LIMIT, Check, disagreement
 
@@ -47,8 +47,6 @@ def _proves_right(simulator: Simulator, name: str) -> bool:
     medians, ground = simulator.variation.model.uncertainty.medians, simulator.probe.ground
     try:
         own = _derivative(simulator, medians, name, ground)
-    except WorkerKilled:
-        raise
     except (Unsupported, WorkerError):
         return False
     for spacing in checks.SPACINGS[:3]:

@@ -21,11 +21,12 @@ from telmops.engines.opensees.accelerations import require_masses
 from telmops.engines.opensees.engine import DdmEngine, OpenSeesEngine
 from telmops.engines.opensees.survey import require_moving_mass
 from telmops.engines.variation import Values, Variation
-from telmops.errors import AnalysisError, WorkerError, WorkerKilled
+from telmops.errors import AnalysisError, WorkerError
 from telmops.helpers import parallel
 from telmops.helpers.arguments import Array, one_of, positive
 from telmops.helpers.progress import announce, progress
 from telmops.interface.checks import GRADIENT_LIMIT, RESPONSE_LIMIT, Check, Comparison, Confirmation
+from telmops.interface.failures import UNRESOLVED
 from telmops.model.model import Model
 from telmops.model.parameters import in_words
 from telmops.model.responses import Response, terms_of
@@ -107,8 +108,11 @@ class Simulator:
             self.samples = np.array([strongest, strongest[::-1]])
         histories = self.engine.histories(grounds)
         # OpenSees can shorten its steps where the compiled iterations fail.
-        if self.is_compiled and not self.stand_in and (failed := ~np.isfinite(histories[:, -1, 0])).any():
-            histories[failed] = self.opensees.histories(grounds[failed])
+        if self.is_compiled and (failed := ~np.isfinite(histories[:, -1, 0])).any():
+            if self.stand_in:
+                histories[~np.isfinite(histories)] = UNRESOLVED
+            else:
+                histories[failed] = self.opensees.histories(grounds[failed])
         return histories
 
     def drawn_histories(self, grounds: Array, draws: list[Values]) -> Array:
@@ -365,8 +369,6 @@ class Simulator:
             return both
         try:
             true = self.opensees.histories(ground[None])[0]
-        except WorkerKilled:
-            raise
         except WorkerError:
             return Comparison(response_error=math.inf)
         gradient = math.nan
@@ -383,8 +385,6 @@ class Simulator:
         """A run with DDM gives the response too. None unless both agree, since the point may sit on a kink."""
         try:
             true, (derivative,) = ddm.run(ground, ground[None])
-        except WorkerKilled:
-            raise
         except WorkerError:
             return None
         found = self._compared(ground, true, checks.adjoint_against(self._twin, ground, ground)(derivative))

@@ -18,6 +18,7 @@ from telmops.helpers.arguments import Array, finite_array, positive
 from telmops.helpers.progress import progress
 from telmops.interface.bouc_wen import BoucWenSystem
 from telmops.interface.checks import Check, Comparison, Confirmation
+from telmops.interface.failures import are_unresolved
 from telmops.interface.linearisation import GradientCost, Linearisation
 from telmops.interface.shaking import Shaking
 from telmops.interface.skeleton import Skeleton
@@ -139,7 +140,7 @@ class BaseProblem(ABC):
         reported = np.where(np.isfinite(histories[:, : self.steps + 1]), histories[:, :1], np.nan)
         reported[:, -1] = histories[:, -1]
         if self.largest:
-            failed = np.flatnonzero(~np.isfinite(histories[:, -1]).all(axis=1))
+            failed = np.flatnonzero(~np.isfinite(histories[:, -1]).all(axis=1) & ~are_unresolved(histories))
             peaks = np.nan_to_num(np.abs(histories[failed])).max(axis=1)
             reported[failed, -1, peaks.argmax(axis=1)] = np.inf
         return reported
@@ -508,9 +509,11 @@ class BaseProblem(ABC):
     def _finished(self, history: Array) -> Array:
         if not (math.isfinite(history[-1]) if history.ndim == 1 else np.isfinite(history[-1]).all()):
             time = (~np.isfinite(history)).reshape(len(history), -1).any(axis=1).argmax() * self.dt
+            state = "the structure has collapsed"
+            if are_unresolved(history[None])[0]:
+                state = "no collapse was seen, so try a smaller dt, and check the model near that state"
             raise AnalysisError(
-                f"The analysis failed to converge at t = {time:g} s, with every retry: the structure may have "
-                "collapsed. If not, use a smaller dt or a looser convergence test.",
+                f"The analysis failed to converge at t = {time:g} s, with every retry: {state}.",
                 partial=history,
             )
         return history

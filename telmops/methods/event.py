@@ -6,8 +6,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from telmops.helpers.arguments import Array, one_of
+from telmops.interface.failures import are_unresolved
 
 KINDS = ("tail", "first_passage")
 
@@ -26,6 +28,8 @@ class Event:
         ``"upper"`` is ``X > x``, and ``"lower"`` is ``X < x``.
     failures
         A failed run passes every threshold if ``"exceed"``, and only those that it had passed if ``"survive"``.
+        Under ``"exceed"`` an unresolved run may have done either: `history_scores` is then the most that it could
+        have scored, and `sure_scores` the least.
     """
 
     kind: str = "first_passage"
@@ -97,6 +101,17 @@ class Event:
                 # A residual's history tells it only by an infinite end.
                 before[np.isinf(lost[:, -1])] = np.inf
                 scores[failed, before.argmax(axis=1)] = np.inf
+        return scores
+
+    def unresolved(self, histories: Array) -> NDArray[np.bool_]:
+        """The samples whose outcome is unknown. With ``"survive"``, the user has said what it is."""
+        return are_unresolved(histories) & (self.failures == "exceed")
+
+    def sure_scores(self, histories: Array) -> Array:
+        """`history_scores`, but of an unresolved run only what it had reached."""
+        scores = self.history_scores(histories)
+        if (unresolved := self.unresolved(histories)).any():
+            scores[unresolved] = replace(self, failures="survive").history_scores(histories[unresolved])
         return scores
 
     def _part_scores_reached(self, histories: Array) -> Array:

@@ -109,5 +109,8 @@ def failures(result: Result) -> str:
     if not failed:
         return ""
     survive = result.provenance["settings"].get("failures") == "survive"
-    counted = "only for what had been passed by then" if survive else "as passing"
-    return f"; {failed:,} {'run' if failed == 1 else 'runs'} failed, counted {counted}"
+    counted = "counted only for what had been passed by then" if survive else "counted as passing"
+    found = (re.search(r"([\d,]+) of them with no sign of a collapse", each) for each in result.notes)
+    if unresolved := sum(int(each[1].replace(",", "")) for each in found if each):
+        counted = f"{unresolved:,} with no sign of a collapse, which widens the interval"
+    return f"; {failed:,} {'run' if failed == 1 else 'runs'} failed, {counted}"

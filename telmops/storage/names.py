@@ -5,7 +5,7 @@ the end, and needs a default in its class, which older files then take.
 """
 
 _RESULT = "table provenance notes"
-_SIMULATION = f"{_RESULT} runs failed_runs failed_samples failure_times governing"
+_SIMULATION = f"{_RESULT} runs failed_runs failed_samples failure_times governing unresolved_runs"
 _TELM = f"{_RESULT} design_points design_motions design_responses searches systems barriers check profiles"
 
 # By stored name: the class's path in the package, and its fields.
@@ -24,7 +24,7 @@ RECORDS = {
     "MixtureSystem": (
         "methods.gm_elm.system.MixtureSystem",
         "name unit sign mixture symmetric window mass gain omega damping double stationary "
-        "bandwidth exposure failure run_scales run_extremes histogram",
+        "bandwidth exposure failure run_scales run_extremes histogram unresolved",
     ),
     "ResponseMixture": (
         "methods.gm_elm.system.ResponseMixture",
@@ -56,7 +56,7 @@ RECORDS = {
     "AnnualRateResult": ("methods.risk.results.AnnualRateResult", f"{_SIMULATION} contributions hazard"),
     "Tally": (
         "methods.sampling.tally.Tally",
-        "samples hits crossings peak_sums bins bin_counts kept governing",
+        "samples hits crossings peak_sums bins bin_counts kept governing unresolved",
     ),
     "GuidedResult": (
         "methods.sampling.guided.result.GuidedResult",
@@ -68,7 +68,7 @@ RECORDS = {
     ),
     "GuidedRound": (
         "methods.sampling.guided.rounds.Round",
-        "counts ranks cases edges guide_scores ceiling true_scores governing failed intensities",
+        "counts ranks cases edges guide_scores ceiling true_scores governing failed intensities reached",
     ),
     "GuideRanks": ("methods.sampling.guided.ranks.Ranks", "betas scores variances"),
     "GuideLessons": ("methods.guide.lessons.Lessons", "grounds modal responses features at_rest"),
@@ -84,17 +84,20 @@ RECORDS = {
         "methods.guide.stepping.Equations",
         "strains inertia restoring loading hardening shares yields damage",
     ),
-    "KeptRuns": ("methods.sampling.kept.KeptRuns", "failures failed failure_steps severest severity"),
+    "KeptRuns": (
+        "methods.sampling.kept.KeptRuns",
+        "failures failed failure_steps severest severity unresolved",
+    ),
     "Climb": (
         "methods.sampling.chains.SubsetRun",
         "levels heads=states best spread finished spent=runs kept",
     ),
     "Level": (
         "methods.sampling.chains.Level",
-        "bound probability scores marks=weights roots=ancestors parts",
+        "bound probability scores marks=weights roots=ancestors parts reached",
     ),
-    "Samples": ("methods.sampling.chains.Samples", "u scores marks=weights roots=ancestors parts"),
-    "WeightSums": ("methods.sampling.weighted.WeightSums", "sums samples kept governing"),
+    "Samples": ("methods.sampling.chains.Samples", "u scores marks=weights roots=ancestors parts reached"),
+    "WeightSums": ("methods.sampling.weighted.WeightSums", "sums samples kept governing unresolved"),
     "Guide": ("methods.sampling.design_points.DesignPoints", "u sides=barriers share z"),
     "Side": ("methods.sampling.design_points.Barrier", "beta step impulse"),
 }

@@ -13,7 +13,7 @@ import traceback
 from collections.abc import Callable
 from typing import Any, BinaryIO, NoReturn
 
-from telmops.errors import TelmopsError
+from telmops.errors import TelmopsError, WorkerKilled
 
 # Starts a line of the log that says what the worker is about to do.
 MARK = "\x1e"
@@ -32,7 +32,6 @@ def heartbeat(step: int = 0) -> None:
     if now - _armed_at > min(1.0, _patience / 10):
         _armed_at = now
         _reply("alive", step)  # fails, and so ends the worker, once its parent is gone
-        faulthandler.dump_traceback_later(_patience, exit=True, file=2)
 
 
 def mark(place: str) -> None:
@@ -77,11 +76,14 @@ def finish(value: Any) -> NoReturn:
 
 
 def _reply(kind: str, value: Any) -> None:
+    """The watchdog starts anew after it. Waiting for a caller who is suspended, or busy, is no hang."""
+    faulthandler.cancel_dump_traceback_later()
     try:
         _replies.write(pickle.dumps((kind, value), protocol=pickle.HIGHEST_PROTOCOL))
         _replies.flush()
     except OSError:
         os._exit(1)
+    faulthandler.dump_traceback_later(_patience, exit=True, file=2)
 
 
 def serve() -> NoReturn:
@@ -103,6 +105,11 @@ def serve() -> NoReturn:
             _reply("value", function(*arguments))
         except TelmopsError as error:
             _reply("error", error)
+        except MemoryError:
+            _reply(
+                "error",
+                WorkerKilled("The OpenSees process ran out of memory: free some, or use fewer cores."),
+            )
         except Exception as error:
             opensees = type(error).__name__ == "OpenSeesError"
             _reply("failure", "OpenSees refused a command" if opensees else traceback.format_exc())

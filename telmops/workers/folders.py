@@ -20,7 +20,7 @@ _SHARER = "used-by-"
 
 
 class DiskError(WorkerKilled):
-    """A file cannot be had whole. Like a kill, that says nothing about the structure, so it is never a collapse."""
+    """A file cannot be had whole. Like a kill, that says nothing about the structure."""
 
 
 def no_room(what: str, cause: object) -> DiskError:

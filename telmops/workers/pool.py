@@ -15,11 +15,12 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Callable
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
-from telmops.errors import InputError, WorkerCrashed, WorkerError, WorkerKilled
+from telmops.errors import InputError, WorkerCrashed, WorkerError, WorkerHung, WorkerKilled, WorkerSuspended
 from telmops.workers import folders
 from telmops.workers.child import MARK
 from telmops.workers.waiting import has_ended, in_background
@@ -28,6 +29,8 @@ T = TypeVar("T")
 
 DEFAULT_PATIENCE = 120.0
 _MOST_OTHERS = 4  # idle workers that are kept for other scripts
+_MOST_KILLS, _MOST_SUSPENSIONS = 2, 10  # of one call, before it is given up
+_ON_TIME = 0.1  # the share of its limit within which a true hang is noticed
 _START = (
     "import sys, json; sys.path[:] = json.loads(sys.argv[1]); import telmops.workers.child as c; c.serve()"
 )
@@ -36,6 +39,8 @@ _LAST_WORDS = "Process 0 Terminating"  # of OpenSees, whenever its process exits
 # Windows has no signals, so an exit code must tell. These are of a process that was ended by: Task Manager, taskkill
 # or Popen.kill; psutil; the closing of its console; a log-off; the want of memory.
 _KILLED_ON_WINDOWS = (1, 15, 0xC000013A, 0x40010004, 0xC0000017)
+# A process that ends by any other signal was sent it from outside, as by a batch system.
+_FAULTS = (signal.SIGSEGV, signal.SIGABRT, signal.SIGFPE, signal.SIGILL)
 _WINDOWS_FAULTS = range(0xC0000000, 0xD0000000)
 
 # It is told, about once a second, the step that this thread's run has reached.
@@ -131,20 +136,21 @@ class Worker:
         assert requests is not None and replies is not None
         self._log.seek(0)
         self._log.truncate()
-        seconds = patience()
+        seconds, heard = patience(), time.monotonic()
         try:
             pickle.dump((seconds, pickle.dumps((function, arguments))), requests)
             requests.flush()
             kind = "alive"
             while kind in ("alive", "retiring", "news"):
                 kind, value = pickle.load(replies)
+                heard = time.monotonic()
                 self.retiring |= kind == "retiring"
                 if listener and kind == "alive" and value:
                     listener(value)
                 if on_news and kind == "news":
                     on_news(*value)
         except (EOFError, OSError, pickle.UnpicklingError):
-            raise self._explain_exit(seconds) from None
+            raise self._explain_exit(seconds, time.monotonic() - heard) from None
         if kind == "failure":
             raise WorkerError(self._with_log(value))
         if kind == "error":
@@ -190,11 +196,17 @@ class Worker:
         place, printed = self._printed()
         return f"{event}{f' at {place}' if place else ''}. {printed}{mend}"
 
-    def _explain_exit(self, seconds: float) -> WorkerError:
+    def _explain_exit(self, seconds: float, silence: float) -> WorkerError | WorkerKilled:
         code = self._process.wait()
         if "Timeout (" in self._text():
+            # The watchdog's clock runs on while a job is suspended, so it then fires on waking, and not on time.
+            if abs(silence / seconds - 1) > _ON_TIME:
+                return WorkerSuspended(
+                    f"The OpenSees process was held up for over {seconds:g} s again and again, as when a job is "
+                    "suspended: run again, or raise the environment variable TELMOPS_TIMEOUT (seconds)."
+                )
             mend = " If it only needs longer, set the environment variable TELMOPS_TIMEOUT (seconds)."
-            return WorkerError(self._with_log(f"The OpenSees process hung for {seconds:g} s", mend))
+            return WorkerHung(self._with_log(f"The OpenSees process hung for {seconds:g} s", mend))
         if self._was_killed(code):
             return WorkerKilled(
                 "The OpenSees process was killed from outside: check the machine's free memory."
@@ -206,9 +218,10 @@ class Worker:
         return WorkerCrashed(self._with_log(f"The OpenSees process {event}"))
 
     def _was_killed(self, code: int) -> bool:
-        """It matters, since a sampler counts a crash as a failure of the structure."""
-        if self._stopped or _is_posix():
-            return self._stopped or code in (-9, -15)
+        if self._stopped or "bad_alloc" in self._text():
+            return True
+        if _is_posix():
+            return code < 0 and -code not in _FAULTS
         return code in _KILLED_ON_WINDOWS and not any(
             each in self._text() for each in (_LAST_WORDS, "Traceback")
         )
@@ -222,6 +235,7 @@ class _Pool:
         self.lock = threading.Lock()
         self.idle: list[Worker] = []
         self.busy: set[Worker] = set()
+        self.stops = 0  # a call that `stop_workers` ends is not made again
 
     def borrow(self, owner: str = "") -> Worker:
         with self.lock:
@@ -248,8 +262,8 @@ _pool = _Pool()
 
 
 def in_worker(function: Callable[..., T], *arguments: Any) -> T:
-    """Call a module-level function in a worker."""
-    return _call(_pool.borrow(), function, arguments, again=True)
+    """Call a module-level function in a worker. If the machine gets in its way, it is called again."""
+    return _until_spared(lambda: _call(_pool.borrow(), function, arguments, again=True))
 
 
 def in_own_worker(owner: str | None, function: Callable[..., T], *arguments: Any) -> T:
@@ -259,6 +273,20 @@ def in_own_worker(owner: str | None, function: Callable[..., T], *arguments: Any
     """
     worker = _pool.borrow(owner or "nobody")
     return _call(worker, function, (worker.folder, *arguments), again=owner is not None)
+
+
+def _until_spared(call: Callable[[], T]) -> T:
+    stops, kills, suspensions = _pool.stops, 0, 0
+    while True:
+        try:
+            return call()
+        except WorkerKilled as error:
+            if isinstance(error, WorkerSuspended):
+                suspensions += 1
+            else:
+                kills += 1
+            if _pool.stops > stops or kills == _MOST_KILLS or suspensions == _MOST_SUSPENSIONS:
+                raise
 
 
 def _call(worker: Worker, function: Callable[..., T], arguments: tuple[Any, ...], again: bool) -> T:
@@ -274,6 +302,7 @@ def _call(worker: Worker, function: Callable[..., T], arguments: tuple[Any, ...]
 def stop_workers() -> None:
     """End every worker. Calls under way raise; later calls start new workers."""
     with _pool.lock:
+        _pool.stops += 1
         for worker in _pool.busy:
             worker.kill()
         while _pool.idle:

@@ -9,14 +9,17 @@ import numpy as np
 
 from telmops.engines.base import Engine, Setup, Unsupported
 from telmops.engines.opensees import ddm, survey
-from telmops.engines.opensees.transient import run_histories
+from telmops.engines.opensees.collapse import has_collapsed
+from telmops.engines.opensees.transient import Displacements, run_histories
+from telmops.errors import WorkerCrashed, WorkerHung
 from telmops.helpers import parallel
 from telmops.helpers.arguments import Array
 from telmops.helpers.progress import progress
+from telmops.interface.failures import UNRESOLVED
 from telmops.interface.linearisation import GradientCost, Linearisation
 from telmops.model.commands import survives_wipe
 from telmops.model.constraints import expansions
-from telmops.workers.pool import in_worker, step_listener
+from telmops.workers.pool import in_worker, news_listener, step_listener
 
 
 class OpenSeesEngine(Engine):
@@ -27,7 +30,33 @@ class OpenSeesEngine(Engine):
     def histories(self, grounds: Array) -> Array:
         if len(grounds) > 1 and not survives_wipe(self.setup.model.commands):
             return np.concatenate([self.histories(ground[None]) for ground in grounds])
-        return in_worker(run_histories, self.setup, grounds)
+        try:
+            return self._judged(grounds, in_worker(run_histories, self.setup, grounds))
+        except (WorkerCrashed, WorkerHung):
+            return np.concatenate([self._as_far_as_it_goes(ground) for ground in grounds])
+
+    def _judged(self, grounds: Array, runs: list[tuple[Array, Displacements]]) -> Array:
+        """A run that stalled is a collapse only if the structure was near one."""
+        histories = np.full((*grounds.shape[:2], len(self.setup.outputs)), np.nan)
+        for whole, ground, (history, end) in zip(histories, grounds, runs, strict=True):
+            whole[: len(history)] = history
+            if not np.isfinite(whole[-1]).all() and not has_collapsed(self.setup, ground, history, end):
+                whole[~np.isfinite(whole)] = UNRESOLVED
+        return histories
+
+    def _as_far_as_it_goes(self, ground: Array) -> Array:
+        """Make a run again, alone. If it brings OpenSees down once more, it stalls at the step before."""
+        steps: list[int] = []
+        token = news_listener.set(lambda _, step: steps.append(step))
+        try:
+            runs = in_worker(run_histories, self.setup, ground[None], True)
+        except (WorkerCrashed, WorkerHung):
+            if not steps:
+                raise
+            runs = in_worker(run_histories, self.setup, ground[None, : steps[-1] + 1])
+        finally:
+            news_listener.reset(token)
+        return self._judged(ground[None], runs)
 
     def timed(self, ground: Array) -> tuple[Array, float]:
         """One motion's histories, and the seconds that they took. A long run soon says what it will take."""
@@ -42,7 +71,8 @@ class OpenSeesEngine(Engine):
         with progress("Steps of a first run in OpenSees", steps) as advance:
             token, start = step_listener.set(listen), time.perf_counter()
             try:
-                histories = self.histories(ground[None])[0]
+                # Not by `histories`, since the user must hear why OpenSees cannot make even this run.
+                ((histories, _),) = in_worker(run_histories, self.setup, ground[None])
             finally:
                 step_listener.reset(token)
             return histories, time.perf_counter() - start

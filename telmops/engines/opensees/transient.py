@@ -9,23 +9,23 @@ from typing import Any
 import numpy as np
 
 from telmops.engines.base import Setup
+from telmops.engines.opensees.solvers import Solvers
 from telmops.helpers.arguments import Array
 from telmops.model.commands import Command, Dof, replay, survives_wipe
 from telmops.model.degradation import degrading_springs, prescribed_constants
 from telmops.model.element_mass import excess_inertia
 from telmops.model.model import Model
 from telmops.model.responses import Reading
-from telmops.model.settings import start_transient
 from telmops.model.springs import TRUSSES, springs
-from telmops.workers.child import heartbeat
+from telmops.workers.child import heartbeat, tell
 from telmops.workers.loading import opensees
 
-# Tried in turn on a step that fails. They keep the step's length, and so its solution.
-FALLBACK_ALGORITHMS = (("NewtonLineSearch",), ("KrylovNewton",), ("ModifiedNewton", "-initial"))
-FALLBACK_ITERATIONS = 200
 MOST_HALVINGS = 6
 # An analysis that fails is begun again, with the steps this near to the failure cut into so many.
 MOST_RESTARTS, _NEAR_FAILURE, _SUBSTEPS = 3, 5, 4
+
+# Each node's translations.
+Displacements = dict[int, list[float]]
 
 
 def material_address(element: Command, slot: int) -> tuple[str, ...]:
@@ -73,7 +73,7 @@ class Transient:
 
     def __init__(self, setup: Setup, ground: Array, divided: Collection[int] = ()) -> None:
         self.ops, self.setup, self.ground, self._divided = opensees(), setup, ground, divided
-        self.settings = setup.model.settings
+        self.settings, self._solvers = setup.model.settings, Solvers(self.ops, setup.model)
         excesses = [_excess(setup.model, direction) for direction in setup.directions]
         replay(self.ops, setup.model.commands)
         self.last_tag = setup.model.free_tag("timeSeries", "pattern")
@@ -103,9 +103,9 @@ class Transient:
             self.ops.load(node, *(excess.get(dof, 0.0) for dof in layout.dofs([node])))
 
     def start(self) -> None:
-        start_transient(self.ops, self.settings)
+        self._solvers.start()
 
-    def record(self, readers: Sequence[Callable[[], float]]) -> Array:
+    def record(self, readers: Sequence[Callable[[], float]], tell_steps: bool = False) -> Array:
         """Step through the motion: ``(steps + 1, readers)``, NaN from a step that no retry can mend."""
         dt = self.setup.dt
         rows = [[read() for read in readers]]
@@ -117,9 +117,16 @@ class Transient:
                 break
             self._last_lengths[step] = self._length
             rows.append([read() for read in readers])
+            if tell_steps:
+                tell("step", step)
         table = np.full((len(self.ground), len(readers)), np.nan)
         table[: len(rows)] = rows
         return np.where(np.isfinite(table), table, np.nan)
+
+    def displacements(self) -> Displacements:
+        """At the last step that converged."""
+        layout = self.setup.model.layout
+        return {node: self.ops.nodeDisp(node)[: len(place)] for node, place in layout.coordinates.items()}
 
     def at_balance(self, motion: Array) -> Array:
         """A ground motion at the instants when the recorded steps balanced their forces, from the first step on.
@@ -132,33 +139,14 @@ class Transient:
         lag = (1 - integrator.args[1]) * self._last_lengths[1:, None] / self.setup.dt
         return motion[..., 1:, :] - lag * np.diff(motion, axis=-2)
 
-    def _step(self, dt: float) -> bool:
-        self._length = dt
-        if self.ops.analyze(1, dt) == 0:
-            return True
-        # The Transformation handler keeps a failed step's displacements, which would break its ties for good.
-        self.ops.domainChange()
-        return False
-
     def _advance(self, dt: float, parts: int, halvings: int) -> bool:
-        return all(self._step(dt / parts) or self._retry(dt / parts, halvings) for _ in range(parts))
-
-    def _retry(self, dt: float, halvings: int) -> bool:
-        return self._other_algorithms_converge(dt) or (halvings > 0 and self._advance(dt, 2, halvings - 1))
-
-    def _other_algorithms_converge(self, dt: float) -> bool:
-        test = self.settings["test"]
-        if len(test.args) >= 3 and isinstance(test.args[2], int):
-            self.ops.test(*test.args[:2], max(test.args[2], FALLBACK_ITERATIONS), *test.args[3:])
-        converged = False
-        for algorithm in FALLBACK_ALGORITHMS:
-            heartbeat()
-            self.ops.algorithm(*algorithm)
-            if converged := self._step(dt):
-                break
-        test.issue(self.ops)
-        self.settings["algorithm"].issue(self.ops)
-        return converged
+        for _ in range(parts):
+            self._length = dt / parts
+            if not (
+                self._solvers.step(dt / parts) or (halvings and self._advance(dt / parts, 2, halvings - 1))
+            ):
+                return False
+        return True
 
     def _prescribe_energies(self) -> Iterator[tuple[tuple[Any, ...], Array]]:
         for spring in degrading_springs(self.setup.model) if self.setup.energies else ():
@@ -191,17 +179,23 @@ def _steps_made(table: Array) -> int:
     return int(np.isfinite(table).all(axis=1).sum())
 
 
-def run_histories(setup: Setup, grounds: Array) -> Array:
+def run_histories(
+    setup: Setup, grounds: Array, tell_steps: bool = False
+) -> list[tuple[Array, Displacements]]:
+    """For each motion: its history, and where the structure stood when the run ended or stalled."""
     (readings, weights), on_ground = weight_table(setup), ground_weights(setup)
+    ends: dict[int, Displacements] = {}  # of each attempt, by its count of steps
 
     def analyse(run: Transient) -> Array:
         run.start()
-        history = run.record([reader(run.ops, setup, reading) for reading in readings]) @ weights
+        history = run.record([reader(run.ops, setup, reading) for reading in readings], tell_steps) @ weights
         # The analysis starts from rest, whatever the motion's first sample is.
         history[1:] += run.at_balance(run.ground) @ on_ground
+        ends[_steps_made(history)] = run.displacements()
         return history
 
-    histories = np.empty((*grounds.shape[:2], len(setup.outputs)))
-    for sample, ground in enumerate(grounds):
-        histories[sample] = with_restarts(setup, ground, analyse)
-    return histories
+    runs = []
+    for ground in grounds:
+        history = with_restarts(setup, ground, analyse)
+        runs.append((history, ends[_steps_made(history)]))
+    return runs

@@ -24,6 +24,7 @@ from telmops.methods.critical.simulation import simulate
 from telmops.methods.critical.solve import Solution, solve
 from telmops.methods.critical.spectra import Spectra
 from telmops.methods.event import Event
+from telmops.methods.failures import about_failures
 from telmops.methods.result import provenance, warn
 from telmops.methods.sampling.estimates import Estimate, columns
 from telmops.motion.fields import check_kind
@@ -227,10 +228,8 @@ def _describe(
     simulated = simulate(observed, peak.threshold, samples, settings["seed"]) if samples else None
     reservations = list(solution.reservations())
     if simulated and simulated.failed:
-        reservations.append(
-            f"{simulated.failed} of {samples} simulated runs failed to converge. They count as passing the "
-            "threshold, and are left out of the response statistics."
-        )
+        said = about_failures(simulated.failed, simulated.unresolved, samples, "exceed")
+        reservations.append(f"{said} They are left out of the response statistics.")
     passage = simulated.first_passage if simulated else Estimate(*[math.nan] * 4)
     true_peak = solution.confirmation.points[0].peak
     summary = {

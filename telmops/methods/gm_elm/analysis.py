@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,8 +13,10 @@ from numpy.typing import ArrayLike, NDArray
 from telmops.errors import AnalysisError, InputError
 from telmops.helpers import parallel
 from telmops.helpers.progress import progress
+from telmops.interface.failures import are_unresolved
 from telmops.interface.problem import BaseProblem, require_certain, require_plain
 from telmops.methods import sizes
+from telmops.methods.failures import about_failures
 from telmops.methods.gm_elm import tables
 from telmops.methods.gm_elm.linearise import MixtureFit, Plan
 from telmops.methods.gm_elm.result import GmElmResult
@@ -122,8 +124,8 @@ def gm_elm(
           ``upcrossing_rate_high``, ``first_passage_low``, ``first_passage_high``: the resampling scatter,
           from the 5th to the 95th percentile. It is not a confidence band: it leaves out the method's bias, so
           the truth often lies outside it, above all where ``supported`` is False. NaN without resamples.
-        - ``failed_share``: of the runs at that intensity. A failed run counts as passing every threshold in
-          the tail probability and both first passages.
+        - ``failed_share``: the runs at that intensity that failed in a collapse. They pass every threshold in the
+          tail probability and both first passages. Unresolved runs do so only in the ``_high`` columns.
 
         With no more runs, ``evaluate()`` gives that table at other thresholds or intensities, ``oscillators()``
         the equivalent linear system, and ``peaks()`` the mean, standard deviation and mean peak. ``selection``
@@ -198,8 +200,9 @@ def gm_elm(
     with parallel.using(executor):
         histories = task.all()
     finished = np.asarray(np.isfinite(histories).all(axis=(0, 2)))
+    unresolved = are_unresolved(histories[0])
     if not finished.all():
-        warn(notes, _about_failures(finished, plan))
+        warn(notes, _about_failures(finished, int(unresolved.sum()), plan))
     in_window = slice(*plan.window) if plan.window else slice(None)
     for name, own in zip(names, histories, strict=True):
         if not moves(own[finished, in_window]):
@@ -216,7 +219,8 @@ def gm_elm(
             for reservation in fit.reservations():
                 warn(notes, reservation if responses is None else f"{names[k]}: {reservation}")
             advance(1)
-    systems = tuple(fit.system for fit in fits)
+    collapsed, unknown = plan.shares(~finished & ~unresolved), plan.shares(unresolved)
+    systems = tuple(replace(fit.system, failure=collapsed, unresolved=unknown) for fit in fits)
 
     described: dict[str, Any] = provenance(problem, **asdict(settings)) | {
         "engine": observed.describe()["engine"],
@@ -245,7 +249,7 @@ def gm_elm(
     )
 
 
-def _about_failures(finished: NDArray[np.bool_], plan: Plan) -> str:
+def _about_failures(finished: NDArray[np.bool_], unresolved: int, plan: Plan) -> str:
     """Raises if too few runs are left."""
     lost = f"{(~finished).sum()} of {len(finished)} runs failed to converge"
     settings, left = plan.settings, np.bincount(plan.scale_index, finished)
@@ -259,10 +263,8 @@ def _about_failures(finished: NDArray[np.bool_], plan: Plan) -> str:
             f"{lost}, nearly all of those at the intensity {settings.run_intensities[left.argmin()]:.3g} among "
             "them: the structure may have collapsed. Give lower intensities, or use a smaller dt."
         )
-    return (
-        f"{lost}. They count as passing every threshold in tail_probability and first_passage; the rates, "
-        "oscillators and peaks are those of the other runs."
-    )
+    said = about_failures(int((~finished).sum()), unresolved, len(finished), "exceed")
+    return f"{said} The rates, oscillators and peaks are those of the runs that finished."
 
 
 def _remarks(systems: tuple[MixtureSystem, ...], several: bool) -> list[str]:

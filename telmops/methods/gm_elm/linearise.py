@@ -52,9 +52,9 @@ class Plan:
             equal = np.full(len(group), 1 / len(group))
             self.repeats[1:, group] = random.multinomial(len(group), equal, settings.resamples)
 
-    def failed_shares(self, finished: Mask) -> Array:
+    def shares(self, runs: Mask) -> Array:
         """``(fits, scales)``."""
-        return np.column_stack([self.repeats[:, each] @ ~finished[each] / len(each) for each in self._groups])
+        return np.column_stack([self.repeats[:, each] @ runs[each] / len(each) for each in self._groups])
 
 
 class MixtureFit:
@@ -105,7 +105,7 @@ class MixtureFit:
             stationary=problem.shaking.motion.stationary,
             bandwidth=bandwidth,
             exposure=stretch * (last - first) * problem.dt,
-            failure=plan.failed_shares(finished),
+            failure=plan.shares(~finished),
             run_scales=run_scales,
             run_extremes=np.column_stack([signed.min(axis=1), signed.max(axis=1)]),
             histogram=np.array([(edges[1:] + edges[:-1]) / 2, density]),

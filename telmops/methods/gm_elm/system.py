@@ -107,10 +107,11 @@ class MixtureSystem:
     stationary: bool
     bandwidth: Array  # for each fit: Vanmarcke's δ, as measured from the runs' clumps
     exposure: Array  # for each fit: the seconds, at the window's rate, that give a whole run's crossings
-    failure: Array  # (fits, scales): the share of runs that failed
+    failure: Array  # (fits, scales): the share of runs that collapsed
     run_scales: Array  # of the runs that finished
     run_extremes: Array  # (runs, 2): their least and greatest values
     histogram: Array  # (2, cells): the values of (X − static) / scale, and their density in the window
+    unresolved: Array | float = 0.0  # as `failure`
 
     @property
     def event(self) -> Event:
@@ -135,10 +136,11 @@ class MixtureSystem:
             return self._certain_at_rest(first_passage(rate * duration, outside), thresholds)
         return self._certain_at_rest(first_passage(rate * (self.window[1] - self.window[0])), thresholds)
 
-    def with_failures(self, probability: Array, scale: float) -> Array:
-        """A run that fails counts as passing every threshold."""
+    def with_failures(self, probability: Array, scale: float, unresolved: bool = False) -> Array:
+        """A collapse counts as passing every threshold, and so may the ``unresolved`` runs."""
         logs = np.log(self.mixture.scales)
-        failed = np.array([[np.interp(math.log(scale), logs, shares)] for shares in self.failure])
+        passing = self.failure + unresolved * self.unresolved
+        failed = np.array([[np.interp(math.log(scale), logs, shares)] for shares in passing])
         return failed + (1 - failed) * probability
 
     def mean_peak(self, scale: float) -> Array:

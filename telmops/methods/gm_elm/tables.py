@@ -59,10 +59,14 @@ def statistics(
     def columns(system: MixtureSystem, scale: float) -> Columns:
         thresholds, mixture = targets[system.name], system.mixture
         x = system.sign * thresholds
+        fitted = {
+            "tail_probability": mixture.tail(x, scale),
+            "first_passage": system.passage(thresholds, scale),
+        }
         resampled = {
-            "tail_probability": system.with_failures(mixture.tail(x, scale), scale),
+            "tail_probability": system.with_failures(fitted["tail_probability"], scale),
             "upcrossing_rate": mixture.rate(x, scale),
-            "first_passage": system.with_failures(system.passage(thresholds, scale), scale),
+            "first_passage": system.with_failures(fitted["first_passage"], scale),
         }
         poisson = system.poisson_passage(thresholds, scale, described["duration"])
         found = {"threshold": thresholds} | {name: values[0] for name, values in resampled.items()}
@@ -71,6 +75,9 @@ def statistics(
         found["pdf"] = mixture.density(x, scale)[0]
         for name, values in resampled.items():
             found |= _scatter(name, values)
+        for name, values in fitted.items() if np.any(system.unresolved) else ():
+            most = system.with_failures(values, scale, unresolved=True)
+            found[f"{name}_high"] = np.fmax(most[0], _scatter(name, most)[f"{name}_high"])
         return found | {"failed_share": system.with_failures(0 * x, scale)[0]}
 
     return tabulate(columns, systems, intensities, described)

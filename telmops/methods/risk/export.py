@@ -205,8 +205,8 @@ def _pelicun_fragility(fits: pd.DataFrame, measure: Measure, name: str) -> pd.Da
 def write_demands(path: str | os.PathLike[str], result: Result, *, intensity: float) -> None:
     """Write one stripe's peak storey drifts and floor accelerations, as a demand sample for pelicun.
 
-    It has a row for each record. The columns are ``PID`` for each storey from 1, ``RID`` too if the response is a
-    `Residual`, ``PFA`` in g for each floor from 0 at the ground, and the intensity itself.
+    It has a row for each record under which the structure stood. The columns are ``PID`` for each storey from 1,
+    ``RID`` too if the response is a `Residual`, ``PFA`` in g for each floor from 0 at the ground, and the intensity.
 
     Parameters
     ----------
@@ -220,13 +220,12 @@ def write_demands(path: str | os.PathLike[str], result: Result, *, intensity: fl
     Warns
     -----
     TelmopsWarning
-        If runs failed. They have no demands and are left out, so pelicun must be told of collapse in another way.
-        The warning gives its probability.
+        If runs are left out. It counts them, since pelicun must be told the probability of collapse in another way.
 
     Notes
     -----
-    In pelicun, read the file with ``load_sample``. A run that ran away without failing stays in, so give pelicun a
-    collapse limit. A floor whose node has no mass has no ``PFA``.
+    In pelicun, read the file with ``load_sample``. A collapse has no demands, and neither has an unresolved run. The
+    result's ``collapses()`` counts both. A floor whose node has no mass has no ``PFA``.
 
     Examples
     --------
@@ -253,17 +252,19 @@ def write_demands(path: str | os.PathLike[str], result: Result, *, intensity: fl
     if runs.empty:
         known = ", ".join(f"{each:g}" for each in result.demands["intensity"].unique())
         raise InputError(f"No stripe is at {intensity:g} g: use one of {known}.")
-    if runs["failed"].all():
-        raise InputError(
-            f"Every run at {intensity:g} g failed, so there are no demands: choose a lower intensity."
-        )
-    if failed := runs["failed"].sum():
-        message = (
-            f"{failed} of the {len(runs)} runs at {intensity:g} g failed and are left out of {Path(path).name}. Its "
-            f"demands are given no collapse: tell pelicun of a collapse probability of {failed / len(runs):.2g}."
-        )
+    counts = result.collapses().set_index("intensity").loc[runs["intensity"].iloc[0]]
+    lost = f"Of the {len(runs)} runs at {intensity:g} g, {counts['collapsed']:g} collapsed"
+    if counts["unresolved"]:
+        lost += f" and {counts['unresolved']:g} are unresolved"
+    standing = runs[result.outcomes()[runs.index] == "stood"]
+    if standing.empty:
+        raise InputError(f"{lost}, so there are no demands: choose a lower intensity.")
+    if len(standing) < len(runs):
+        least, most = counts["collapsed"] / len(runs), 1 - len(standing) / len(runs)
+        chance = f"{least:.2g} to {most:.2g}" if counts["unresolved"] else f"{least:.2g}"
+        message = f"{lost}. They are left out of {Path(path).name}: tell pelicun of a collapse probability of {chance}."
         warnings.warn(message, TelmopsWarning, stacklevel=2)
-    sample = runs[~runs["failed"]].drop(columns=["record", "intensity", "failed"]).reset_index(drop=True)
+    sample = standing.drop(columns=["record", "intensity", "failed"]).reset_index(drop=True)
     measure = Measure.in_settings(result.provenance["settings"])
     if measure.name == "pga" or (measure.name == "sa" and measure.damping == _DAMPING):
         sample["PGA-0-1" if measure.name == "pga" else f"SA_{measure.period}-0-1"] = intensity

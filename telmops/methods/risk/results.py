@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from telmops.errors import InputError
+from telmops.interface.failures import COLLAPSE_DRIFT
 from telmops.methods import verdicts
 from telmops.methods.intensity import Measure
 from telmops.methods.risk.contributions import YEARS
@@ -50,10 +51,43 @@ class StripesResult(SimulatedFragilityResult):
         }
         return self.table[["threshold", "intensity"]].assign(**answer)
 
+    def outcomes(self) -> pd.Series:
+        """How each run ended.
+
+        A run has collapsed if it failed in a collapse, or if a storey's drift ratio passed 10 %, as it can while every
+        step converges. A higher threshold of drift raises that limit.
+
+        Returns
+        -------
+        pandas.Series
+            ``"stood"``, ``"collapsed"`` or ``"unresolved"``, for each row of ``peaks``.
+        """
+        limit = COLLAPSE_DRIFT
+        if self.provenance["unit"] == "ratio":
+            limit = max(limit, self.table["threshold"].abs().max())
+        toppled = (
+            (self.demands.filter(like="PID") > limit).any(axis=1).reindex(self.peaks.index, fill_value=False)
+        )
+        outcomes = pd.Series("stood", self.peaks.index).mask(self.peaks["failed"] | toppled, "collapsed")
+        return outcomes.mask(self.peaks["unresolved"], "unresolved") if self.unresolved_runs else outcomes
+
+    def collapses(self) -> pd.DataFrame:
+        """The count of each of the `outcomes`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each ``intensity``, the runs that ``stood``, ``collapsed`` or are ``unresolved``.
+        """
+        counts = pd.get_dummies(self.outcomes()).groupby(self.peaks["intensity"], sort=False).sum()
+        return counts.reindex(columns=["stood", "collapsed", "unresolved"], fill_value=0).reset_index()
+
     def tables(self) -> dict[str, pd.DataFrame]:
-        tables = super().tables() | {"peaks": self.peaks}
+        tables, stood = super().tables() | {"peaks": self.peaks}, self.outcomes() == "stood"
         tables.pop("failures", None)  # the peaks name them
-        return tables | ({"demands": self.demands} if len(self.demands) else {})
+        if len(self.demands):
+            tables["demands"] = self.demands[stood]
+        return tables if stood.all() else tables | {"collapses": self.collapses()}
 
     def can_stand_beside(self, other: object) -> bool:
         """Whether another result has curves of the same kind, over the same intensity."""
@@ -92,7 +126,13 @@ class StripesResult(SimulatedFragilityResult):
         scales = (
             f"The records are scaled by {self.peaks['scale'].min():.2g} to {self.peaks['scale'].max():.3g}."
         )
-        return [*fits, scales, _ONE_SHAPE, *super().remarks()]
+        fallen = [
+            f"{row.collapsed} at {row.intensity:g} g"
+            for row in self.collapses().itertuples()
+            if row.collapsed
+        ]
+        collapses = [f"Runs that collapsed: {', '.join(fallen)}."] if fallen else []
+        return [*fits, *collapses, scales, _ONE_SHAPE, *super().remarks()]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

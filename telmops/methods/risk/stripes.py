@@ -11,23 +11,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from telmops.errors import AnalysisError
 from telmops.helpers import parallel
 from telmops.helpers.arguments import Array, finite_vector, whole
 from telmops.helpers.progress import progress
+from telmops.interface.failures import are_unresolved
 from telmops.methods import sizes
 from telmops.methods.event import Event
-from telmops.methods.failures import failing_alone
+from telmops.methods.failures import about_failures, failing_alone, keeping_work
 from telmops.methods.governing import governing_table, governing_weights
 from telmops.methods.intensity import Measure, Periods, checked_intensities, horizontal_columns
 from telmops.methods.result import provenance, warn
 from telmops.methods.risk.contributions import named
 from telmops.methods.risk.results import StripesResult
 from telmops.methods.sampling import estimates
-from telmops.methods.sampling.lognormal import fit_with_errors, is_fitted
-from telmops.methods.sampling.simulation import COUNTED
+from telmops.methods.sampling.lognormal import fit_spanning, is_fitted
 from telmops.recorded import RecordedProblem, Shaken
 from telmops.storage.archive import PathLike
 from telmops.storage.checkpoint import Checkpoint
@@ -97,8 +97,8 @@ def stripes(
     tail
         ``"upper"`` is ``X > x``, and ``"lower"`` is ``X < x``.
     failures
-        A run that fails counts as a collapse, which passes every threshold, if ``"exceed"``. With ``"survive"``
-        it passes only those that it had passed by then.
+        With ``"exceed"``, a run that fails in a collapse passes every threshold, and the intervals span both outcomes
+        of any other that fails. With ``"survive"``, each passes only those that it had passed by then.
     checkpoint
         A file that keeps the finished runs. The same call goes on from it, with any thresholds.
     executor
@@ -117,7 +117,8 @@ def stripes(
         ``lognormal`` has each ``threshold``'s ``median`` and ``dispersion``, each with ``_cov``, ``_low`` and
         ``_high``, and the ``correlation`` of their errors. They are NaN unless two intensities have fractions
         between 0 and 1. ``peaks`` has a row for each run: its ``record``, ``intensity``, ``scale`` and ``peak``,
-        whether it ``failed`` and its ``failure_time``, the peak of each part of a `Largest`, and any parameters.
+        whether it ``failed``, its ``failure_time``, whether that is ``unresolved``,
+        the peak of each part of a `Largest`, and any parameters.
         The peak of a failed run is what it had reached. ``demands`` is what `write_demands` writes.
 
     Raises
@@ -166,8 +167,9 @@ def stripes(
     )
     identity = {"method": "stripes", "engine": recorded.describe()["engine"]}
     identity |= {f"value of {name}": value for name, value in settings.items()}
-    with parallel.using(executor):
-        runs = _run_all(recorded, event, scales, Checkpoint(checkpoint, recorded.fingerprint | identity))
+    saved = Checkpoint(checkpoint, recorded.fingerprint | identity)
+    with parallel.using(executor), keeping_work(saved):
+        runs = _run_all(recorded, event, scales, saved)
 
     peaks = _peaks(recorded, event, intensities, scales, runs)
     failed, notes = peaks["failed"].to_numpy(), list(recorded.notes)
@@ -177,21 +179,19 @@ def stripes(
             partial=peaks,
         )
     if failed.any():
-        warn(
-            notes,
-            f"{failed.sum():,} of {len(peaks):,} analyses failed, and each counts as exceeding {COUNTED[failures]}. "
-            "The result's peaks says which, and when.",
-        )
+        said = about_failures(failed.sum(), runs.unresolved.sum(), len(peaks), failures)
+        warn(notes, f"{said} The result's peaks says which, and when.")
     checks, doubts = recorded.confirm(
         scales, _severities(runs, event.score(thresholds)).reshape(scales.shape)
     )
 
     by_part = runs.scores.reshape(*scales.shape, -1)
     passed = by_part.max(axis=2) > event.score(thresholds)[:, None, None]
+    may_pass = passed | (runs.unresolved.reshape(scales.shape) & (failures == "exceed"))
     fits = pd.DataFrame(
         [
-            {"threshold": x} | fit_with_errors(intensities, each)
-            for x, each in zip(thresholds, passed, strict=True)
+            {"threshold": x} | fit_spanning(intensities, sure, most)
+            for x, sure, most in zip(thresholds, passed, may_pass, strict=True)
         ]
     ).drop_duplicates("threshold", ignore_index=True)
     for doubt in [*recorded.reservations(), *doubts, *_fit_reservations(fits, len(own))]:
@@ -199,11 +199,12 @@ def stripes(
     described = provenance(recorded, **settings)
     described.update(intensity_label=chosen.own_label, checks=described["checks"] + checks)
     return StripesResult(
-        table=_fractions(thresholds, intensities, scales, passed, failed.reshape(scales.shape)),
+        table=_fractions(thresholds, intensities, scales, passed, may_pass, failed.reshape(scales.shape)),
         provenance=described,
         notes=tuple(notes),
         runs=len(peaks),
         failed_runs=int(failed.sum()),
+        unresolved_runs=int(runs.unresolved.sum()),
         failed_samples=np.empty((0, 0)),
         failure_times=runs.failure_times[failed],
         governing=_governing(recorded, event, thresholds, intensities, by_part) if recorded.largest else None,
@@ -216,26 +217,34 @@ def stripes(
 class _Runs(NamedTuple):
     """A row for each run: all the records at the first intensity, and so on."""
 
-    scores: Array  # of each part
+    scores: Array  # of each part; of an unresolved run, what it had reached
     reached: Array  # the same, but of a failed run what it had reached
     demands: Array
     failure_times: Array  # NaN if it finished
+    unresolved: NDArray[np.bool_]
 
 
 def _run(event: Event, item: tuple[Shaken, float]) -> _Runs:
     shaken, scale = item
     (histories,) = failing_alone(shaken.histories, np.array([scale]), shaken.shape)
     reported, finished = shaken.reported(histories)[None], np.isfinite(histories).all(axis=1)
+    reached = shaken.by_part(replace(event, failures="survive").part_scores(reported))
+    unresolved = are_unresolved(histories[None])
     return _Runs(
-        scores=shaken.by_part(event.part_scores(reported)),
-        reached=shaken.by_part(replace(event, failures="survive").part_scores(reported)),
+        scores=reached if unresolved[0] else shaken.by_part(event.part_scores(reported)),
+        reached=reached,
         demands=shaken.demands(histories, scale)[None],
         failure_times=np.array([math.nan if finished[-1] else finished.argmin() * shaken.dt]),
+        unresolved=unresolved,
     )
 
 
 def _run_all(recorded: RecordedProblem, event: Event, scales: Array, saved: Checkpoint) -> _Runs:
     done = saved.get("runs")
+    if done and len(done) < len(_Runs._fields):
+        # A checkpoint of 0.2.0 does not say why a run failed, so it serves up to the first that did.
+        sound = int(np.cumprod(np.isnan(done[-1])).sum())
+        done = [*(each[:sound] for each in done), np.zeros(sound, bool)]
     items = list(zip(itertools.cycle(recorded.shaken), scales.ravel().tolist()))[
         len(done[0]) if done else 0 :
     ]
@@ -244,7 +253,6 @@ def _run_all(recorded: RecordedProblem, event: Event, scales: Array, saved: Chec
             done = [np.concatenate(each) for each in zip(done, more, strict=True)] if done else list(more)
             saved.put("runs", done)
             advance(1)
-    saved.write()
     return _Runs(*done)
 
 
@@ -266,6 +274,7 @@ def _peaks(
         "peak": event.value(np.fmax.reduce(reached, axis=1)),
         "failed": np.isfinite(runs.failure_times),
         "failure_time": runs.failure_times,
+        "unresolved": runs.unresolved,
     }
     parts = pd.DataFrame(event.value(reached), columns=list(recorded.labels)) if recorded.largest else None
     draws = pd.DataFrame([each.draw or {} for each in recorded.shaken] * len(intensities))
@@ -280,12 +289,16 @@ def _demands(recorded: RecordedProblem, peaks: pd.DataFrame, runs: _Runs) -> pd.
 
 
 def _fractions(
-    thresholds: Array, intensities: Array, scales: Array, passed: Array, failed: Array
+    thresholds: Array, intensities: Array, scales: Array, passed: Array, may_pass: Array, failed: Array
 ) -> pd.DataFrame:
     count, frames = scales.shape[1], []
-    for threshold, each in zip(thresholds, passed, strict=True):
+    for threshold, sure, most in zip(thresholds, passed.sum(axis=2), may_pass.sum(axis=2), strict=True):
         columns = {"threshold": threshold, "intensity": intensities, "scale": np.median(scales, axis=1)}
-        columns |= estimates.columns(_EVENT, [estimates.binomial(hits, count) for hits in each.sum(axis=1)])
+        rows = [
+            estimates.counted(hits, unresolved, count)
+            for hits, unresolved in zip(sure, most - sure, strict=True)
+        ]
+        columns |= estimates.columns(_EVENT, rows)
         frames.append(pd.DataFrame(columns | {"runs": count, "failed_runs": failed.sum(axis=1)}))
     return pd.concat(frames, ignore_index=True)
 

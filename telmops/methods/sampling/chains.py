@@ -57,12 +57,24 @@ class Samples:
     weights: Array  # of importance sampling, in an audit; otherwise zero
     ancestors: Rows  # the independent sample of the first level that each descends from
     parts: Rows | None = None  # of a Largest, the one that governs
+    # An unresolved run scores as a collapse, so that the chains seek it. Once there is one, these are the sure scores.
+    reached: Array | None = None
+
+    @property
+    def sure_scores(self) -> Array:
+        return self.scores if self.reached is None else self.reached
 
     def take(self, rows: Rows) -> Samples:
-        parts = None if self.parts is None else self.parts[rows]
-        return Samples(self.u[rows], self.scores[rows], self.weights[rows], self.ancestors[rows], parts)
+        return Samples(**{name: None if each is None else each[rows] for name, each in vars(self).items()})  # type: ignore[arg-type]
+
+    def put_reached(self, rows: Rows, scores: Array, sure_scores: Array) -> None:
+        if self.reached is None and (sure_scores < scores).any():
+            self.reached = self.scores.copy()
+        if self.reached is not None:
+            self.reached[rows] = sure_scores
 
     def put(self, rows: Rows, other: Samples, others: Rows) -> None:
+        self.put_reached(rows, other.scores[others], other.sure_scores[others])
         for name in ("u", "scores", "weights", "ancestors"):
             getattr(self, name)[rows] = getattr(other, name)[others]
         if self.parts is not None and other.parts is not None:
@@ -84,6 +96,13 @@ class Level:
     weights: list[Array] = field(default_factory=list)
     ancestors: list[Rows] = field(default_factory=list)
     parts: list[Rows] = field(default_factory=list)  # empty unless the response is a Largest
+    reached: dict[int, Array] = field(
+        default_factory=dict
+    )  # those of `Samples`, for the steps that have them
+
+    @property
+    def sure_scores(self) -> Array:
+        return np.array([self.reached.get(step, scores) for step, scores in enumerate(self.scores)])
 
 
 @dataclass
@@ -104,6 +123,8 @@ class SubsetRun:
             self.best.keep_best(states)
         else:
             self.best = states.take(np.arange(len(states.scores)))
+        if states.reached is not None:
+            level.reached[len(level.scores)] = states.reached.copy()
         level.scores.append(states.scores.copy())
         level.weights.append(states.weights.copy())
         level.ancestors.append(states.ancestors.copy())
@@ -155,7 +176,8 @@ class Chains:
             ancestors = step * self.count + np.arange(self.count)
             parts = np.empty_like(ancestors) if self.problem.largest else None
             states = Samples(u, np.empty(self.count), np.empty(self.count), ancestors, parts)
-        for rows, u, part_scores, weights, kept in moves:
+        for rows, u, part_scores, sure_scores, weights, kept in moves:
+            states.put_reached(rows, part_scores.max(axis=1), sure_scores)
             states.u[rows], states.scores[rows], states.weights[rows] = u, part_scores.max(axis=1), weights
             if states.parts is not None:
                 states.parts[rows] = part_scores.argmax(axis=1)
@@ -168,8 +190,8 @@ class Chains:
 
     def _move(
         self, stream: runs.Key, spread: float, bound: float, item: tuple[range, Array | None]
-    ) -> tuple[Rows, Array, Array, Array, KeptRuns]:
-        """The chains that moved, with their new variables, their parts' scores and their weights."""
+    ) -> tuple[Rows, Array, Array, Array, Array, KeptRuns]:
+        """The chains that moved, with their new variables, parts' scores, sure scores and weights."""
         rows, states = item
         moves, kept = [], KeptRuns()
         for block in runs.pieces(rows, runs.BLOCK):
@@ -181,10 +203,11 @@ class Chains:
             scores = part_scores.max(axis=1)
             kept = kept.including(u, histories, scores)
             moved = np.arange(len(u)) if states is None else np.flatnonzero(scores > bound)
-            moves.append((block.start + moved, u[moved], part_scores[moved]))
-        moved, u, part_scores = (np.concatenate(each) for each in zip(*moves, strict=True))
+            sure_scores = self.event.sure_scores(histories) if kept.unresolved else scores
+            moves.append((block.start + moved, u[moved], part_scores[moved], sure_scores[moved]))
+        moved, u, part_scores, sure_scores = (np.concatenate(each) for each in zip(*moves, strict=True))
         weights = self.weigh(u) if self.weigh and len(u) else np.zeros(len(u))
-        return moved, u, part_scores, weights, kept
+        return moved, u, part_scores, sure_scores, weights, kept
 
     def _next_level(self, run: SubsetRun, highest: float) -> bool:
         """Seed a new level with the best tenth, unless that passes ``highest`` or is all one score."""

@@ -30,6 +30,11 @@ def binomial(hits: float, samples: float) -> Estimate:
     return Estimate(float(hits / samples), cov, float(low), float(high))
 
 
+def counted(sure: float, unresolved: float, samples: float) -> Estimate:
+    """`binomial`, where so many more samples may have been hits."""
+    return spanning(binomial(sure, samples), binomial(sure + unresolved, samples))
+
+
 def lognormal_reach(cov: float, freedom: float) -> float:
     """The factor ``exp(t s)`` of a 95 % interval, ``s² = ln(1 + cov²)``, with Student's t, since cov is an estimate."""
     return math.exp(min(stdtrit(max(freedom, 1.0), 1 - OUTSIDE) * math.sqrt(math.log1p(cov**2)), 700.0))
@@ -38,6 +43,14 @@ def lognormal_reach(cov: float, freedom: float) -> float:
 def lognormal(probability: float, cov: float, freedom: float) -> Estimate:
     reach = lognormal_reach(cov, freedom)
     return Estimate(probability, cov, probability / reach, min(probability * reach, 1.0))
+
+
+def spanning(sure: Estimate, most: Estimate) -> Estimate:
+    """From the estimates with the unresolved runs as they stood, and with all of them passing."""
+    if most.probability <= sure.probability:
+        return sure
+    gap = most.probability / sure.probability - 1 if sure.probability else math.inf
+    return sure._replace(cov=math.hypot(sure.cov, gap), high=max(sure.high, most.high))
 
 
 def roughness(rows: Sequence[Estimate], more: str) -> list[str]:

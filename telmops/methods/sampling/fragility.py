@@ -13,7 +13,7 @@ from telmops.errors import InputError
 from telmops.helpers.arguments import Array, one_of, whole
 from telmops.helpers.progress import progress
 from telmops.interface.problem import BaseProblem
-from telmops.methods.event import KINDS, Event
+from telmops.methods.event import Event
 from telmops.methods.guide.problem import Guide
 from telmops.methods.intensity import Gauge, Measure, Periods, checked_intensities, with_dispersion_parts
 from telmops.methods.sampling import estimates, subset
@@ -94,8 +94,8 @@ def simulated_fragility(
     tail
         ``"upper"`` is ``X > x``, and ``"lower"`` is ``X < x``.
     failures
-        A sample whose analysis fails counts as passing every threshold if ``"exceed"``, and only those that
-        it had passed by then if ``"survive"``.
+        With ``"exceed"``, a run that fails in a collapse passes every threshold, and the interval spans both outcomes
+        of any other that fails. With ``"survive"``, each passes only those that it had passed by then.
     checkpoint
         A file that keeps the run's state. The same call goes on from it after an interruption.
     executor
@@ -216,7 +216,7 @@ def _in_turn(
             if simulation.settings["method"] == "monte_carlo":
                 task = Crude(problem, event, simulation.thresholds, simulation.seed)
                 tally = accumulate(task, samples, saved, stage)
-                rows = [estimates.binomial(hits, samples) for hits in tally.hits[KINDS.index(_EVENT)]]
+                rows = tally.estimates(_EVENT)
                 count, kept, parts = samples, tally.kept, tally.governing
             else:
                 chains = Chains(problem, event, (simulation.seed,), math.ceil(samples / LENGTH))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from telmops.helpers.arguments import Array
+from telmops.interface.failures import are_unresolved
 from telmops.interface.problem import BaseProblem
 from telmops.methods.intensity import Gauge
 from telmops.methods.result import warn
@@ -27,17 +28,20 @@ class KeptRuns:
     failure_steps: Array = field(default_factory=lambda: np.empty(0))
     severest: Array = field(default_factory=lambda: np.empty(0))  # of those that finished
     severity: float = -np.inf
+    unresolved: int = 0  # of the failures
 
     def including(self, u: Array, histories: Array, severities: Array) -> KeptRuns:
         """``severities`` is any measure of each history's size that the caller has at hand."""
-        if histories.ndim == 3:
-            histories = histories[..., 0]  # the parts of a Largest fail together
-        finished = np.isfinite(histories[:, -1])
+        first = np.atleast_3d(histories)[..., 0]  # the parts of a Largest fail together
+        finished = np.isfinite(first[:, -1])
         if finished.all() and severities.max() <= self.severity:
             return self
         severities, failed = np.where(finished, severities, -np.inf), ~finished
-        steps, worst = np.isfinite(histories[failed]).argmin(axis=1), severities.argmax()
-        return self + KeptRuns(len(steps), u[failed], steps, u[worst].copy(), float(severities[worst]))
+        steps, worst = np.isfinite(first[failed]).argmin(axis=1), severities.argmax()
+        unresolved = int(are_unresolved(histories).sum())
+        return self + KeptRuns(
+            len(steps), u[failed], steps, u[worst].copy(), float(severities[worst]), unresolved
+        )
 
     def __add__(self, other: KeptRuns) -> KeptRuns:
         failed, steps, room = self.failed, self.failure_steps, MOST_KEPT - len(self.failed)
@@ -45,7 +49,8 @@ class KeptRuns:
             failed = np.concatenate([failed.reshape(-1, other.failed.shape[1]), other.failed[:room]])
             steps = np.append(steps, other.failure_steps[:room])
         worse = other if other.severity > self.severity else self
-        return KeptRuns(self.failures + other.failures, failed, steps, worse.severest, worse.severity)
+        failures, unresolved = self.failures + other.failures, self.unresolved + other.unresolved
+        return KeptRuns(failures, failed, steps, worse.severest, worse.severity, unresolved)
 
     def scaled(self, problem: BaseProblem, scale: float, gauge: Gauge | None = None) -> KeptRuns:
         """As variables of that problem. Samples of its median structure get zeros for its parameters.

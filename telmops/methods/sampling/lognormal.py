@@ -64,6 +64,24 @@ def fit_with_errors(intensities: Array, passed: NDArray[np.bool_]) -> dict[str, 
     return fit | {"correlation": covariance[0, 1] / max(covs.prod(), 1e-300)}
 
 
+def fit_spanning(
+    intensities: Array, passed: NDArray[np.bool_], may_pass: NDArray[np.bool_]
+) -> dict[str, float]:
+    """`fit_with_errors`, with errors that reach to the fit in which the unresolved runs pass too."""
+    fit = fit_with_errors(intensities, passed)
+    if (passed == may_pass).all() or math.isnan(fit["median"]):
+        return fit
+    most = fit_with_errors(intensities, may_pass)
+    for name in ("median", "dispersion"):
+        cov, low, high = f"{name}_cov", f"{name}_low", f"{name}_high"
+        if math.isnan(most[name]):
+            fit |= {cov: math.inf, low: 0.0, high: math.inf}
+        else:
+            fit[cov] = math.hypot(fit[cov], math.log(most[name] / fit[name]))
+            fit |= {low: min(fit[low], most[low]), high: max(fit[high], most[high])}
+    return fit
+
+
 def _covariance(intensities: Array, passed: NDArray[np.bool_], median: float, dispersion: float) -> Array:
     """Of the logarithms of the fitted median and dispersion. ``passed`` is ``(intensities, records)``.
 

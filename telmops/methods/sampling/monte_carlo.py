@@ -60,8 +60,8 @@ def monte_carlo(
     tail
         ``"upper"`` is ``X > x``, and ``"lower"`` is ``X < x``.
     failures
-        A sample whose analysis fails counts as passing every threshold if ``"exceed"``, and only those that
-        it had passed by then if ``"survive"``.
+        With ``"exceed"``, a run that fails in a collapse passes every threshold, and the interval spans both outcomes
+        of any other that fails. With ``"survive"``, each passes only those that it had passed by then.
     checkpoint
         A file that keeps the run's state. The same call goes on from it after an interruption.
     executor
@@ -92,7 +92,7 @@ def monte_carlo(
     -----
     ``peaks`` describes ``max |X|``, or with a single barrier ``max X`` or ``min X``. Its keys are ``mean``,
     ``standard_deviation``, ``standard_error`` and ``quantile_05`` to ``quantile_99``. The quantiles are resolved to
-    0.1 % of the rise above the static response. A failed analysis that counts as exceeding is an infinite peak in
+    0.1 % of the rise above the static response. A collapse that counts as exceeding is an infinite peak in
     them, and is left out of the mean and the standard deviation. A softening structure can also run away while
     every step converges. If a few such peaks swamp those two, the result warns.
 
@@ -118,8 +118,8 @@ def monte_carlo(
         tally = runs.accumulate(crude, samples, saved, "tally")
     simulation.count(samples, tally.kept)
     columns: dict[str, Any] = dict.fromkeys(_FIRST_COLUMNS)
-    for kind, hits in zip(KINDS, tally.hits, strict=True):
-        columns |= estimates.columns(kind, [estimates.binomial(each, samples) for each in hits])
+    for kind in KINDS:
+        columns |= estimates.columns(kind, tally.estimates(kind))
     peaks = tally.peaks(crude.score_at_rest, event.value(1.0))
     rates = tally.rates(event.sign * crude.signed_thresholds, window_edges(problem.steps) * problem.dt)
     rates = rates.iloc[:0] if problem.free_steps else rates  # a residual is one value, and crosses nothing
@@ -164,28 +164,35 @@ class Crude:
         edges = window_edges(self.problem.steps)
         padded = np.concatenate([[-np.inf], self.signed_thresholds, [np.inf]])
         crossings = np.zeros((2, len(padded) - 2, len(edges) - 1))
-        events = [replace(self.event, kind=kind) for kind in KINDS]
-        outlines, part_scores, kept = [], [], KeptRuns()
+        outlines, kept = [], KeptRuns()
         for block in runs.pieces(samples, runs.BLOCK):
             u = runs.normals((self.seed,), block, self.problem.n_variables)
             histories = runs.run(self.problem, u)
-            outlines.append(np.empty((len(u), 3)))
+            outline = self._outline(histories, padded, edges, crossings)
             if self.problem.largest:
-                part_scores.append([each.part_scores(histories) for each in events])
-                # It crosses when the first of its parts does.
-                histories = self.event.sign * (self.event.sign * histories).max(axis=2)
-            scan(np.ascontiguousarray(histories), self.event.sign, padded, edges, crossings, outlines[-1])
-            sizes = (
-                part_scores[-1][-1].max(axis=1) if part_scores else outlines[-1][:, 1] - outlines[-1][:, 0]
-            )
-            kept = kept.including(u, histories, sizes)
+                kept = kept.including(u, histories, self.event.history_scores(outline))
+            else:
+                kept = kept.including(u, histories, outline[:, 1] - outline[:, 0])
+            outlines.append(outline)
+        return self._tally(np.concatenate(outlines), crossings, kept)
+
+    def _outline(self, histories: Array, padded: Array, edges: Array, crossings: Array) -> Array:
+        """Each history's least, greatest and last value. It adds to ``crossings`` too."""
+        sign, outlines = self.event.sign, np.empty((len(histories), 3))
+        if not self.problem.largest:
+            scan(np.ascontiguousarray(histories), sign, padded, edges, crossings, outlines)
+            return outlines
+        # A Largest crosses when the first of its parts does.
+        scan(sign * (sign * histories).max(axis=2), sign, padded, edges, crossings, outlines)
+        extremes = np.fmin.reduce(histories, axis=1), np.fmax.reduce(histories, axis=1)
+        return np.stack([*extremes, histories[:, -1]], axis=1)
+
+    def _tally(self, outlines: Array, crossings: Array, kept: KeptRuns) -> Tally:
+        limits = self.event.score(self.thresholds)
+        scores = {kind: replace(self.event, kind=kind).sure_scores(outlines) for kind in KINDS}
+        passed = np.array([scores[kind][:, None] > limits for kind in KINDS])
+        tally = Tally.of(passed.sum(axis=1), crossings, scores["first_passage"] - self.score_at_rest, kept)
+        tally = replace(tally, unresolved=(~passed[:, self.event.unresolved(outlines)]).sum(axis=1))
         if self.problem.largest:
-            by_part = dict(zip(KINDS, np.concatenate(part_scores, axis=1), strict=True))
-            scores = {kind: each.max(axis=1) for kind, each in by_part.items()}
-            governing = governing_weights(by_part["first_passage"], self.event.score(self.thresholds))
-        else:
-            scores = {each.kind: each.history_scores(np.concatenate(outlines)) for each in events}
-            governing = np.empty(0)
-        hits = [(scores[each.kind][:, None] > each.score(self.thresholds)).sum(axis=0) for each in events]
-        tally = Tally.of(np.array(hits), crossings, scores["first_passage"] - self.score_at_rest, kept)
-        return replace(tally, governing=governing)
+            return replace(tally, governing=governing_weights(self.event.part_scores(outlines), limits))
+        return tally

@@ -26,8 +26,8 @@ class SimulationResult(Result):
 
     Attributes
     ----------
-    runs, failed_runs
-        How many analyses were run, and how many of them failed.
+    runs, failed_runs, unresolved_runs
+        How many analyses were run, how many of them failed, and how many of those with no sign of a collapse.
     failed_samples, failure_times
         The variables of the first thousand that failed, for ``problem.history(u)``, and when each did.
     governing
@@ -40,6 +40,7 @@ class SimulationResult(Result):
     failed_samples: Array
     failure_times: Array
     governing: pd.DataFrame | None = None
+    unresolved_runs: int = 0
 
     def brief(self) -> pd.DataFrame:
         frames, places = [], [name for name in ("threshold", "intensity") if name in self.table]

@@ -15,6 +15,7 @@ from telmops.helpers.arguments import MOST_RUNS, finite_vector, whole
 from telmops.interface.problem import BaseProblem, require_problem
 from telmops.methods import sizes
 from telmops.methods.event import KINDS, Event
+from telmops.methods.failures import about_failures, keeping_work
 from telmops.methods.governing import governing_table
 from telmops.methods.result import provenance, warn
 from telmops.methods.sampling.estimates import names
@@ -25,7 +26,6 @@ from telmops.storage.archive import PathLike
 from telmops.storage.checkpoint import Checkpoint
 
 R = TypeVar("R", bound=SimulationResult)
-COUNTED = {"exceed": "every threshold", "survive": "only what it had passed by then"}
 
 
 class Simulation:
@@ -52,9 +52,8 @@ class Simulation:
         identity["list of thresholds"] = self.thresholds.tolist()
         identity |= {f"value of {name}": value for name, value in (self.settings | more).items()}
         checkpoint = Checkpoint(path, self.problem.fingerprint | identity)
-        with parallel.using(executor):
+        with parallel.using(executor), keeping_work(checkpoint):
             yield checkpoint
-        checkpoint.write()
 
     def count(self, runs: int, kept: KeptRuns) -> None:
         self.runs, self.kept = self.runs + runs, self.kept + kept
@@ -77,12 +76,8 @@ class Simulation:
                 partial=kept.failed,
             )
         if kept.failures:
-            counted = COUNTED[self.event.failures]
-            warn(
-                notes,
-                f"{kept.failures:,} of {self.runs:,} analyses failed, and each counts as exceeding {counted}. "
-                f"The result's failed_samples holds {len(kept.failed):,} for replay.",
-            )
+            said = about_failures(kept.failures, kept.unresolved, self.runs, self.event.failures)
+            warn(notes, f"{said} The result's failed_samples holds {len(kept.failed):,} for replay.")
         described = provenance(problem, **self.settings)
         described["checks"] += confirm_severest(problem, kept.severest, notes)
         for reservation in reservations:
@@ -99,6 +94,7 @@ class Simulation:
             notes=tuple(notes),
             runs=self.runs,
             failed_runs=kept.failures,
+            unresolved_runs=kept.unresolved,
             failed_samples=kept.failed.reshape(-1, problem.n_variables),
             failure_times=kept.failure_steps * problem.dt,
             **fields,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from typing import Any
 
@@ -62,8 +63,8 @@ def subset_simulation(
     tail
         ``"upper"`` is ``X > x``, and ``"lower"`` is ``X < x``.
     failures
-        A sample whose analysis fails counts as passing every threshold if ``"exceed"``, and only those that
-        it had passed by then if ``"survive"``.
+        With ``"exceed"``, a run that fails in a collapse passes every threshold, and the interval spans both outcomes
+        of any other that fails. With ``"survive"``, each passes only those that it had passed by then.
     checkpoint
         A file that keeps the run's state. The same call goes on from it after an interruption.
     executor
@@ -129,7 +130,14 @@ def levels_below(run: SubsetRun, score: float) -> list[Level]:
 
 
 def estimate(run: SubsetRun, score: float) -> Estimate:
-    """The probability of passing a score.
+    """The probability of passing a score."""
+    last = levels_below(run, score)[-1]
+    most = _estimate(run, score, np.array(last.scores) > score)
+    return estimates.spanning(_estimate(run, score, last.sure_scores > score), most) if last.reached else most
+
+
+def _estimate(run: SubsetRun, score: float, hits: NDArray[np.bool_]) -> Estimate:
+    """From the ``hits`` of the level that measures it.
 
     The usual variance, a sum over levels of the variance between chains, leaves out the correlation between
     levels. The first level's samples are independent, so the shares ``s`` of the estimate that descend from
@@ -137,15 +145,14 @@ def estimate(run: SubsetRun, score: float) -> Estimate:
     """
     levels = levels_below(run, score)
     last = levels[-1]
-    hits = np.array(last.scores) > score
     if len(levels) == 1:
         return estimates.binomial(hits.sum(), hits.size)
     if not hits.any():
         # Each chain is at least one independent trial.
         bound = estimate(run, last.bound).high * estimates.binomial(0, hits.shape[1]).high
         return Estimate(0.0, math.inf, 0.0, bound)
-    bounds = [*(level.bound for level in levels[1:]), score]
-    within = sum(_between_chains(np.array(level.scores) > x) for level, x in zip(levels, bounds, strict=True))
+    seeds = [np.array(level.scores) > after.bound for level, after in itertools.pairwise(levels)]
+    within = sum(map(_between_chains, [*seeds, hits]))
     ancestors = effective_ancestors(last, hits)
     variance = min(1 / ancestors - 1 / hits.size, _MOST_VARIANCE)
     cov = math.sqrt(max(within, variance / (1 - variance)))

@@ -10,6 +10,8 @@ import pandas as pd
 
 from telmops.helpers.arguments import Array
 from telmops.helpers.compiling import cached
+from telmops.methods.event import KINDS
+from telmops.methods.sampling.estimates import Estimate, counted
 from telmops.methods.sampling.kept import KeptRuns
 
 WINDOWS = 20
@@ -67,6 +69,14 @@ class Tally:
     kept: KeptRuns
     # Of a Largest's first passage: (thresholds, parts).
     governing: Array = field(default_factory=lambda: np.empty(0))
+    # As `hits`: the unresolved runs that had not passed.
+    unresolved: Array | float = 0.0
+
+    def estimates(self, kind: str) -> list[Estimate]:
+        """Of that kind of event, for each threshold."""
+        row = KINDS.index(kind)
+        pairs = zip(self.hits[row], np.broadcast_to(self.unresolved, self.hits.shape)[row], strict=True)
+        return [counted(hits, unresolved, self.samples) for hits, unresolved in pairs]
 
     @classmethod
     def of(cls, hits: Array, crossings: Array, rises: Array, kept: KeptRuns) -> Tally:
@@ -88,6 +98,7 @@ class Tally:
             np.bincount(places, np.append(self.bin_counts, other.bin_counts)).astype(float),
             self.kept + other.kept,
             self.governing + other.governing,
+            self.unresolved + other.unresolved,
         )
 
     def rates(self, thresholds: Array, times: Array) -> pd.DataFrame:

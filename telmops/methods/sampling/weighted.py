@@ -8,7 +8,7 @@ share of them that weigh more than any weighted sample did is the share of the p
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import betaincinv
@@ -30,6 +30,7 @@ IMPORTANCE, UNAUDITED, SUBSET = "importance", "importance, unaudited", "subset"
 _LEAST_EFFECTIVE, _MOST_MISSED = 10, 1 / 3
 # With one or two ancestors the bound on the missed share is all but 1, which says nothing.
 _LEAST_SEEN = 0.1
+_ROUND_OFF = 1e-13
 
 
 @dataclass(frozen=True)
@@ -39,13 +40,13 @@ class WeightSums:
     sums: Array
     samples: int = 0
     kept: KeptRuns = field(default_factory=KeptRuns)
-    governing: Array | float = (
-        0.0  # the weights that passed, by the part that was largest: (thresholds, parts)
-    )
+    # The weights that passed, by the part that was largest: (thresholds, parts).
+    governing: Array | float = 0.0
+    # The share of ``sums[0]`` that is of unresolved runs which had not passed.
+    unresolved: Array | float = 0.0
 
     def __add__(self, other: WeightSums) -> WeightSums:
-        samples, kept = self.samples + other.samples, self.kept + other.kept
-        return WeightSums(self.sums + other.sums, samples, kept, self.governing + other.governing)
+        return WeightSums(**{name: each + vars(other)[name] for name, each in vars(self).items()})
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,13 @@ class Weighted:
                 if self.problem.largest
                 else 0.0
             )
-            total += WeightSums(sums, len(u), KeptRuns().including(u, histories, scores), governing)
+            kept = KeptRuns().including(u, histories, scores)
+            total += WeightSums(sums, len(u), kept, governing)
+            if kept.unresolved:
+                doubtful = hits & (self.event.sure_scores(histories)[:, None] <= self.threshold_scores)
+                total = replace(
+                    total, unresolved=total.unresolved + np.array([weights, weights**2]) @ doubtful
+                )
         return total
 
     def no_samples(self) -> WeightSums:
@@ -87,8 +94,13 @@ class Weighted:
 
     def judge(self, total: WeightSums, audit: SubsetRun) -> list[tuple[Estimate, str]]:
         """Each threshold's estimate and its method. Where the weights fail, it is the audit's own."""
-        scores = enumerate(self.threshold_scores)
-        return [self._judge(total.sums[..., k], total.samples, audit, score) for k, score in scores]
+        rows, sure = [], total.sums[0] - total.unresolved
+        for k, score in enumerate(self.threshold_scores):
+            row, method = self._judge(total.sums[..., k], total.samples, audit, score)
+            if method != SUBSET and sure[0, k] < total.sums[0, 0, k]:
+                row = estimates.spanning(_of_sure_runs(sure[:, k], total.sums[0, :, k], total.samples), row)
+            rows.append((row, method))
+        return rows
 
     def _judge(self, sums: Array, samples: int, audit: SubsetRun, score: float) -> tuple[Estimate, str]:
         (weight, squares), check = sums[0], subset.estimate(audit, score)
@@ -120,6 +132,15 @@ class Weighted:
         rest = estimates.binomial(share * weight, share * samples)
         error = math.sqrt(max(squares - weight**2 / samples, 0.0)) / samples
         return Estimate(1 - rest.probability, error / (1 - rest.probability), 1 - rest.high, 1 - rest.low)
+
+
+def _of_sure_runs(sure: Array, passed: Array, samples: int) -> Estimate:
+    """Each holds a sum of weights, and of their squares."""
+    if (sure <= _ROUND_OFF * passed).any():
+        return Estimate(0.0, math.inf, 0.0, 0.0)
+    effective = float(sure[0] ** 2 / sure[1])
+    cov = math.sqrt(max(1 / effective - 1 / samples, 0.0))
+    return estimates.lognormal(float(sure[0] / samples), cov, effective - 1)
 
 
 def unaudited(methods: list[str]) -> list[str]:

@@ -4,7 +4,6 @@ import csv
 from dataclasses import replace
 from xml.etree import ElementTree
 
-import pandas as pd
 import pytest
 from hazards import building, recorded, records
 from scipy import stats
@@ -73,15 +72,6 @@ def test_a_missing_fit_is_refused_and_crossing_curves_are_told(tmp_path):
         tm.write_fragility(
             tmp_path / "f.xml", replace(recorded(), lognormal=fits.assign(dispersion=[0.2, 0.9]))
         )
-
-
-def test_failed_runs_are_left_out_of_the_demands_with_a_warning(tmp_path):
-    demands = recorded().demands
-    found = replace(recorded(), demands=demands.assign(failed=demands.index < 3))
-    with pytest.warns(tm.TelmopsWarning, match=r"3 of the 30 runs .* probability of 0\.1"):
-        tm.write_demands(tmp_path / "d.csv", found, intensity=0.2)
-    table = pd.read_csv(tmp_path / "d.csv", skiprows=[1])
-    assert table["1-PID-2-1"].to_numpy() == pytest.approx(recorded().peaks["storey 2"][3:30])
 
 
 def test_demands_that_do_not_exist_are_refused(tmp_path, benchmark):

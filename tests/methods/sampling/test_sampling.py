@@ -169,13 +169,15 @@ def test_failed_samples_are_counted_reported_and_kept(linear, monkeypatch, metho
     problem, simulate = linear.problem, getattr(tm, method)
     exact, _ = linear.first_passage(0.7)
     monkeypatch.setattr(problem, "histories", lambda u: collapsing(problem, u, crash))
-    with pytest.warns(
-        tm.TelmopsWarning, match="analyses failed, and each counts as exceeding every threshold"
-    ):
+    told = "no sign of a collapse" if crash else "collapsed, and each counts as exceeding every threshold"
+    with pytest.warns(tm.TelmopsWarning, match=told):
         result = simulate(problem, [0.9], samples=1000)
-    assert result.table["first_passage"][0] == pytest.approx(
-        exact, rel=4 * result.table["first_passage_cov"][0]
-    )
+    row = result.table.iloc[0]
+    if crash:
+        assert row.first_passage == 0 and exact / 1.3 < row.first_passage_high < 2.5 * exact
+    else:
+        assert row.first_passage == pytest.approx(exact, rel=4 * row.first_passage_cov)
+    assert result.unresolved_runs == crash * result.failed_runs
     assert result.failed_samples.shape == (result.failed_runs, problem.n_variables)
     beyond = np.abs(problem.history(result.failed_samples[-1])) > 0.7
     assert beyond.any() and result.failure_times[-1] == (0 if crash else beyond.argmax() * problem.dt)

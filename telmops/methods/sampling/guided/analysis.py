@@ -75,8 +75,8 @@ def guided_sampling(
     tail
         ``"upper"`` is ``X > x``, and ``"lower"`` is ``X < x``.
     failures
-        A sample whose analysis fails counts as passing every threshold if ``"exceed"``, and only those that
-        it had passed by then if ``"survive"``.
+        With ``"exceed"``, a run that fails in a collapse passes every threshold, and the interval spans both outcomes
+        of any other that fails. With ``"survive"``, each passes only those that it had passed by then.
     checkpoint
         A file that keeps the run's state. The same call goes on from it after an interruption.
     executor

@@ -17,7 +17,7 @@ import numpy as np
 from scipy.special import gammaincinv, ndtri
 
 from telmops.helpers.arguments import Array
-from telmops.methods.sampling.estimates import OUTSIDE, Estimate
+from telmops.methods.sampling.estimates import OUTSIDE, Estimate, spanning
 from telmops.methods.sampling.guided.link import BETAS
 from telmops.methods.sampling.guided.rounds import FLOOR, Round
 
@@ -32,8 +32,17 @@ def shares(rounds: Sequence[Round]) -> Array:
 
 
 def estimate(rounds: Sequence[Round], score: float, case: int = 0) -> Estimate:
+    sure = _estimate(rounds, score, case, weighted(rounds)[1])
+    if not any(each.reached for each in rounds):
+        return sure
+    return spanning(
+        sure, _estimate(rounds, score, case, np.concatenate([each.true_scores for each in rounds]))
+    )
+
+
+def _estimate(rounds: Sequence[Round], score: float, case: int, true_scores: Array) -> Estimate:
     own = np.concatenate([each.cases == case for each in rounds])
-    weights, true_scores = weighted(rounds)
+    weights = weighted(rounds)[0]
     w, hits = weights[own], true_scores[own] > score
     p = np.concatenate([_chances(each, score, case) for each in rounds])
     safe = np.concatenate([each.seem_safe(score) for each in rounds])[own]
@@ -66,9 +75,9 @@ def too_rough(rounds: Sequence[Round], scores: Array, target_cov: float) -> int:
 
 
 def weighted(rounds: Sequence[Round]) -> tuple[Array, Array]:
-    """The weights and the true scores of all the runs."""
+    """The weights and the sure scores of all the runs."""
     weights = [share * each.weights for share, each in zip(shares(rounds), rounds, strict=True)]
-    return np.concatenate(weights), np.concatenate([each.true_scores for each in rounds])
+    return np.concatenate(weights), np.concatenate([each.sure_scores for each in rounds])
 
 
 def scores_at(rounds: Sequence[Round], probabilities: Array) -> Array:

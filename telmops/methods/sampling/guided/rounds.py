@@ -39,21 +39,30 @@ class Round:
     true_scores: Array = field(default_factory=lambda: np.empty(0))
     governing: Rows = field(default_factory=lambda: np.empty(0, np.intp))
     failed: NDArray[np.bool_] = field(default_factory=lambda: np.empty(0, bool))
-    intensities: Array = field(
-        default_factory=lambda: np.empty(0)
-    )  # of each run, if a hazard curve draws them
+    # Of each run, if a hazard curve draws them.
+    intensities: Array = field(default_factory=lambda: np.empty(0))
+    # An unresolved run's true score is that of a collapse. This is its sure score, by its number.
+    reached: dict[int, float] = field(default_factory=dict)
+
+    @property
+    def sure_scores(self) -> Array:
+        scores = self.true_scores.copy()
+        scores[list(self.reached)] = list(self.reached.values())
+        return scores
 
     @property
     def weights(self) -> Array:
         return self.edges[:, 1] - self.edges[:, 0]
 
-    def including(self, part_scores: Array, failed: NDArray[np.bool_]) -> Round:
+    def including(self, part_scores: Array, sure_scores: Array, failed: NDArray[np.bool_]) -> Round:
         """With the next runs."""
+        unresolved = np.flatnonzero(sure_scores < part_scores.max(axis=1)).tolist()
         return replace(
             self,
             true_scores=np.append(self.true_scores, part_scores.max(axis=1)),
             governing=np.append(self.governing, part_scores.argmax(axis=1)),
             failed=np.append(self.failed, failed),
+            reached=self.reached | {len(self.true_scores) + k: float(sure_scores[k]) for k in unresolved},
         )
 
     def links_to(self, ranks: list[Ranks]) -> list[Link]:

@@ -173,8 +173,8 @@ class Sampler:
         left = range(len(run.rounds[-1].true_scores), len(run.waiting))
         pieces = runs.pieces(left, runs.BLOCK if self.problem.is_fast else 1)
         outcomes = parallel.ordered_map(task, [run.waiting[each] for each in pieces])
-        for scores, failed, kept, lessons in outcomes:
-            run.rounds[-1] = run.rounds[-1].including(scores, failed)
+        for scores, sure_scores, failed, kept, lessons in outcomes:
+            run.rounds[-1] = run.rounds[-1].including(scores, sure_scores, failed)
             run.kept += kept
             run.new_lessons += [lessons] if lessons else []
             yield len(scores)

@@ -20,6 +20,7 @@ from telmops.methods.sampling.kept import RUNAWAY, KeptRuns
 
 class Outcome(NamedTuple):
     part_scores: Array
+    sure_scores: Array
     failed: NDArray[np.bool_]
     kept: KeptRuns
     lessons: Lessons | None = None
@@ -43,7 +44,9 @@ class Trainer:
         scores = self.event.part_scores(histories)
         failed = ~np.isfinite(histories[:, -1].sum(axis=1))
         severities = np.where(scores.max(axis=1) > ceiling, RUNAWAY, scores.max(axis=1))
-        return Outcome(scores, failed, KeptRuns().including(u, histories, severities))
+        return Outcome(
+            scores, self.event.sure_scores(histories), failed, KeptRuns().including(u, histories, severities)
+        )
 
     def fit(self, lessons: Lessons, start: Constants | None) -> tuple[Constants, GuideConstants]:
         """The constants, and the arguments of their Guide."""
