@@ -47,7 +47,7 @@ def test_a_linear_frame_whose_test_cannot_be_met_does_not_collapse():
     found = tm.stripes(
         model, given, tm.Displacement(11, 1), [100.0], intensities=[0.25], measure="pga", dt=0.002
     )
-    assert found.failed_runs == 0 and found.table["first_passage"][0] == 0
+    assert found.failed_runs == 0 and found.table["first_passage"][0] == 0 and model.proof.steps == 40
     # The sway of a portal whose beam is twice as stiff as a column, less a little for the columns' stretching.
     share = (4e9 / 6000) / (2 * 2e9 / 3500)
     omega2 = 24 * 3e4 * 2e9 / 3500**3 * (12 * share + 1) / (12 * share + 4) / 100.0
@@ -143,13 +143,13 @@ def test_an_unresolved_record_passes_what_it_reached_and_widens_the_interval(sta
 def test_a_storey_that_topples_is_counted_and_gives_no_demands(tmp_path):
     model = script("topples.py")
     (drift,) = tm.storey_drifts(model, heights=3.0)
-    found = tm.stripes(model, records(8, 12.0), drift, [0.02], intensities=[0.1, 1.0], measure="pga")
+    found = tm.stripes(model, records(8, 12.0), drift, [0.02], intensities=[0.1, 0.7], measure="pga")
     # Beyond 0.4 m it has no strength left.
     toppled = (found.peaks["peak"] > 0.4 / 3.0)[8:]
     assert 0 < toppled.sum() < 8 and found.peaks["peak"].max() > 100
     assert found.collapses()["collapsed"].tolist() == [0, (found.peaks["peak"] > 0.1).sum()]
     with pytest.warns(tm.TelmopsWarning, match="collapse probability"):
-        tm.write_demands(tmp_path / "d.csv", found, intensity=1.0)
+        tm.write_demands(tmp_path / "d.csv", found, intensity=0.7)
     demands = pd.read_csv(tmp_path / "d.csv", skiprows=[1])
     assert len(demands) == found.collapses()["stood"][1]
     assert demands["1-PID-1-1"].max() < 0.1 and demands["1-PFA-1-1"].max() < 1

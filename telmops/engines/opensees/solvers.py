@@ -15,7 +15,7 @@ _KRYLOV = command("algorithm", "KrylovNewton")
 _INITIAL = command("algorithm", "ModifiedNewton", "-initial")
 _ITERATIONS = 200  # of a retry
 # The last test is of a correction slower than this, in m/s. It suits any units, and is as strict in a shorter step.
-_NEGLIGIBLE_SPEED = 1e-5
+_NEGLIGIBLE_SPEED, _LAST_ITERATIONS = 1e-5, 30
 # Newton's method goes first once it has mended so many steps in a row: the script's test then cannot be met.
 _IN_A_ROW = 3
 _PRINT_FLAGS_THAT_GO_ON = (5, 6)
@@ -98,7 +98,7 @@ class Solvers:
     def _converges(self, solver: Solver, dt: float) -> bool:
         if solver is not self._in_use or (solver.test is None and dt != self._length):
             tolerance = _NEGLIGIBLE_SPEED * self._model.units_per_metre * dt
-            (solver.test or command("test", "NormDispIncr", tolerance, _ITERATIONS)).issue(self._ops)
+            (solver.test or command("test", "NormDispIncr", tolerance, _LAST_ITERATIONS)).issue(self._ops)
             solver.algorithm.issue(self._ops)
             self._in_use, self._length = solver, dt
         if self._ops.analyze(1, dt) == 0:

@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from telmops.errors import InputError, WorkerError, WorkerKilled
+from telmops.errors import InputError, WorkerError
 from telmops.helpers.arguments import Array
 from telmops.model.capture.recording import QUERIES, Call
 from telmops.model.commands import SETTINGS, Command, Layout, replay
-from telmops.model.settings import METRES, start_transient
+from telmops.model.settings import METRES, start_transient, with_defaults
 from telmops.motion.units import GRAVITY
 from telmops.workers.child import heartbeat
 from telmops.workers.loading import opensees
@@ -60,6 +60,7 @@ class Trial(NamedTuple):
     dt: float
     ground: Array  # (steps + 1, axes), in the model's units
     first_tag: int  # free for series and patterns
+    test: Command  # takes over from one that the model's units cannot meet
 
     @classmethod
     def drawn(cls, axes: int, own_step: float | None, length_unit: str, first_tag: int) -> Trial:
@@ -68,7 +69,7 @@ class Trial(NamedTuple):
         amplitude = np.geomspace(_WEAKEST, _STRONGEST, STEPS + 1) * (_USUAL_STEP / dt) ** 2
         cycles = np.outer(np.linspace(0, 1, STEPS + 1), (1.25, 1.75, 2.25)[:axes])
         ground = amplitude[:, None] * np.sin(2 * np.pi * cycles) * GRAVITY / METRES[length_unit]
-        return cls(dt, ground, first_tag)
+        return cls(dt, ground, first_tag, with_defaults((), length_unit)["test"])
 
     def shake(self, ops: Any) -> Array:
         """All the displacements of the model that is built, from rest up to a step that fails."""
@@ -78,13 +79,20 @@ class Trial(NamedTuple):
             ops.pattern("UniformExcitation", tag, direction, "-accel", tag)
         nodes = ops.getNodeTags()
         rows: list[list[float]] = []
-        while not rows or (len(rows) <= STEPS and ops.analyze(1, self.dt) == 0):
+        while not rows or (len(rows) <= STEPS and self._step(ops)):
             heartbeat()
             row = [value for node in nodes for value in ops.nodeDisp(node)]
             if rows and not all(map(math.isfinite, row)):
                 break
             rows.append(row)
         return np.array(rows)
+
+    def _step(self, ops: Any) -> bool:
+        if ops.analyze(1, self.dt) == 0:
+            return True
+        ops.domainChange()
+        self.test.issue(ops)
+        return bool(ops.analyze(1, self.dt) == 0)
 
 
 class Evidence(NamedTuple):
@@ -112,8 +120,6 @@ def _compare(evidence: Evidence, commands: Sequence[Command], settings: dict[str
     """The proof, or else what differs."""
     try:
         layout, time, replayed = in_worker(_replayed, commands, settings, evidence.trial)
-    except WorkerKilled:
-        raise
     except WorkerError as error:
         return f"its replay fails ({str(error).rstrip('.')})"
     for name, part in vars(evidence.layout).items():
