@@ -188,11 +188,12 @@ class Crude:
         return np.stack([*extremes, histories[:, -1]], axis=1)
 
     def _tally(self, outlines: Array, crossings: Array, kept: KeptRuns) -> Tally:
-        limits = self.event.score(self.thresholds)
-        scores = {kind: replace(self.event, kind=kind).sure_scores(outlines) for kind in KINDS}
-        passed = np.array([scores[kind][:, None] > limits for kind in KINDS])
+        events = [replace(self.event, kind=kind) for kind in KINDS]
+        scores = {each.kind: each.sure_scores(outlines) for each in events}
+        passed = np.array([scores[each.kind][:, None] > each.score(self.thresholds) for each in events])
         tally = Tally.of(passed.sum(axis=1), crossings, scores["first_passage"] - self.score_at_rest, kept)
         tally = replace(tally, unresolved=(~passed[:, self.event.unresolved(outlines)]).sum(axis=1))
         if self.problem.largest:
-            return replace(tally, governing=governing_weights(self.event.part_scores(outlines), limits))
+            governing = governing_weights(self.event.part_scores(outlines), self.event.score(self.thresholds))
+            return replace(tally, governing=governing)
         return tally
