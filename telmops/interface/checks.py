@@ -8,10 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from telmops.errors import AnalysisError
 from telmops.helpers.arguments import Array
 
 # The largest disagreements that pass, relative to the response's peak and to the derivative's size.
 RESPONSE_LIMIT, GRADIENT_LIMIT = 1e-4, 3e-4
+# A sample that disagrees by more than this would show in a probability.
+_SAMPLE_LIMIT = 0.01
 
 
 def disagreement(difference: Array | float, size: Array | float) -> float:
@@ -69,6 +72,15 @@ class Confirmation(NamedTuple):
     @property
     def failure(self) -> Check | None:
         return next((check for check in self.checks if not check.passed), None)
+
+    def reservations(self) -> list[str]:
+        """Of a simulation's sample. It raises where the numbers would be wrong: OpenSees could take days over them."""
+        if (check := self.failure) is None:
+            return []
+        said = f"OpenSees does not confirm the {check.engine} engine's numbers: {check}; {self.mend}."
+        if _SAMPLE_LIMIT < check.disagreement < math.inf:
+            raise AnalysisError(said)
+        return [said]
 
     def as_records(self) -> list[dict[str, Any]]:
         return [check.as_record() for check in self.checks]

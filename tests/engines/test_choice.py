@@ -150,14 +150,19 @@ def test_the_severest_sample_catches_what_the_probe_missed(monkeypatch, method):
 
     def spoilt(self, grounds):
         histories = run(self, grounds)
-        return np.where(np.abs(histories) > 0.9 * typical, 1.01 * histories, histories)
+        return np.where(np.abs(histories) > 0.9 * typical, factor * histories, histories)
 
     monkeypatch.setattr(CompiledEngine, "histories", spoilt)
+    factor = 1.005
     with pytest.warns(
-        tm.TelmopsWarning, match='severest sample differs from OpenSees by 1 %.*engine="opensees"'
+        tm.TelmopsWarning, match='severest sample differs from OpenSees by 0.5 %.*engine="opensees"'
     ):
         result = method(problem, typical)
     assert not result.provenance["checks"][-1]["passed"] and "does not confirm" in repr(result)
+    if method is SAMPLING["monte_carlo"]:
+        factor = 1.1
+        with pytest.raises(tm.AnalysisError, match='by 10 %.*engine="opensees"'):
+            method(problem, typical)
 
 
 def test_a_faint_excitation_is_probed_until_it_yields():

@@ -72,14 +72,8 @@ class KeptRuns:
 
 
 def confirm_severest(problem: BaseProblem, u: Array, notes: list[str]) -> list[dict[str, Any]]:
-    """Run a sample again in OpenSees, since it may yield parts that the probe did not.
-
-    A disagreement only warns: the same samples in OpenSees could take days, which is the user's choice.
-    """
+    """Run a sample again in OpenSees, since it may yield parts that the probe did not."""
     confirmation = problem.confirm([(u, problem.steps)], "to the severest sample")
-    if check := confirmation.failure:
-        warn(
-            notes,
-            f"OpenSees does not confirm the {check.engine} engine's numbers: {check}; {confirmation.mend}.",
-        )
+    for reservation in confirmation.reservations():
+        warn(notes, reservation)
     return confirmation.as_records()
