@@ -10,49 +10,110 @@ from typing import Any
 import typer
 
 from telmops.errors import InputError
-from telmops.helpers.files import InUse, remove
+from telmops.helpers.files import InUse, move, remove
 from telmops.methods.result import Result
 from telmops.storage import checkpoint
 from telmops.storage.archive import SUFFIX
 from telmops.study.analysis import Context
+from telmops.study.rehearsal import naming
 from telmops.study.study import Study
 
 FOLDER = ".telmops-checkpoints"
+# In it, those whose study is unknown: release 0.2.0 did not record it. They serve any study that they fit.
+_UNCLAIMED = "unclaimed"
 
 
-def discard(out: Path) -> None:
-    """Only what checkpoints leave, which includes a file that was being written when the run was killed."""
-    folder = out / FOLDER
-    for file in [*folder.glob(f"*{SUFFIX}"), *folder.glob(f".*{SUFFIX}.*.tmp")]:
+def _files(folder: Path) -> list[Path]:
+    return sorted(folder.glob(f"*{SUFFIX}"))
+
+
+def _empty(folder: Path) -> None:
+    """Of only what checkpoints leave, which includes a file that was being written when the run was killed."""
+    for file in [*_files(folder), *folder.glob(f".*{SUFFIX}.*.tmp")]:
         remove(file)
     with contextlib.suppress(OSError):
         folder.rmdir()
 
 
-def run_or_resume(study: Study, name: str, context: Context) -> dict[str, Result]:
-    """A simulation keeps its state as it goes. Any analysis that took long is kept once it has finished."""
-    folder, start = context.folder / FOLDER, time.monotonic()
-    finished, context.checkpoint = folder / f"{name}-finished{SUFFIX}", folder / f"{name}{SUFFIX}"
-    resuming = finished.exists() or context.checkpoint.exists()
-    try:
+def has_checkpoints(place: Path) -> bool:
+    return bool(_files(place / FOLDER))
+
+
+def set_apart(out: Path) -> None:
+    """The checkpoints of a folder that names no study, before one takes it."""
+    unclaimed = out / FOLDER / _UNCLAIMED
+    for file in _files(out / FOLDER):
+        unclaimed.mkdir(exist_ok=True)
+        move(file, unclaimed / file.name)
+
+
+class Checkpoints:
+    """Those of one study, whose results go to ``place``. That is ``out``, or a folder in it."""
+
+    def __init__(self, place: Path, out: Path, restart: bool) -> None:
+        self._own = place / FOLDER
+        self._unclaimed = out / FOLDER / _UNCLAIMED
+        self._restart = restart
+        self._used: set[Path] = set()
+        if restart:
+            _empty(self._own)
+
+    def is_in(self, place: Path) -> bool:
+        return self._own.parent == place
+
+    def discard(self) -> None:
+        """The unclaimed ones are this study's only if every one has fitted it."""
+        if self._used.issuperset(_files(self._unclaimed)):
+            _empty(self._unclaimed)
+            with contextlib.suppress(OSError):
+                self._unclaimed.parent.rmdir()
+        _empty(self._own)
+
+    def run_or_resume(self, study: Study, name: str, context: Context) -> dict[str, Result]:
+        """A simulation keeps its state as it goes. Any analysis that took long is kept once it has finished."""
+        if not self._restart and not _begun(self._own, name) and _begun(self._unclaimed, name):
+            try:
+                results = self._run(self._unclaimed, study, name, context)
+                self._used.update(_begun(self._unclaimed, name))
+                return results
+            except checkpoint.Refused as error:
+                typer.echo(f"{error.cause}. It is kept for its own study, and [{name}] starts afresh.")
+        try:
+            return self._run(self._own, study, name, context)
+        except checkpoint.Refused as error:
+            raise InputError(f"{error.cause}: undo the change, or add --restart.") from None
+
+    def _run(self, folder: Path, study: Study, name: str, context: Context) -> dict[str, Result]:
+        finished, context.checkpoint = _paths(folder, name)
         if finished.exists():
             results = checkpoint.Checkpoint(finished, _identity(study, name, context)).get("results")
             typer.echo(f"[{name}] finished before the interruption, so that result is used.")
             return results
+        resuming = context.checkpoint.exists()
         if resuming:
             typer.echo(f"[{name}] has a checkpoint from an interrupted run.")
-        found = study.analyses[name].run(context)
-    except checkpoint.Refused as error:
-        raise InputError(f"{error.cause}: undo the change, or add --restart.") from None
-    results = found if isinstance(found, dict) else {name: found}
-    if resuming or time.monotonic() - start > checkpoint.INTERVAL:
-        saved = checkpoint.Checkpoint(finished, _identity(study, name, context))
-        saved.put("results", results)
-        saved.write()
-    with contextlib.suppress(OSError, InUse):
-        remove(context.checkpoint)
-        folder.rmdir()
-    return results
+        start = time.monotonic()
+        with naming(name):
+            found = study.analyses[name].run(context)
+        results = found if isinstance(found, dict) else {name: found}
+        finished, state = _paths(self._own, name)
+        if resuming or time.monotonic() - start > checkpoint.INTERVAL:
+            saved = checkpoint.Checkpoint(finished, _identity(study, name, context))
+            saved.put("results", results)
+            saved.write()
+        with contextlib.suppress(OSError, InUse):
+            remove(state)
+            self._own.rmdir()
+        return results
+
+
+def _paths(folder: Path, name: str) -> tuple[Path, Path]:
+    """Of an analysis that has finished, and of one that is under way."""
+    return folder / f"{name}-finished{SUFFIX}", folder / f"{name}{SUFFIX}"
+
+
+def _begun(folder: Path, name: str) -> list[Path]:
+    return [path for path in _paths(folder, name) if path.exists()]
 
 
 def _identity(study: Study, name: str, context: Context) -> dict[str, Any]:

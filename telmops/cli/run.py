@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -18,7 +19,9 @@ if TYPE_CHECKING:
     from telmops.study.analysis import Context
     from telmops.study.risk import Export
 
-Out = Annotated[Path, typer.Option(help="The folder for the tables, plots and report.")]
+Out = Annotated[
+    Path, typer.Option(help="The folder for the results. A second study gets a folder of its own in it.")
+]
 
 
 def demo(out: Out = Path("telmops-demo")) -> None:
@@ -33,7 +36,7 @@ def run(
         str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, whose workers make the runs.")
     ] = None,
     restart: Annotated[
-        bool, typer.Option("--restart", help="Discard the checkpoints of an interrupted run.")
+        bool, typer.Option("--restart", help="Discard the checkpoints of this study's interrupted run.")
     ] = False,
 ) -> None:
     """Run every analysis of a study, and write its tables, plots and report."""
@@ -57,42 +60,46 @@ def _cluster(address: str) -> Iterator[Any]:
 
 
 def _run_study(path: Path, out: Path, executor: Any = None, restart: bool = False) -> None:
-    from telmops.cli import resume
-    from telmops.cli.sizes import require_fit
-    from telmops.report.folder import require_writable
+    from telmops.cli.places import Place
+    from telmops.cli.resume import Checkpoints
+    from telmops.helpers.text import read_text
+    from telmops.report.folder import UNFINISHED, clear, require_writable
+    from telmops.study.rehearsal import rehearse
     from telmops.study.study import load_study
 
     study = load_study(path)
+    text = read_text(path)  # now, since the user may edit it during the run
     require_writable(out)
-    context, title = study.context(out, executor), study.title or path.stem
+    context = study.context(out, executor)
+    write = partial(_write, title=study.title or path.stem, text=text, context=context, export=study.export)
     warnings.simplefilter("ignore", TelmopsWarning)  # each result prints its own
-    require_fit(study, context)
-    if restart:
-        resume.discard(out)
-    try:
-        for name in study.analyses:
-            for key, result in resume.run_or_resume(study, name, context).items():
-                context.results[key] = result
-                typer.echo(f"{result!r}\n")
-    except (TelmopsError, KeyboardInterrupt):
-        # Apart, so that they never mix with the results of an earlier run.
-        if context.results:
-            _write(out / "unfinished", title, path, context, study.export)
-        raise
-    _write(out, title, path, context, study.export)
-    with contextlib.suppress(InUse):  # the results are written, and a checkpoint that stays does no harm
-        resume.discard(out)
+    rehearse(context)
+    with Place(out, path, text, context) as place:
+        checkpoints = Checkpoints(place.folder, out, restart)
+        try:
+            for name in study.analyses:
+                for key, result in checkpoints.run_or_resume(study, name, context).items():
+                    context.results[key] = result
+                    typer.echo(f"{result!r}\n")
+        except (TelmopsError, KeyboardInterrupt):
+            # Apart, so that they never mix with the results of an earlier run.
+            if context.results:
+                write(place.confirmed() / UNFINISHED)
+            raise
+        write(place.confirmed())
+        for note in clear(place.folder / UNFINISHED):
+            typer.echo(note)
+        if checkpoints.is_in(place.folder):
+            with contextlib.suppress(
+                InUse
+            ):  # the results are written, and a checkpoint that stays does no harm
+                checkpoints.discard()
 
 
-def _write(folder: Path, title: str, path: Path, context: Context, export: Export | None) -> None:
-    from telmops.helpers.text import read_text
+def _write(folder: Path, title: str, text: str, context: Context, export: Export | None) -> None:
     from telmops.report.outputs import write_outputs
 
-    written, notes = write_outputs(folder, title, read_text(path), context, export)
+    written, notes = write_outputs(folder, title, text, context, export)
     for note in notes:
         typer.echo(note)
-    for name, place in written.items():
-        if place.name != name:
-            why = "is not a file that telmops wrote, or is open in another program"
-            typer.echo(f"{folder / name} {why}, so it is kept: see {place.name}.")
     typer.echo(f"Wrote {len(written)} files to {folder}. Open {written['report.html']}.")

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import contextlib
+import errno
+import math
 import os
 import secrets
 import shlex
@@ -45,9 +47,42 @@ def move(source: Path, target: Path) -> None:
     _once_free(target, lambda: source.replace(target))
 
 
+def move_if_free(source: Path, target: Path) -> bool:
+    """False if the target exists. Of two processes that try at once, one succeeds."""
+    try:
+        os.link(source, target)
+    except FileExistsError:
+        return False
+    except OSError:  # a disk without links
+        if target.exists():
+            return False
+        move(source, target)
+    remove(source)
+    return True
+
+
 def remove(path: Path) -> None:
     """If it is there. Raises `InUse`, or else an OSError."""
     _once_free(path, lambda: path.unlink(missing_ok=True))
+
+
+@contextlib.contextmanager
+def locked(path: Path, wait: bool = True) -> Iterator[bool]:
+    """Hold this file's lock, which ends with its process. Yields False if another holds it and ``wait`` is not set."""
+    import locket
+
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with contextlib.ExitStack() as stack:
+        is_ours = True
+        try:
+            stack.enter_context(locket.lock_file(path.resolve(), timeout=math.inf if wait else 0))
+        except locket.LockError:
+            is_ours = False
+        except OSError as error:
+            # Some clusters' disks have no locks, and a study alone must still run there.
+            if error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP):
+                raise
+        yield is_ours
 
 
 @contextlib.contextmanager

@@ -18,7 +18,7 @@ from telmops.plots.excitation import excitation_figure
 from telmops.plots.model import model_figure
 from telmops.problem import Problem
 from telmops.report.exports import write_exports
-from telmops.report.folder import staging
+from telmops.report.folder import REPORT, plan, staging
 from telmops.report.page import render, shaken_by
 from telmops.storage.archive import SUFFIX
 from telmops.study.analysis import Context
@@ -89,12 +89,11 @@ def _drawing(context: Context, path: Path, notes: list[str]) -> Path | None:
 def write_outputs(
     folder: Path, title: str, study_text: str, context: Context, export: Export | None = None
 ) -> tuple[dict[str, Path], list[str]]:
-    """Returns where each file went, and what must be said of those that could not be made.
+    """Returns where each file went, and what must be said of those that could not be made or replaced.
 
     A file goes elsewhere than its name says if one of the user's has that name.
     """
-    written: dict[str, Path] = {}
-    with staging(folder, written) as stage:
+    with staging(folder) as stage:
         images: dict[str, list[Path]] = {}
         for name, result in context.results.items():
             result.to_csv(stage / f"{name}.csv")
@@ -112,6 +111,10 @@ def write_outputs(
         motion = _save(_motion_figure(context.problem), stage / "motion.png") if context.has_problem else None
         exported, notes = write_exports(stage, export, context.results) if export else ([], [])
         drawing = _drawing(context, stage / "model.png", notes)
+        changes = plan(folder, [*(file.name for file in stage.iterdir()), REPORT])
+        notes += changes.notes()
+        exported = [changes.places[name].name for name in exported]
         page = render(title, study_text, context, motion, drawing, images, exported, notes)
-        (stage / "report.html").write_text(page, encoding="utf-8")
-    return written, notes
+        (stage / REPORT).write_text(page, encoding="utf-8")
+        notes += changes.apply(stage)
+    return changes.places, notes

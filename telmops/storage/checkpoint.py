@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import contextlib
+import hashlib
+import secrets
 import time
 import warnings
+from pathlib import Path
 from typing import Any
 
 from telmops.errors import InputError, TelmopsWarning
-from telmops.helpers.files import InUse
+from telmops.helpers.files import InUse, move, move_if_free
 from telmops.storage import archive
 
 # The least time between two writes, and so about the most work that an interruption loses.
@@ -41,7 +45,8 @@ def differences(old: dict[str, Any], new: dict[str, Any]) -> str:
 class Checkpoint:
     """The states of a run's stages, by name. With no path, nothing is written.
 
-    ``identity`` holds all that the numbers depend on, in JSON's types. A file with another is refused.
+    ``identity`` holds all that the numbers depend on, in JSON's types. A file with another is refused. If another
+    run takes the path while this one is under way, this one goes on in a file beside it, and finds that again.
     """
 
     def __init__(self, path: archive.PathLike | None = None, identity: dict[str, Any] | None = None) -> None:
@@ -49,6 +54,9 @@ class Checkpoint:
         self._identity = identity or {}
         self._states: dict[str, Any] = {}
         self._due = time.monotonic() + INTERVAL
+        self._written: tuple[int, ...] = ()  # the stamp of the file that it wrote last
+        if self._path is not None and self._beside(self._path).exists():
+            self._path = self._beside(self._path)
         if self._path is not None and self._path.exists():
             stored = archive.read(self._path, "checkpoint")
             if changed := differences(stored["identity"], self._identity):
@@ -69,9 +77,50 @@ class Checkpoint:
         if self._path is not None:
             start = time.monotonic()
             try:
-                archive.write(self._path, "checkpoint", {"identity": self._identity, "states": self._states})
+                while not self._has_written(self._path):
+                    taken = self._path
+                    self._path = self._beside(taken)
+                    said = (
+                        f"Another run has taken the checkpoint {taken}, so this one uses {self._path.name}."
+                    )
+                    warnings.warn(said, TelmopsWarning, stacklevel=2)
             except InUse:
                 # The older state is whole, so this is no reason to lose the run.
                 said = f"The checkpoint {self._path} is open in another program, so it keeps an older state."
                 warnings.warn(said, TelmopsWarning, stacklevel=2)
             self._due = time.monotonic() + max(INTERVAL, _THRIFT * (time.monotonic() - start))
+
+    def _has_written(self, path: Path) -> bool:
+        """Not if the file there is another run's."""
+        new = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
+        try:
+            archive.write(new, "checkpoint", {"identity": self._identity, "states": self._states})
+            stamp = _stamp(new)
+            if not move_if_free(new, path):
+                if _stamp(path) != self._written and self._is_of_another_run(path):
+                    return False
+                move(new, path)
+            self._written = stamp
+            return True
+        except OSError as error:
+            raise InputError(f"{path} cannot be written ({error.strerror}): choose another place.") from None
+        finally:
+            with contextlib.suppress(OSError):
+                new.unlink()
+
+    def _is_of_another_run(self, path: Path) -> bool:
+        try:
+            return bool(differences(archive.read(path, "checkpoint")["identity"], self._identity))
+        except InputError:  # no checkpoint at all, so it may be the user's
+            return True
+
+    def _beside(self, path: Path) -> Path:
+        # Without the engine, which `differences` lets change.
+        identity = sorted((name, value) for name, value in self._identity.items() if name != "engine")
+        digest = hashlib.sha256(repr(identity).encode()).hexdigest()[:8]
+        return path.with_stem(f"{path.stem}-{digest}")
+
+
+def _stamp(path: Path) -> tuple[int, ...]:
+    status = path.stat()
+    return status.st_ino, status.st_size, status.st_mtime_ns

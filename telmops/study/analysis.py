@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 
 from telmops.errors import InputError
 from telmops.interface.problem import require_certain
+from telmops.methods.event import Event
 from telmops.methods.result import Result
 from telmops.model.compound import free_time, is_largest
 from telmops.model.model import Model
@@ -58,6 +59,9 @@ class Context:
         excitation = self.excitation or getattr(self.results.get("critical_psd"), "excitation", None)
         if excitation is None:
             raise InputError("The study has no excitation: add a table such as [excitation.1].")
+        return self.problem_under(excitation)
+
+    def problem_under(self, excitation: Excitation) -> Problem:
         settings = self.settings
         return Problem(self.model, excitation, self.response, settings.duration, settings.dt, settings.engine)
 
@@ -80,9 +84,35 @@ class AnalysisTable(Section):
                 f"{method} cannot take the largest of several responses: give one, or use {instead}."
             )
 
-    def needs_motion(self) -> bool:
-        """A random one, with the duration and step of ``[problem]``."""
+    def needs_problem(self, context: Context) -> bool:
+        """Whether it shakes the model with the study's own motion."""
         return True
+
+    def shared_keys(self, context: Context) -> set[str]:
+        """Those of ``[problem]`` that it uses. A key that no table names here is refused."""
+        return {"engine", "duration", "dt"} if self.needs_problem(context) else {"engine"}
+
+    def idle_keys(self, context: Context) -> dict[str, str]:
+        """Its keys that can have no effect, given the others, each with the cause."""
+        settings, idle = self.with_defaults(), {}
+        if settings.get("measure") in ("scale", "pga"):
+            idle["damping"] = f"measure is {settings['measure']!r}, and only Sa has a damping"
+        if settings.get("event") == "tail":
+            idle["barrier"] = "event is 'tail', and only first passage has a barrier"
+        elif self.is_two_sided():
+            idle["tail"] = "a double barrier counts both sides (for one, add barrier = 'single')"
+        return idle
+
+    def is_two_sided(self) -> bool:
+        """Whether all its numbers are of the response's magnitude."""
+        return False
+
+    def require_no_idle_key(self, context: Context) -> None:
+        """One that only repeats the default misleads nobody."""
+        defaults, given = self._defaults(), self.arguments()
+        for key, cause in self.idle_keys(context).items():
+            if key in given and given[key] != defaults[key]:
+                raise InputError(f"the key {key!r} has no effect, since {cause}: leave it out.")
 
     def identity(self) -> str:
         """All of it that the numbers depend on."""
@@ -105,6 +135,14 @@ class AnalysisTable(Section):
         """The keys that the study gives, so that the defaults live in one place: the method."""
         return {name: getattr(self, name) for name in self.model_fields_set if name not in leaving_out}
 
+    def with_defaults(self) -> dict[str, Any]:
+        """The method's arguments, given or not."""
+        return self._defaults() | self.arguments()
+
+    def _defaults(self) -> dict[str, Any]:
+        parameters = inspect.signature(type(self).function).parameters
+        return {name: parameter.default for name, parameter in parameters.items()}
+
 
 class AtThresholds(AnalysisTable):
     """Its own thresholds, or else those of ``[problem]``."""
@@ -114,6 +152,12 @@ class AtThresholds(AnalysisTable):
     def validate_against(self, context: Context, named: set[str]) -> None:
         super().validate_against(context, named)
         self.thresholds_in(context)
+
+    def shared_keys(self, context: Context) -> set[str]:
+        return super().shared_keys(context) | ({"thresholds"} if self.lacks_thresholds(context) else set())
+
+    def lacks_thresholds(self, context: Context) -> bool:
+        return self.thresholds is None
 
     def thresholds_in(self, context: Context) -> list[float]:
         thresholds = self.thresholds or context.settings.thresholds
@@ -127,3 +171,11 @@ class AtThresholds(AnalysisTable):
 
     def run(self, context: Context) -> Result | dict[str, Result]:
         return self.call(context, self.source(context), **self.arguments("thresholds"))
+
+
+class OneEvent(AtThresholds):
+    """Its method estimates one kind of event: first passage, unless it has the key ``event``."""
+
+    def is_two_sided(self) -> bool:
+        settings = self.with_defaults()
+        return Event(settings.get("event", "first_passage"), settings["barrier"], settings["tail"]).two_sided

@@ -7,10 +7,12 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, ValidationInfo
 
 from telmops.methods.critical.analysis import critical_psd
-from telmops.methods.critical.grid import checked_frequencies
+from telmops.methods.critical.grid import checked_frequencies, default_frequencies
 from telmops.methods.critical.limits import MotionLimits, checked_limits
 from telmops.methods.critical.spectra import Spectra
 from telmops.methods.result import Result
+from telmops.motion.ground import Excitation
+from telmops.problem import natural_frequencies
 from telmops.records.record import read_record
 from telmops.study.analysis import AnalysisTable, Context
 from telmops.study.kinds import build, keys, one_of_kinds, table_of
@@ -53,6 +55,26 @@ class CriticalPsd(AnalysisTable):
         limits = checked_limits(self.limits)
         if self.frequencies is not None:
             Spectra(limits, checked_frequencies(self.frequencies, context.settings.dt), False)
+
+    def needs_problem(self, context: Context) -> bool:
+        return False  # it makes its own
+
+    def shared_keys(self, context: Context) -> set[str]:
+        return {"engine", "duration", "dt"}
+
+    def idle_keys(self, context: Context) -> dict[str, str]:
+        return {"correlated": "only one direction is shaken"} if len(self.limits) == 1 else {}
+
+    def broadest_motion(self, context: Context) -> Excitation:
+        """One within the limits, with the directions, frequencies and envelopes of the critical motion."""
+        limits, dt = checked_limits(self.limits), context.settings.dt
+        frequencies: Any = self.frequencies
+        if frequencies is None:
+            natural = natural_frequencies(context.model, context.response, list(limits))
+            rates = [each.zero_crossing_rate for each in limits.values()]
+            frequencies = default_frequencies(natural, context.model.source, rates, dt)
+        spectra = Spectra(limits, checked_frequencies(frequencies, dt), self.with_defaults()["correlated"])
+        return spectra.motion(spectra.broadest)
 
     def run(self, context: Context) -> Result:
         settings = context.settings

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
-from dataclasses import fields
-
 from pydantic import Field
 
 from telmops.methods.gm_elm.analysis import gm_elm
@@ -40,9 +37,19 @@ class GmElm(AtThresholds):
     def validate_against(self, context: Context, named: set[str]) -> None:
         AnalysisTable.validate_against(self, context, named)
         self.source(context)
-        defaults = inspect.signature(gm_elm).parameters
-        given = self.arguments("thresholds", "responses")
-        Settings.checked(**{each.name: defaults[each.name].default for each in fields(Settings)} | given)
+        Settings.checked(**self.with_defaults())
+
+    def lacks_thresholds(self, context: Context) -> bool:
+        return self.thresholds is None and not self._each_has_thresholds()
+
+    def idle_keys(self, context: Context) -> dict[str, str]:
+        idle = super().idle_keys(context)
+        if self._each_has_thresholds():
+            idle["thresholds"] = "each of the responses has its own"
+        return idle
+
+    def _each_has_thresholds(self) -> bool:
+        return self.responses is not None and all(each.thresholds for each in self.responses.values())
 
     def source(self, context: Context) -> list[float] | dict[str, list[float]]:
         if self.responses is None:

@@ -10,6 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, ValidationInfo
 
 from telmops.errors import InputError
 from telmops.helpers.arguments import one_of
+from telmops.methods.event import Event
 from telmops.methods.intensity import Measure, checked_intensities
 from telmops.methods.result import Result
 from telmops.methods.risk.analysis import annual_rates
@@ -17,10 +18,10 @@ from telmops.methods.risk.curves import require_same
 from telmops.methods.risk.export import SUFFIXES, checked_export
 from telmops.methods.risk.hazard import HazardCurve
 from telmops.methods.risk.stripes import stripes
-from telmops.methods.sampling.guided.schedule import schedule
+from telmops.model.compound import is_largest
 from telmops.records.components import motion_list
 from telmops.records.record import Record, read_record
-from telmops.study.analysis import AtThresholds, Context
+from telmops.study.analysis import Context, OneEvent
 from telmops.study.kinds import build, keys, table_of
 from telmops.study.sampling import SimulatedFragility
 from telmops.study.section import Section, StudyPath, Word
@@ -54,7 +55,7 @@ def _records(given: Any, info: ValidationInfo) -> list[Any]:
     return records
 
 
-class Stripes(AtThresholds):
+class Stripes(OneEvent):
     """It needs no ``[excitation]``, and no duration or step."""
 
     function = stripes
@@ -74,8 +75,18 @@ class Stripes(AtThresholds):
     def validate_against(self, context: Context, named: set[str]) -> None:
         super().validate_against(context, named)
         checked_intensities(self.intensities)
+        Event(**{key: self.with_defaults()[key] for key in Event().settings})
         if self.period is not None or self.measure != "sa":
             self.own_measure()
+
+    def needs_problem(self, context: Context) -> bool:
+        return False
+
+    def idle_keys(self, context: Context) -> dict[str, str]:
+        idle = super().idle_keys(context)
+        if not context.model_table.uncertainty.count:
+            idle["seed"] = "records are not random, and the model has no random parameter"
+        return idle
 
     def own_measure(self) -> Measure:
         return Measure.of_a_motion(self.measure, self.period, self.damping)
@@ -90,9 +101,6 @@ class Stripes(AtThresholds):
             executor=context.executor,
             **self.arguments("thresholds"),
         )
-
-    def needs_motion(self) -> bool:
-        return False
 
     def identity(self) -> str:
         """A record's repr leaves out its samples."""
@@ -115,11 +123,18 @@ def _measure_of(name: str, table: Stripes | SimulatedFragility) -> Measure:
         raise InputError(f"[{name}] must state its intensity, and {error}") from None
 
 
+def _require_curve(name: str, table: Stripes | SimulatedFragility, otherwise: str) -> None:
+    if len(set(table.intensities)) < 2:
+        raise InputError(
+            f"[{name}] has one intensity, and a fragility curve needs two or more: add some, or {otherwise}."
+        )
+
+
 def _with_path(given: Any) -> Any:
     return {"path": given} if isinstance(given, str) else given
 
 
-class AnnualRates(AtThresholds):
+class AnnualRates(OneEvent):
     """By default it takes the rates from each source that the study has."""
 
     function = annual_rates
@@ -137,6 +152,18 @@ class AnnualRates(AtThresholds):
             return [each.strip().lower() for each in self.of]
         return [_MOTION] * (context.excitation is not None) + list(own_fragilities(context))
 
+    def needs_problem(self, context: Context) -> bool:
+        return _MOTION in self._sources(context)
+
+    def lacks_thresholds(self, context: Context) -> bool:
+        return self.thresholds is None and self.needs_problem(context)
+
+    def idle_keys(self, context: Context) -> dict[str, str]:
+        if self.needs_problem(context):
+            return super().idle_keys(context)
+        cause = "the rates come from fragility curves, which bring their own thresholds, runs and events"
+        return dict.fromkeys(sorted(self.arguments("hazard", "of")), cause)
+
     def validate_against(self, context: Context, named: set[str]) -> None:
         fragilities, sources = own_fragilities(context), self._sources(context)
         if not sources:
@@ -146,10 +173,9 @@ class AnnualRates(AtThresholds):
                 if context.excitation is None:
                     raise InputError("'of' names the excitation, and the study has none: add [excitation.1].")
                 super().validate_against(context, named)
-                if self.runs is not None:
-                    schedule("runs", self.runs)
             elif source in fragilities:
                 require_same(_measure_of(source, fragilities[source]), self.hazard)
+                _require_curve(source, fragilities[source], "name other sources in 'of'")
             elif source in named & {"fragility", "gm_elm", "simulated_fragility"}:
                 raise InputError(
                     f"the curves of [{source}] are against a median intensity, so a hazard curve would count its "
@@ -160,7 +186,8 @@ class AnnualRates(AtThresholds):
 
     def run(self, context: Context) -> dict[str, Result]:
         results: dict[str, Result] = {}
-        for source in self._sources(context):
+        # The motion first, since a rehearsal has no other results to read.
+        for source in sorted(self._sources(context), key=lambda each: each != _MOTION):
             if source == _MOTION:
                 arguments = self.arguments("thresholds", "of")
                 results["annual_rates"] = self.call(context, self.source(context), **arguments)
@@ -169,9 +196,6 @@ class AnnualRates(AtThresholds):
                     context.results[source], hazard=self.hazard
                 )
         return results
-
-    def needs_motion(self) -> bool:
-        return False  # it takes the excitation only if there is one
 
     def identity(self) -> str:
         return repr(self) + repr(self.hazard.describe())  # type: ignore[attr-defined]
@@ -189,7 +213,14 @@ class Export(Section):
             raise InputError(
                 'there is nothing to export: add [stripes], or [simulated_fragility] with scaling = "own".'
             )
-        for table in fragilities.values():
+        tools = {tool.lower() for tool in self.tools}
+        if not tools:
+            raise InputError(f"tools is empty: name {' or '.join(SUFFIXES)}.")
+        if self.limit_states is not None and tools == {"pelicun"}:
+            raise InputError(
+                "the key 'limit_states' has no effect, since pelicun numbers them: leave it out."
+            )
+        for name, table in fragilities.items():
             # The main mode's period is not known yet, and any will do here.
             unknown = isinstance(table, Stripes) and table.measure == "sa" and table.period is None
             measure = (table.model_copy(update={"period": 1.0}) if unknown else table).own_measure()
@@ -201,3 +232,7 @@ class Export(Section):
                     self.limit_states,
                     len(set(table.thresholds_in(context))),
                 )
+            if not (isinstance(table, Stripes) and is_largest(context.response_table)):
+                _require_curve(name, table, "leave [export] out")
+            elif tools != {"pelicun"}:
+                _require_curve(name, table, 'export its demands alone, with tools = "pelicun"')

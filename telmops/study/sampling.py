@@ -10,16 +10,15 @@ from telmops.methods.intensity import Measure
 from telmops.methods.result import Result
 from telmops.methods.sampling.fragility import checked_measure, simulated_fragility
 from telmops.methods.sampling.guided.analysis import guided_sampling
-from telmops.methods.sampling.guided.schedule import schedule
 from telmops.methods.sampling.importance import importance_sampling
 from telmops.methods.sampling.monte_carlo import monte_carlo
 from telmops.methods.sampling.subset import subset_simulation
-from telmops.study.analysis import AnalysisTable, AtThresholds, Context
+from telmops.study.analysis import AnalysisTable, Context, OneEvent
 from telmops.study.section import Word
 from telmops.study.tables import Numbers, Periods
 
 
-class _Sampler(AtThresholds):
+class _Sampler(OneEvent):
     seed: int | None = None
     barrier: Word | None = None
     tail: Word | None = None
@@ -41,8 +40,7 @@ class GuidedSampling(_Sampler):
     event: Word | None = None
 
     def validate_against(self, context: Context, named: set[str]) -> None:
-        if self.runs is not None:
-            schedule("runs", self.runs)
+        """It takes any response and any parameters."""
 
     def source(self, context: Context) -> list[float] | None:
         return self.thresholds or context.settings.thresholds
@@ -50,6 +48,9 @@ class GuidedSampling(_Sampler):
 
 class MonteCarlo(_Simulation):
     function = monte_carlo
+
+    def is_two_sided(self) -> bool:
+        return False  # it counts the tail too
 
 
 class ImportanceSampling(_Simulation):
@@ -78,6 +79,12 @@ class SimulatedFragility(_Simulation):
     def validate_against(self, context: Context, named: set[str]) -> None:
         super().validate_against(context, named)
         self.own_measure()
+
+    def idle_keys(self, context: Context) -> dict[str, str]:
+        idle = super().idle_keys(context)
+        if self.method == "guided" and self.runs is not None:
+            idle["samples"] = "runs is the budget of the guided method"
+        return idle
 
     def own_measure(self) -> Measure:
         damping = 0.05 if self.damping is None else self.damping

@@ -9,6 +9,8 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo, mode
 
 from telmops.helpers.arguments import suggestion
 
+_NUMBERS = (int, float, int | None, float | None)  # for which pydantic would read true as 1
+
 
 class Section(BaseModel):
     """A TOML table. Keys may be in any letter case; an unknown key is an error that offers the nearest."""
@@ -28,6 +30,8 @@ class Section(BaseModel):
                 raise ValueError(f"unknown key {key!r}: {suggestion(key, known)}")
             if name in renamed:
                 raise ValueError(f"the key {name!r} is given twice: keep one.")
+            if isinstance(value, bool) and cls.model_fields[name].annotation in _NUMBERS:
+                raise ValueError(f"{name} is {str(value).lower()}: give a number.")
             renamed[name] = value
         return renamed
 

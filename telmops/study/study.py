@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import re
 import tomllib
-import warnings
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
-from pydantic import ValidationError, model_validator
+from pydantic import ValidationError
 
-from telmops.errors import InputError, TelmopsWarning
+from telmops.errors import InputError
+from telmops.helpers.arguments import positive
 from telmops.helpers.files import as_typed
 from telmops.helpers.text import read_text
 from telmops.study.analysis import AnalysisTable, Context
 from telmops.study.critical import CriticalPsd
 from telmops.study.gm_elm import GmElm
 from telmops.study.motion import ExcitationTable, build_excitation
+from telmops.study.rehearsal import naming
 from telmops.study.risk import AnnualRates, Export, Stripes
 from telmops.study.sampling import (
     GuidedSampling,
@@ -56,15 +57,6 @@ class Study(Section):
     annual_rates: AnnualRates | None = None
 
     export: Export | None = None
-
-    @model_validator(mode="after")
-    def _timed(self) -> Self:
-        if self.excitation is not None or any(each.needs_motion() for each in self.analyses.values()):
-            if "problem" not in self.model_fields_set:
-                raise ValueError("the table [problem] is missing: add it.")
-            for key in sorted({"duration", "dt"} - self.problem.model_fields_set, reverse=True):
-                raise ValueError(f"[problem] lacks the key {key!r}: add it.")
-        return self
 
     @property
     def analyses(self) -> dict[str, AnalysisTable]:
@@ -106,12 +98,20 @@ def _as_toml(token: re.Match[str]) -> str:
     return text.replace("\\", "/") if text[0] in "\"'#" else text.lower().replace("d", "e")
 
 
-def _warn_of_decimal_commas(path: Path, text: str) -> None:
-    """``[0,5, 1,5]`` is valid TOML, of four numbers. It shows by commas both with and without a blank."""
-    for listed in re.findall(r"= ?(\[[-\d, ]{3,200}\])", text):
-        if re.fullmatch(r"\[ *-?0,\d+ *\]", listed) or (re.search(r"\d,\d", listed) and ", " in listed):
-            message = f"{path}: each comma in {listed} parts two numbers. Write decimals with a point."
-            warnings.warn(message, TelmopsWarning, stacklevel=3)
+def _require_no_decimal_comma(path: Path, text: str) -> None:
+    """``[0,5, 1,5]`` is valid TOML, of four numbers.
+
+    It shows by commas both with and without a blank, or by a threshold of zero.
+    """
+    bare = _TOKENS.sub(lambda token: "" if token[0][0] in "\"'#" else token[0], text)
+    for key, listed in re.findall(r"\b(\w+)[ \t]*=[ \t]*(\[[-\d.,\s]+\])", bare):
+        pairs = re.findall(r"(?<![\d.])\d+,\d+(?![\d.])", listed)
+        has_zero = key.lower() == "thresholds" and any(pair.startswith("0,") for pair in pairs)
+        if has_zero or (pairs and re.search(r", +[-\d]", listed)):
+            raise InputError(
+                f"{path}: in {key}, {pairs[0]} may be one number or two: write decimals with a point, "
+                "and put a blank after each comma."
+            )
 
 
 def load_study(path: Path) -> Study:
@@ -124,24 +124,52 @@ def load_study(path: Path) -> Study:
     except tomllib.TOMLDecodeError as error:
         hint = "Write decimals with a point, put words in quotes, and start comments with #."
         raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None
-    _warn_of_decimal_commas(path, text)
+    _require_no_decimal_comma(path, text)
     try:
         study = Study.model_validate(tables, context={"folder": path.parent})
     except ValidationError as error:
         raise InputError(f"{path}: {_first_mistake(error)}") from None
     if not study.analyses:
         raise InputError(f"{path} names no analysis: add a table such as [telm].")
-    for name, analysis in study.analyses.items():
-        try:
-            analysis.validate_against(study.context(path.parent), set(study.analyses))
-        except InputError as error:
-            raise InputError(f"{path}: in [{name}], {error}") from None
     try:
-        if study.export:
-            study.export.validate_against(study.context(path.parent))
+        _require_consistent(study, study.context(path.parent))
     except InputError as error:
-        raise InputError(f"{path}: in [export], {error}") from None
+        raise InputError(f"{path}: {error}") from None
     return study
+
+
+def _require_consistent(study: Study, context: Context) -> None:
+    """All that can be told without running the script. `rehearse` checks the rest."""
+    shared = set[str]().union(*(table.shared_keys(context) for table in study.analyses.values()))
+    _require_timing(study, shared)
+    for name, table in study.analyses.items():
+        with naming(name):
+            table.validate_against(context, set(study.analyses))
+            table.require_no_idle_key(context)
+    if study.export:
+        with naming("export"):
+            study.export.validate_against(context)
+
+    idle = sorted(study.problem.model_fields_set - shared)
+    unused = [f"the key {key!r} of [problem]" for key in idle]
+    if study.excitation and not any(table.needs_problem(context) for table in study.analyses.values()):
+        unused.insert(0, "[excitation]")
+    if unused:
+        hint = " Records have their own step, which dt in [stripes] divides." if "dt" in idle else ""
+        them = "them" if len(unused) > 1 else "it"
+        raise InputError(f"no analysis uses {' or '.join(unused)}: leave {them} out.{hint}")
+
+
+def _require_timing(study: Study, shared: set[str]) -> None:
+    for key in ("duration", "dt"):
+        if key not in shared:
+            continue
+        if "problem" not in study.model_fields_set:
+            raise InputError("the table [problem] is missing: add it.")
+        if key not in study.problem.model_fields_set:
+            raise InputError(f"[problem] lacks the key {key!r}: add it.")
+        with naming("problem"):
+            positive(key, getattr(study.problem, key))
 
 
 def _first_mistake(error: ValidationError) -> str:

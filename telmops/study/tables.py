@@ -27,6 +27,8 @@ class Range(Section):
 def _numbers(given: Any) -> Any:
     if isinstance(given, dict):
         evenly = Range.model_validate(given)
+        if evenly.count == 1 and evenly.start != evenly.stop:
+            raise ValueError("count is 1, which never reaches stop: give 2 or more, or one plain number.")
         return [float(f"{x:.12g}") for x in np.linspace(evenly.start, evenly.stop, evenly.count)]
     return given if isinstance(given, list) else [given]
 

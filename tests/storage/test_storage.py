@@ -257,6 +257,30 @@ def test_a_checkpoint_of_another_run_is_refused_by_name(short, tmp_path):
     assert path.read_text() == "my notes"
 
 
+@pytest.mark.parametrize("has_links", [True, False])
+def test_two_calls_that_start_with_one_checkpoint_file_both_keep_their_state(
+    tmp_path, monkeypatch, has_links
+):
+    def no_link(*paths):
+        raise PermissionError(1, "Operation not permitted")
+
+    if not has_links:
+        monkeypatch.setattr("os.link", no_link)
+    path = tmp_path / "state.telmops"
+    calls = {seed: checkpoint.Checkpoint(path, {"seed": seed}) for seed in (1, 2)}
+    with pytest.warns(tm.TelmopsWarning, match="Another run has taken the checkpoint"):
+        for step in range(2):
+            for seed, saved in calls.items():
+                saved.put("stage", 10 * seed + step)
+                saved.write()
+    assert [checkpoint.Checkpoint(path, {"seed": seed}).get("stage") for seed in calls] == [11, 21]
+    assert len(list(tmp_path.iterdir())) == 2
+
+    path.write_text("my notes")
+    calls[1].write()
+    assert path.read_text() == "my notes" and checkpoint.Checkpoint(path, {"seed": 1}).get("stage") == 11
+
+
 STUDY = """
 model = { script = "oscillator.py" }
 excitation.1 = { spectrum = { type = "white_noise", intensity = 1.0 } }
@@ -313,7 +337,7 @@ def test_a_killed_study_resumes_and_refuses_a_changed_one(short, tmp_path):
 
 
 @pytest.mark.usefixtures("rough_guide", "blank_pictures")
-def test_a_study_runs_every_simulation_and_restarts(tmp_path):
+def test_a_study_runs_every_simulation(tmp_path):
     tables = """
     [verify]
     max_runs = 2000
@@ -326,8 +350,7 @@ def test_a_study_runs_every_simulation_and_restarts(tmp_path):
     intensities = [1, 2]
     """
     command = write_study(tmp_path, STUDY.partition("[monte_carlo]")[0] + tables)
-    checkpoint.Checkpoint(tmp_path / "out" / resume.FOLDER / "verify.telmops", {"model": "another"}).write()
-    invoke([*command, "--restart"])
+    invoke(command)
     assert tm.load(tmp_path / "out/verify.telmops").runs <= 2000
     assert "tail_cov" in pd.read_csv(tmp_path / "out/importance_sampling.csv")
     assert len(pd.read_csv(tmp_path / "out/subset_simulation_curve.csv")) > 5

@@ -18,14 +18,29 @@ def test_a_value_that_tomllib_cannot_hold_is_bad_input(tmp_path, value):
         load_study(tmp_path / "study.toml")
 
 
-@pytest.mark.parametrize(
-    ("listed", "doubtful"),
-    [("[0,5, 1,5]", True), ("[0,5]", True), ("[1, 1,5]", True), ("[1,2,3]", False), ("[1, 2]", False)],
-)
-def test_decimal_commas_in_a_list_are_not_read_in_silence(tmp_path, recwarn, listed, doubtful):
+def with_thresholds(folder, listed):
     text = examples()["oscillator"].read_text("utf-8")
-    (tmp_path / "study.toml").write_text(
+    (folder / "study.toml").write_text(
         re.sub(r"(?m)^thresholds = .*", f"thresholds = {listed}", text), "utf-8"
     )
-    load_study(tmp_path / "study.toml")
-    assert any("decimals with a point" in str(each.message) for each in recwarn) == doubtful
+    return load_study(folder / "study.toml")
+
+
+@pytest.mark.parametrize("listed", ["[0,5, 1,5]", "[0,5]", "[1, 1,5]", "[0,5,1,5]", "[0.25, 1,5]"])
+def test_decimal_commas_in_a_list_are_refused(tmp_path, listed):
+    with pytest.raises(tm.InputError, match=r"in thresholds, .,5 may be one number or two.*with a point"):
+        with_thresholds(tmp_path, listed)
+
+
+@pytest.mark.parametrize(
+    "listed",
+    [
+        "[1,2,3]",
+        "[0, 2, 3]",
+        "[0.1,0.2, 0.3]",
+        "[1, 2, 3]  # or x = [0,5, 1,5]",
+        "[1,2,3]\n[gm_elm]\nwindow = [0,5]",
+    ],
+)
+def test_commas_that_leave_no_doubt_are_read(tmp_path, listed):
+    assert len(with_thresholds(tmp_path, listed).problem.thresholds) == 3

@@ -21,6 +21,7 @@ thresholds = {DRIFTS}
 """
 MOTION = "duration = 5.0\ndt = 0.01\n[excitation.1]\nspectrum = { type = 'white_noise', intensity = 0.01 }\n"
 STRIPES = f"[stripes]\nrecords = {{ path = 'set [1]/*.txt', dt = 0.01, unit = 'm/s2' }}\nintensities = {INTENSITIES}\n"
+ONE_STRIPE = STRIPES.replace(str(INTENSITIES), "1.0")
 SIMULATED = (
     f"[simulated_fragility]\nintensities = {INTENSITIES}\nmeasure = 'sa'\nperiod = 0.5\nsamples = 100\n"
 )
@@ -79,7 +80,7 @@ def test_pairs_and_a_hazard_curve_of_numbers(study):
     pair = ", ".join(f"{{ path = 'set [1]/={k:02}.txt', dt = 0.01, unit = 'm/s2' }}" for k in (0, 1))
     measure = "measure = 'average_sa'\nperiod = { start = 0.2, stop = 1.0, count = 5 }\n"
     hazard = f"[annual_rates.hazard]\nintensities = [0.1, 1]\nrates = [1e-2, 1e-4]\n{measure}"
-    found = load_study(study(f"[stripes]\nrecords = [[{pair}]]\nintensities = 1.0\n", measure, hazard))
+    found = load_study(study(f"[stripes]\nrecords = [[{pair}]]\nintensities = [1, 2]\n", measure, hazard))
     assert [[each.name for each in motion] for motion in found.stripes.records] == [["=00.txt", "=01.txt"]]
     assert found.annual_rates.hazard.period == (0.2, 0.4, 0.6, 0.8, 1.0)
 
@@ -94,6 +95,15 @@ def test_pairs_and_a_hazard_curve_of_numbers(study):
         ((MOTION, SIMULATED, RATES, "of = 'simulated_fragility'"), "scatter twice"),
         ((MOTION, SIMULATED, "[export]"), "nothing to export"),
         ((STRIPES, "[export]\nlimit_states = ['one']"), r"in \[export\].*2 different names"),
+        ((STRIPES, "[export]\ntools = []"), "tools is empty"),
+        ((STRIPES, "[export]\ntools = 'pelicun'\nlimit_states = ['a', 'b']"), "'limit_states' has no effect"),
+        ((ONE_STRIPE, "[export]"), "one intensity.*demands alone"),
+        ((ONE_STRIPE, "period = 0.5\n", RATES), r"in \[annual_rates\].*one intensity"),
+        ((MOTION, STRIPES), r"uses \[excitation\] or the key 'dt' of .* 'duration' of .*dt in \[stripes\]"),
+        ((MOTION, STRIPES, "period = 0.5\n", RATES, "of = 'stripes'"), r"no analysis uses \[excitation\]"),
+        ((STRIPES, "period = 0.5\n", RATES, "runs = 900"), "'runs' has no effect"),
+        ((STRIPES, "period = 0.5\n", RATES, "thresholds = 0.1"), "'thresholds' has no effect"),
+        ((STRIPES, "seed = 3"), "'seed' has no effect"),
         ((STRIPES, "[monte_carlo]"), "lacks the key 'duration'"),
     ],
 )

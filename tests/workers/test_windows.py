@@ -16,7 +16,7 @@ import pytest
 import telmops as tm
 from telmops.errors import WorkerCrashed, WorkerKilled
 from telmops.helpers import files, parallel
-from telmops.report.folder import staging
+from telmops.report.folder import plan, staging
 from telmops.storage.checkpoint import Checkpoint
 from telmops.workers import pool
 from telmops.workers.pool import in_worker
@@ -141,16 +141,17 @@ def test_telmops_imports_without_the_names_of_posix():
 
 @pytest.fixture
 def held(monkeypatch):
-    """For each name in it, how many more times that file refuses to be replaced."""
-    refusals, replace = {}, Path.replace
+    """For each name in it, how many more times that file refuses to be replaced or removed."""
+    refusals, replace, unlink = {}, Path.replace, Path.unlink
 
-    def refusing(source, target):
+    def if_free(target):
         if refusals.get(Path(target).name, 0) > 0:
             refusals[Path(target).name] -= 1
             raise PermissionError(13, "Access is denied")
-        return replace(source, target)
+        return target
 
-    monkeypatch.setattr(Path, "replace", refusing)
+    monkeypatch.setattr(Path, "replace", lambda source, target: replace(source, if_free(target)))
+    monkeypatch.setattr(Path, "unlink", lambda path, **options: unlink(if_free(path), **options))
     monkeypatch.setattr(files, "PAUSES", [0.0] * len(files.PAUSES))
     return refusals
 
@@ -171,11 +172,12 @@ def test_a_file_is_replaced_once_it_is_free_and_else_is_kept(held, tmp_path):
 
 def test_a_table_that_is_open_in_a_spreadsheet_loses_no_result(held, tmp_path):
     def run(text):
-        written = {}
-        with staging(tmp_path, written) as scratch:
+        with staging(tmp_path) as scratch:
             for name in ("a.csv", "b.csv"):
                 (scratch / name).write_text(text)
-        return written["a.csv"].name, {path.name: path.read_text() for path in tmp_path.glob("*.csv")}
+            changes = plan(tmp_path, ["a.csv", "b.csv"])
+            changes.apply(scratch)
+        return changes.places["a.csv"].name, {path.name: path.read_text() for path in tmp_path.glob("*.csv")}
 
     run("first")
     held["a.csv"] = 100
