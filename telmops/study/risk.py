@@ -166,6 +166,11 @@ class AnnualRates(OneEvent):
 
     def validate_against(self, context: Context, named: set[str]) -> None:
         fragilities, sources = own_fragilities(context), self._sources(context)
+        measure = self.hazard.intensity_measure  # type: ignore[attr-defined]
+        if measure.name == "pga" and measure.damping != HazardCurve.damping:
+            raise InputError(
+                "the hazard's key 'damping' has no effect, since only Sa has a damping: leave it out."
+            )
         if not sources:
             raise InputError("there is nothing to take the rates from: add [excitation.1] or [stripes].")
         for source in sources:

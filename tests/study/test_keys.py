@@ -255,6 +255,14 @@ def test_a_bad_value_in_any_inner_table_is_refused_before_any_run(check, no_runs
             "'thresholds' has no effect",
         ),
         ({"monte_carlo": {"thresholds": {"start": 1, "stop": 2, "count": 1}}}, "never reaches stop"),
+        (
+            {
+                "annual_rates": {
+                    "hazard": {"intensities": [1, 2], "rates": [0.1, 0.01], "measure": "pga", "damping": 0.1}
+                }
+            },
+            "'damping' has no effect",
+        ),
         ({"monte_carlo": {"samples": True}}, "samples is true: give a number"),
     ],
 )

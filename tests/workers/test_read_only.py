@@ -24,7 +24,7 @@ else:
 
 import numpy as np
 import plain
-import telmops.cli.sizes  # and with it every method
+import telmops.study.study  # and with it every method
 from telmops.engines.compiled import adjoint, forward
 from telmops.helpers.compiling import cached
 from telmops.methods.sampling import runs
