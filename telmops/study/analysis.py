@@ -154,10 +154,8 @@ class AtThresholds(AnalysisTable):
         self.thresholds_in(context)
 
     def shared_keys(self, context: Context) -> set[str]:
-        return super().shared_keys(context) | ({"thresholds"} if self.lacks_thresholds(context) else set())
-
-    def lacks_thresholds(self, context: Context) -> bool:
-        return self.thresholds is None
+        """The thresholds of ``[problem]`` are a default, which every table may replace."""
+        return super().shared_keys(context) | {"thresholds"}
 
     def thresholds_in(self, context: Context) -> list[float]:
         thresholds = self.thresholds or context.settings.thresholds

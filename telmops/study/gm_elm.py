@@ -39,17 +39,11 @@ class GmElm(AtThresholds):
         self.source(context)
         Settings.checked(**self.with_defaults())
 
-    def lacks_thresholds(self, context: Context) -> bool:
-        return self.thresholds is None and not self._each_has_thresholds()
-
     def idle_keys(self, context: Context) -> dict[str, str]:
         idle = super().idle_keys(context)
-        if self._each_has_thresholds():
+        if self.responses and all(each.thresholds for each in self.responses.values()):
             idle["thresholds"] = "each of the responses has its own"
         return idle
-
-    def _each_has_thresholds(self) -> bool:
-        return self.responses is not None and all(each.thresholds for each in self.responses.values())
 
     def source(self, context: Context) -> list[float] | dict[str, list[float]]:
         if self.responses is None:

@@ -155,9 +155,6 @@ class AnnualRates(OneEvent):
     def needs_problem(self, context: Context) -> bool:
         return _MOTION in self._sources(context)
 
-    def lacks_thresholds(self, context: Context) -> bool:
-        return self.thresholds is None and self.needs_problem(context)
-
     def idle_keys(self, context: Context) -> dict[str, str]:
         if self.needs_problem(context):
             return super().idle_keys(context)

@@ -37,9 +37,6 @@ class AfterTelm(AtThresholds):
         if "telm" not in named:
             self.thresholds_in(context)
 
-    def lacks_thresholds(self, context: Context) -> bool:
-        return self.thresholds is None and "telm" not in context.analyses
-
     def source(self, context: Context) -> TelmResult | list[float]:
         found = context.results.get("telm")
         return found if isinstance(found, TelmResult) and not self.thresholds else self.thresholds_in(context)

@@ -238,9 +238,10 @@ def test_a_bad_value_in_any_inner_table_is_refused_before_any_run(check, no_runs
         ({"telm": {"event": "tail"}, "fragility": {}}, r"in \[fragility\].*of the tail alone"),
         ({"telm": {"event": "tail"}, "verify": {"event": "first_passage"}}, r"in \[verify\].*alone"),
         ({"simulated_fragility": SA | {"method": "guided", "runs": 85}}, "too few to fit a guide"),
-        ({"telm": {"thresholds": 0.3}}, r"no analysis uses the key 'thresholds' of \[problem\]"),
-        ({"telm": {"thresholds": 0.3}, "time_step_check": {}}, "no analysis uses the key 'thresholds'"),
-        ({"telm": None, "critical_psd": GOOD["critical_psd"]}, r"no analysis uses \[excitation\]"),
+        (
+            {"telm": None, "critical_psd": GOOD["critical_psd"]},
+            r"uses \[excitation\] or the key 'thresholds'",
+        ),
         ({"fragility": {"measure": "pga", "damping": 0.02}}, "'damping' has no effect"),
         ({"subset_simulation": {"event": "tail", "barrier": "single"}}, "'barrier' has no effect"),
         ({"guided_sampling": {"tail": "lower"}}, "'tail' has no effect.*barrier = 'single'"),
