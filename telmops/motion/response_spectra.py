@@ -13,8 +13,11 @@ from numpy.typing import ArrayLike
 from telmops.errors import InputError
 from telmops.helpers.arguments import Array, positive
 from telmops.helpers.tables.columns import read_columns
+from telmops.helpers.tables.sites import Site, SiteTable
+from telmops.helpers.tables.table import read_lines
 from telmops.motion.fields import check_fields, check_periods, check_table
 from telmops.motion.headings import check_target_heading
+from telmops.motion.uniform_hazard import read_uniform_hazard
 from telmops.motion.units import ACCELERATION_UNITS, acceleration_unit
 
 
@@ -104,8 +107,8 @@ class ResponseSpectrumTable(ResponseSpectrum):
     -------
     __call__(period)
         The pseudo-acceleration in m/s², whatever ``unit`` is, for periods in seconds.
-    from_file(path, unit=)
-        Read the table from a text or CSV file.
+    from_file(path, unit=, site=, poe=)
+        Read two columns, or OpenQuake's uniform hazard spectrum.
 
     Examples
     --------
@@ -127,8 +130,12 @@ class ResponseSpectrumTable(ResponseSpectrum):
             raise InputError("acceleration is zero at some period: give positive values, or drop that row.")
 
     @classmethod
-    def from_file(cls, path: str | os.PathLike[str], *, unit: str) -> ResponseSpectrumTable:
+    def from_file(
+        cls, path: str | os.PathLike[str], *, unit: str, site: Site = None, poe: float | None = None
+    ) -> ResponseSpectrumTable:
         """Read two columns: the period in seconds, and the pseudo-acceleration.
+
+        It also reads OpenQuake's uniform hazard spectrum, ``hazard_uhs-*.csv``, whose unit is g.
 
         Parameters
         ----------
@@ -136,12 +143,25 @@ class ResponseSpectrumTable(ResponseSpectrum):
             A text, CSV or xlsx file.
         unit : str
             That of the accelerations. A heading that states another, or names a density, is an error.
+        site : int, str or (float, float), optional
+            In OpenQuake's file, if it has several: its number from 1, its name, or its ``(longitude, latitude)``.
+        poe : float, optional
+            Likewise the probability of exceedance, as the columns' headings give it.
 
         Returns
         -------
         ResponseSpectrumTable
         """
         unit = acceleration_unit("unit", unit)
+        if sites := SiteTable.find(read_lines(path)):
+            spectrum = read_uniform_hazard(sites, site, poe)
+            if unit != "g":
+                raise sites.heading.error(f"the unit of OpenQuake's spectra is g, not {unit}: correct unit.")
+            return cls(list(spectrum), list(spectrum.values()), unit=unit)
+        if site is not None or poe is not None:
+            raise InputError(
+                f"{path} has no columns headed lon and lat, so it is one spectrum: leave site and poe out."
+            )
         columns = read_columns(path, "period", "acceleration")
         check_target_heading(columns, unit)
         period, acceleration = columns.values

@@ -13,6 +13,7 @@ from telmops.plots.style import literal, panels
 from telmops.plots.telm import error_bars, some_thresholds
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
@@ -94,6 +95,20 @@ def stripes(peaks: pd.DataFrame, thresholds: pd.Series, response: str, provenanc
     return figure
 
 
+def _bounds(axes: Axes, rows: pd.DataFrame) -> None:
+    """Of the rates that have no estimate. A triangle points to where the rate lies."""
+    x, low, high = rows["threshold"], rows["annual_rate_low"], rows["annual_rate_high"]
+    has_low, has_high = low > 0, np.isfinite(high)
+    both = has_low & has_high
+    axes.vlines(x[both], low[both], high[both], "C1", ":", linewidth=1)
+    for end, known, marker, label in (
+        (low, has_low, "^", "lower bound"),
+        (high, has_high, "v", "upper bound"),
+    ):
+        if known.any():
+            axes.plot(x[known], end[known], marker, color="C1", fillstyle="none", label=label)
+
+
 def rates(
     table: pd.DataFrame,
     contributions: pd.DataFrame,
@@ -106,6 +121,9 @@ def rates(
     rows = table.dropna(subset="annual_rate").sort_values("threshold")
     interval = rows["annual_rate_low"], rows["annual_rate_high"]
     error_bars(result, rows["threshold"], rows["annual_rate"], *interval, fmt="o-", color="C0")
+    _bounds(result, table[table["annual_rate"].isna()])
+    if result.get_legend_handles_labels()[1]:
+        result.legend(frameon=False)
     result.set(title="Annual rate, with its 95 % interval", xlabel=f"x: {literal(response)}", yscale="log")
     result.locator_params(axis="x", nbins=4)
     result.set_ylabel("rate of passing x [1/year]")
@@ -119,6 +137,9 @@ def rates(
         heights = own.set_index("intensity_from")["share"].reindex(edges[:-1], fill_value=0.0)
         shares.stairs(heights, edges, **style)
         shares.stairs(heights, edges, fill=True, color=style["color"], alpha=0.15)
+    if not len(contributions):
+        shares.set(xlim=site.get_xlim(), yticks=[])
+        shares.text(0.5, 0.5, "no rate is known in full", ha="center", transform=shares.transAxes)
     shares.set(title="Which intensities contribute", ylabel="share of the rate", xscale="log")
     for axes in (site, shares):
         axes.set_xlabel(provenance["intensity_label"])

@@ -255,6 +255,12 @@ def _fragility(result: FragilityResult) -> Answer:
 # The other methods.
 
 
+def _bounds(found: Estimate) -> str:
+    ends = [f"above {number(found.low)}"] if found.low > 0 else []
+    ends += [f"below {number(found.high)}"] if math.isfinite(found.high) else []
+    return f"{' and '.join(ends)} a year, which is only a bound" if ends else "that is unknown"
+
+
 @answer_of.register
 def _annual_rates(result: AnnualRateResult) -> Answer:
     event, source = event_of(result), f"from {result.provenance['source']}"
@@ -262,7 +268,7 @@ def _annual_rates(result: AnnualRateResult) -> Answer:
     row, more = rows.iloc[0], _among(rows)
     found = _estimate(row, names("annual_rate"))
     if math.isnan(found.probability):
-        ending = f"at a rate that is unknown: that threshold has no lognormal fit ({source})"
+        ending = f"at a rate {_bounds(found)}: the hazard curve or the runs cover too little (95 %; {source})"
     elif found.probability == 0:
         ending = f"at a rate below {number(found.high)} a year: {wording.ONLY_A_BOUND} (95 %; {source})"
     else:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+import re
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,8 +22,17 @@ from telmops.methods.sampling.lognormal import fit_lognormal, is_fitted
 from telmops.methods.sampling.result import SimulatedFragilityResult
 
 _STEP = 0.01  # of a logarithm, in a central difference
-_EXTRAPOLATED = 0.3  # of a rate, from weaker shaking than any that was run
+_EXTRAPOLATED = 0.3  # of a rate: if more rests on the fit below or above all that was run, it is only bounded
 _MISFIT = 1.25  # between the lognormal's rate and that of the points which it was fitted to
+_DOUBTS = {
+    "unfitted": "There is no lognormal fit for {}, and so no rate, but at best a lower bound: add intensities.",
+    "below": "Much of the rate of {} comes from below {weakest:g} g, where nothing was run, so it has only a lower "
+    "bound: add lower intensities.",
+    "above": "Much of the rate of {} comes from above {strongest:g} g, where nothing was run, so it is only "
+    "bounded: add higher intensities.",
+    "misfit": "The lognormal does not follow the points of {} where the hazard weighs most, so the interval spans the "
+    "rates of both: give annual_rates a problem, which assumes no shape.",
+}
 
 
 def own_intensity(fragility: Any) -> tuple[SimulatedFragilityResult, Measure]:
@@ -48,46 +58,52 @@ def require_same(measure: Measure, hazard: HazardCurve) -> None:
         )
 
 
+def shaken_component(provenance: dict[str, Any]) -> str:
+    """The one that a fragility's intensity was measured on."""
+    if "component" in provenance:
+        return provenance["component"]
+    # Stored results of version 0.2 do not say which axis is up, but the first is horizontal.
+    listed = [int(each) for each in re.findall(r"(?:^\{|, )(\d): ", provenance["excitation"])]
+    if provenance.get("directions", listed) == [1]:
+        return "arbitrary"
+    raise InputError(
+        "These curves do not record which of their components were horizontal, so the hazard curve cannot be "
+        "converted: make them again, which their checkpoint spares the runs of."
+    )
+
+
 def rates_of_fragility(given: Any, hazard: HazardCurve) -> AnnualRateResult:
     fragility, measure = own_intensity(given)
     require_same(measure, hazard)
+    about = {
+        "source": f"the lognormal fits of {fragility.title.lower()}",
+        "hazard_component": hazard.component,
+    }
+    if hazard.component:
+        about["component"] = component = shaken_component(fragility.provenance)
+        hazard = hazard.converted(component)
     fits, (intensities, slices) = fragility.lognormal, hazard.slices()
-    fitted, thresholds = is_fitted(fits), fits["threshold"].to_numpy()
-    chances = np.full((len(fits), len(slices)), np.nan)
-    rows, misfits = [Estimate(*[math.nan] * 4)] * len(fits), np.zeros(len(fits), bool)
-    for k in np.flatnonzero(fitted):
-        fit = fits.iloc[k]
+    thresholds, found = fits["threshold"].to_numpy(), []
+    for (_, fit), has_fit in zip(fits.iterrows(), is_fitted(fits), strict=True):
         points = fragility.table[fragility.table["threshold"] == fit["threshold"]]
         points = points.drop_duplicates("intensity").sort_values("intensity")
-        chances[k] = lognormal(intensities, fit["median"], fit["dispersion"])
-        rows[k] = _estimate(hazard, fragility, fit, points)
-        misfits[k] = _misfit(intensities, slices, fit, points)
-    parts = Contributions(hazard, thresholds, intensities, chances * slices, chances[:, -1])
+        found.append(_of_fit(hazard, fragility, fit, points) if has_fit else _of_points(hazard, points))
+    chances, rows = np.array([each.chances for each in found]), [each.estimate for each in found]
+    parts = Contributions(
+        hazard, thresholds, intensities, chances * slices, chances[:, 0], chances[:, -1], rows
+    )
 
-    notes = list(fragility.notes)
+    notes, run = list(fragility.notes), fragility.table["intensity"]
     for reservation in parts.reservations():
         warn(notes, reservation)
-    if not fitted.all():
-        warn(
-            notes,
-            f"There is no lognormal fit for {named(thresholds[~fitted])}, and so no rate: add intensities.",
-        )
-    weakest = fragility.table["intensity"].min()
-    if (beyond := parts.share_from(intensities < weakest) > _EXTRAPOLATED).any():
-        warn(
-            notes,
-            f"Much of the rate of {named(thresholds[beyond])} comes from below {weakest:g} g, where nothing was run "
-            "and the lognormal is a guess: add lower intensities.",
-        )
-    if misfits.any():
-        warn(
-            notes,
-            f"The lognormal does not follow the points of {named(thresholds[misfits])} where the hazard weighs most, "
-            "so the rate may be off by more than its error: give annual_rates a problem, which assumes no shape.",
-        )
+    for doubt in _DOUBTS:
+        if (which := np.array([doubt in each.doubts for each in found])).any():
+            warn(
+                notes, _DOUBTS[doubt].format(named(thresholds[which]), weakest=run.min(), strongest=run.max())
+            )
     return AnnualRateResult(
-        table=parts.table(rows),
-        provenance=fragility.provenance | {"source": f"the lognormal fits of {fragility.title.lower()}"},
+        table=parts.table(),
+        provenance=fragility.provenance | about,
         notes=tuple(notes),
         runs=fragility.runs,
         failed_runs=fragility.failed_runs,
@@ -98,20 +114,69 @@ def rates_of_fragility(given: Any, hazard: HazardCurve) -> AnnualRateResult:
     )
 
 
+class _Rate(NamedTuple):
+    """Of one threshold."""
+
+    estimate: Estimate
+    chances: Array  # of passing it, at each slice of the hazard curve
+    doubts: list[str]  # keys of _DOUBTS
+
+
+def _of_points(hazard: HazardCurve, points: pd.DataFrame) -> _Rate:
+    """With no fit there is still a lower bound, since stronger shaking passes at least as often as any one point."""
+    intensities, slices = hazard.slices()
+    low = max(
+        row.first_passage_low * slices[intensities >= row.intensity].sum() for row in points.itertuples()
+    )
+    return _Rate(Estimate(math.nan, math.nan, low, math.inf), np.full(len(slices), np.nan), ["unfitted"])
+
+
+def _of_fit(
+    hazard: HazardCurve, fragility: SimulatedFragilityResult, fit: pd.Series, points: pd.DataFrame
+) -> _Rate:
+    intensities, slices = hazard.slices()
+    weakest, strongest = points["intensity"].iloc[[0, -1]]
+    chances = lognormal(intensities, fit["median"], fit["dispersion"])
+    at_strongest = lognormal(strongest, fit["median"], fit["dispersion"])
+    below = chances @ (slices * (intensities < weakest))
+    above, most = np.maximum(chances - at_strongest, 0.0) @ slices, _EXTRAPOLATED * (chances @ slices)
+    # If even the median is below the runs, a steep fit to a few survivors can hide how much lies there.
+    doubts = ["below"] if below > most or (fit["median"] < weakest and below > 0) else []
+    doubts += ["above"] if above > most else []
+    # On such a side the fit is not used, just as if the hazard curve stopped where the runs do.
+    trusted = np.minimum(intensities, strongest) if "above" in doubts else intensities
+    counted = slices * (intensities >= weakest) if "below" in doubts else slices
+    rate, cov, low, high = _estimate(trusted, counted, fragility, fit, points)
+    if misfit := _misfit(intensities, slices, fit, points):
+        by_points = max(1 + misfit / max(rate, 1e-300), 0.0)
+        low, high = low * min(by_points, 1.0), high * max(by_points, 1.0)
+    if "above" in doubts:
+        high += (1 - at_strongest) * slices[intensities > strongest].sum()
+    if "below" in doubts:
+        high = math.inf
+    if doubts:
+        rate = cov = math.nan
+        low = max(low, _of_points(hazard, points).estimate.low)
+    return _Rate(Estimate(rate, cov, low, high), chances, doubts + ["misfit"] * bool(misfit))
+
+
 def _errors(points: pd.DataFrame) -> Array:
     """The standard error of each probability."""
     return (points["first_passage"] * points["first_passage_cov"]).fillna(0.0).to_numpy()
 
 
 def _estimate(
-    hazard: HazardCurve, fragility: SimulatedFragilityResult, fit: pd.Series, points: pd.DataFrame
+    intensities: Array,
+    slices: Array,
+    fragility: SimulatedFragilityResult,
+    fit: pd.Series,
+    points: pd.DataFrame,
 ) -> Estimate:
-    """The fit's error, carried to the rate in logarithms."""
+    """Over these slices of the hazard curve, with the fit's error carried to the rate in logarithms."""
 
     def log_rate(changes: Array) -> float:
-        return math.log(
-            max(hazard.rate_of(*np.exp(changes) * fit[["median", "dispersion"]].to_numpy()), 1e-300)
-        )
+        median, dispersion = np.exp(changes) * fit[["median", "dispersion"]].to_numpy()
+        return math.log(max(lognormal(intensities, median, dispersion) @ slices, 1e-300))
 
     slopes = np.array([log_rate(step) - log_rate(-step) for step in _STEP * np.eye(2)]) / (2 * _STEP)
     if isinstance(fragility, StripesResult):
@@ -125,16 +190,14 @@ def _estimate(
             fit[["median", "dispersion"]].to_numpy(float)
         )
         variance, freedom = np.fmax(*(moves @ slopes) ** 2), math.inf
-    rate, cov = (
-        hazard.rate_of(fit["median"], fit["dispersion"]),
-        math.sqrt(math.expm1(min(max(variance, 0.0), 700.0))),
-    )
+    rate = float(lognormal(intensities, fit["median"], fit["dispersion"]) @ slices)
+    cov = math.sqrt(math.expm1(min(max(variance, 0.0), 700.0)))
     reach = estimates.lognormal_reach(cov, freedom)
     return Estimate(rate, cov, rate / reach, rate * reach)
 
 
-def _misfit(intensities: Array, slices: Array, fit: pd.Series, points: pd.DataFrame) -> bool:
-    """Each point is weighed by the rate of the shaking that is nearest to it."""
+def _misfit(intensities: Array, slices: Array, fit: pd.Series, points: pd.DataFrame) -> float:
+    """The points' rate less the lognormal's, or zero if they agree. Each stands for the shaking nearest to it."""
     s = points["intensity"].to_numpy()
     within = (intensities >= s[0]) & (intensities <= s[-1])
     weights = np.bincount(
@@ -142,4 +205,4 @@ def _misfit(intensities: Array, slices: Array, fit: pd.Series, points: pd.DataFr
     )
     curve = weights @ lognormal(s, fit["median"], fit["dispersion"])
     seen, low, high = (weights @ points[f"first_passage{end}"].to_numpy() for end in ("", "_low", "_high"))
-    return not (low <= curve <= high or seen / _MISFIT <= curve <= seen * _MISFIT)
+    return 0.0 if low <= curve <= high or seen / _MISFIT <= curve <= seen * _MISFIT else seen - curve

@@ -29,8 +29,16 @@ from telmops.methods.sampling.lognormal import is_fitted
 SUFFIXES = {"openquake": ".xml", "pelicun": ".csv"}
 
 _DAMPING = 0.05  # of every spectral acceleration in both tools
-# OpenQuake holds a curve level beyond its range, so the range spans this many dispersions each way.
-_RANGE = 6.0
+_RANGE = 6.0  # dispersions each way, beyond which a curve is 0 or 1
+# OpenQuake holds a continuous curve level beyond its limits, and may integrate it on so many even steps between them.
+_EVEN_LEVELS = 20
+_LIMITS = 2.5  # dispersions, as far as those limits reach
+_STRONGEST = 3.0  # times the median, their least reach: that integral leaves out all stronger shaking
+_SLOPE, _MISINTEGRATED = (
+    2.5,
+    1.25,
+)  # of a usual hazard curve, and the factor by which a rate under it may be off
+_TABLE_LEVELS = 200
 _CROSSING = 0.005  # in probability: by how much a later limit state may be likelier than an earlier one
 
 
@@ -48,6 +56,9 @@ def write_fragility(
     deviation that it asks for::
 
         mean = median exp(dispersion²/2),    stddev = mean sqrt(exp(dispersion²) − 1)
+
+    OpenQuake may integrate such curves on only 20 even steps from ``minIML`` to ``maxIML``, so these limits are set
+    close. Curves that lie too far apart for that are written as a discrete function instead, of 200 levels.
 
     Parameters
     ----------
@@ -77,6 +88,9 @@ def write_fragility(
     -----
     Both tools take Sa at 5 % damping, and pelicun has no average Sa. Other curves are refused. In pelicun, read the
     file with ``load_model_parameters``, and place the component at location 0, direction 1.
+
+    The curves are against the intensity of the components that shook the model. Neither tool adds the scatter of
+    one component about the geometric mean, as `annual_rates` does.
 
     Examples
     --------
@@ -153,6 +167,22 @@ def _range(fits: pd.DataFrame) -> tuple[float, float]:
     return (fits["median"] / reach).min(), (fits["median"] * reach).max()
 
 
+def _limits(fits: pd.DataFrame) -> tuple[float, float] | None:
+    """NRML's minIML and maxIML. None if OpenQuake's even steps between them would give a wrong rate."""
+    medians, dispersions = fits["median"].to_numpy(), fits["dispersion"].to_numpy()
+    # Weak shaking is common, so the more scattered a curve is, the further down its rate arises.
+    low = (medians * np.exp(-_LIMITS * dispersions - dispersions**2)).min()
+    high = (medians * np.maximum(np.exp(_LIMITS * dispersions), _STRONGEST)).max()
+    levels = np.linspace(low, high, _EVEN_LEVELS)
+    for median, dispersion in zip(medians, dispersions, strict=True):
+        chances = lognormal(levels, median, dispersion) * (levels > low)
+        coarse = -np.trapezoid(chances, levels**-_SLOPE)
+        exact = median**-_SLOPE * math.exp((_SLOPE * dispersion) ** 2 / 2)
+        if not 1 / _MISINTEGRATED < coarse / exact < _MISINTEGRATED:
+            return None
+    return low, high
+
+
 def _warn_of_crossing(fits: pd.DataFrame) -> None:
     grid = np.geomspace(*_range(fits), 500)
     excess = np.diff([lognormal(grid, fit.median, fit.dispersion) for fit in fits.itertuples()], axis=0)
@@ -177,14 +207,23 @@ def _nrml(
     model = add(root, "fragilityModel", id="telmops", assetCategory="buildings", lossCategory="structural")
     add(model, "description").text = "".join(filter(str.isprintable, f"{about}, against {measure.symbol}."))
     add(model, "limitStates").text = " ".join(states)
-    function = add(model, "fragilityFunction", id=name, format="continuous", shape="logncdf")
     imt = {"pga": "PGA", "sa": f"SA({measure.period})", "average_sa": "AvgSA"}[measure.name]
-    low, high = (f"{each:.6g}" for each in _range(fits))
-    add(function, "imls", imt=imt, noDamageLimit=low, minIML=low, maxIML=high)
-    for state, fit in zip(states, fits.itertuples(), strict=True):
-        mean = fit.median * math.exp(fit.dispersion**2 / 2)
-        deviation = mean * math.sqrt(math.expm1(fit.dispersion**2))
-        add(function, "params", ls=state, mean=f"{mean:.8g}", stddev=f"{deviation:.8g}")
+    if limits := _limits(fits):
+        function = add(model, "fragilityFunction", id=name, format="continuous", shape="logncdf")
+        low, high = (f"{each:.6g}" for each in limits)
+        add(function, "imls", imt=imt, noDamageLimit=low, minIML=low, maxIML=high)
+        for state, fit in zip(states, fits.itertuples(), strict=True):
+            mean = fit.median * math.exp(fit.dispersion**2 / 2)
+            deviation = mean * math.sqrt(math.expm1(fit.dispersion**2))
+            add(function, "params", ls=state, mean=f"{mean:.8g}", stddev=f"{deviation:.8g}")
+    else:
+        function = add(model, "fragilityFunction", id=name, format="discrete")
+        weakest, strongest = _range(fits)
+        levels = np.geomspace(weakest, _STRONGEST * strongest, _TABLE_LEVELS)
+        add(function, "imls", imt=imt).text = " ".join(f"{each:.6g}" for each in levels)
+        for state, fit in zip(states, fits.itertuples(), strict=True):
+            chances = lognormal(levels, fit.median, fit.dispersion)
+            add(function, "poes", ls=state).text = " ".join(f"{each:.8f}" for each in chances)
     ElementTree.indent(root)
     return ElementTree.ElementTree(root)
 

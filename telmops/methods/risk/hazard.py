@@ -2,31 +2,37 @@
 
 from __future__ import annotations
 
+import math
 import os
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import ndtr
+from scipy.special import logsumexp, ndtr
 
 from telmops.errors import InputError
 from telmops.helpers.arguments import Array, finite_vector, non_negative, positive
+from telmops.helpers.tables.sites import Site
+from telmops.methods import components
 from telmops.methods.intensity import Measure, Periods, checked_intensities
-from telmops.methods.risk.hazard_files import Choices, Site, read_hazard
+from telmops.methods.risk.hazard_files import Choices, read_hazard
 
 # No hazard analysis goes on to this, so the intensities are in cm/s² or in per cent.
 _IMPLAUSIBLE = 200.0  # g, at a rate above the next
 _STILL_COMMON = 1e-7
 _SLICE = 1e-3  # in the logarithm of the intensity
+_CONVERTED_STEP = 0.04  # the same, between the points of a converted curve
+_NORMALS = np.linspace(-8.0, 8.0, 161)  # over which a component's scatter is summed
+_PASSES = 3  # of taking it out again
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class HazardCurve:
     """The annual rate at which a site's shaking exceeds each intensity.
 
-    Between its points it is a straight line in logarithms. Nothing is assumed beyond its ends: weaker shaking is
-    left out, and stronger shaking counts as that of the last point. `annual_rates` warns where that matters.
+    Between its points it is a straight line in logarithms. Weaker shaking than its first point's is left out, and
+    stronger shaking counts as that of the last point. Where that matters, `annual_rates` gives only bounds.
 
     Parameters
     ----------
@@ -40,11 +46,16 @@ class HazardCurve:
         Of the spectral acceleration, in seconds, or the list of those to average.
     damping
         Its damping ratio.
+    component
+        ``"rotd50"``, ``"geometric_mean"``, ``"rotd100"``, ``"vertical"``, or ``"arbitrary"``, which is one horizontal
+        component. `annual_rates` converts it to that of the model's shaking. Without it, nothing is converted.
 
     Methods
     -------
     from_file(path, ...)
-        Read an OpenQuake, USGS or two-column file.
+        Read a file of OpenQuake, the USGS or New Zealand's model, or columns of your own.
+    converted(component)
+        The same site's curve of another component.
     rate_at(intensities), intensity_at(rates)
         Read the curve either way.
     rate_of(median, dispersion)
@@ -68,6 +79,7 @@ class HazardCurve:
     measure: str = "sa"
     period: Periods = None
     damping: float = 0.05
+    component: str | None = None
 
     def __post_init__(self) -> None:
         intensities, rates = checked_intensities(self.intensities), finite_vector("rates", self.rates)
@@ -81,6 +93,8 @@ class HazardCurve:
         object.__setattr__(self, "intensities", intensities[rates > 0])
         object.__setattr__(self, "rates", rates[rates > 0])
         object.__setattr__(self, "period", self.intensity_measure.period)
+        if self.component is not None:
+            object.__setattr__(self, "component", components.checked(self.component))
 
     @classmethod
     def from_file(
@@ -94,8 +108,9 @@ class HazardCurve:
         values: str | None = None,
         years: float | None = None,
         unit: str | None = None,
+        component: str | None = None,
     ) -> HazardCurve:
-        """Read a hazard curve of OpenQuake or of the USGS, or columns of your own.
+        """Read a hazard curve of OpenQuake, the USGS or New Zealand's model, or columns of your own.
 
         What the file states is used, and an argument that contradicts it is refused. What it leaves open must be
         given: the error names the choice.
@@ -105,7 +120,7 @@ class HazardCurve:
         path
             The file.
         measure, period, damping
-            As in `HazardCurve`. A period alone means ``"sa"``. Among several columns of intensities, they choose.
+            As in `HazardCurve`. A period alone means ``"sa"``. Among several curves, they choose.
         site
             In a file with several: its number from 1, its name, or its ``(longitude, latitude)``.
         values
@@ -114,6 +129,8 @@ class HazardCurve:
             The time that a probability p is for. The rate is then ``−ln(1 − p)/years``.
         unit
             Of the intensities. It is g unless the file or this says otherwise.
+        component
+            As in `HazardCurve`. It overrules the file's title or source, but not the heading of a column.
 
         Returns
         -------
@@ -123,11 +140,14 @@ class HazardCurve:
         Notes
         -----
         - OpenQuake's ``hazard_curve-*.csv`` states the measure, and probabilities in a stated time. Give ``site`` if
-          there are several, and the periods of ``AvgSA``.
-        - The USGS's ``name,lon,lat,…`` states neither. Give ``site``; ``measure`` or ``period``; and
-          ``values="rate"``, or ``values="probability"`` with ``years``.
-        - Your own columns are read by their headings, such as ``PGA (g)``, ``Sa(1.0 s)``, ``annual rate``,
-          ``return period`` or ``probability in 50 years (%)``.
+          there are several, and the periods of ``AvgSA``. It keeps each ground-motion model's own component, and
+          is taken to be of the commonest, the geometric mean.
+        - The JSON of the USGS's hazard service and New Zealand's download have several periods, and are of RotD50.
+          The total of all sources is read, and the mean.
+        - The USGS's ``name,lon,lat,…`` is of RotD50 too, and states nothing else. Give ``site``; ``measure``
+          or ``period``; and ``values="rate"``, or ``values="probability"`` with ``years``.
+        - Your own columns are read by their headings, such as ``PGA (g)``, ``Sa(1.0 s) RotD50``, ``annual rate``,
+          ``return period`` or ``probability in 50 years (%)``. A column ``period`` may part them into several curves.
 
         Examples
         --------
@@ -137,15 +157,59 @@ class HazardCurve:
         >>> tm.HazardCurve.from_file("site.csv")
         <HazardCurve: PGA, 3 points from 0.1 g at 0.01 a year to 0.45 g at 0.0004>
         """
-        found = read_hazard(path, Choices(measure, period, damping, site, values, years, unit))
+        component = None if component is None else components.checked(component)
+        found = read_hazard(path, Choices(measure, period, damping, site, values, years, unit, component))
         try:
-            return cls(found.intensities, found.rates, **found.measure.settings)
+            return cls(found.intensities, found.rates, **found.measure.settings, component=found.component)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
 
     @property
     def intensity_measure(self) -> Measure:
         return Measure.of_a_motion(self.measure, self.period, self.damping)
+
+    def converted(self, component: str) -> HazardCurve:
+        """The same site's curve of another horizontal component.
+
+        One component scatters about the geometric mean of a pair, by σ in the logarithm. That multiplies the
+        rates by ``exp(k²σ²/2)`` where they fall as the power k of the intensity.
+
+        Parameters
+        ----------
+        component
+            As in `HazardCurve`.
+
+        Returns
+        -------
+        HazardCurve
+            It spans the same shaking as this one.
+
+        Raises
+        ------
+        InputError
+            If this curve's component is not known, or only one of the two is vertical.
+
+        Examples
+        --------
+        >>> import telmops as tm
+        >>> hazard = tm.HazardCurve([0.1, 10.0], [1e-1, 1e-7], period=1.0, component="rotd50")
+        >>> print(f"{hazard.converted('arbitrary').rate_at(1.0) / hazard.rate_at(1.0):.2f}")
+        1.14
+        """
+        own, wanted, periods = self.component, components.checked(component), self.intensity_measure.periods
+        if own == wanted:
+            return self
+        if own is None:
+            raise InputError("The hazard curve's component is not known: give it, as in component='rotd50'.")
+        if "vertical" in (own, wanted):
+            raise InputError(
+                f"The hazard curve is of {components.IN_WORDS[own]}, which says nothing of "
+                f"{components.IN_WORDS[wanted]}: give a curve of that, or correct its component."
+            )
+        factor = components.factor(wanted, periods) / components.factor(own, periods)
+        variance = components.scatter(wanted, periods) ** 2 - components.scatter(own, periods) ** 2
+        intensities, rates = _scattered(self.intensities, self.rates, variance)
+        return replace(self, intensities=factor * intensities, rates=rates, component=wanted)
 
     def rate_at(self, intensities: ArrayLike) -> Array:
         """The annual rates of exceeding these intensities, in g. They are NaN beyond the curve's ends."""
@@ -179,19 +243,45 @@ class HazardCurve:
 
     def describe(self) -> dict[str, object]:
         """In JSON's types, for results and checkpoints."""
-        return {
-            "intensities": self.intensities.tolist(),
-            "rates": self.rates.tolist(),
-        } | self.intensity_measure.settings
+        points = {"intensities": self.intensities.tolist(), "rates": self.rates.tolist()}
+        return (
+            points
+            | self.intensity_measure.settings
+            | ({"component": self.component} if self.component else {})
+        )
 
     def __repr__(self) -> str:
         first, last = (f"{self.intensities[k]:g} g at {self.rates[k]:.3g}" for k in (0, -1))
-        return f"<HazardCurve: {self.intensity_measure.symbol}, {len(self.rates)} points from {first} a year to {last}>"
+        symbol = self.intensity_measure.symbol + (f", {self.component}" if self.component else "")
+        return f"<HazardCurve: {symbol}, {len(self.rates)} points from {first} a year to {last}>"
 
 
 def lognormal(intensities: Array, median: float, dispersion: float) -> Array:
     """With no dispersion it is a step."""
     return ndtr(np.log(intensities / median) / max(dispersion, 1e-12))
+
+
+def _scattered(intensities: Array, rates: Array, variance: float) -> tuple[Array, Array]:
+    """The points of the curve if this variance is added to the logarithm of each earthquake's intensity."""
+    if not variance:
+        return intensities, rates
+    first, last = np.log(intensities[[0, -1]])
+    x = np.linspace(first, last, math.ceil((last - first) / _CONVERTED_STEP) + 1)
+    found = given = np.interp(x, np.log(intensities), np.log(rates))
+    # To take scatter out, find the curve that would gain what is taken from the given one.
+    for _ in range(1 if variance > 0 else _PASSES):
+        found = np.minimum.accumulate(given + np.sign(variance) * _gain(x, found, math.sqrt(abs(variance))))
+    return np.exp(x), np.exp(found)
+
+
+def _gain(x: Array, y: Array, scatter: float) -> Array:
+    """What scatter adds to a curve. All is in logarithms: x of the intensities, and y of the rates."""
+    near = x[:, None] + scatter * _NORMALS
+    # Shaking from just beyond the ends scatters in. For that alone, the curve goes straight on.
+    slopes, beyond = np.diff(y) / np.diff(x), near - np.clip(near, x[0], x[-1])
+    around = np.interp(near, x, y) + beyond * np.where(beyond < 0, slopes[0], slopes[-1])
+    weights = np.exp(-(_NORMALS**2) / 2)
+    return logsumexp(around, axis=1, b=weights / weights.sum()) - y
 
 
 def _require_falling(intensities: Array, rates: Array) -> None:

@@ -1,27 +1,26 @@
-"""Reading hazard curves. OpenQuake and the USGS write a row for each site; people write a column for each thing."""
+"""Reading hazard curves. Hazard programs write a row for each site; people write a column for each thing."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+import re
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
-from telmops.helpers.arguments import Array, finite_vector, one_of, positive, whole
-from telmops.helpers.tables.fields import Dialect, is_number, to_number
+from telmops.helpers.arguments import Array, one_of, positive
+from telmops.helpers.tables.fields import NUMBER, is_number, to_number
+from telmops.helpers.tables.sites import Row, Site, SiteTable
 from telmops.helpers.tables.table import Line, Table, read_lines
 from telmops.methods.intensity import Measure, Periods
 from telmops.methods.risk import hazard_labels as labels
-from telmops.methods.risk.hazard_labels import VALUES, Stated
+from telmops.methods.risk.hazard_labels import VALUES, Curve, Stated
+from telmops.methods.risk.hazard_usgs import usgs_curves
 from telmops.motion.units import ACCELERATION_UNITS, GRAVITY, acceleration_unit
 
-Site: TypeAlias = int | str | Sequence[float] | None
-
-_SAME_PLACE = 1e-3  # degrees, or about a hundred metres
-_HEADER_LINES = 20
-_MOST_NAMED = 4
+_NEW_ZEALAND = rf"annual poe ?- ?({NUMBER}) ?g"
+_PERIOD_COLUMN = r"(?:period|t)[\W_]*(?:s|sec\w*)?\W*"
 
 
 @dataclass(frozen=True)
@@ -35,120 +34,142 @@ class Choices:
     values: str | None
     years: float | None
     unit: str | None
+    component: str | None
 
 
 class Hazard(NamedTuple):
     intensities: Array  # in g
     rates: Array
     measure: Measure
+    component: str | None
 
 
 def read_hazard(path: str | os.PathLike[str], choices: Choices) -> Hazard:
-    lines = read_lines(path)
-    if lines[0].text.lstrip().startswith(("<", "{")):
-        raise lines[0].error("this is XML or JSON: export the curve as CSV.")
-    heading = next(filter(_heads_sites, lines[:_HEADER_LINES]), None)
-    line, intensities, numbers, stated = (
-        _by_site(lines, heading, choices) if heading else _by_column(lines, choices)
-    )
+    line, intensities, numbers, stated = _chosen(_curves(read_lines(path), choices), choices)
     measure = _measure(line, stated, choices)
     unit = _agreed(line, "unit", stated.unit, choices.unit and acceleration_unit("unit", choices.unit)) or "g"
+    component = _agreed(line, "component", stated.component, choices.component) or stated.usual_component
     rates = _rates(line, numbers, stated, choices)
     # Tools start a curve at an intensity of zero, and round a high probability to one.
     known = np.isfinite(rates) & (intensities != 0)
-    return Hazard(intensities[known] * (ACCELERATION_UNITS[unit] / GRAVITY), rates[known], measure)
+    in_g = intensities[known] * (ACCELERATION_UNITS[unit] / GRAVITY)
+    return Hazard(in_g, rates[known], measure, component)
+
+
+def _curves(lines: list[Line], choices: Choices) -> list[Curve]:
+    """Those of one site."""
+    start = lines[0].text.lstrip()
+    if start.startswith("<"):
+        raise lines[0].error("this is XML: export the curve as CSV.")
+    if not start.startswith("{") and (table := SiteTable.find(lines)):
+        if any(re.fullmatch(_NEW_ZEALAND, name) for name in table.names):
+            return _of_new_zealand(table, choices.site)
+        return [_by_site(table, lines[0], choices)]
+    if choices.site is not None:
+        raise lines[0].error(
+            "no columns are headed lon and lat, so this file is of one site: leave site out."
+        )
+    return usgs_curves(lines) if start.startswith("{") else _by_column(lines, choices)
+
+
+def _chosen(curves: list[Curve], choices: Choices) -> Curve:
+    """Of several, that of the measure which is asked for."""
+    if len(curves) == 1:
+        return curves[0]
+    found, cause = curves, f"the file has {len(curves)} curves"
+    if choices.measure or choices.period is not None:
+        wanted = Measure.of_a_motion(choices.measure or "sa", choices.period, choices.damping)
+        found = [each for each in curves if _is_of(each.stated, wanted)]
+        cause = f"the file has {len(found) or 'no'} curves of {wanted.symbol}"
+    if len(found) == 1:
+        return found[0]
+    periods = sorted({each.stated.period for each in curves if each.stated.period})
+    offers = [f"period as one of {', '.join(f'{each:g}' for each in periods)}"] * bool(periods)
+    offers += ["measure='pga'"] * any(each.stated.measure == "pga" for each in curves)
+    is_repeated = len({each.stated[:2] for each in found}) == 1
+    mend = "keep one" if is_repeated or not offers else f"give {', or '.join(offers)}"
+    raise curves[0].line.error(f"{cause}: {mend}.")
+
+
+def _is_of(stated: Stated, wanted: Measure) -> bool:
+    return stated.measure == wanted.name and (wanted.name != "sa" or _is_period(stated.period, wanted))
+
+
+def _is_period(period: float | None, measure: Measure) -> bool:
+    return period is not None and Measure("sa", period, measure.damping).is_same(measure)
 
 
 # A row for each site.
 
 
-def _dialect(heading: Line) -> Dialect:
-    return Dialect(next((each for each in "\t;|," if each in heading.text.strip()), None))
-
-
-def _names(heading: Line) -> list[str]:
-    names = [name.lower().lstrip("# ") for name in _dialect(heading).cells(heading.text)]
-    return [{"longitude": "lon", "latitude": "lat"}.get(name, name) for name in names]
-
-
-def _heads_sites(line: Line) -> bool:
-    names = _names(line)
-    return ({"lon", "lat"} < set(names)) or any(name[:4] == "poe-" and is_number(name[4:]) for name in names)
-
-
-def _by_site(lines: list[Line], heading: Line, choices: Choices) -> tuple[Line, Array, Array, Stated]:
-    dialect, names = _dialect(heading), _names(heading)
-    if not {"lon", "lat"} < set(names):
-        raise heading.error("no columns are headed lon and lat: keep them as OpenQuake wrote them.")
-    levels = {
-        k: name.removeprefix("poe-") for k, name in enumerate(names) if is_number(name.removeprefix("poe-"))
-    }
+def _by_site(table: SiteTable, first: Line, choices: Choices) -> Curve:
+    """As OpenQuake and the USGS's nshmp-haz write it."""
+    levels = {k: name.removeprefix("poe-") for k, name in enumerate(table.names)}
+    levels = {k: level for k, level in levels.items() if is_number(level)}
     if not levels:
-        raise heading.error(
+        raise table.heading.error(
             "no column is headed by an intensity, so this is no hazard curve: export the curves."
         )
-    rows = [(line, dialect.cells(line.text)) for line in lines if line.number > heading.number]
-    rows = [(line, cells) for line, cells in rows if not line.text.lstrip('" ').startswith("#")]
-    if not rows:
-        raise heading.error("no site follows this heading: check that the file is whole.")
-    for line, cells in rows:
-        if len(cells) != len(names):
-            raise line.error(
-                f"it has {len(cells)} cells, but the heading has {len(names)}: mend the wrong one."
-            )
-    line, cells = rows[_site(heading, rows, choices.site)]
-    title = " ".join(each.text for each in lines if each.number < heading.number)
-    stated = Stated(unit="g")
-    if any(name.startswith("poe-") for name in names):
-        stated = labels.in_openquake_title(lines[0], title)
+    row, *others = table.rows_of(choices.site)
+    if others:
+        raise others[0].line.error("this site has several rows: keep that of the curve which you need.")
+    stated = Stated(unit="g", usual_component="rotd50" if table.names[:3] == ["name", "lon", "lat"] else None)
+    if any(name.startswith("poe-") for name in table.names):
+        stated = labels.in_openquake_title(first, table.title)
     intensities = np.array([to_number(level) for level in levels.values()])
-    return heading, intensities, np.array([_number(line, cells[k]) for k in levels]), stated
+    values = np.array([row.number(k) for k in levels])
+    return Curve(table.heading, intensities, values, _with_title(stated, first, table.title, choices))
 
 
-def _number(line: Line, cell: str) -> float:
-    if not is_number(cell) or not np.isfinite(to_number(cell)):
-        raise line.error(f"{cell[:30]!r} is not a number: correct it.")
-    return to_number(cell)
+def _of_new_zealand(table: SiteTable, site: Site) -> list[Curve]:
+    """It has a row for each period and statistic. A row stops at its last probability above zero."""
+    if not {"period", "statistic"} < set(table.names):
+        raise table.heading.error("no columns are headed period and statistic: keep them as in the download.")
+    found = {k: re.fullmatch(_NEW_ZEALAND, name) for k, name in enumerate(table.names)}
+    levels = {k: to_number(level[1]) for k, level in found.items() if level}
+    period, statistic = table.names.index("period"), table.names.index("statistic")
+    rows = table.rows_of(site, least_cells=max(period, statistic) + 1)
+    if len({row.cells[statistic] for row in rows}) > 1:
+        rows = [row for row in rows if row.cells[statistic].lower() == "mean"]
+    if not rows:
+        raise table.heading.error("no row's statistic is 'mean': keep the rows of one statistic.")
 
+    def curve(row: Row) -> Curve:
+        measure, seconds = labels.in_code(row.cells[period])
+        if measure is None:
+            raise row.line.error(f"its period is {row.cells[period][:30]!r}: write PGA, or as in SA(1.0).")
+        values = np.array([row.number(k) if k < len(row.cells) else 0.0 for k in levels])
+        stated = Stated(measure, seconds, 0.05, "g", "probability", 1.0, usual_component="rotd50")
+        return Curve(row.line, np.array(list(levels.values())), values, stated)
 
-def _site(heading: Line, rows: list[tuple[Line, list[str]]], site: Site) -> int:
-    """Its row, from 0."""
-    names = _names(heading)
-    places = np.array(
-        [[_number(line, cells[names.index(axis)]) for axis in ("lon", "lat")] for line, cells in rows]
-    )
-    naming = [k for k, name in enumerate(names) if name in ("name", "site", "custom_site_id")]
-    called = [cells[naming[0]] if naming else "" for _, cells in rows]
-    if site is None:
-        found = list(range(len(rows)))
-    elif isinstance(site, str):
-        found = [k for k, name in enumerate(called) if name and name.lower() == site.strip().lower()]
-    elif np.ndim(site) == 0:
-        found = [k for k in range(len(rows)) if k + 1 == whole("site", site)]
-    elif len(place := finite_vector("site", site)) == 2:
-        found = np.flatnonzero((np.abs(places - place) <= _SAME_PLACE).all(axis=1)).tolist()
-    else:
-        found = []
-    if len(found) == 1:
-        return found[0]
-    some = [
-        f"{k + 1} is {called[k]} ({places[k, 0]:g}, {places[k, 1]:g})" for k in (found or range(len(rows)))
-    ]
-    listed = "; ".join(some[:_MOST_NAMED] + ["..."] * (len(some) > _MOST_NAMED)).replace("  ", " ")
-    cause = (
-        f"the file has {len(rows)} sites" if site is None else f"site={site!r} fits {len(found)} of its sites"
-    )
-    raise heading.error(f"{cause}: give site as a number, a name or (longitude, latitude). Site {listed}.")
+    return [curve(row) for row in rows]
 
 
 # A column for each thing.
 
 
-def _by_column(lines: list[Line], choices: Choices) -> tuple[Line, Array, Array, Stated]:
+def _by_column(lines: list[Line], choices: Choices) -> list[Curve]:
+    """A column of periods parts the rows into a curve for each. The period of PGA is 0."""
     table = Table.of(lines)
-    heading, columns = table.heading, table.value_columns()
-    if choices.site is not None:
-        raise heading.error("no columns are headed lon and lat, so this file is of one site: leave site out.")
+    columns = table.value_columns()
+    of_period = [k for k in columns if re.fullmatch(_PERIOD_COLUMN, table.label(k), re.I)]
+    if len(columns) < 3 or len(of_period) != 1:
+        return [_in_columns(table, columns, choices)]
+    whole = _in_columns(table, [k for k in columns if k not in of_period], choices)
+    if whole.stated.measure not in (None, "sa") or whole.stated.period:
+        return [whole]  # the heading says all, so T is something else
+    periods, curves = table.column(of_period[0]), []
+    for period in np.unique(periods).tolist():
+        stated, own = (
+            whole.stated._replace(measure="sa" if period else "pga", period=period or None),
+            periods == period,
+        )
+        curves.append(Curve(whole.line, whole.intensities[own], whole.values[own], stated))
+    return curves
+
+
+def _in_columns(table: Table, columns: list[int], choices: Choices) -> Curve:
+    heading = table.heading
     if len(columns) < 2:
         raise table.error("there is one column of numbers: give two, the intensity and its annual rate.")
     said = {k: labels.in_label(heading, table.label(k)) for k in columns}
@@ -168,32 +189,38 @@ def _by_column(lines: list[Line], choices: Choices) -> tuple[Line, Array, Array,
         named = ", ".join(repr(table.label(k)) for k in columns) if table.labels else "no headings"
         raise heading.error(
             f"it is not clear which of the {len(columns)} columns ({named}) make the curve: choose with measure and "
-            "period, or keep only the intensity and its annual rate."
+            "period, or component, or keep only the intensity and its annual rate."
         )
     (x,), (y,) = of_intensity, of_values
     # The heading of the rates may name the measure, and that of the intensities may be a mere "Sa".
     stated = said[y]._replace(unit=said[x].unit)
     if said[x].period or not said[y].measure:
         stated = stated._replace(measure=said[x].measure, period=said[x].period, damping=said[x].damping)
-    return heading, table.column(x), table.column(y), stated
+    component = _agreed(heading, "component", said[x].component, said[y].component)
+    title = " ".join(line.text for line in table.header)
+    stated = _with_title(stated._replace(component=component), heading, title, choices)
+    return Curve(heading, table.column(x), table.column(y), stated)
 
 
 def _of_measure(columns: list[int], said: dict[int, Stated], choices: Choices) -> list[int]:
+    if len(columns) > 1 and choices.component:
+        columns = [k for k in columns if said[k].component == choices.component] or columns
     if len(columns) < 2 or not (choices.measure or choices.period):
         return columns
     wanted = Measure.of_a_motion(choices.measure or "sa", choices.period, choices.damping)
-    return [
-        k
-        for k in columns
-        if said[k].measure == wanted.name and (wanted.name != "sa" or _is_period(said[k].period, wanted))
-    ]
-
-
-def _is_period(period: float | None, measure: Measure) -> bool:
-    return period is not None and Measure("sa", period, measure.damping).is_same(measure)
+    return [k for k in columns if _is_of(said[k], wanted)]
 
 
 # What the file states, and what the caller does.
+
+
+def _with_title(stated: Stated, line: Line, title: str, choices: Choices) -> Stated:
+    named = [] if stated.component or choices.component else labels.in_title(title)
+    if len(named) > 1:
+        raise line.error(
+            f"the title names {' and '.join(map(repr, named))}: say which it is, with component."
+        )
+    return stated._replace(usual_component=named[0]) if named else stated
 
 
 def _agreed(line: Line, name: str, stated: str | None, given: str | None) -> str | None:
@@ -209,7 +236,7 @@ def _measure(line: Line, stated: Stated, choices: Choices) -> Measure:
     period = stated.period if choices.period is None else choices.period
     if name == "sa" and period is None:
         raise line.error("the file does not say at which period its Sa is: give period, in seconds.")
-    if stated.damping not in (None, choices.damping):
+    if name != "pga" and stated.damping not in (None, choices.damping):
         raise line.error(f"the file's Sa is for a damping of {stated.damping:g}: give that as damping.")
     measure = Measure.of_a_motion(name, period, choices.damping)
     if name == "sa" and stated.period and not _is_period(stated.period, measure):
@@ -230,7 +257,7 @@ def _rates(line: Line, numbers: Array, stated: Stated, choices: Choices) -> Arra
         raise line.error(
             f"years is for probabilities, and the values are of the kind {kind!r}: leave it out."
         )
-    if numbers.min() < 0:
+    if numbers.min(initial=0.0) < 0:
         raise line.error(
             f"one of the values is {numbers.min():g}: give them as they are, not their logarithms."
         )

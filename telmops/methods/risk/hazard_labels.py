@@ -6,8 +6,9 @@ import math
 import re
 from typing import NamedTuple
 
+from telmops.helpers.arguments import Array
 from telmops.helpers.tables.fields import NUMBER, to_number
-from telmops.helpers.tables.table import Line
+from telmops.helpers.tables.table import LONGEST_TITLE, Line
 from telmops.motion.units import ACCELERATION_UNITS, stated_units
 
 VALUES = ("rate", "return_period", "probability")
@@ -22,8 +23,20 @@ _MEASURES = {
     "pga": r"\bpga\b|peak ground acc",
     "sa": r"\bp?sa(?![a-z])|spectral acc",
 }
+_COMPONENTS = {
+    "rotd50": r"(?<!gm)rot ?-?d ?-?50",
+    "geometric_mean": r"geo(?:m|metric|metrical)?[. -]*(?:mean|average)|gmrot[di] ?50|\baverage horizontal",
+    "rotd100": r"(?<!gm)rot ?-?d ?-?100|max(?:imum)?[. -]*(?:dir(?:ection)?|rot(?:ated)?)\b",
+    "arbitrary": r"\barbitrary|\b(?:random|single)[ -](?:horizontal|component)",
+    "vertical": r"\bvert(?:ical|\.|\b)",
+}
+_OTHER_COMPONENTS = (
+    r"rot ?[di] ?(?!50)\d+|\bsrss\b|\b(?:larger|greater) (?:of|hor|comp)|\bmax\w*\.? (?:hor|comp)"
+)
+# OpenQuake keeps each ground-motion model's own component. Most have this one, and it can convert the others to it.
+_SOURCES = {"rotd50": r"\busgs\b|\bnshmp?\b", "geometric_mean": r"openquake"}
 _OTHER_MEASURES = r"\b(?:pg[vd]|p?s[vd]|mmi|cav)\b|velocity|displacement|arias"
-_UNITLESS = r"|-|mean|median|[\d.,% ]*|.*\b(?:t ?=|\d ?s|sec|damp|geo|rot).*"
+_UNITLESS = r"|-|horizontal|mean|median|[\d.,% ]*|.*\b(?:t ?=|\d ?s|sec|damp|geo|rot).*"
 
 
 class Stated(NamedTuple):
@@ -36,6 +49,17 @@ class Stated(NamedTuple):
     values: str | None = None
     years: float | None = None
     percent: bool = False
+    component: str | None = None
+    usual_component: str | None = None  # by the file's title or its source, which the caller may overrule
+
+
+class Curve(NamedTuple):
+    """As it stands in a file."""
+
+    line: Line
+    intensities: Array
+    values: Array
+    stated: Stated
 
 
 def _first(patterns: dict[str, str], text: str) -> str | None:
@@ -58,6 +82,7 @@ def _years(line: Line, pattern: str, text: str) -> float | None:
 
 def in_label(line: Line, label: str) -> Stated:
     """Of one column."""
+    component, label = _component(line, label)
     text = label.lower().replace("_", " ")
     if re.search(_OTHER_MEASURES, text) or re.search(r"\b(?:ln|log\d*)\b", text):
         raise line.error(
@@ -68,7 +93,7 @@ def in_label(line: Line, label: str) -> Stated:
     if measure == "sa":
         period = _number(r"(?:sa|=)[ (\[]*#(?![\d.,]* ?(?:%|hz))", text) or _number(r"# ?s(?:ec\w*)?\b", text)
         damping = None if values else _number(r"# ?%(?! ?g)", text)
-    stated = Stated(measure, period, damping and damping / 100)
+    stated = Stated(measure, period, damping and damping / 100, component=component)
     if values is None:
         return stated._replace(unit=_unit(line, label))
     if re.search(r"[x×*] ?10*\b|\b10 ?(?:\^|\*\*|-\d)|\b1e[-+]?\d|‰", text):
@@ -79,6 +104,28 @@ def in_label(line: Line, label: str) -> Stated:
     if values == "rate" and years not in (None, 1.0):
         raise line.error(f"a column is headed {label!r}: give the rates per year.")
     return stated._replace(values=values, years=years, percent=bool(re.search(r"%|per ?cent", text)))
+
+
+def _component(line: Line, label: str) -> tuple[str | None, str]:
+    """The one that a label names, and the label without its name."""
+    named = []
+    for name, pattern in _COMPONENTS.items():
+        if found := re.search(rf"(?:{pattern})(?: component)?", label.replace("_", " "), re.I):
+            named.append(name)
+            label = label[: found.start()] + label[found.end() :]
+    if len(named) > 1 or re.search(_OTHER_COMPONENTS, label.replace("_", " "), re.I):
+        raise line.error(
+            "the heading names a component that cannot be converted, or several: give the curve of RotD50, RotD100, "
+            "the geometric mean, an arbitrary component or the vertical."
+        )
+    return next(iter(named), None), label
+
+
+def in_title(title: str) -> list[str]:
+    """The components that the lines above a table name, or else that of the source which they name."""
+    text = title[:LONGEST_TITLE].lower().replace("_", " ")
+    named = [name for name, pattern in _COMPONENTS.items() if re.search(pattern, text)]
+    return named or [name for name, pattern in _SOURCES.items() if re.search(pattern, text)][:1]
 
 
 def _unit(line: Line, label: str) -> str | None:
@@ -95,17 +142,20 @@ def _unit(line: Line, label: str) -> str | None:
     return None
 
 
+def in_code(code: str) -> tuple[str | None, float | None]:
+    """The measure and the period of a name such as ``PGA`` or ``SA(1.0)``. Both are None for another quantity."""
+    name, _, period = code.strip().lower().partition("(")
+    measure = {"pga": "pga", "sa": "sa", "avgsa": "average_sa"}.get(name.strip())
+    return measure, _number("#", period) if measure == "sa" else None
+
+
 def in_openquake_title(line: Line, title: str) -> Stated:
     """Its first line holds ``investigation_time=50.0, imt='SA(1.0)'``."""
-    if re.search(r"kind ?= ?['\"]*std", title):
-        raise line.error(
-            "these are standard deviations over a logic tree: give the mean curve, or a quantile."
-        )
     years = _years(line, r"investigation_time ?= ?#", title.lower())
-    stated = Stated(unit="g", values="probability", years=years)
-    if not (named := re.search(r"imt ?= ?['\"]*([\w.]+)(?:\(([\d.,]+)\))?", title, re.I)):
+    stated = Stated(unit="g", values="probability", years=years, usual_component="geometric_mean")
+    if not (named := re.search(r"imt ?= ?['\"]*([\w.]+(?:\([\d.,]+\))?)", title, re.I)):
         return stated
-    measure = {"pga": "pga", "sa": "sa", "avgsa": "average_sa"}.get(named[1].lower())
+    measure, period = in_code(named[1])
     if measure is None:
         raise line.error(f"its intensity is {named[1]}: give the curve of PGA, SA or AvgSA.")
-    return stated._replace(measure=measure, period=_number("#", named[2] or "") if measure == "sa" else None)
+    return stated._replace(measure=measure, period=period)

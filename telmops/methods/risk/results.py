@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from telmops.errors import InputError
-from telmops.methods import verdicts
+from telmops.methods import components, verdicts
 from telmops.methods.intensity import Measure
 from telmops.methods.risk.contributions import YEARS
 from telmops.methods.sampling.result import SimulatedFragilityResult, SimulationResult
@@ -105,7 +107,7 @@ class AnnualRateResult(SimulationResult):
         For each ``threshold``, the ``annual_rate`` and its ``share`` that come from shaking between
         ``intensity_from`` and ``intensity_to``.
     hazard
-        The hazard curve's points.
+        The hazard curve's points, after any conversion to the shaking's component.
     """
 
     title = "Annual rates"
@@ -115,17 +117,22 @@ class AnnualRateResult(SimulationResult):
 
     def brief(self) -> pd.DataFrame:
         rows = list(self.table.itertuples())
-        return pd.DataFrame(
+        frame = pd.DataFrame(
             {
                 "threshold": self.table["threshold"],
                 "a year": self.table["annual_rate"],
                 "error": verdicts.percent(self.table["annual_rate_cov"]),
-                "95 % interval": [f"{row.annual_rate_low:.2g} to {row.annual_rate_high:.2g}" for row in rows],
+                "95 % interval": [_interval(row.annual_rate_low, row.annual_rate_high) for row in rows],
                 "return period": [f"{float(f'{row.return_period:.2g}'):,.8g} y" for row in rows],
                 f"in {YEARS} years": self.table[f"chance_in_{YEARS}_years"],
                 "mostly from": [f"{row.intensity_5:.2g} to {row.intensity_95:.2g} g" for row in rows],
             }
         ).replace(r"^(?:(?:nan|inf) .*|no event)", "—", regex=True)
+        if (unknown := self.table["annual_rate"].isna()).any():
+            words = np.where(frame["95 % interval"] == "—", "unknown", "only bounded")
+            for name, instead in (("a year", words), (f"in {YEARS} years", "—")):
+                frame[name] = frame[name].map("{:.4g}".format).mask(unknown, instead)
+        return frame
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return super().tables() | {"contributions": self.contributions, "hazard": self.hazard}
@@ -137,4 +144,18 @@ class AnnualRateResult(SimulationResult):
         source = (
             f"From {self.provenance['source']}, and a hazard curve of {self.provenance['intensity_label']}."
         )
-        return [source, _ONE_SHAPE, *super().remarks()]
+        return [source, self._of_components(), _ONE_SHAPE, *super().remarks()]
+
+    def _of_components(self) -> str:
+        theirs, ours = self.provenance.get("hazard_component"), self.provenance.get("component")
+        if theirs is None or ours is None:
+            return "The hazard curve states no component, so it is taken to be of the shaking's own."
+        if theirs == ours:
+            return f"The hazard curve and the shaking's intensity are both of {components.IN_WORDS[ours]}."
+        return f"The hazard curve was converted from {components.IN_WORDS[theirs]} to {components.IN_WORDS[ours]}."
+
+
+def _interval(low: float, high: float) -> str:
+    if math.isfinite(high):
+        return f"{low:.2g} to {high:.2g}"
+    return f"above {low:.2g}" if low > 0 else "—"

@@ -84,8 +84,10 @@ def test_a_short_hazard_curve_is_told_at_both_ends_and_bounds_the_rate(linear):
     late, soon = (next(note for note in found.notes if word in note) for word in ("too late", "too soon"))
     low, middle, high = (f"{x:g}" for x in levels * METRES_PER_G)
     assert f"threshold {low}:" in late and f"threshold {high}:" in soon and middle not in late + soon
-    assert found.table["annual_rate"].tolist() == pytest.approx([1e-2, 4e-4, 0.0], rel=0.1)
-    assert found.table["annual_rate_high"][2] >= 1e-4
+    table, true = found.table, 1e-4 * levels**-2.0
+    assert table["annual_rate"].tolist() == pytest.approx([math.nan, 4e-4, math.nan], rel=0.1, nan_ok=True)
+    assert 0.5e-2 < table["annual_rate_low"][0] < true[0] and table["annual_rate_high"][0] == math.inf
+    assert table["annual_rate_low"][2] == 0 and true[2] < table["annual_rate_high"][2] < 2e-4
 
 
 @pytest.mark.parametrize("method", ["monte_carlo", "subset", "guided"])
@@ -148,8 +150,12 @@ def test_a_lognormal_that_misses_its_points_is_told(tmp_path):
     changed, hazard = tm.load(tmp_path / "s.telmops"), power_law(period=0.5)
     assert "does not follow" not in " ".join(tm.annual_rates(changed, hazard=hazard).notes)
     changed.table.loc[0, ["first_passage", "first_passage_low", "first_passage_high"]] = 0.5, 0.3, 0.7
-    assert "does not follow the points of the threshold 0.008" in " ".join(
-        tm.annual_rates(changed, hazard=hazard).notes
+    found = tm.annual_rates(changed, hazard=hazard)
+    assert "does not follow the points of the threshold 0.008" in " ".join(found.notes)
+    # Half of all shaking from 0.2 g to the middle of the next stripe now passes.
+    assert (
+        found.table["annual_rate_high"][0]
+        > 0.5e-4 * (0.2**-2.5 - 0.245**-2.5) + found.table["annual_rate"][0]
     )
 
 

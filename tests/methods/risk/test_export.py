@@ -1,15 +1,18 @@
 """The files for loss tools. test_loss_tools.py passes them through those tools."""
 
 import csv
+import functools
 from dataclasses import replace
 from xml.etree import ElementTree
 
+import numpy as np
 import pandas as pd
 import pytest
-from hazards import building, recorded, records
+from hazards import FRAGILITIES, building, recorded, records, with_fits
 from scipy import stats
 
 import telmops as tm
+from validation.risk import site_rate
 
 pytestmark = pytest.mark.filterwarnings("ignore::telmops.TelmopsWarning")
 NRML = {"": "http://openquake.org/xmlns/nrml/0.5"}
@@ -31,6 +34,38 @@ def test_nrml_holds_arithmetic_moments_from_the_mildest_state(tmp_path):
         assert [float(state.get(name)) for name in ("mean", "stddev")] == pytest.approx(
             [true.mean(), true.std()]
         )
+
+
+def as_openquake_takes_it(path):
+    """Its levels for ``steps_per_interval`` above 1, and each state's curve as a function."""
+    function = ElementTree.parse(path).find("*/fragilityFunction", NRML)
+    imls = function.find("imls", NRML)
+    if function.get("format") == "discrete":
+        levels, *states = (np.array(each.text.split(), float) for each in function)
+        return levels, [functools.partial(np.interp, xp=levels, fp=each) for each in states]
+    low, high, harmless = (float(imls.get(name)) for name in ("minIML", "maxIML", "noDamageLimit"))
+
+    def curve(mean, stddev, s):
+        spread = 1 + (stddev / mean) ** 2
+        chances = stats.lognorm.cdf(np.clip(s, low, high), np.log(spread) ** 0.5, scale=mean / spread**0.5)
+        return chances * (s > harmless)
+
+    moments = [[float(each.get(name)) for name in ("mean", "stddev")] for each in function[1:]]
+    return np.linspace(low, high, 20), [functools.partial(curve, *each) for each in moments]
+
+
+@pytest.mark.parametrize(("medians", "dispersions", "kind"), FRAGILITIES)
+def test_openquakes_coarse_integral_gives_the_rate(tmp_path, medians, dispersions, kind):
+    tm.write_fragility(tmp_path / "f.xml", with_fits(medians, dispersions))
+    assert f'format="{kind}"' in (tmp_path / "f.xml").read_text()
+    levels, curves = as_openquake_takes_it(tmp_path / "f.xml")
+    # Each level stands for half of the shaking between it and either neighbour.
+    exceeding = site_rate(np.array([levels[0], *levels, levels[-1]]))
+    occurring, fine = (exceeding[:-2] - exceeding[2:]) / 2, np.geomspace(0.01, 100.0, 4000)
+    for curve, median, dispersion in zip(curves, medians, dispersions, strict=True):
+        true = stats.lognorm(dispersion, scale=median)
+        assert occurring @ curve(levels) == pytest.approx(true.expect(site_rate, lb=0.01), rel=0.2)
+        assert curve(fine) == pytest.approx(true.cdf(fine), abs=0.007)
 
 
 def test_names_stay_text(tmp_path):

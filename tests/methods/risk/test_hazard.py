@@ -11,6 +11,7 @@ from places import DATA
 import telmops as tm
 
 FILES = DATA / "hazard"
+NEW_ZEALAND = DATA / "scripts" / "defaults" / "hazard_nz_download.csv"
 LEVELS = np.geomspace(1e-3, 100.0, 16)
 
 
@@ -143,3 +144,105 @@ def test_one_curve_as_people_write_it(read, text, choices):
 def test_a_heading_that_leaves_doubt_is_refused(read, heading, cause):
     with pytest.raises(tm.InputError, match=cause):
         read(f"{heading}\n0.1,0.01\n0.4,0.0004\n")
+
+
+@pytest.mark.parametrize(
+    ("heading", "component"),
+    [
+        ("Sa(0.5 s) (g),rate", None),
+        ("Sa(0.5 s) RotD50 (g),rate", "rotd50"),
+        ("Sa_RotD50(0.5),rate", "rotd50"),
+        ("SaRotD100(0.5 s; 5 %) [g],rate", "rotd100"),
+        ("Sa(0.5 s) (maximum direction),rate", "rotd100"),
+        ("sa_0.5s_geomean_g,rate", "geometric_mean"),
+        ("Sa(0.5 s) GMRotI50,rate", "geometric_mean"),
+        ("Sa(0.5 s) (arbitrary component),rate", "arbitrary"),
+        ("Vertical Sa(0.5 s),rate", "vertical"),
+        ("Sa(0.5 s) (vertical) (g),rate", "vertical"),
+        ("Sa,rate of RotD100 Sa(0.5 s)", "rotd100"),
+        ("# Site 7, RotD100\nSa(0.5 s),rate", "rotd100"),
+        ("From the USGS\nSa(0.5 s),rate", "rotd50"),
+        ("From the USGS\nSa(0.5 s) RotD100,rate", "rotd100"),
+        ("Converted by hand\nSa(0.5 s),rate", None),
+    ],
+)
+def test_a_heading_tells_the_component(read, heading, component):
+    hazard = read(f"{heading}\n0.1,0.01\n0.4,0.0004\n")
+    assert (hazard.component, hazard.period, hazard.intensities.tolist()) == (component, 0.5, [0.1, 0.4])
+
+
+def test_the_caller_overrules_a_source_or_a_title_and_chooses_a_column(read):
+    openquake = functools.partial(tm.HazardCurve.from_file, FILES / "openquake.csv", site=1)
+    assert (openquake().component, openquake(component="RotD50").component) == ("geometric_mean", "rotd50")
+    assert tm.HazardCurve.from_file(FILES / "usgs.csv", site=1, period=1, values="rate").component == "rotd50"
+    assert read("A vertical fault\nPGA,rate\n0.1,0.01\n0.4,0.0004", component="rotd50").component == "rotd50"
+    both = "PGA RotD50,PGA RotD100,rate\n0.1,0.12,0.01\n0.4,0.48,0.0004"
+    assert read(both, component="rotd100").intensities.tolist() == [0.12, 0.48]
+
+
+@pytest.mark.parametrize(
+    ("heading", "choices", "cause"),
+    [
+        ("PGA RotD100,rate", {"component": "rotd50"}, "component='rotd100', not 'rotd50'"),
+        ("PGA,rate", {"component": "rotd5"}, "component is 'rotd5'"),
+        ("PGA SRSS,rate", {}, "cannot be converted"),
+        ("PGA GMRotD100,rate", {}, "cannot be converted"),
+        ("PGA larger of two,rate", {}, "cannot be converted"),
+        ("RotD50 and vertical\nPGA,rate", {}, "say which it is"),
+    ],
+)
+def test_a_component_in_doubt_is_refused(read, heading, choices, cause):
+    with pytest.raises(tm.InputError, match=cause):
+        read(f"{heading}\n0.1,0.01\n0.4,0.0004\n", **choices)
+
+
+def test_the_usgs_json_gives_the_total_at_the_period_asked_for(read):
+    text = (FILES / "usgs.json").read_text()
+    assert read(text, period=0.75).rates.tolist() == [0.2, 0.03, 0.0008]
+    assert read(text, period=0.075).rates[0] == 0.5 and read(text, period=10).intensities[0] == 0.001
+    pga = read(text, measure="pga")
+    assert (pga.component, pga.intensities.tolist()) == ("rotd50", [0.01, 0.1, 1.0])
+    strongest = text.replace('"maxdir": false', '"maxdir": true')
+    assert read(strongest, period=0.75).component == "rotd100"
+    assert read(strongest, measure="pga").component == "rotd50"
+    for damaged, choices, cause in [
+        (text, {}, "period as one of 0.075, 0.75, 10, or measure='pga'"),
+        (text, {"period": 0.6}, r"no curves of Sa\(0.6 s, 5 %\): give period as one of 0.075"),
+        (text, {"period": 0.75, "damping": 0.02}, "damping of 0.05"),
+        (text[:300], {}, "cut short"),
+        (text.replace("0.0008", "null"), {"period": 0.75}, "not a number"),
+        ('{"status": "error", "response": "Bad longitude"}', {}, "no total curve"),
+    ]:
+        with pytest.raises(tm.InputError, match=cause):
+            read(damaged, **choices)
+
+
+def test_new_zealands_download_gives_its_mean(read):
+    hazard = tm.HazardCurve.from_file(NEW_ZEALAND)
+    assert (hazard.period, hazard.component) == (1.0, "rotd50")
+    assert hazard.rate_at(0.4) == pytest.approx(6.018e-3, rel=1e-4)
+    # The download leaves the zeros out of a row.
+    more = (
+        NEW_ZEALAND.read_text().rstrip()
+        + "\n-41.3,174.8,400,PGA,0.1,0.1,0.01\n-41.3,174.8,400,PGA,mean,0.2,0.02\n"
+    )
+    assert read(more, measure="pga").rates == pytest.approx(-np.log([0.8, 0.98]))
+    assert read(more, period=1).rates.tolist() == hazard.rates.tolist()
+    softer = more + "-41.3,174.8,250,PGA,mean,0.5,0.05\n"
+    assert read(softer, site=2).rates[0] == pytest.approx(math.log(2))
+    for text, choices, cause in [
+        (more, {}, "period as one of 1, or measure='pga'"),
+        (more, {"period": 2}, r"no curves of Sa\(2 s"),
+        (softer, {"measure": "pga"}, r"2 is \(174.8, -41.3\) with a Vs30 of 250"),
+        (more.replace("mean", "0.5"), {"period": 1}, "no row's statistic is 'mean'"),
+    ]:
+        with pytest.raises(tm.InputError, match=cause):
+            read(text, **choices)
+
+
+def test_a_column_of_periods_parts_the_curves(read):
+    text = "period_s,sa_g,annual_rate\n0,0.1,0.02\n0,0.4,0.001\n0.5,0.1,0.01\n0.5,0.4,0.0004\n"
+    assert read(text, period=0.5).rates.tolist() == [0.01, 0.0004]
+    assert read(text, measure="pga").rates.tolist() == [0.02, 0.001]
+    with pytest.raises(tm.InputError, match=r"period as one of 0\.5"):
+        read(text, period=1)
