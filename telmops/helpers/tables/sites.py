@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from telmops.helpers.arguments import finite_vector, whole
-from telmops.helpers.tables.fields import Dialect, is_number, to_number
+from telmops.helpers.tables.fields import Dialect, is_number, to_number, without_comment
 from telmops.helpers.tables.table import Line
 
 Site: TypeAlias = int | str | Sequence[float] | None
@@ -60,7 +60,7 @@ class SiteTable:
         if not {"lon", "lat"} < set(names):
             raise heading.error("no columns are headed lon and lat: keep them as OpenQuake wrote them.")
         below = [line for line in lines if line.number > heading.number]
-        rows = [Row(each, dialect.cells(each.text)) for each in below if each.text.lstrip('" ')[0] != "#"]
+        rows = [Row(each, dialect.cells(each.text)) for each in below if not _is_comment(each)]
         title = " ".join(line.text for line in lines if line.number < heading.number)
         if re.search(r"kind ?= ?['\"]*std", title):
             raise lines[0].error(
@@ -116,6 +116,10 @@ class SiteTable:
         raise self.heading.error(
             f"{cause}: give site as a number, a name or (longitude, latitude). Site {listed}."
         )
+
+
+def _is_comment(line: Line) -> bool:
+    return not without_comment(line.text).strip('" \t')
 
 
 def _dialect(heading: Line) -> Dialect:

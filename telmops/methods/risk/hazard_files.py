@@ -129,10 +129,8 @@ def _of_new_zealand(table: SiteTable, site: Site) -> list[Curve]:
     levels = {k: to_number(level[1]) for k, level in found.items() if level}
     period, statistic = table.names.index("period"), table.names.index("statistic")
     rows = table.rows_of(site, least_cells=max(period, statistic) + 1)
-    if len({row.cells[statistic] for row in rows}) > 1:
-        rows = [row for row in rows if row.cells[statistic].lower() == "mean"]
-    if not rows:
-        raise table.heading.error("no row's statistic is 'mean': keep the rows of one statistic.")
+    if not (rows := [row for row in rows if row.cells[statistic].lower() == "mean"]):
+        raise table.heading.error("no row's statistic is 'mean': write that in the rows that are to be read.")
 
     def curve(row: Row) -> Curve:
         measure, seconds = labels.in_code(row.cells[period])

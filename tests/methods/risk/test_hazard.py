@@ -234,6 +234,7 @@ def test_new_zealands_download_gives_its_mean(read):
         (more, {}, "period as one of 1, or measure='pga'"),
         (more, {"period": 2}, r"no curves of Sa\(2 s"),
         (softer, {"measure": "pga"}, r"2 is \(174.8, -41.3\) with a Vs30 of 250"),
+        (more.replace("-41.3", "#DIV/0!", 1), {"period": 1}, "'#DIV/0!' is not a number"),
         (more.replace("mean", "0.5"), {"period": 1}, "no row's statistic is 'mean'"),
     ]:
         with pytest.raises(tm.InputError, match=cause):
