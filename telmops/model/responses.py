@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import numbers
 from abc import ABC, abstractmethod
 from collections import defaultdict
@@ -31,10 +32,12 @@ Terms: TypeAlias = dict[Reading, float]
 BALANCING_INTEGRATORS = ("Newmark", "HHT", "TRBDF2", "TRBDF3", "Houbolt", "BackwardEuler", "NewmarkExplicit")
 # The unit of a scaled response, which only its user knows.
 MODEL_UNITS = "model units"
+# Pure numbers, which add: a drift ratio less the base's rotation is the storey's own distortion.
+_ANGLES = {"rad", "ratio"}
 
 
 class Response(ABC):
-    """Responses add, subtract and scale by numbers."""
+    """Responses scale by numbers, and those of one unit add and subtract."""
 
     def __post_init__(self) -> None:
         for each in fields(self):  # type: ignore[arg-type]
@@ -133,7 +136,7 @@ class _Nodal(Response):
 class Displacement(_Nodal):
     """A node's displacement relative to the ground, ``nodeDisp(node, dof)``, with any static offset.
 
-    It is in the model's unit of length, or in radians for a rotation. Responses add, subtract and scale by numbers.
+    It is in the model's unit of length, or in radians for a rotation. Responses of one unit add and subtract.
 
     Parameters
     ----------
@@ -165,7 +168,7 @@ class Displacement(_Nodal):
 class Velocity(_Nodal):
     """A node's velocity relative to the ground, ``nodeVel(node, dof)``.
 
-    It is in the model's unit of length, or in radians, per second. Responses add, subtract and scale by numbers.
+    It is in the model's unit of length, or in radians, per second. Responses of one unit add and subtract.
 
     Parameters
     ----------
@@ -450,7 +453,21 @@ class Combination(Response):
                 total[reading] += weight * share
         if not any(total.values()):
             raise InputError(f"The response {self.label} cancels to zero: change its weights.")
+        self._require_like_units(model)
         return dict(total)
+
+    def _require_like_units(self, model: Model) -> None:
+        """A weight may convert a unit, as an arm does a rotation's. Weights of one size convert nothing."""
+        # By the size of the weight and the unit: the label of one such term.
+        kinds = {(abs(weight), part.unit(model)): part.label for weight, part in self.parts if weight}
+        for (weight, unit), (other_weight, other_unit) in itertools.combinations(kinds, 2):
+            units = {unit, other_unit}
+            if weight == other_weight and units != _ANGLES and MODEL_UNITS not in units:
+                raise InputError(
+                    f"A sum adds unlike units: {kinds[weight, unit]} [{unit}] and {kinds[weight, other_unit]} "
+                    f"[{other_unit}]. Analyse each alone, or take the largest of them with each divided by its "
+                    "limit. If you mean a sum, give one a weight that converts its unit, such as an arm or a mass."
+                )
 
     def variant(self, model: Model) -> str:
         return "".join(part.variant(model) for _, part in self.parts)

@@ -68,6 +68,16 @@ def test_a_run_reports_the_storey_that_governs(study, command_line, tmp_path, re
         assert governing["share"].sum() == pytest.approx(1)
 
 
+@pytest.mark.parametrize("weight", ["", "weight = 1.0\n"])
+def test_tables_of_unlike_units_do_not_add(study, command_line, tmp_path, weight):
+    tables = (
+        f'[[response]]\ntype = "drift"\ntop = 1\nbottom = 0\ndof = 1\n{weight}'
+        f'[[response]]\ntype = "absolute_acceleration"\nnode = 3\ndof = 1\n{weight}'
+    )
+    assert "unlike units: drift of node 1" in command_line("run", study(tables), fails=True)
+    assert not list(tmp_path.glob("results/*.csv"))
+
+
 CRITICAL = "[critical_psd]\nthreshold = 0.01\nlimits.1 = { variance = 1.0, zero_crossing_rate = 2.0 }"
 
 
