@@ -4,32 +4,32 @@ from __future__ import annotations
 
 import contextlib
 import inspect
-from collections.abc import Callable, Iterator, Mapping
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from telmops.errors import InputError
-from telmops.helpers.arguments import suggestion
+from telmops.helpers.arguments import Array, suggestion
 from telmops.interface.uncertainty import Uncertainty
 from telmops.model.capture.constants import Constant, Constants
 from telmops.model.capture.ending import Built, Captured
 from telmops.model.capture.rebuilding import Script
 from telmops.model.capture.recorder import Options
 from telmops.model.capture.run import Source
-from telmops.model.commands import MODAL_DAMPING, Command
+from telmops.model.commands import Command
+from telmops.model.signs import DAMPING, changes, sign_fault
 
-# Their numbers are stiffnesses, strengths, masses and damping. A load or a coordinate may have either sign.
-_PROPERTIES = (
-    *("uniaxialMaterial", "nDMaterial", "section", "element", "mass", "rayleigh", "region", "frictionModel"),
-    *MODAL_DAMPING,
-)
 # The normal scores at which a parameter is tried for an effect.
 _TRIALS = (1.0, -1.0, 3.0, -3.0)
-# No method reaches a draw that is rarer than this.
-_NEVER = 1e-10
+# One draw in a million lies beyond this score. A distribution is refused at once if a size is negative there.
+_FAR = 4.75
 _KEEP_SIGN = "a distribution that keeps its sign, such as a lognormal or a truncated normal"
+_CUT_OFF = "a distribution whose every value makes a structure that stands, such as a truncated one"
 _MOST_LISTED = 40
 
 
@@ -106,9 +106,10 @@ class Parameters:
             raise InputError(
                 f"{source.name} does not build the same model each time it runs: seed its random numbers."
             )
+        self._require_signs()
         for name in uncertainty.given:
             self._require_effect(name)
-        notes = list(self._sign_changes())
+        notes = []
         if not self.script.repeats:
             notes.append(
                 f"{source.name} builds another model when it runs twice in one process, so each draw starts a new "
@@ -122,12 +123,10 @@ class Parameters:
             found = self._built(values)
         except InputError as error:
             raise self.refusal(values, f"the script fails: {str(error).rstrip('.')}") from None
+        if fault := self._sign_fault(found):
+            raise self.refusal(values, fault)
         if self.median.settled and not found.settled:
             raise self.refusal(values, "the analysis before the shaking does not converge")
-        if any(mass < 0 for mass in found.layout.nodal_masses.values()):
-            raise self.refusal(values, "a mass is negative")
-        if reversed_by := self._reversed_sizes(values, found):
-            raise self.refusal(values, f"a number of {reversed_by} has the other sign")
         return found
 
     def _built(self, values: Mapping[str, float]) -> Built:
@@ -135,7 +134,7 @@ class Parameters:
         return self.script.build(values, whole=not self.uncertainty.keeps_fixed(values))
 
     def refusal(self, values: Mapping[str, float], fault: str) -> InputError:
-        mend = "a distribution whose every value makes a structure that stands, such as a truncated one"
+        mend = _CUT_OFF
         if turned := self.turned(values):
             mend = f"{' and '.join(turned)} {_KEEP_SIGN}"
         return InputError(
@@ -146,14 +145,54 @@ class Parameters:
         """The parameters whose sign is not their median's."""
         return [name for name, median in self.uncertainty.medians.items() if values[name] * median < 0]
 
-    def _reversed_sizes(self, values: Mapping[str, float], found: Built) -> Command | None:
-        """A property whose sign was turned by a parameter that all but keeps its own. Nobody means that."""
-        sizes = {
-            name
-            for name, is_size in zip(self.uncertainty.names, self.uncertainty.sizes, strict=True)
-            if is_size
-        }
-        return _reversed(self.median, found) if sizes.intersection(self.turned(values)) else None
+    def _sign_fault(self, found: Built) -> str:
+        """Empty if every size has the sign that it has in the median structure."""
+        if any(mass < 0 for mass in found.layout.nodal_masses.values()):
+            return "a mass is negative"
+        return sign_fault(self.median.commands, found.commands)
+
+    def _require_signs(self) -> None:
+        """Refuse before any run the distributions that reach a negative strength, stiffness, mass or damping."""
+        count = self.uncertainty.count
+        # For each size, the share of it that each parameter alone takes away, with the sign of that score.
+        losses: dict[Any, Array] = defaultdict(lambda: np.zeros(count))
+        for column, axis in enumerate(np.eye(count)):
+            low = self._far_structure(-axis)
+            high = self._far_structure(axis)
+            # A median of no damping has no sign, so its two ends are compared.
+            if fault := sign_fault(low, high, among=DAMPING):
+                raise self._far_refusal(-axis, fault)
+            for side, commands in ((-1, low), (1, high)):
+                for change in changes(self.median.commands, commands):
+                    if change.factor < 1:
+                        losses[change.place][column] = side * (1 - change.factor)
+        for direction in _worst_together(losses.values(), self.uncertainty.correlation):
+            self._far_structure(direction)
+
+    def _far_values(self, direction: Array) -> dict[str, float]:
+        return self.uncertainty.named(self.uncertainty.quantiles(_FAR * direction))
+
+    def _far_structure(self, direction: Array) -> tuple[Command, ...]:
+        """Far out along a direction of the normal scores. Raises InputError if a size has changed sign there."""
+        values = self._far_values(direction)
+        try:
+            found = self._built(values)
+        except InputError as error:
+            if self.turned(values):  # the root of a negative stiffness, say
+                raise self._far_refusal(direction, f"the script fails: {str(error).rstrip('.')}") from None
+            return ()  # any other failure waits until a method draws it
+        if fault := self._sign_fault(found):
+            raise self._far_refusal(direction, fault)
+        return found.commands
+
+    def _far_refusal(self, direction: Array, fault: str) -> InputError:
+        values = self._far_values(direction)
+        moved = {name: values[name] for name in itertools.compress(self.uncertainty.names, direction)}
+        mend = _KEEP_SIGN if self.turned(values) else _CUT_OFF
+        return InputError(
+            f"A draw can reach {in_words(moved)}, where {fault}. A strength, stiffness, mass, area or damping "
+            f"may not change sign: give {' and '.join(moved)} {mend}."
+        )
 
     def _require_effect(self, name: str) -> None:
         medians, given = self.uncertainty.medians, self.uncertainty.given[name]
@@ -175,22 +214,19 @@ class Parameters:
             "leave it out, or name a constant that a material, a section, a mass or a load is made from."
         )
 
-    def _sign_changes(self) -> Iterator[str]:
-        """Say before any long work that a property can turn negative."""
-        medians = self.uncertainty.medians
-        for name, is_size in zip(self.uncertainty.names, self.uncertainty.sizes, strict=True):
-            if medians[name] and (chance := self.uncertainty.chance_of_other_sign(name)) > _NEVER:
-                try:
-                    turned = _reversed(self.median, self.script.build(medians | {name: -0.1 * medians[name]}))
-                    effect, is_refused = turned and f"turns the sign of a number of {turned}", is_size
-                except InputError:
-                    effect, is_refused = "makes the script fail", True
-                if effect:
-                    then = "Such a draw stops the analysis" if is_refused else "If that is not meant"
-                    yield (
-                        f"{name} changes sign with a probability of {chance:.1g}, which {effect}. {then}: "
-                        f"give it {_KEEP_SIGN}."
-                    )
+
+def _worst_together(losses: Iterable[Array], correlation: Array) -> list[Array]:
+    """The likeliest directions in which several parameters use up a size between them, as in ``A − B``.
+
+    There is one for each way in which they can combine, that of the size which would lose most.
+    """
+    worst: dict[tuple[float, ...], tuple[float, Array]] = {}
+    for loss in losses:
+        together = math.sqrt(loss @ correlation @ loss)
+        sides = tuple(np.sign(loss))
+        if together > worst.get(sides, (1.0,))[0]:
+            worst[sides] = together, correlation @ loss / together
+    return [direction for _, direction in worst.values()]
 
 
 def _alike(one: Built | None, other: Built) -> bool:
@@ -209,13 +245,3 @@ def _nearly(one: Command, other: Command) -> bool:
     return (
         one.name == other.name and len(one.args) == len(other.args) and all(map(near, one.args, other.args))
     )
-
-
-def _reversed(median: Built, drawn: Built) -> Command | None:
-    """The first property of a drawn structure that has another sign than the median's."""
-    for before, after in zip(median.commands, drawn.commands, strict=False):
-        if before.name == after.name and after.name in _PROPERTIES:
-            pairs = zip(before.args, after.args, strict=False)
-            if any(a * b < 0 for a, b in pairs if isinstance(a, int | float) and isinstance(b, int | float)):
-                return after
-    return None

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from places import RC_FRAME
 from scipy import stats
-from scripting import OSCILLATOR, SHAKE, SINE, contents, problem_of
+from scripting import OSCILLATOR, SCRIPTS, SHAKE, SINE, contents, problem_of
 
 import telmops as tm
 from telmops.interface.uncertainty import Uncertainty
@@ -225,25 +225,78 @@ def test_the_copula_has_its_marginals_and_its_rank_correlation():
     )
 
 
-@pytest.mark.parametrize("engine", ["auto", "opensees"])
+YIELDING = (SCRIPTS / "defaults" / "yielding.py").read_text()
+
+
+def yielding(old, new):
+    """With a constant X in the place of some of its text."""
+    return "X = 1.0\n" + YIELDING.replace(old, new)
+
+
+def fibres(command):
+    return "X = 1.0\n" + YIELDING + f"ops.model('basic', '-ndm', 2); ops.section('Fiber', 1); ops.{command}"
+
+
 @pytest.mark.parametrize(
-    ("ending", "deviation", "message"),
+    ("script", "distribution", "fault"),
     [
-        ("", 25.0, "has the other sign"),
-        ("", 60.0, "stiffness is negative"),
-        ("import math\nops.rayleigh(0.1 * math.sqrt(K), 0.0, 0.0, 0.0)", 60.0, "script fails: .*math domain"),
+        (yielding("= 3.0", "= 3 * X"), stats.norm(1, 0.4), "Steel01"),
+        (yielding("= 3.0", "= 3 * X"), stats.norm(1, 0.22), "Steel01"),
+        (yielding("= 3.0", "= 3 * X"), stats.uniform(-0.01, 2), "Steel01"),
+        (yielding("= 3.0", "= 3 + X"), stats.norm(0, 1.2), "Steel01"),
+        (yielding("= 3.0", "= 3 - X"), stats.lognorm(0.5), "Steel01"),
+        (yielding("158.0", "158 * X"), stats.norm(1, 0.4), "Steel01"),
+        (yielding("158.0", "158 * __import__('math').sqrt(X)"), stats.norm(1, 0.4), "script fails"),
+        (yielding('"-mass", 1.0', '"-mass", X'), stats.norm(1, 0.4), "a mass is negative"),
+        (yielding("1.26", "X"), stats.norm(1, 0.4), "rayleigh"),
+        (yielding("1.26", "X"), stats.norm(0, 0.4), "rayleigh"),
+        (fibres("fiber(0.0, 0.0, X, 1)"), stats.norm(1, 0.4), "fiber"),
+        (fibres("patch('rect', 1, 2, 2, -X, -X, X, X)"), stats.norm(1, 0.4), "patch"),
+    ],
+    ids=lambda each: each[-12:] if isinstance(each, str) else "",
+)
+def test_a_size_that_can_turn_negative_is_refused_before_any_run(capture, script, distribution, fault):
+    with pytest.raises(tm.InputError, match=rf"A draw can reach X = .*{fault}.*give X a .*truncated"):
+        capture(script, length_unit="m", parameters={"X": distribution})
+
+
+def test_so_is_one_that_two_parameters_turn_only_together(capture):
+    script = "Y = 1.0\n" + yielding("= 3.0", "= 3 + X - Y")
+    each = dict.fromkeys("XY", stats.norm(0, 0.55))  # the strength is 3.9 deviations above zero
+    with pytest.raises(tm.InputError, match=r"X = -1\.8.*Y = 1\.8.*Steel01"):
+        capture(script, parameters=each)
+    assert capture(script, parameters=each, correlation={("X", "Y"): 0.5}).notes == ()  # and now 5.5
+
+
+@pytest.mark.parametrize("engine", ["auto", "opensees"])
+def test_a_rarer_negative_strength_is_refused_when_it_is_drawn(capture, engine):
+    problem = problem_of(capture(YIELDING, parameters={"FY": stats.norm(3, 0.6)}), TOP, engine)
+    refusal = (
+        r"draw FY = -.*other sign.*not counted as a collapse: give FY a distribution that keeps its sign"
+    )
+    for ask in (problem.history, problem.gradient):
+        with pytest.raises(tm.InputError, match=refusal):
+            ask([*SINE, -5.1])
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "distribution"),
+    [
+        ("0.03", "X", stats.norm(0.01, 0.02)),
+        ("= 3.0", "= X", stats.truncnorm(-2.5, np.inf, 3, 1.2)),
     ],
 )
-def test_a_negative_stiffness_is_no_collapse(capture, engine, ending, deviation, message):
-    with pytest.warns(tm.TelmopsWarning, match="K changes sign with a probability"):
-        model = capture("K = 5.0", SPRING, ending, parameters={"K": stats.norm(100, deviation)})
-    problem = problem_of(model, TOP, engine)
-    refusal = rf"draw K = -.*{message}.*not counted as a collapse: give K a distribution that keeps its sign"
-    with pytest.raises(tm.InputError, match=refusal):
-        problem.history([*SINE, -4.5])
-    if deviation > 50:
-        with pytest.raises(tm.InputError, match=refusal):
-            tm.monte_carlo(problem, [0.1], samples=200)
+def test_a_hardening_ratio_may_turn_and_a_truncated_strength_runs(capture, old, new, distribution):
+    model = capture(yielding(old, new), parameters={"X": distribution})
+    edited = capture(yielding(old, new).replace("X = 1.0", f"X = {distribution.ppf(stats.norm.cdf(-2))}"))
+    drawn = problem_of(model, TOP, "opensees").history([*SINE, -2.0])
+    assert model.notes == () and drawn == pytest.approx(problem_of(edited, TOP, "opensees").history(SINE))
+
+
+def test_a_fibres_place_may_have_either_sign(capture):
+    script = fibres("patch('rect', 1, 2, 2, X, 0.0, X + 1, 1.0); ops.fiber(X, 0.0, 1.0, 1)")
+    model = capture(script, length_unit="m", parameters={"X": stats.norm(1, 1)})
+    assert model.with_values({"X": -3.0}).named("fiber")[0].args[0] == -3.0
 
 
 def test_a_load_may_have_either_sign(capture):
