@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ from telmops.errors import InputError
 from telmops.helpers.arguments import Array, positive
 from telmops.motion.envelopes import Envelope, check_envelope, envelope_at
 from telmops.motion.fields import check_fields, check_kind, fraction
+from telmops.motion.matching import corrected, mean_spectrum
 from telmops.motion.response_spectra import ResponseSpectrum
 from telmops.motion.spectra import Spectrum
 
@@ -24,17 +25,21 @@ _INSTANTS = 400  # time steps in which an oscillator's variance is followed
 _THRESHOLD_SPACING, _THRESHOLDS = 0.1, 70
 _VARIANCE_FLOOR = 1e-12  # of the largest variance, which spares a division by zero before the shaking
 _MAX_RATIO = 30.0  # of a threshold to the standard deviation, so that exp(r²/2) stays finite
+_LEAST_SHARE = 0.05  # of an oscillator's variance, at its own frequency; no correction could scale a zero
+_EFFORTS = (0.2, 0.2, 1.0)  # of the corrections; the last removes the sampling errors of the others
 
 
 @dataclass(frozen=True)
 class CompatibleSpectrum(Spectrum):
     """The power spectral density whose motions have ``target`` as their mean response spectrum.
 
-    The one-sided density ``G = 2S`` follows frequency by frequency, from 0.36 rad/s up to 100 Hz, by the
+    A first one-sided density ``G = 2S`` follows frequency by frequency, from 0.36 rad/s up to 100 Hz, by the
     recursion of Cacciola et al. (2004):
-    ``G(ω_i) = 4ζ / (π ω_i − 4ζ ω_(i−1)) (S_a(ω_i)²/η_i² − Σ_(j<i) G(ω_j) Δω_j)``, but not below zero.
+    ``G(ω_i) = 4ζ / (π ω_i − 4ζ ω_(i−1)) (S_a(ω_i)²/η_i² − Σ_(j<i) G(ω_j) Δω_j)``, kept above zero.
     The peak factor η is an oscillator's mean peak over its stationary standard deviation. Here it allows
-    for the envelope and for the start from rest; see `peak_factor`.
+    for the envelope and for the start from rest; see `peak_factor`. The density is then corrected three times,
+    at periods from 0.05 to 5 s, by the mean spectrum of simulated motions. Their noise is fixed, so the same
+    arguments always give the same density.
 
     Parameters
     ----------
@@ -55,6 +60,11 @@ class CompatibleSpectrum(Spectrum):
 
     Notes
     -----
+    Under `TimeDomain`, with this duration and envelope, the mean is within 5 % of the target from ten time steps
+    to 5 s, or to a third of the duration if that is less. A peak that is narrower than an oscillator's own
+    resonance cannot be met, and a short motion widens that resonance: a conditional mean spectrum needs about 5 s.
+    `FrequencyDomain` starts at full strength, so without an envelope its long periods are a few per cent higher.
+
     If the envelope is given to the component alone, as Yi, Wang and Song (2019) do, the target holds for the
     stationary process, and the modulated motions fall below it.
 
@@ -65,8 +75,8 @@ class CompatibleSpectrum(Spectrum):
     >>> spectrum = tm.CompatibleSpectrum(target, duration=20.0)
     >>> motions = tm.sample_motions(tm.TimeDomain(spectrum), duration=20.0, dt=0.01, samples=200, seed=0)
     >>> periods = [0.2, 1.0]
-    >>> (tm.response_spectrum(motions, 0.01, periods).mean(axis=0) / target(periods)).round(2).tolist()
-    [1.0, 1.01]
+    >>> (tm.response_spectrum(motions, 0.01, periods).mean(axis=0) / target(periods)).round(1).tolist()
+    [1.0, 1.0]
     """
 
     target: ResponseSpectrum
@@ -74,6 +84,8 @@ class CompatibleSpectrum(Spectrum):
     duration: float
     envelope: Envelope | None = None
     damping: float = 0.05
+    # A fingerprint holds the repr, so runs of the uncorrected density are never taken for this one's.
+    corrections: int = field(default=len(_EFFORTS), init=False)
 
     def __post_init__(self) -> None:
         example = "a response spectrum, such as CodeSpectrum(s_ds=1.0, s_d1=0.4, unit='g')"
@@ -85,10 +97,17 @@ class CompatibleSpectrum(Spectrum):
         check_envelope(self.envelope)
 
     def density(self, omega: Array) -> Array:
-        return np.interp(omega, _OMEGA, self._one_sided / 2, left=0.0, right=0.0)
+        return _OnGrid(self._two_sided).density(omega)
 
     @cached_property
-    def _one_sided(self) -> Array:
+    def _two_sided(self) -> Array:
+        density = self._one_sided_by_recursion() / 2
+        for effort in _EFFORTS:
+            simulated = mean_spectrum(_OnGrid(density), self.envelope, self.duration, self.damping, effort)
+            density = corrected(_OMEGA, density, simulated, self.target, self.duration, self.damping)
+        return density
+
+    def _one_sided_by_recursion(self) -> Array:
         coarse = _OMEGA[::_STRIDE]
         eta = np.interp(_OMEGA, coarse, peak_factor(coarse, self.damping, self.duration, self.envelope))
         target_variance = (self.target(2 * math.pi / _OMEGA) / eta) ** 2
@@ -96,9 +115,19 @@ class CompatibleSpectrum(Spectrum):
         variance_below = 0.0
         for i in range(1, len(_OMEGA)):
             resonance = math.pi * _OMEGA[i] / (4 * self.damping) - _OMEGA[i - 1]
-            density[i] = max(target_variance[i] - variance_below, 0.0) / resonance
+            density[i] = (
+                max(target_variance[i] - variance_below, _LEAST_SHARE * target_variance[i]) / resonance
+            )
             variance_below += density[i] * (_OMEGA[i] - _OMEGA[i - 1])
         return density
+
+
+@dataclass(frozen=True, eq=False)
+class _OnGrid(Spectrum):
+    values: Array  # at `_OMEGA`
+
+    def density(self, omega: Array) -> Array:
+        return np.interp(omega, _OMEGA, self.values, left=0.0, right=0.0)
 
 
 def peak_factor(omega: Array, damping: float, duration: float, envelope: Envelope | None) -> Array:

@@ -7,8 +7,7 @@ import math
 import numpy as np
 
 from telmops.helpers.arguments import Array
-from telmops.motion.modulated import sampled_density
-from telmops.motion.spectra import Spectrum
+from telmops.motion.spectra import Spectrum, sampled_density
 
 # No causal filter is exactly zero over a band, so the density is raised to this fraction of its peak.
 _FLOOR = 1e-10

@@ -12,8 +12,8 @@ from telmops.helpers.arguments import Array, positive
 from telmops.motion.base import ComplexArray, Component
 from telmops.motion.envelopes import Envelope
 from telmops.motion.fields import check_fields
-from telmops.motion.modulated import Modulated, check_parts, sampled_density
-from telmops.motion.spectra import Spectrum
+from telmops.motion.modulated import Modulated, check_parts
+from telmops.motion.spectra import Spectrum, sampled_density
 
 MAX_HARMONICS = 500_000
 _ROUND_OFF = 1e-9

@@ -69,12 +69,12 @@ def response_spectrum(
     with progress("Periods of the response spectrum", periods.size) as advance:
         for column, period in enumerate(periods.flat):
             is_rigid = period < _RIGID * dt
-            peaks[:, column] = _peak(rows) if is_rigid else _peak_response(rows, dt, period, damping)
+            peaks[:, column] = _peak(rows) if is_rigid else peak_response(rows, dt, period, damping)
             advance(1)
     return peaks.reshape(motions.shape[:-1] + periods.shape)[()]
 
 
-def _peak_response(rows: Array, dt: float, period: float, damping: float) -> Array:
+def peak_response(rows: Array, dt: float, period: float, damping: float) -> Array:
     from scipy.signal import lfilter
 
     substeps = min(math.ceil(_SAMPLES_PER_CYCLE * dt / period - 1e-9), _MAX_SUBSTEPS) or 1

@@ -50,14 +50,3 @@ class Modulated(Signal):
     def density(self, omega: Array, time: float) -> Array:
         q = float(envelope_at(self.envelope, time))
         return q**2 * self.spectrum(omega) * within(np.abs(omega), *self.band)
-
-
-def sampled_density(spectrum: Spectrum, omega: Array) -> Array:
-    """The spectrum on the grid of a discretisation, which must find some power there."""
-    density = spectrum(omega)
-    if not (np.isfinite(density).all() and density.min() >= 0 and density.max() > 0):
-        raise InputError(
-            f"the spectrum is zero, negative or not finite below {omega.max() / (2 * np.pi):g} Hz, the "
-            "highest frequency of the discretisation: check its constants and their units."
-        )
-    return density

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from telmops.errors import InputError
 from telmops.helpers.arguments import Array, finite_array, positive
 from telmops.motion.fields import check_fields
 
@@ -153,3 +154,14 @@ def oscillator_gain(ratio: Array, zeta: float) -> Array:
 
 def _soil_gain(ratio: Array, zeta: float) -> Array:
     return (1 + (2 * zeta * ratio) ** 2) * oscillator_gain(ratio, zeta)
+
+
+def sampled_density(spectrum: Spectrum, omega: Array) -> Array:
+    """The spectrum on the grid of a discretisation, which must find some power there."""
+    density = spectrum(omega)
+    if not (np.isfinite(density).all() and density.min() >= 0 and density.max() > 0):
+        raise InputError(
+            f"the spectrum is zero, negative or not finite below {omega.max() / (2 * np.pi):g} Hz, the "
+            "highest frequency of the discretisation: check its constants and their units."
+        )
+    return density

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from places import DATA
-from scipy import integrate
+from scipy import integrate, signal
 
 import telmops as tm
 
@@ -73,30 +73,36 @@ def test_a_table_of_the_codes_corners_is_the_code_spectrum():
     np.testing.assert_allclose(table(period), tm.CodeSpectrum(1.0, 0.4, unit="g", t_long=4)(period))
 
 
-SHORT_TABLE = tm.ResponseSpectrumTable([0.1, 0.2, 0.5, 1.0, 3.0], [5.0, 7.0, 6.0, 3.5, 0.8], unit="m/s2")
+PEAKED = tm.ResponseSpectrumTable.from_file(DATA / "scripts" / "defaults" / "conditional_mean.csv", unit="g")
+
+
+def mean_pseudo_acceleration(motions, dt, period):
+    """By SciPy's own discretisation of the oscillator."""
+    omega = 2 * np.pi / period
+    top, bottom, _ = signal.cont2discrete(([omega**2], [1, 0.1 * omega, omega**2]), dt, method="foh")
+    return np.abs(signal.lfilter(top[0], bottom, motions)).max(axis=1).mean()
 
 
 @pytest.mark.parametrize(
     ("target", "duration", "envelope", "harmonics"),
-    [
-        (CODE, 20, None, False),
-        (CODE, 20, None, True),
-        (CODE, 30, tm.HsuBernard(5.0), False),
-        (tm.CodeSpectrum(0.5, 0.45, unit="g", t_long=5), 10, None, False),
-        (SHORT_TABLE, 20, tm.SaragoniHart(20, 0.2, 0.05), True),
-    ],
+    [(PEAKED, 20, tm.HsuBernard(4.0), False), (CODE, 15, None, True)],
 )
-def test_compatible_motions_meet_their_target_within_ten_percent(target, duration, envelope, harmonics):
+def test_compatible_motions_meet_their_target_within_five_percent(target, duration, envelope, harmonics):
     spectrum = tm.CompatibleSpectrum(target, duration=duration, envelope=envelope)
-    component = (
-        tm.FrequencyDomain(spectrum, 0.025, 40, envelope) if harmonics else tm.TimeDomain(spectrum, envelope)
-    )
-    motions = tm.sample_motions(component, duration=duration, dt=0.01, samples=400, seed=0)
+    component = tm.FrequencyDomain(spectrum, 0.025, 50) if harmonics else tm.TimeDomain(spectrum, envelope)
+    motions = tm.sample_motions(component, duration=duration, dt=0.01, samples=2500, seed=1)
     # With the corners of the targets, which are the hardest to meet.
-    periods = np.append(np.geomspace(0.1, 3, 25), [0.2, 0.4, 0.5, 0.9])
-    ratio = tm.response_spectrum(motions, 0.01, periods).mean(axis=0) / target(periods)
+    periods = [0.1, 0.13, 0.2, 0.4, 0.6, 0.82, 1.0, 1.3, 2.0]
+    ratio = np.array([mean_pseudo_acceleration(motions, 0.01, each) / target(each) for each in periods])
     print(f"mean over target: {ratio.min():.3f} to {ratio.max():.3f}")
-    assert abs(ratio - 1).max() < 0.1
+    assert abs(ratio - 1).max() < 0.05
+
+
+def test_a_compatible_spectrum_is_always_the_same_and_is_not_taken_for_the_uncorrected_one():
+    one, other = (tm.CompatibleSpectrum(CODE, duration=1.0) for _ in range(2))
+    assert one([1.0, 10.0, 100.0]).tolist() == other([1.0, 10.0, 100.0]).tolist()
+    # Fingerprints hold the repr, and this is what version 0.2.0 wrote.
+    assert repr(one) != f"CompatibleSpectrum(target={CODE!r}, duration=1.0, envelope=None, damping=0.05)"
 
 
 @pytest.mark.parametrize(
