@@ -197,13 +197,13 @@ def read_record(
     Raises
     ------
     InputError
-        If the file is damaged, unevenly sampled or of an unknown format, or holds something other than
-        accelerations.
+        If the file is damaged, unevenly sampled or of an unknown format, holds something other than
+        accelerations, or peaks above 20 g.
 
     Warns
     -----
     TelmopsWarning
-        If the peak is above 20 g, if the first of a CSMIP, COSMOS or GeoNet file's channels is read because
+        If the first horizontal channel of a CSMIP, COSMOS or GeoNet file is read because
         none is chosen, or if the file leaves some other doubt.
 
     Notes
@@ -285,11 +285,13 @@ def read_record(
         )
     source = trace.first_line.path
     record = Record(acceleration, dt, name=Path(source).name)
+    if record.pga > _IMPLAUSIBLE_PGA:
+        raise InputError(
+            f"{source}, read in {found.name}, peaks at {record.pga / GRAVITY:.3g} g, which no earthquake does: "
+            "correct the unit. If the motion really is so strong, give its values to Record(acceleration, dt)."
+        )
     for doubt in trace.doubts:
         warnings.warn(doubt, TelmopsWarning, stacklevel=2)
-    if record.pga > _IMPLAUSIBLE_PGA:
-        message = f"{source}, read in {found.name}, peaks at {record.pga / GRAVITY:.3g} g: check the unit."
-        warnings.warn(message, TelmopsWarning, stacklevel=2)
     return record
 
 

@@ -156,6 +156,13 @@ def test_components_side_by_side_need_a_channel(tmp_path, header, channel):
     )
 
 
+def test_a_vertical_channel_is_not_read_unasked(tmp_path):
+    text = (FILES / "csmip.V2").read_text()
+    swapped = text.replace("90 DEG", "@").replace(" UP", " 90 DEG").replace("@", "UP")
+    with pytest.warns(tm.TelmopsWarning, match=r"1 \(UP\), 2 \(90 DEG\): the first horizontal"):
+        assert read(tmp_path, swapped).acceleration == pytest.approx(-PULSE[:42] / 2)
+
+
 def test_the_channel_of_a_csmip_file_is_chosen_or_announced():
     for channel in (2, "up"):
         assert tm.read_record(FILES / "csmip.V2", channel=channel).acceleration == pytest.approx(
@@ -286,9 +293,10 @@ def test_a_missing_or_huge_file_is_refused(tmp_path):
         tm.read_record(tmp_path / "huge.txt")
 
 
-def test_an_implausible_peak_questions_the_unit(tmp_path):
-    with pytest.warns(tm.TelmopsWarning, match="peaks at 312 g: check the unit"):
+def test_a_unit_that_gives_an_absurd_peak_is_refused(tmp_path):
+    with pytest.raises(tm.InputError, match=r"peaks at 312 g.*correct the unit"):
         read(tmp_path, "10\n-312\n", dt=0.01, unit="g")
+    assert read(tmp_path, "10\n-312\n", dt=0.01, unit="cm/s2").pga == pytest.approx(3.12)
 
 
 @settings(derandomize=True, max_examples=300, deadline=None, database=None)

@@ -7,6 +7,8 @@ from telmops.helpers.tables.table import Line
 
 Channel = int | str | None
 
+_VERTICAL = {"up", "down", "dwn", "vert", "vertical"}
+
 
 def only_channel(line: Line, channel: Channel) -> None:
     if channel not in (None, 1):
@@ -31,10 +33,12 @@ def choose_channel(line: Line, channel: Channel, names: dict[int, str]) -> int:
 
 
 def chosen_or_first(line: Line, channel: Channel, names: dict[int, str]) -> tuple[int, tuple[str, ...]]:
-    """For formats whose channels follow one another: the number, and a doubt if the first had to be taken."""
+    """For formats whose channels follow one another: the number, and a doubt if none was chosen."""
     if channel is None and len(names) > 1:
-        doubt = f"{line.path} has channels {listing(names)}: the first is read; choose with channel."
-        return next(iter(names)), (doubt,)
+        horizontal = [number for number, name in names.items() if _VERTICAL.isdisjoint(_words(name))]
+        first = (horizontal or list(names))[0]
+        which = "the first" if first == next(iter(names)) else "the first horizontal one"
+        return first, (f"{line.path} has channels {listing(names)}: {which} is read; choose with channel.",)
     return choose_channel(line, channel, names), ()
 
 
