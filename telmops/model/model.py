@@ -122,7 +122,8 @@ class Model:
         InputError
             If the script fails, builds no model, or builds one that its replay does not reproduce. If its
             unit of length cannot be told, or it changes the model during its earthquake. Or if it does not assign a
-            parameter exactly once, or the parameter changes nothing.
+            parameter exactly once, the parameter changes nothing, or its distribution reaches a negative strength,
+            stiffness, mass, area or damping.
 
         Notes
         -----
@@ -145,7 +146,9 @@ class Model:
 
         The constraint handler is the one that OpenSees really uses, which is not always the last that the script
         names: OpenSees ignores ``constraints`` while an analysis exists. With none chosen, ``analysis`` takes
-        ``Plain`` and ``eigen`` takes ``Transformation``. A script with no analysis at all gets ``Transformation``.
+        ``Plain`` and ``eigen`` takes ``Transformation``. If the script leaves no handler in force, it gets
+        ``Transformation``. Where that would break a tie and the script has never used it, it gets ``Auto``, whose
+        penalties hold ties in a chain, two ties of one node, and a tie to a node that is partly fixed.
 
         In Python and notebooks:
 

@@ -88,6 +88,16 @@ def partly_fixed(found: list[Tie], layout: Layout) -> list[Tie]:
     ]
 
 
+def tied_twice(found: list[Tie]) -> list[Tie]:
+    """The further ties of a node that has one already."""
+    first = {tie.constrained: tie for tie in reversed(found)}
+    return [tie for tie in found if tie.weights != first[tie.constrained].weights]
+
+
+def transformation_breaks(found: list[Tie], layout: Layout) -> bool:
+    return bool(chained(found) or partly_fixed(found, layout) or tied_twice(found))
+
+
 def handlers_agree(commands: Sequence[Command], layout: Layout) -> bool:
     """Whether the Plain and Transformation handlers surely make the same equations of this model."""
     found = ties(commands, layout)

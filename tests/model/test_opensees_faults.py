@@ -110,3 +110,8 @@ def test_a_diaphragm_holds_under_the_lagrange_handler_in_any_version(capture):
         for handler in ('"Lagrange"', '"Penalty", 1e13, 1e13')
     )
     assert lagrange == pytest.approx(penalty, abs=1e-6)
+
+
+def test_the_notice_that_bilin_has_a_successor_is_no_note(capture):
+    constants = "100., .02, .02, 3., -3., *[1e3] * 4, *[1.] * 4, .1, .1, .2, .2, .4, .4, .5, .5, 1., 1."
+    assert capture(OSCILLATOR.replace('"Elastic", 1, 100.0', f'"Bilin", 1, {constants}')).notes == ()

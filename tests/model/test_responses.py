@@ -134,3 +134,74 @@ def test_a_tie_that_the_base_shear_cannot_follow_is_refused():
 
     with pytest.raises(tm.InputError, match=r"BaseShear cannot tell.*node 2 is held in dof 1 by equalDOF"):
         problem_of(tm.Model.from_function(held_twice), tm.BaseShear(1))
+
+
+@pytest.fixture(scope="module")
+def building():
+    return tm.Model.from_function(s.diaphragm_building)
+
+
+SWAY, TWIST = tm.Displacement(9, 1), tm.Displacement(9, 6)
+RATIO = tm.Drift(top=5, bottom=1, dof=1, height=3.0)
+
+
+@pytest.mark.parametrize(
+    ("response", "units"),
+    [
+        (tm.Drift(top=5, bottom=1, dof=1) + tm.AbsoluteAcceleration(9, 1), r"\[m\] and absolute.*\[m/s²\]"),
+        (RATIO - SWAY, r"\[ratio\] and displacement of node 9, dof 1 \[m\]"),
+        ((SWAY + TWIST) / 2, r"\[m\] and .*\[rad\]"),
+        (tm.BaseShear(1) + tm.ElementForce(1, 5), r"\[force\] and .*\[force·m\]"),
+        (SWAY + 2 * TWIST + tm.Velocity(9, 1), r"\[m\] and .*\[m/s\]"),
+        (tm.Residual(tm.Largest(SWAY, SWAY + TWIST), 1.0), r"\[m\] and .*\[rad\]"),
+    ],
+)
+def test_unlike_units_do_not_add(building, response, units):
+    with pytest.raises(tm.InputError, match=f"A sum adds unlike units: .*{units}"):
+        problem_of(building, response)
+    with pytest.raises(tm.InputError, match="unlike units"):
+        tm.stripes(building, [tm.Record(ROUGH, 0.01)], response, [0.1], intensities=[0.3], measure="pga")
+
+
+def test_a_weight_may_convert_a_unit_and_angles_add(building):
+    corner = problem_of(building, tm.Displacement(5, 1), "opensees")  # one metre from the floor's centre
+    by_arm = corner.replace(response=SWAY + TWIST / 2 + TWIST / 2)
+    assert s.distance(corner.history(ROUGH), by_arm.history(ROUGH)) < 1e-9
+    assert len((RATIO - TWIST).terms(building)) == 3
+
+
+CHAIN = """
+import openseespy.opensees as ops
+ops.model("basic", "-ndm", 2, "-ndf", 3); ops.geomTransf("Linear", 1)
+for k in (1, 2, 3):
+    ops.node(k, 5.0 * k, 0.0); ops.fix(k, 1, 1, 1); ops.node(10 + k, 5.0 * k, 3.0, "-mass", 2e4 * k, 0.0, 0.0)
+    ops.element("elasticBeamColumn", k, k, 10 + k, 0.1, 3e10, 1e-3 * (4 - k), 1)
+"""
+
+
+@pytest.mark.parametrize("ties", [((11, 12), (12, 13)), ((11, 13), (12, 13))])
+def test_the_default_handler_holds_ties_that_transformation_breaks(capture, ties):
+    def tied(pairs):
+        return capture(CHAIN, *(f"ops.equalDOF({a}, {b}, 1)\n" for a, b in pairs))
+
+    model, top = tied(ties), tm.Displacement(12, 1)
+    true = problem_of(tied([(11, 12), (11, 13)]), top, "opensees").history(ROUGH)
+    assert model.notes == () and s.distance(problem_of(model, top).history(ROUGH), true) < 1e-3
+
+
+def test_it_holds_a_tie_to_a_partly_fixed_node():
+    def build():
+        rocking_wall(("Penalty", 1e16, 1e16))
+        ops.wipeAnalysis()
+
+    ours, true = (tm.Model.from_function(each) for each in (build, rocking_wall))
+    histories = [problem_of(each, tm.Displacement(3, 1), "opensees").history(ROUGH) for each in (ours, true)]
+    assert ours.notes == () and s.distance(*histories) < 1e-3
+
+
+def test_a_handler_that_the_script_has_used_is_kept(capture):
+    ties = (
+        "ops.equalDOF(11, 12, 1); ops.equalDOF(12, 13, 1); ops.eigen('-fullGenLapack', 1); ops.wipeAnalysis()"
+    )
+    with pytest.warns(tm.TelmopsWarning, match="Transformation handler breaks such chains"):
+        assert capture(CHAIN, ties).settings["constraints"].kind == "Transformation"

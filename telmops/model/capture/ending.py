@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from telmops.errors import InputError
 from telmops.model.capture import pushover
+from telmops.model.capture.analysis import TRANSFORMATION
 from telmops.model.capture.clues import Clues
 from telmops.model.capture.constants import Constant
 from telmops.model.capture.earthquake import refusal
@@ -18,7 +19,7 @@ from telmops.model.capture.recording import Call, Recording
 from telmops.model.capture.unit_signs import signs
 from telmops.model.commands import Command, Layout, command
 from telmops.model.settings import METRES, start_transient, with_defaults
-from telmops.model.ties import handler_warnings, ties
+from telmops.model.ties import handler_warnings, ties, transformation_breaks
 from telmops.workers import child
 
 # In m/s. A model that moves faster than this has not settled.
@@ -64,7 +65,17 @@ def built(recording: Recording, ops: Any, stop: Call) -> Built:
     own = analysis.own_settings()
     # The unit sets only the default test, which is never overruled.
     overruled = tuple(each for each in analysis.in_effect() if each != with_defaults(own, "m")[each.name])
-    return Built(recording.model_commands(layout), own, overruled, layout, not recording.last_stage_failed)
+    commands = recording.model_commands(layout)
+    if _leaves_handler_open(recording) and transformation_breaks(ties(commands, layout), layout):
+        # It holds any tie, by penalties that it scales to the model's own stiffness.
+        overruled += (command("constraints", "Auto"),)
+    return Built(commands, own, overruled, layout, not recording.last_stage_failed)
+
+
+def _leaves_handler_open(recording: Recording) -> bool:
+    """Not if the script has used Transformation before: its gravity or its damping rests on those equations."""
+    used = recording.choosing_eigens or any(call.command == TRANSFORMATION for call in recording.calls)
+    return recording.analysis.handler is None and not used
 
 
 def conclude(

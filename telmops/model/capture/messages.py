@@ -14,6 +14,8 @@ from telmops.model.commands import SETTINGS
 _WARNS = re.compile(
     r"warning|error|fatal|ignor|invalid|unknown|unrecogni|will (re)?(use|set)|\w::\w", re.IGNORECASE
 )
+# Bilin and the ModIMK materials name their successors, and then work as they always did.
+_REPLACED = "MATERIAL, IT HAS BEEN REPLACED"
 # What these say is of solvers and their defaults, unless it comes from the constraint handler.
 _SOLVING = (*SETTINGS, "analysis", "analyze", "eigen", "initialize")
 _MOST_KINDS, _MOST_EXAMPLES, _MOST_LETTERS = 6, 3, 300
@@ -39,6 +41,8 @@ class Messages:
             yield
         lines = [" ".join(line.split()) for line in printed.getvalue().splitlines()]
         for line in lines:
+            if _REPLACED in line:
+                continue
             if _WARNS.search(line) and (name not in _SOLVING or "Handler::handle" in line):
                 self._kinds.setdefault(re.sub(r"[-+]?\d[\d.e+-]*", "", line), {}).setdefault(line, place)
 
