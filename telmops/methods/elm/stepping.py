@@ -6,11 +6,15 @@ rule and z the trapezoidal rule, with the linear law that the previous step's co
 
 A long motion has many variables. But within a block of steps, all depends only on the state at its start and on
 its own ground motion. So the steps work on coefficients of those few sources, and only a block's end on the variables.
+
+A spring that carries a static load creeps as it is shaken, since its z relaxes towards zero. So the mean state follows
+the same linear law from the static z, and the law is fitted to moments about zero, which include that mean.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +25,7 @@ from telmops.interface.shaking import Shaking
 from telmops.methods.elm.gaussian import mean_derivatives
 
 _BLOCK = 64  # steps
+_ONE = np.ones((1, 1))
 
 
 class LinearLaw(NamedTuple):
@@ -38,7 +43,8 @@ class State(NamedTuple):
 
 
 class Evolution(NamedTuple):
-    deviation: Array  # of the response, at each step
+    creep: Array  # the response's mean less its static value, at each step
+    deviation: Array  # of the response
     speed: Array  # the standard deviation of its rate, given its value, over ``deviation``
     growth: Array  # the mean of its rate, given its value, over that value
     law: LinearLaw  # at the step where the response is largest
@@ -82,16 +88,30 @@ def _unstacked(system: BoucWenSystem, rows: Array) -> tuple[State, Array, Array]
     return State(*state), response, ground.reshape(-1, system.inertia.shape[1], rows.shape[1])
 
 
-def _linearised(
-    system: BoucWenSystem, dt: float, old: State, new: State, covariance: Array, energy: Array
-) -> tuple[LinearLaw, Array]:
-    """The law and the dissipated energy after a step. ``covariance`` is that of the sources."""
-    c = system.constants
+def _under_static_load(system: BoucWenSystem) -> BoucWenSystem:
+    """The system of the mean state. Its one input is always 1, and stands for the load that the static z balances."""
+    *on_state, on_z, _ = system.output
+    return replace(
+        system,
+        inertia=-system.forces @ system.static_z[:, None],
+        output=(*on_state, on_z, -on_z @ system.static_z[:, None]),
+    )
+
+
+def _products(system: BoucWenSystem, dt: float, old: State, new: State, covariance: Array) -> Array:
+    """The means of ``z_i z_j``, ``z_i ḋ_j`` and ``ḋ_i ḋ_j`` in a step. ``covariance`` is that of the sources."""
     # At the middle of the step, where a massless node's rate is defined too.
-    rate, z = system.strains @ (new.u - old.u) / dt, (new.z + old.z) / 2
-    with_z, vv = z @ covariance, np.einsum("ij,ij->i", rate @ covariance, rate)
-    zv = with_z @ rate.T
-    by_rate, by_z = mean_derivatives(c, system.together, with_z @ z.T, zv, vv)
+    rate = system.strains @ (new.u - old.u) / dt
+    z = (new.z + old.z) / 2
+    with_z = z @ covariance
+    return np.array([with_z @ z.T, with_z @ rate.T, rate @ covariance @ rate.T])
+
+
+def _linearised(system: BoucWenSystem, dt: float, products: Array, energy: Array) -> tuple[LinearLaw, Array]:
+    """The law and the dissipated energy after a step."""
+    c = system.constants
+    zz, zv, vv = products
+    by_rate, by_z = mean_derivatives(c, system.together, zz, zv, vv.diagonal())
     energy = energy + dt * system.together @ (c["hysteretic"] * zv.diagonal())
     nu, eta = (1 + (c[name] * energy)[:, None] for name in ("delta_nu", "delta_eta"))
     return LinearLaw(
@@ -107,6 +127,9 @@ def evolve(
     carried = np.zeros((3 * len(system.mass) + axes + 1, shaking.motion.n_variables))
     law = strongest = LinearLaw(np.diag(system.constants["a0"]), np.zeros((axes, axes)))
     energy, largest, moments = np.zeros(axes), 0.0, [np.zeros(3)]
+    loaded = _under_static_load(system)
+    mean = _at_rest(system, 1)._replace(z=system.static_z[:, None])
+    creep = np.zeros(shaking.motion.steps + 1)
     for block in _ground_blocks(shaking):
         sources = np.concatenate([carried, block])
         state, before, grounds = _unstacked(system, np.eye(len(sources)))
@@ -120,14 +143,19 @@ def evolve(
             before = response
             if moments[-1][0] > largest:
                 largest, strongest = moments[-1][0], law
-            law, energy = _linearised(system, dt, old, state, covariance, energy)
+            products = _products(system, dt, old, state, covariance)
+            if system.static_z.any():
+                old_mean, mean = mean, _advance(loaded, law, dt, mean, _ONE)
+                creep[len(moments) - 1] = _response(loaded, mean, _ONE)[0]
+                products += _products(system, dt, old_mean, mean, _ONE)
+            law, energy = _linearised(system, dt, products, energy)
         carried = np.vstack([*state, before]) @ sources
         advance(len(grounds))
     variance, rate_variance, covariance = np.array(moments).T
     variance = np.maximum(variance, 0.0)
     growth = covariance / np.maximum(variance, 1e-300)
     speed = np.sqrt(np.maximum(rate_variance / np.maximum(variance, 1e-300) - growth**2, 1e-12))
-    return Evolution(np.sqrt(variance), speed, growth, strongest)
+    return Evolution(creep, np.sqrt(variance), speed, growth, strongest)
 
 
 def impulse_response(system: BoucWenSystem, law: LinearLaw, steps: int, dt: float) -> Array:

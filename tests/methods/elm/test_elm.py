@@ -11,6 +11,7 @@ from telmops.methods.elm.gaussian import mean_derivatives
 from validation.rows import example_problem
 
 NOISE = tm.TimeDomain(tm.WhiteNoise(1.0))
+TOP = tm.Displacement(1, 1)
 
 
 def deviation(problem):
@@ -111,13 +112,38 @@ def test_it_says_that_its_tail_is_gaussian(benchmark):
     assert "Gaussian" in repr(result) and result.plot().axes
 
 
-def test_other_laws_are_refused_and_static_loads_are_warned_of(benchmark):
-    top = tm.Displacement(1, 1)
+def test_other_laws_are_refused(benchmark):
     with pytest.raises(tm.InputError, match="nonlinear Steel01"):
-        tm.elm(benchmark.replace(model=tm.Model.from_function(partial(chain, STEEL01)), response=top), 0.3)
+        tm.elm(benchmark.replace(model=tm.Model.from_function(partial(chain, STEEL01)), response=TOP), 0.3)
     with pytest.raises(tm.InputError, match="MinMax"):
         breaking = partial(chain, BOUC_WEN, ("MinMax", 1, "-max", 1e3))
-        tm.elm(benchmark.replace(model=tm.Model.from_function(breaking), response=top, duration=1.0), 0.3)
-    loaded = partial(chain, ("BoucWen", 0.1, 70.0, 2.0, 5.0, 5.0, 1.0, 0.0, 0.0, 0.0), load=8.0)
-    with pytest.warns(tm.TelmopsWarning, match="Static loads"):
-        tm.elm(benchmark.replace(model=tm.Model.from_function(loaded), response=top, duration=1.0), 0.3)
+        tm.elm(benchmark.replace(model=tm.Model.from_function(breaking), response=TOP, duration=1.0), 0.3)
+
+
+def loaded(load, response=TOP):
+    """The spring's hysteretic strength is 6.3."""
+    spring = ("BoucWen", 0.1, 70.0, 1.0, 5.0, 5.0, 1.0, 0.0, 0.0, 0.0)
+    model = tm.Model.from_function(partial(chain, spring, load=load), "m", before_pushover=False)
+    return tm.Problem(model, {1: tm.TimeDomain(tm.WhiteNoise(0.02))}, response, 10.0, 0.02)
+
+
+@pytest.mark.parametrize("load", [1.3, -1.3])
+def test_a_spring_under_static_load_creeps_as_in_simulation(load):
+    """Its mean moves from 0.02 to 0.12 m, which is three standard deviations."""
+    problem = loaded(load)
+    histories = problem.histories(np.random.default_rng(0).standard_normal((4000, 500)))[..., 0]
+    result = tm.elm(problem, [0.05, 0.16])
+    later = slice(100, None, 100)
+    assert result.history["mean"][later].to_numpy() == pytest.approx(histories.mean(axis=0)[later], rel=0.1)
+    simulated = (np.abs(histories).max(axis=1)[:, None] > [0.05, 0.16]).mean(axis=0)
+    assert result.table["first_passage"].to_numpy() == pytest.approx(simulated, rel=0.3)
+
+
+def test_creep_leaves_the_mean_shear_equal_to_the_load():
+    mean = tm.elm(loaded(1.3, tm.BaseShear(1)), 5.0).history["mean"]
+    assert mean[250:].abs().mean() == pytest.approx(1.3, rel=0.01)
+
+
+def test_a_spring_that_static_loads_take_near_yield_is_refused():
+    with pytest.raises(tm.InputError, match="Static loads use 6.% of a BoucWen spring"):
+        tm.elm(loaded(4.6), 0.3)
