@@ -98,7 +98,8 @@ def gm_elm(
     window
         The times between which the response is sampled, in seconds. By default a stationary motion's opens once
         the mean squares of the response and its velocity reach 85 % of their level in the second half of the
-        duration, and half-way at the latest. Any other's is from 5 % to 99 % of the expected Arias intensity.
+        duration, or else half-way. It is then halved for as long as the mean square grows by 30 % or more between its
+        halves. Any other motion's is from 5 % to 99 % of the expected Arias intensity.
     resamples
         How often to fit again to runs drawn with replacement, for the resampling scatter: 20 or more. With 0
         the scatter is left out, which saves much of the fit's time.
@@ -121,7 +122,8 @@ def gm_elm(
         - ``tail_probability_low``, ``tail_probability_high``, ``upcrossing_rate_low``,
           ``upcrossing_rate_high``, ``first_passage_low``, ``first_passage_high``: the resampling scatter,
           from the 5th to the 95th percentile. It is not a confidence band: it leaves out the method's bias, so
-          the truth often lies outside it, above all where ``supported`` is False. NaN without resamples.
+          the truth often lies outside it. NaN without resamples. Where ``supported`` is False, those of first
+          passage also span the exact 95 % interval of the runs' own count, and the others are NaN.
         - ``failed_share``: of the runs at that intensity. A failed run counts as passing every threshold in
           the tail probability and both first passages.
 

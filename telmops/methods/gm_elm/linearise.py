@@ -19,8 +19,6 @@ from telmops.methods.gm_elm.settings import RUNS_PER_COMPONENT, Settings
 from telmops.methods.gm_elm.system import MixtureSystem, ResponseMixture, gate_terms
 from telmops.methods.intensity import Measure
 
-# Beyond this ratio between the halves of its window, a response's mean square is not called stationary.
-_MOST_GROWTH = 1.3
 # The system is doubted if it misses the runs' own count of crossings by more than this factor, and by chance.
 _MOST_MISFIT = 1.5
 _PLOTTED_BINS = 80  # of the histogram in the figure; the fit has its own
@@ -76,7 +74,7 @@ class MixtureFit:
         signed = event.sign * histories
         self._static = float(signed[0, 0])
         self._dynamic = (signed - self._static) / run_scales[:, None]
-        self._window = first, last = plan.window or (runs.end_of_start_up(self._dynamic), problem.steps)
+        self._window = first, last = plan.window or (runs.start_of_window(self._dynamic), problem.steps)
         dynamic, velocity = runs.states(self._dynamic, first, last, problem.dt)
         symmetric = runs.is_symmetric(dynamic, velocity)
 
@@ -160,7 +158,7 @@ class MixtureFit:
             yield "The mixture had not converged when its iterations ran out: give fewer components."
         if self.system.stationary:
             growth = runs.growth(self._dynamic, *self._window)
-            if not 1 / _MOST_GROWTH < growth < _MOST_GROWTH:
+            if not 1 / runs.MOST_GROWTH < growth < runs.MOST_GROWTH:
                 yield (
                     f"The response is not stationary: its mean square changes {growth:.2g} times between the halves "
                     "of the window, and the tail and the rate are averages over it. Give a later window=."

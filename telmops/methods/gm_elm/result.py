@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 _CURVE_POINTS = 50
 _ABOUT_SCATTER = (
-    "Columns _low and _high are the resampling scatter (5th to 95th percentile), not a confidence band.",
+    "In supported rows, _low and _high are the resampling scatter (5th to 95th percentile), not a confidence band.",
     "That scatter leaves out the method's bias, so the truth often lies outside it.",
 )
 

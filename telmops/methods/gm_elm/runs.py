@@ -27,6 +27,9 @@ _SETTLED = 0.85
 _BLOCKS = 40  # of time, over which the mean squares are averaged to smooth their ripple
 # A symmetric response passes each test 999 times in 1,000.
 _SIGNIFICANCE = 1e-3
+# Beyond this ratio between the halves of its window, a response's mean square is not called stationary.
+MOST_GROWTH = 1.3
+LEAST_STEPS = 10  # of a window
 BY_CHANCE = 3  # standard errors: a smaller difference earns no warning
 
 
@@ -102,6 +105,14 @@ def end_of_start_up(dynamic: Array) -> int:
         settled &= blocks >= _SETTLED * squares[steps // 2 :].mean()
     # Never the first block, which holds the state of rest.
     return int(min([*starts[1:][settled[1:]], steps // 2]))
+
+
+def start_of_window(dynamic: Array) -> int:
+    """After the start-up. A response that drifts never settles, so its window is halved until it hardly grows there."""
+    first, last = end_of_start_up(dynamic), dynamic.shape[1] - 1
+    while growth(dynamic, first, last) >= MOST_GROWTH and last - first >= 2 * LEAST_STEPS:
+        first = (first + last) // 2
+    return first
 
 
 def growth(dynamic: Array, first: int, last: int) -> float:

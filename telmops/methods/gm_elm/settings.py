@@ -13,12 +13,12 @@ from telmops.helpers.arguments import Array, finite_vector, one_of, whole
 from telmops.interface.problem import BaseProblem
 from telmops.methods import sizes
 from telmops.methods.event import Event
-from telmops.methods.gm_elm.runs import strong_phase
+from telmops.methods.gm_elm.runs import LEAST_STEPS, strong_phase
 from telmops.methods.intensity import Measure, Periods
 
 SCALES = 8  # at which the runs are made, equally spaced in the logarithm of the intensity
 LEAST_RUNS, RUNS_PER_COMPONENT, RUNS_PER_SCALE = 20, 3, 5
-LEAST_STEPS, LEAST_RESAMPLES, MOST_COMPONENTS = 10, 20, 200
+LEAST_RESAMPLES, MOST_COMPONENTS = 20, 200
 MOST_VALUES = 250_000_000  # 2 GB
 
 

@@ -149,16 +149,20 @@ class MixtureSystem:
         scores = start + reach * np.linspace(0, 1, _POINTS) ** 2
         return event.value(start + np.trapezoid(self.passage(event.value(scores), scale), scores))
 
-    def runs_beyond(self, x: Array, scale: float) -> Array:
-        """How many runs at the neighbouring scales pass each x, once their ``X − static`` is brought to this scale.
-
-        A threshold on the near side of the static value needs runs that reach it from the other direction.
-        """
+    def extremes_near(self, scale: float) -> Array:
+        """``run_extremes`` of the runs at the neighbouring scales, with their ``X − static`` brought to this one."""
         scales, static = self.mixture.scales, self.mixture.static
         spacing = math.log(scales[1] / scales[0]) if len(scales) > 1 else 0.0
         near = np.abs(np.log(self.run_scales / scale)) <= spacing + 1e-6
-        dynamic = (self.run_extremes[near] - static) * (scale / self.run_scales[near, None])
-        least, greatest = (static + dynamic).T[..., None]
+        return static + (self.run_extremes[near] - static) * (scale / self.run_scales[near, None])
+
+    def runs_beyond(self, x: Array, scale: float) -> Array:
+        """How many of those runs pass each x.
+
+        A threshold on the near side of the static value needs runs that reach it from the other direction.
+        """
+        static = self.mixture.static
+        least, greatest = self.extremes_near(scale).T[..., None]
         reached = np.where(x >= static, greatest > x, least < x)
         if self.symmetric:
             reached |= np.where(x >= static, least < 2 * static - x, greatest > 2 * static - x)

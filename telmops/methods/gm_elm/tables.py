@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from telmops.errors import InputError
 from telmops.helpers.arguments import Array, finite_vector
 from telmops.methods.gm_elm.system import MixtureSystem
+from telmops.methods.sampling.estimates import binomial
 
 # The ends of the resampling scatter. It is no confidence interval, since every resample has the method's bias.
 _SCATTER = (0.05, 0.95)
@@ -27,6 +28,25 @@ def _scatter(name: str, values: Array) -> Columns:
     """From the resamples, which follow the first row."""
     ends = np.quantile(values[1:], _SCATTER, axis=0) if len(values) > 1 else (np.nan, np.nan)
     return {f"{name}_low": np.minimum(ends[0], values[0]), f"{name}_high": np.maximum(ends[1], values[0])}
+
+
+def _beyond_the_runs(found: Columns, system: MixtureSystem, scale: float) -> Columns:
+    """The ends of the rows that are not supported.
+
+    All resamples extrapolate alike, so there the truth can be a hundred times their highest. First passage
+    spans the exact interval of the runs' own count instead, and the tail and the rate have no ends.
+    """
+    supported, event = found["supported"], system.event
+    peaks = event.score(system.sign * system.extremes_near(scale)).max(axis=1)
+    counted = [binomial((peaks > score).sum(), len(peaks)) for score in event.score(found["threshold"])]
+    low = system.with_failures(np.array([each.low for each in counted]), scale)[0]
+    high = system.with_failures(np.array([each.high for each in counted]), scale)[0]
+    ends = {
+        "first_passage_low": np.fmin.reduce([low, found["first_passage"], found["first_passage_low"]]),
+        "first_passage_high": np.fmax.reduce([high, found["first_passage"], found["first_passage_high"]]),
+    }
+    names = [name for name in found if name.endswith(("_low", "_high"))]
+    return {name: np.where(supported, found[name], ends.get(name, np.nan)) for name in names}
 
 
 def tabulate(
@@ -71,6 +91,7 @@ def statistics(
         found["pdf"] = mixture.density(x, scale)[0]
         for name, values in resampled.items():
             found |= _scatter(name, values)
+        found |= _beyond_the_runs(found, system, scale)
         return found | {"failed_share": system.with_failures(0 * x, scale)[0]}
 
     return tabulate(columns, systems, intensities, described)
@@ -86,7 +107,8 @@ def unsupported(table: pd.DataFrame) -> str:
         which = " or ".join(f"{x:g}" for x in flagged["threshold"])
     return (
         f"Fewer than {SUPPORTING_RUNS} runs pass the threshold {which} (supported is False): those numbers are "
-        "extrapolated. Add runs, or use TELM or subset simulation."
+        "extrapolated, and can be a hundred times too low. Report first_passage_high, which there is the runs' own "
+        "95 % bound, or use guided_sampling or subset_simulation."
     )
 
 

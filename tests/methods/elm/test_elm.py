@@ -145,5 +145,5 @@ def test_creep_leaves_the_mean_shear_equal_to_the_load():
 
 
 def test_a_spring_that_static_loads_take_near_yield_is_refused():
-    with pytest.raises(tm.InputError, match="Static loads use 6.% of a BoucWen spring"):
+    with pytest.raises(tm.InputError, match=r"Static loads use 6\d% of a BoucWen spring"):
         tm.elm(loaded(4.6), 0.3)

@@ -121,6 +121,29 @@ def test_a_threshold_beyond_the_runs_is_flagged(fitted):
         fitted.evaluate([7 * SIGMA])
 
 
+def test_beyond_the_runs_first_passage_spans_what_they_cannot_exclude(fitted):
+    """None of 700 runs passes 6 σ. A probability p gives that in 2.5 % of all cases if (1 − p)^700 = 0.025."""
+    inside, beyond = fitted.table.iloc[2], fitted.table.iloc[3]
+    assert beyond["first_passage_low"] == 0
+    assert beyond["first_passage_high"] == pytest.approx(1 - 0.025 ** (1 / 700))
+    others = ["tail_probability_low", "tail_probability_high", "upcrossing_rate_low", "upcrossing_rate_high"]
+    assert beyond[others].isna().all() and inside[others].notna().all()
+
+
+def test_the_window_of_a_drifting_response_opens_late():
+    """A spring that does not harden drifts with a variance that grows like t.
+
+    That is 1.4 times between the halves of the last half, and 1.15 times in the last quarter.
+    """
+    model = oscillator(material=("Steel01", 1, 4.0, STIFFNESS, 0.0))
+    problem = tm.Problem(model, {1: tm.TimeDomain(tm.WhiteNoise(0.3))}, TIP, 5.0, 0.025)
+    result = tm.gm_elm(problem, [1.3], runs=4000, components=7, resamples=0)
+    assert result.systems[0].window == (3.75, 5.0)
+    assert not any("not stationary" in note for note in result.notes)
+    simulated = np.mean(np.abs(simulate(problem, samples=8192)).max(axis=1) > 1.3)
+    assert 1 / 1.5 < result.table["first_passage"][0] / simulated < 1.5
+
+
 def test_several_responses_share_the_runs_and_keep_the_oscillator(linear):
     responses = {"tip": TIP, "shear": tm.BaseShear(1)}
     thresholds = {"tip": [2 * SIGMA], "shear": [2 * SIGMA * STIFFNESS]}
