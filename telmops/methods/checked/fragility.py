@@ -12,12 +12,24 @@ from telmops.methods.checked.telm import check_budget
 from telmops.methods.result import warn
 from telmops.methods.sampling.estimates import names
 from telmops.methods.sampling.fragility import simulated_fragility
+from telmops.methods.sampling.lognormal import fit_lognormal, is_fitted
 from telmops.methods.telm.result import TelmResult
 
 _INTENSITIES = 6
 _EVENTS = 2  # its budget is that of a TELM result's two events
 # A curve is drawn from this probability up. A rarer row that the runs cannot settle is not worth a note.
 _DRAWN = 0.01
+
+
+def simulated_fits(fits: pd.DataFrame, checked: pd.DataFrame) -> pd.DataFrame:
+    """TELM's lognormals, with those of the check beside them.
+
+    Points that agree within a factor 2 still leave much room for a wrong median, so it is measured too.
+    """
+    points = [checked[checked["threshold"] == x] for x in fits["threshold"]]
+    own = pd.DataFrame([fit_lognormal(*each[["intensity", "simulated"]].to_numpy().T) for each in points])
+    own.loc[~is_fitted(own)] = np.nan
+    return fits.join(own.add_suffix("_simulated"))
 
 
 def with_check(

@@ -16,7 +16,7 @@ from telmops.helpers import parallel
 from telmops.helpers.arguments import finite_vector, flag, whole
 from telmops.interface.problem import BaseProblem, require_plain
 from telmops.methods import sizes, verdicts
-from telmops.methods.checked.fragility import with_check
+from telmops.methods.checked.fragility import simulated_fits, with_check
 from telmops.methods.fragility.scaling import COLUMNS, Curves
 from telmops.methods.intensity import (
     Measure,
@@ -47,6 +47,7 @@ class FragilityResult(Result):
     lognormal
         For each threshold, the ``median`` and ``dispersion`` for which ``Φ(ln(intensity/median)/dispersion)``
         is nearest to ``first_passage_refined``, and its ``largest_error`` in probability from 0.05 to 0.95.
+        ``median_simulated`` and ``dispersion_simulated`` are fitted to the check.
     check
         The simulated rows, with their intervals and verdicts. None if there was no check.
     """
@@ -68,7 +69,11 @@ class FragilityResult(Result):
         return plots.curves(self.table, self.provenance, self.check, self.lognormal)
 
     def remarks(self) -> list[str]:
-        fits = fit_remarks(self.lognormal)
+        fits = [f"By TELM. {each}" for each in fit_remarks(self.lognormal)]
+        simulated = self.lognormal.set_index("threshold").filter(like="_simulated")
+        if not simulated.empty:
+            simulated = simulated.set_axis(["median", "dispersion"], axis=1).reset_index()
+            fits = [f"By simulation. {each}" for each in fit_remarks(simulated)] + fits
         return [f"Intensity: {self.provenance['intensity_label']}.", *fits, *super().remarks()]
 
 
@@ -131,6 +136,8 @@ def fragility(
 
         The result's own ``lognormal`` has each ``threshold``'s ``median`` and ``dispersion``, fitted to
         ``first_passage_refined`` from 0.05 to 0.95, and the fit's ``largest_error`` in probability there.
+        ``median_simulated`` and ``dispersion_simulated`` are fitted to the check, and are the ones to report. They
+        are NaN unless two checked intensities have probabilities between 0.01 and 0.99.
         With random parameters, ``dispersion_motion`` is that of the median structure, and
         ``dispersion_structure`` the rest. Their squares add.
 
@@ -183,6 +190,8 @@ def fragility(
     if check:
         with parallel.using(executor):
             table, checked = with_check(problem, found, table, seed, notes)
+    if checked is not None:
+        fits = simulated_fits(fits, checked)
     return FragilityResult(
         table=table, provenance=described, notes=tuple(notes), lognormal=fits, check=checked
     )

@@ -120,3 +120,20 @@ def test_a_study_hands_its_design_points_on(tmp_path):
     rows = {name: result.table.iloc[0] for name, result in context.results.items()}
     assert rows["fragility"]["first_passage"] == pytest.approx(rows["telm"]["first_passage"])
     assert rows["time_step_check"]["beta"] == rows["telm"]["beta"] < rows["elm"]["beta"]
+
+
+@pytest.mark.filterwarnings("ignore:TELM's first_passage_refined is off")
+def test_the_simulated_median_is_right_where_telms_is_not():
+    """On a spring that does not harden, TELM's median is unsafe, though its point there is within a factor 2."""
+    spring = ("BoucWen", 0.0, 70.0, 2.0, 1250.0, 1250.0, 1.0, 0.0, 0.0, 0.0)
+    model = tm.Model.from_function(lambda: chain(spring), "m")
+    shaking = tm.TimeDomain(tm.CloughPenzien(0.01, 15.7, 0.6, 1.57, 0.6))
+    problem = tm.Problem(model, {1: shaking}, tm.Displacement(1, 1), 8.0, 0.02)
+    result = tm.fragility(problem, 0.25)
+    u = np.random.default_rng(1).standard_normal((4000, problem.n_variables))
+    by_telm, simulated = (
+        np.mean(np.abs(problem.histories(result.lognormal[name][0] * u)).max(axis=1) > 0.25)
+        for name in ("median", "median_simulated")
+    )
+    assert simulated == pytest.approx(0.5, abs=0.06) and by_telm > 0.6
+    assert "By simulation. Lognormal fit at 0.25" in repr(result)
