@@ -12,6 +12,8 @@ from structures import ops
 import telmops as tm
 from telmops.cli.start import examples
 from telmops.methods.sampling.lognormal import fit_lognormal
+from telmops.methods.telm import structures
+from telmops.methods.telm.derivatives import Differentiator
 from telmops.methods.telm.moments import value_by_moments
 from validation import _uncertain_linear as oscillator
 from validation._uncertain_linear import UncertainLinear
@@ -272,3 +274,33 @@ def test_results_are_stored_and_belong_to_their_distributions(problem, result, t
     assert by_guide == pytest.approx(result.table["beta"][1], rel=0.03)
     with pytest.raises(tm.InputError, match="another set of parameters"):
         tm.sensitivities(UncertainLinear(300, correlation=0.3).problem(), result)
+
+
+def test_a_threshold_whose_likeliest_structure_is_not_found_is_blank(problem, result, peaks, monkeypatch):
+    """What is left is the median structure's probability, which is far too low."""
+    plain = Differentiator.by_one_point
+
+    def fails_at_the_higher(self, name):
+        found = plain(self, name)
+        return found._replace(dynamic=math.nan) if self._point.target > 1 else found
+
+    monkeypatch.setattr(Differentiator, "by_one_point", fails_at_the_higher)
+    with pytest.warns(tm.TelmopsWarning, match=r"structure to pass 1\.4 was not found"):
+        lost = tm.telm(problem, [0.8, 1.4])
+    names = ["beta", "tail_probability", "upcrossing_rate", "first_passage", "first_passage_refined"]
+    assert lost.table.loc[0, names].tolist() == pytest.approx(result.table.loc[0, names].tolist())
+    assert lost.table.loc[1, names].isna().all() and not lost.table["converged"][1]
+    assert set(lost.rates()["threshold"]) == {0.8} and "not found" in repr(lost)
+    assert lost.table["first_passage_simulated"][1] == pytest.approx(np.mean(peaks > 1.4), rel=0.5)
+    with pytest.warns(tm.TelmopsWarning, match=r"1\.4 has no lognormal fit"):
+        curves = tm.fragility(problem, lost, intensities=1.0, check=False)
+    assert curves.table["first_passage_refined"].isna().tolist() == [False, True]
+
+
+def test_a_search_for_the_structure_that_stops_short_keeps_only_a_near_answer(problem, result, monkeypatch):
+    monkeypatch.setattr(structures, "_BY_ADJOINT", structures.Tolerance(0.01, 2e-3, searches=0))
+    with pytest.warns(tm.TelmopsWarning, match="was not found") as caught:
+        table = tm.telm(problem, [0.8, 1.4], check=False).table
+    assert ["left blank" in str(each.message) for each in caught] == [False, True]
+    assert not table["converged"].any() and np.isnan(table["tail_probability"][1])
+    assert 0.5 < table["tail_probability"][0] / result.table["tail_probability"][0] < 1

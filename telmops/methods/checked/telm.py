@@ -72,9 +72,9 @@ def telm(
     tail
         ``"upper"`` is ``X > x``, and ``"lower"`` is ``X < x``.
     times
-        More instants, in seconds, at which to find design points for the crossing rate in time. By default there
+        The instants, in seconds, at which to find design points for the crossing rate in time. By default there
         are none if the motion is stationary and nothing degrades, and otherwise some in the strong phase: six on
-        the compiled engine and two in OpenSees. Those can miss short bursts, so give the times of their peaks.
+        the compiled engine and two in OpenSees. Yours replace those, so spread them over the strong phase.
     modified
         Whether degrading Bouc-Wen springs get their mean dissipated energy, as Raoofi and Ghafory-Ashtiany
         propose. By default they do. The mean is over 2,048 motions on the compiled engine and 256 in OpenSees.
@@ -97,7 +97,8 @@ def telm(
         - ``upcrossing_rate`` (1/s), ``first_passage``: the papers' forms, from the linear system's moments.
         - ``first_passage_poisson``: the papers' form with independent crossings.
         - ``converged``: False, with a warning, if the search at ``t = duration`` failed. What depends on it
-          is then NaN. With no search there, it tells whether first passage was found.
+          is then NaN. With no search there, it tells whether first passage was found. With random parameters
+          it is also False if the likeliest structure was not found, and the row is NaN if that may cost a factor 2.
         - ``tail_simulated``, ``first_passage_simulated``, and their coefficients of variation
           ``tail_simulated_cov`` and ``first_passage_simulated_cov``: from the check. Report these where it warns.
 

@@ -16,6 +16,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from telmops.helpers.arguments import Array
 from telmops.interface.uncertainty import Uncertainty
@@ -23,6 +24,7 @@ from telmops.methods.telm.derivatives import Derivative, Differentiator
 from telmops.methods.telm.design_points import DesignPoint, Finder
 from telmops.methods.telm.profile import SCORES
 from telmops.methods.telm.searcher import Searcher
+from telmops.methods.verdicts import FACTOR
 
 _LONGEST_STEP = 3.0  # of z
 _SHORT, _FURTHEST = 0.5, 5.0  # a distance in z; and the most times that a change over it is repeated
@@ -89,6 +91,7 @@ class Likeliest(NamedTuple):
     profile: Array  # along the line from the median to that structure
     runs: int
     failure: str = ""
+    is_lost: bool = False  # whether the failure may cost more than TELM's own margin of error
 
 
 def likeliest_structure(searcher: Searcher, median: DesignPoint) -> Likeliest:
@@ -106,9 +109,8 @@ def likeliest_structure(searcher: Searcher, median: DesignPoint) -> Likeliest:
 
     first = best = Structure(np.zeros(uncertainty.count), median, problem.static_response, uncertainty)
     if not differentiated(first):
-        return Likeliest(
-            first, np.ones((3, len(SCORES))), runs, "an analysis for a parameter's derivative failed"
-        )
+        failure = "an analysis for a parameter's derivative failed"
+        return Likeliest(first, np.ones((3, len(SCORES))), runs, failure, is_lost=True)
     (z, promised), share = first.next_draw(), 1.0
     for _ in range(tolerance.searches):
         step = z - best.z
@@ -126,7 +128,8 @@ def likeliest_structure(searcher: Searcher, median: DesignPoint) -> Likeliest:
     failure = ""
     if promised < (1 - _UNSETTLED) * best.beta:
         failure = f"the search stopped at β = {best.beta:.3g}, where the derivatives promise {promised:.3g}"
-    return Likeliest(best, _profile(first, best, z), runs, failure)
+    is_lost = bool(failure and ndtr(-promised) > FACTOR * ndtr(-best.beta))
+    return Likeliest(best, _profile(first, best, z), runs, failure, is_lost)
 
 
 def _search(searcher: Searcher, z: Array, like: DesignPoint) -> Structure:

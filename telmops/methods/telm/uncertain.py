@@ -61,6 +61,8 @@ class UncertainAnalysis(BarrierAnalysis):
         if found is None:
             z = np.zeros(self._searcher.whole.uncertainty.count)
             return median if median.u is None else replace(median, u=np.append(median.u, z))
+        if found.is_lost:
+            return DesignPoint(x, median.step, 0, 0, found.failure)
         return replace(found.structure.point, u=_joined(found))
 
     def structure_direction(self, x: float, kind: str) -> Array:
@@ -76,11 +78,11 @@ class UncertainAnalysis(BarrierAnalysis):
     def _first_passages(self, x: float, barriers: pd.DataFrame) -> dict[str, float]:
         if (found := self._found(x, "first_passage")) is None:
             return super()._first_passages(x, barriers)
-        return profile.first_passages(barriers, self._stationary, found.profile)
+        return {} if found.is_lost else profile.first_passages(barriers, self._stationary, found.profile)
 
     def _row(self, x: float) -> dict[str, Any]:
         row, found = super()._row(x), self._found(x, "tail")
-        if found and self.has_tail and found.structure.point.crossing:
+        if found and not found.is_lost and self.has_tail and found.structure.point.crossing:
             structure, median = found.structure, super()._shown(x).crossing
             assert median is not None
             slope = structure.point.slope * structure.beta / structure.index
@@ -95,7 +97,8 @@ class UncertainAnalysis(BarrierAnalysis):
 
     def reservations(self) -> list[str]:
         return super().reservations() + [
-            f"The likeliest structure to pass {target:g} was not found, so that probability is too low: {each.failure}."
+            f"The likeliest structure to pass {target:g} was not found, so its probability is "
+            f"{'left blank' if each.is_lost else 'somewhat too low'}: {each.failure}."
             for (target, _), each in self._likeliest.items()
             if each.failure
         ]
@@ -106,8 +109,12 @@ class UncertainAnalysis(BarrierAnalysis):
 
     def result(self, notes: tuple[str, ...]) -> TelmResult:
         found = {(kind, x): self._found(x, kind) for x in self.thresholds for kind in KINDS}
+        result = super().result(notes)
+        lost = [x for (kind, x), each in found.items() if kind == "first_passage" and each and each.is_lost]
         return replace(
-            super().result(notes), profiles={key: each.profile for key, each in found.items() if each}
+            result,
+            barriers=result.barriers[~result.barriers["threshold"].isin(lost)].reset_index(drop=True),
+            profiles={key: each.profile for key, each in found.items() if each},
         )
 
 
