@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -11,17 +12,19 @@ from typing import Any, Self
 
 import numpy as np
 
-from telmops.engines import checks, lines, parameter_derivatives
+from telmops.engines import checks, lines, parameter_derivatives, resolution
 from telmops.engines.base import Unsupported
 from telmops.engines.opensees import modes, survey
 from telmops.engines.opensees.damping import dynamic_warnings
 from telmops.engines.opensees.floors import up_direction
+from telmops.engines.opensees.gains import Gains, gains
 from telmops.engines.opensees.skeleton import skeleton
 from telmops.engines.simulator import COMPILED, Simulator
 from telmops.errors import AnalysisError, InputError, TelmopsWarning
 from telmops.helpers.arguments import Array, one_of
 from telmops.interface.bouc_wen import BoucWenSystem
 from telmops.interface.checks import Check, Confirmation
+from telmops.interface.free_vibration import settled, settling_time, settling_weights
 from telmops.interface.linearisation import GradientCost, Linearisation
 from telmops.interface.problem import BaseProblem, Parts
 from telmops.interface.skeleton import Skeleton
@@ -30,11 +33,13 @@ from telmops.model import compound, degradation
 from telmops.model.model import Model, require_model
 from telmops.model.responses import Response, terms_of
 from telmops.motion.ground import Excitation, free_steps
+from telmops.motion.power import power_of_motion
 
 # How far from a point its gradient is compared, in standard deviations: just off any kink.
 _NUDGE = 1e-3
 # Compiled runs are timed on one batch, but only if OpenSees would need more seconds than this for them all.
 _TIMED_RUNS, _WORTH_TIMING = 32, 100.0
+_STRONG = 0.5  # of a motion's greatest amplitude
 
 
 class Problem(BaseProblem):
@@ -54,8 +59,11 @@ class Problem(BaseProblem):
     response
         The quantity that may pass a threshold, such as a `Displacement`, a `Drift`, the `Largest` of several,
         or a `Residual`.
-    duration, dt
-        In seconds. The duration is a whole number of steps, and the tail is that of the response at its end.
+    duration
+        In seconds. First passage is within it, and the tail is that of the response at its end.
+    dt
+        The time step, in seconds, of which the duration is a whole number. By default it is the script's own, or
+        0.01 s, and finer if the response needs that to have 20 steps to a period.
     engine
         ``"auto"``, ``"compiled"``, ``"opensees"``, ``"opensees-ddm"`` or ``"opensees-fd"``.
 
@@ -69,7 +77,8 @@ class Problem(BaseProblem):
     Raises
     ------
     InputError
-        If the model lacks the response or the direction, or the shaking does not move the response.
+        If the model lacks the response or the direction, the shaking does not move the response, or ``dt``
+        gives the response fewer than 8 steps to a period.
     AnalysisError
         If OpenSees fails under a very weak motion, or an engine that was asked for fails its check.
 
@@ -90,18 +99,22 @@ class Problem(BaseProblem):
         excitation: Excitation,
         response: Response,
         duration: float,
-        dt: float,
+        dt: float | None = None,
         engine: str = "auto",
     ) -> None:
-        super().__init__(
-            excitation, duration, dt, require_model(model).layout.dimensions, model.units_per_metre
-        )
-        self.model, self.uncertainty = model, model.uncertainty
+        self.model, self.uncertainty, self._given_dt = require_model(model), model.uncertainty, dt
         parts = compound.plain_parts(response)
-        columns, directions = lines.Columns.of(parts), self.shaking.motion.directions
+        columns = lines.Columns.of(parts)
+        if dt is None:
+            dt = resolution.step_for_shaking(model, columns.responses, excitation, duration)
+        super().__init__(excitation, duration, dt, model.layout.dimensions, model.units_per_metre)
+        directions = self.shaking.motion.directions
         self.simulator = simulator = Simulator.of(model, columns.responses, directions, dt, engine)
         unit = response.unit(model)
-        if after := compound.free_time(response):
+        elastic = gains(model, columns.responses, directions)
+        remarks = [*self._judge_step(elastic, columns.responses), *self._judge_duration()]
+        if compound.is_residual(response):
+            after = max(compound.free_time(response), settling_time(elastic.longest_period))
             self.free_steps = free_steps(after, self.dt)
         simulator.samples = self._sample_motions()
         self._name_responses(parts, columns.split(simulator))
@@ -117,9 +130,35 @@ class Problem(BaseProblem):
         self.degrades = degradation.degrades_or_pinches(model)
         self.degrading_springs = len(degradation.degrading_springs(model))
         faults = list(dynamic_warnings(model.median, self.shaking.motion.directions))
-        self.notes = (*model.notes, *faults, *simulator.notes)
+        self.notes = (*model.notes, *faults, *remarks, *simulator.notes)
         for fault in faults:
             warnings.warn(fault, TelmopsWarning, stacklevel=2)
+
+    def _judge_step(self, elastic: Gains, responses: Sequence[Response]) -> list[str]:
+        """A note if it is coarse. Raises if it is far too coarse, since it also sets the variables."""
+        lost = resolution.lost_under_shaking(elastic, self.shaking)
+        if lost <= resolution.FINE:
+            return []
+        fine = resolution.step_for_shaking(self.model, responses, self.excitation, self.duration, self.dt)
+        said = (
+            f"dt = {self.dt:g} s is too coarse for this response, which may come out some "
+            f"{100 * (1 - math.sqrt(1 - lost)):.0f} % too small: use dt = {fine:.10g} s."
+        )
+        if lost > resolution.FAR_TOO_COARSE:
+            raise InputError(said)
+        return [said]
+
+    def _judge_duration(self) -> list[str]:
+        """A note if it ends a motion that is still strong."""
+        if self.shaking.motion.stationary:
+            return []
+        amplitudes = np.sqrt(power_of_motion(self.shaking.motion).sum(axis=(1, 2)))
+        if amplitudes[-1] <= _STRONG * amplitudes.max():
+            return []
+        return [
+            f"The duration of {self.duration:g} s ends the motion while it is strong, so what it does later is not "
+            "counted. For the whole earthquake, give a longer duration."
+        ]
 
     def _name_responses(self, responses: Sequence[Response], columns: lines.Columns) -> None:
         self.quantity, self.plain_responses = responses[0], tuple(responses)
@@ -154,8 +193,8 @@ class Problem(BaseProblem):
         >>> problem.replace(duration=2.0).n_variables
         200
         """
-        arguments = {name: getattr(self, name) for name in ("model", "excitation", "duration", "dt")}
-        arguments |= {"response": self.quantity, "engine": self.simulator.requested}
+        arguments = {name: getattr(self, name) for name in ("model", "excitation", "duration")}
+        arguments |= {"dt": self._given_dt, "response": self.quantity, "engine": self.simulator.requested}
         for name in changes:
             one_of("An argument of replace", name, arguments)
         return Problem(**(arguments | changes))
@@ -167,10 +206,23 @@ class Problem(BaseProblem):
     # The rest is `BaseProblem`, on the simulator.
 
     def shake(self, grounds: Array) -> Array:
-        return self._columns.read(self.simulator.histories(grounds))
+        return self._read(self.simulator.histories(grounds))
 
     def shake_with(self, grounds: Array, draws: list[Any]) -> Array:
-        return self._columns.read(self.simulator.drawn_histories(grounds, draws))
+        return self._read(self.simulator.drawn_histories(grounds, draws))
+
+    def _read(self, histories: Array) -> Array:
+        """From the outputs to the columns. While a storey settles, it is the line with the greatest residual."""
+        columns = self._columns.read(histories)
+        if not self.free_steps or histories.shape[1] != self.steps + self.free_steps + 1:
+            return columns
+        residuals = np.abs(settled(histories, self.free_steps))
+        samples, last = np.arange(len(histories)), slice(-len(settling_weights(self.free_steps)), None)
+        for k, outputs in enumerate(self._columns.outputs):
+            if len(outputs) > 1:
+                greatest = np.take(outputs, residuals[:, outputs].argmax(axis=1))
+                columns[:, last, k] = histories[samples, last, greatest]
+        return columns
 
     @property
     def response_label(self) -> str:
@@ -345,10 +397,7 @@ class Problem(BaseProblem):
 def natural_frequencies(model: Any, response: Response, directions: Sequence[int]) -> Array:
     """The lowest ten in rad/s, for a method that needs them to design the motion of its problem."""
     median = require_model(model).median
-    # However light it is, equipment whose response is asked for has a mode that counts.
-    readings = [each for terms in terms_of(compound.plain_parts(response), median) for each in terms]
-    read = frozenset((tag, index) for kind, tag, index in readings if kind != "force")
-    found = modes.modes(median, read)
+    found = modes.modes_that_move(median, terms_of(compound.plain_parts(response), median))
     if cause := found.defect(directions):
         raise InputError(f"{cause}. To analyse {median.source} as it is, give frequencies, in Hz.")
     return found.frequencies[:10]

@@ -10,16 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from telmops.engines import checks, lines
+from telmops.engines import checks, lines, resolution
 from telmops.engines.opensees import demands
 from telmops.engines.opensees.bearings import stuck_bearings
 from telmops.engines.opensees.damping import dynamic_warnings
 from telmops.engines.opensees.floors import up_direction
+from telmops.engines.opensees.gains import gains
 from telmops.engines.opensees.modes import modes
 from telmops.engines.simulator import Simulator
 from telmops.engines.variation import Values
 from telmops.errors import InputError
 from telmops.helpers.arguments import Array, positive
+from telmops.interface.free_vibration import SHORTEST_PERIOD, may_peak_later, settled, settling_time
 from telmops.model import compound
 from telmops.model.model import Model, require_model
 from telmops.model.responses import Response, terms_of
@@ -29,7 +31,10 @@ from telmops.motion.units import GRAVITY
 from telmops.records.components import Components, motion_list
 
 _PROBE_STEPS = 1000  # of a record, around its peak: enough to make the structure yield
-_STEPS_PER_PERIOD = 20  # with fewer, Newmark's method lengthens the period by 1 %
+# A record is followed for so many of the longest period. If a peak can still come, it is run again with the ground
+# still for so many times as long, at most twice.
+_FREE_PERIODS, _LONGER, _REPEATS = 2, 5, 2
+_FALLEN = 1.0  # a drift ratio beyond which there is nothing more to follow
 
 
 @dataclass(frozen=True)
@@ -37,7 +42,10 @@ class Shaken:
     """The structure under one motion. It pickles, and holds no more than its own runs need."""
 
     simulator: Simulator
-    ground: Array  # in the model's units, with the still ground of any free vibration
+    ground: Array  # in the model's units
+    free_steps: int  # the last of the ground, in which it is still
+    is_plain: bool  # whether the ground is the record alone, in the steps that were asked for
+    ratios: list[int]  # the outputs that are drift ratios
     columns: lines.Columns  # of the first outputs, which make the response: one for each part
     residual: bool
     wanted: Sequence[demands.Demand]
@@ -56,14 +64,32 @@ class Shaken:
         return len(self.columns.responses)
 
     def histories(self, scales: Array) -> Array:
-        grounds = scales[:, None, None] * self.ground
+        """They go on past the `ground` for as long as a peak can come."""
+        ground, still = self.ground, self.free_steps
+        histories = self._run(scales, ground)
+        for _ in range(_REPEATS):
+            if not any(self._goes_on(each, still) for each in histories):
+                break
+            ground, still = np.pad(ground, ((0, (_LONGER - 1) * still), (0, 0))), _LONGER * still
+            histories = self._run(scales, ground)
+        return histories
+
+    def _goes_on(self, history: Array, still: int) -> bool:
+        stands = np.isfinite(history).all() and not (np.abs(history[-1, self.ratios]) > _FALLEN).any()
+        return bool(stands) and may_peak_later(history[:, : self.parts], still)
+
+    def _run(self, scales: Array, ground: Array) -> Array:
+        grounds = scales[:, None, None] * ground
         if self.draw is None:
             return self.simulator.histories(grounds)
         return self.simulator.drawn_histories(grounds, [self.draw] * len(scales))
 
     def reported(self, history: Array) -> Array:
-        """What an event is judged on. Of a residual, only the end."""
-        return history[-1 if self.residual else 0 :, : self.parts]
+        """What an event is judged on. Of a residual, only the settled value."""
+        return (self._residuals(history) if self.residual else history)[:, : self.parts]
+
+    def _residuals(self, history: Array) -> Array:
+        return settled(history, self.free_steps + len(history) - len(self.ground))[None]
 
     def by_part(self, scores: Array) -> Array:
         """From the scores of what is `reported` to those of the parts: a storey's is the greatest of its lines'."""
@@ -71,7 +97,8 @@ class Shaken:
 
     def demands(self, history: Array, scale: float) -> Array:
         g = GRAVITY * self.simulator.setup.model.units_per_metre
-        return np.array([each.value(history, scale * self.ground, g) for each in self.wanted])
+        residuals = self._residuals(history)
+        return np.array([each.value(history, residuals, scale * self.ground, g) for each in self.wanted])
 
 
 class RecordedProblem:
@@ -94,32 +121,57 @@ class RecordedProblem:
         parts = compound.plain_parts(response)
         terms_of(parts, model)
         self.labels, self.largest = compound.part_labels(parts), compound.is_largest(response)
-        self._unit, after = response.unit(model), compound.free_time(response)
+        self._unit, residual = response.unit(model), compound.is_residual(response)
         self.notes = (*model.notes,)
 
-        analysed = [each if dt is None else each.divided(positive("dt", dt)) for each in self.motions]
-        steps = sorted({each.dt for each in analysed})
+        dt = None if dt is None else positive("dt", dt)
+        asked = [each.divided(dt or each.dt).dt for each in self.motions]
+        self._asked_steps = sorted(set(asked))
         columns = lines.Columns.of(parts)
         wanted, outputs = demands.of_building(
-            model.median, parts, columns, self.directions, steps[-1], bool(after)
+            model.median, parts, columns, self.directions, max(asked), residual
         )
         self.demand_names = [each.name for each in wanted]
+
+        elastic = gains(model, outputs, self.directions)
+        analysed = [
+            each.divided(resolution.step_for_record(elastic, each.acceleration, each.dt, dt, model.clues.dt))
+            for each in self.motions
+        ]
         self._simulators = {
-            step: Simulator.of(model, outputs, self.directions, step, engine) for step in steps
+            step: Simulator.of(model, outputs, self.directions, step, engine)
+            for step in sorted({each.dt for each in analysed})
         }
+        if finer := sorted({each.dt for each, step in zip(analysed, asked, strict=True) if each.dt < step}):
+            steps = " or ".join(f"{each:.3g}" for each in dict.fromkeys([finer[0], finer[-1]]))
+            self.notes += (
+                f"Records are divided into steps of {steps} s, as the script or the response needs.",
+            )
+
+        if residual:
+            after = max(compound.free_time(response), settling_time(elastic.longest_period))
+        else:
+            after = _FREE_PERIODS * max(elastic.longest_period, SHORTEST_PERIOD)
+        ratios = [k for k, each in enumerate(outputs) if each.unit(model) == "ratio"]
         z = np.random.default_rng(seed).standard_normal((len(analysed), model.uncertainty.count))
         draws: list[Any] = model.uncertainty.draws(z) if z.size else [None] * len(z)
-        self.shaken = [
-            Shaken(
-                self._simulators[motion.dt],
-                self._ground(motion, after),
-                columns,
-                bool(after),
-                wanted,
-                draw,
+        self.shaken = []
+        for motion, step, draw in zip(analysed, asked, draws, strict=True):
+            still = max(2, free_steps(after, motion.dt))
+            # The quiet end of a record shows what still ground would, but it keeps a residual from settling.
+            added = still if residual else max(0, still - motion.quiet_steps)
+            shaken = Shaken(
+                simulator=self._simulators[motion.dt],
+                ground=np.pad(motion.acceleration * model.units_per_metre, ((0, added), (0, 0))),
+                free_steps=still,
+                is_plain=not added and motion.dt == step,
+                ratios=ratios,
+                columns=columns,
+                residual=residual,
+                wanted=wanted,
+                draw=draw,
             )
-            for motion, draw in zip(analysed, draws, strict=True)
-        ]
+            self.shaken.append(shaken)
 
     def _checked(self, given: Any, components: int) -> tuple[int, ...]:
         horizontal = [each for each in range(1, self.dimensions + 1) if each != self.up_direction]
@@ -139,10 +191,6 @@ class RecordedProblem:
                 f"directions is {given!r}, and a record is a translation: use 1 to {self.dimensions}."
             )
         return directions
-
-    def _ground(self, motion: Components, after: float) -> Array:
-        still = free_steps(after, motion.dt) if after else 0
-        return np.pad(motion.acceleration * self.model.units_per_metre, ((0, still), (0, 0)))
 
     @property
     def _sa_directions(self) -> list[int]:
@@ -226,14 +274,13 @@ class RecordedProblem:
         return made, doubts
 
     def reservations(self) -> list[str]:
-        said = list(dynamic_warnings(self.model.median, self.directions))
-        step = max(self._simulators)
-        if step * _STEPS_PER_PERIOD > (period := min(self._main_periods(), default=math.inf)):
-            said.append(
-                f"Some records are run in steps of {step:g} s, which is coarse for a period of {period:.3g} s: "
-                f"give dt={period / _STEPS_PER_PERIOD / 2:.1g}."
-            )
-        return said
+        return list(dynamic_warnings(self.model.median, self.directions))
+
+    @property
+    def stage(self) -> str:
+        """Names the runs in a checkpoint, so that those of other steps or lengths never mix with them."""
+        plan = repr([(each.dt, len(each.ground)) for each in self.shaken])
+        return f"runs {hashlib.sha256(plan.encode()).hexdigest()[:16]}"
 
     @property
     def fingerprint(self) -> dict[str, str]:
@@ -242,7 +289,7 @@ class RecordedProblem:
         response = repr(self.response) + self.response.variant(self.model)
         shaking = {
             "set of records": digest,
-            "dt": repr(list(self._simulators)),
+            "dt": repr(self._asked_steps),
             "direction": repr(self.directions),
         }
         return self.model.fingerprint | {"response": response} | shaking

@@ -50,8 +50,8 @@ BeforePushover = Annotated[
 
 # A moderate earthquake on firm ground: a peak acceleration near 0.3 g.
 TRIAL_SPECTRUM = {"intensity": 0.01, "omega_g": 15.7, "zeta_g": 0.6, "omega_f": 1.57, "zeta_f": 0.6}
-# In seconds. A script's own small step shortens the default duration, so that a trial stays quick.
-USUAL_DURATION, USUAL_STEP, _MOST_TRIAL_STEPS = 10.0, 0.01, 5000
+# In seconds. A small step shortens the default duration, so that a trial stays quick.
+_USUAL_DURATION, _MOST_TRIAL_STEPS = 10.0, 5000
 
 
 def captured(script: Path, length_unit: str, **options: Any) -> Model:
@@ -73,26 +73,25 @@ class Trial(NamedTuple):
             return tm.Problem(*self)
 
 
-def _step(model: Model, dt: float | None) -> float:
-    from telmops.helpers.arguments import positive
-
-    return (model.clues.dt or USUAL_STEP) if dt is None else positive("dt", dt)
+def in_whole_steps(duration: float, dt: float | None) -> float:
+    return round(min(duration / dt, 1e18)) * dt if dt else duration
 
 
 def trial_of(
     model: Model, direction: int | None, node: int | None, duration: float | None, dt: float | None
 ) -> Trial:
+    from telmops.engines.resolution import step_for_shaking
     from telmops.helpers.arguments import positive
     from telmops.report.diagnosis import likely_direction, roof_displacement
 
     direction = likely_direction(model) if direction is None else direction
     response = roof_displacement(model, direction) if node is None else tm.Displacement(node, direction)
-    dt = _step(model, dt)
-    duration = min(USUAL_DURATION, _MOST_TRIAL_STEPS * dt) if duration is None else duration
-    duration = round(min(positive("duration", duration) / dt, 1e18)) * dt
-    return Trial(
-        model, {direction: tm.TimeDomain(tm.CloughPenzien(**TRIAL_SPECTRUM))}, response, duration, dt
-    )
+    excitation = {direction: tm.TimeDomain(tm.CloughPenzien(**TRIAL_SPECTRUM))}
+    if dt is None:
+        dt = step_for_shaking(model, [response], excitation, in_whole_steps(_USUAL_DURATION, model.clues.dt))
+    dt = positive("dt", dt)
+    duration = min(_USUAL_DURATION, _MOST_TRIAL_STEPS * dt) if duration is None else duration
+    return Trial(model, excitation, response, in_whole_steps(positive("duration", duration), dt), dt)
 
 
 def _tell(label: str, text: str) -> None:
@@ -108,7 +107,10 @@ def check(
         float | None, typer.Option(help="In seconds.", show_default="10, or 5,000 steps if that is less")
     ] = None,
     dt: Annotated[
-        float | None, typer.Option(help="The time step, in seconds.", show_default="the script's, or 0.01")
+        float | None,
+        typer.Option(
+            help="The time step, in seconds.", show_default="the script's or 0.01, or what the response needs"
+        ),
     ] = None,
     arguments: Arguments = None,
     answers: Answers = None,
@@ -127,7 +129,7 @@ def check(
         script, length_unit, arguments=arguments, answers=answers, before_pushover=before_pushover
     )
     _tell("Model", model.source)
-    traps = describe_model(model, shaken_directions(model), _step(model, dt), _tell).traps
+    traps = describe_model(model, shaken_directions(model), tell=_tell).traps
     _tell("Constants", usable_constants(model))
     for warning in (*model.notes, *traps):
         _tell("Warning", warning)
@@ -140,4 +142,8 @@ def check(
     simulator = Simulator.of(model, [trial.response], shaking.motion.directions, trial.dt)
     _tell("Tried on", f"{trial.response.label}, in steps of {trial.dt:g} s")
     forecast = tell_cost(simulator, shaking, _tell)
-    tell_checks(trial.problem(), forecast, _tell)
+    problem = trial.problem()
+    for note in problem.notes:
+        if note not in (*model.notes, *traps):
+            _tell("Warning", note)
+    tell_checks(problem, forecast, _tell)

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import json
+import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from telmops.cli.check import TRIAL_SPECTRUM, USUAL_DURATION
+from telmops.cli.check import TRIAL_SPECTRUM, in_whole_steps
 from telmops.engines.opensees.floors import up_axis
+from telmops.engines.opensees.gains import gains
 from telmops.engines.opensees.storeys import storey_drifts
+from telmops.engines.resolution import step_for_shaking
 from telmops.errors import InputError
 from telmops.helpers.files import as_typed
 from telmops.problem import Problem
 
-_STRONGEST_AT = 4.0  # s
+_STRONGEST_AT, _FADED_AT = 2.5, 15.0  # s. By the second, the envelope has fallen to 4 %
 _FAINT = 1e-3  # a factor on the motion under which the structure stays elastic
 
 _STUDY = """\
@@ -34,8 +37,8 @@ envelope = {{ type = "hsu_bernard", t_max = {t_max} }}  # strongest at t_max; wi
 [response]
 {response}
 [problem]
-duration = {duration}  # s
-dt = {dt}  # s
+duration = {duration}  # s; it holds the whole motion, so keep it at 6 t_max or more
+dt = {dt}  # s; it resolves this response
 engine = "auto"  # on this model: {engine}
 thresholds = {thresholds}  # {unit}; these are 2 to 4 standard deviations of the elastic response
 
@@ -75,14 +78,16 @@ down_to = 1e-6  # besides the thresholds, the whole curve down to this probabili
 """
 
 
-def first_study(
-    name: str, script: str, options: dict[str, Any], trial: Problem, dt: float, storeys: bool
-) -> str:
+def first_study(name: str, script: str, options: dict[str, Any], trial: Problem, storeys: bool) -> str:
     """``trial`` is of one node's displacement. If ``storeys``, a building gets their drifts instead."""
     model, (direction,), node = trial.model, trial.shaking.motion.directions, vars(trial.quantity)["node"]
     response = _DISPLACEMENT.format(node=node, dof=direction)
     if storeys and (found := _storeys(trial, node)):
         response, trial = found
+    # The structure's peak may come up to a period after the ground's last push.
+    period = gains(model, trial.plain_responses, [direction]).longest_period
+    duration = in_whole_steps(_FADED_AT + math.floor(period), model.clues.dt)
+    dt = step_for_shaking(model, trial.plain_responses, trial.excitation, duration)
     unit = "ratios" if trial.response_units[0] == "ratio" else f"in {trial.response_units[0]}"
     return _STUDY.format(
         name=json.dumps(as_typed(name), ensure_ascii=False)[1:-1],
@@ -97,8 +102,8 @@ def first_study(
         spectrum=", ".join(f"{key} = {value}" for key, value in TRIAL_SPECTRUM.items()),
         t_max=_STRONGEST_AT,
         response=response,
-        duration=round(round(USUAL_DURATION / dt) * dt, 9),
-        dt=float(f"{dt:.9g}"),
+        duration=round(duration, 9),
+        dt=dt,
         engine="compiled" if trial.is_fast else "OpenSees itself",
         thresholds=_thresholds(trial),
         unit=unit,

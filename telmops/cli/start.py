@@ -72,17 +72,17 @@ def init(
 ) -> None:
     """Write a commented study that suits your script and what its runs cost."""
     from telmops.cli.first_study import first_study
-    from telmops.report.diagnosis import describe_model, fine_step
+    from telmops.report.diagnosis import describe_model
 
     path = out or script.with_suffix(".toml")
     if out and out.is_dir():
         path = out / f"{script.stem}.toml"
     options = {"arguments": arguments, "answers": answers, "before_pushover": before_pushover}
     model = captured(script, length_unit, **options)
-    problem, dt = trial_of(model, direction, node, None, None).problem(), fine_step(model)
-    text = first_study(path.name, _relative(script, path.parent), options, problem, dt, storeys=node is None)
+    problem = trial_of(model, direction, node, None, None).problem()
+    text = first_study(path.name, _relative(script, path.parent), options, problem, storeys=node is None)
     _write_new({path: text.encode()})
-    traps = describe_model(model, problem.shaking.motion.directions, dt).traps
+    traps = describe_model(model, problem.shaking.motion.directions).traps
     for warning in dict.fromkeys((*problem.notes, *traps)):
         typer.echo(f"warning: {warning}", err=True)
     typer.echo(f"Wrote {path}. Set its motion and thresholds, then: telmops run {as_typed(path)}")

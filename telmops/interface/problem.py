@@ -18,6 +18,7 @@ from telmops.helpers.arguments import Array, finite_array, positive
 from telmops.helpers.progress import progress
 from telmops.interface.bouc_wen import BoucWenSystem
 from telmops.interface.checks import Check, Comparison, Confirmation
+from telmops.interface.free_vibration import settled
 from telmops.interface.linearisation import GradientCost, Linearisation
 from telmops.interface.shaking import Shaking
 from telmops.interface.skeleton import Skeleton
@@ -48,7 +49,7 @@ class BaseProblem(ABC):
     labels: tuple[str, ...] = ("response",)
     response_units: tuple[str, ...] = ("-",)
     largest: bool = False
-    # Of still ground after the motion. With any, the response is a Residual: its value at their end.
+    # Of still ground after the motion. With any, the response is a Residual: the value that it settles at in them.
     free_steps: int = 0
     # For the user: every result repeats them.
     notes: tuple[str, ...] = ()
@@ -137,7 +138,7 @@ class BaseProblem(ABC):
         if not self.free_steps:
             return histories
         reported = np.where(np.isfinite(histories[:, : self.steps + 1]), histories[:, :1], np.nan)
-        reported[:, -1] = histories[:, -1]
+        reported[:, -1] = settled(histories, self.free_steps)
         if self.largest:
             failed = np.flatnonzero(~np.isfinite(histories[:, -1]).all(axis=1))
             peaks = np.nan_to_num(np.abs(histories[failed])).max(axis=1)
@@ -290,7 +291,9 @@ class BaseProblem(ABC):
     def fingerprint(self) -> dict[str, str]:
         """What the numbers depend on, by name, so that a checkpoint can say what has changed."""
         motion = {"excitation": _digest(repr(self.excitation).encode())}
-        return self._structure_fingerprint() | motion | {"duration": repr(self.duration), "dt": repr(self.dt)}
+        times = {"duration": repr(self.duration), "dt": repr(self.dt)}
+        settling = {"time to settle": repr(self.free_steps)} if self.free_steps else {}
+        return self._structure_fingerprint() | motion | times | settling
 
     def _structure_fingerprint(self) -> dict[str, str]:
         """Nothing is known of the structure but how it responds."""
@@ -364,7 +367,7 @@ class BaseProblem(ABC):
         ndarray
             The response at ``t = 0, dt, … duration``, in the model's units, with any static value. A
             `Largest` is at each instant its part of greatest magnitude, with its sign. The history of a `Residual`
-            goes on through the free vibration, and ends at the residual.
+            goes on through the free vibration, and its last value is the settled one.
 
         Raises
         ------
@@ -386,6 +389,8 @@ class BaseProblem(ABC):
         if self._last_run and math.isfinite((history := self._linearised(variables).history)[-1]):
             return history.copy()
         histories = self.whole_histories(variables[None])[0]
+        if self.free_steps:
+            histories[-1] = settled(histories, self.free_steps)
         if not self.largest:
             return self._finished(histories[:, 0])
         return self._finished(histories[np.arange(len(histories)), np.abs(histories).argmax(axis=1)])

@@ -65,7 +65,7 @@ class Largest(_Compound):
         parts = tuple(part for each in given for part in _flattened(each))
         if not parts:
             raise InputError("Largest has no parts: give it responses, such as storey_drifts(model).")
-        if len({free_time(part) for part in parts}) > 1:
+        if len({(is_residual(part), free_time(part)) for part in parts}) > 1:
             raise InputError(
                 "The parts of Largest are not all taken at the same time: make each a Residual with the same "
                 "after, or none."
@@ -88,8 +88,8 @@ class Largest(_Compound):
     @property
     def label(self) -> str:
         parts = plain_parts(self)
-        if after := free_time(self):
-            return Residual(Largest(parts), after).label
+        if is_residual(self):
+            return Residual(Largest(parts), free_time(self) or None).label
         storeys = [part for part in parts if isinstance(part, Drift) and part.storey]
         if len(storeys) == len(parts):
             dofs = " and ".join(map(str, sorted({each.dof for each in storeys})))
@@ -101,37 +101,40 @@ class Largest(_Compound):
 
 @dataclass(frozen=True)
 class Residual(_Compound):
-    """What is left of a response after the motion, and then some time of free vibration.
+    """The value at which a response settles after the motion.
 
     For the samplers its first passage is ``|residual| > x``, and its tail is ``residual > x``. It includes any
-    static value. `guided_sampling`, `monte_carlo`, `subset_simulation` and `simulated_fragility` take it.
+    static value. `guided_sampling`, `monte_carlo`, `subset_simulation`, `simulated_fragility` and `stripes`
+    take it.
 
     Parameters
     ----------
     response
         Any response, or a `Largest`, whose parts are then compared at the end alone.
     after
-        Seconds of still ground after the problem's duration, to the nearest step. The vibration that is left
-        falls as ``exp(−ζω after)``, so allow several times ``1/(ζω)`` of the first mode.
+        The least time of still ground after the motion, in seconds. Whatever it is, the ground is still for
+        eight of the response's longest periods, and for 4 s.
 
     Notes
     -----
-    `Problem.history` goes on through the free vibration, and `Problem.response` is the residual. A run that fails in
-    the free vibration is recorded as failing at the duration.
+    The residual is a smoothly weighted mean over the last two thirds of the free vibration, so the vibration need
+    not have died away. `Problem.history` goes on through it, and has the residual for its last value. A run that
+    fails in the free vibration is recorded as failing at the duration.
 
     Examples
     --------
     >>> import telmops as tm
-    >>> tm.Residual(tm.Displacement(node=2, dof=1), after=10.0).label
-    'residual displacement of node 2, dof 1, after 10 s'
+    >>> tm.Residual(tm.Displacement(node=2, dof=1)).label
+    'residual displacement of node 2, dof 1, once settled'
     """
 
     response: Response
-    after: float
+    after: float | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "after", positive("after", self.after))
-        if free_time(_require_response("The response of Residual", self.response)):
+        if self.after is not None:
+            object.__setattr__(self, "after", positive("after", self.after))
+        if is_residual(_require_response("The response of Residual", self.response)):
             raise InputError("The response of Residual is a residual already: give the response itself.")
 
     def unit(self, model: Model) -> str:
@@ -144,7 +147,7 @@ class Residual(_Compound):
     def label(self) -> str:
         inner = self.response.label
         named = inner.replace("largest", "largest residual", 1) if is_largest(self) else f"residual {inner}"
-        return f"{named}, after {self.after:g} s"
+        return f"{named}, after {self.after:g} s" if self.after else f"{named}, once settled"
 
 
 def _require_response(name: str, given: Any) -> Response:
@@ -183,11 +186,15 @@ def is_largest(response: Response) -> bool:
     return isinstance(response.response if isinstance(response, Residual) else response, Largest)
 
 
+def is_residual(response: Response) -> bool:
+    return isinstance(response.responses[0] if isinstance(response, Largest) else response, Residual)
+
+
 def free_time(response: Response) -> float:
-    """The seconds of free vibration that it needs."""
+    """The least seconds of free vibration that it asks for."""
     if isinstance(response, Largest):
         return free_time(response.responses[0])
-    return response.after if isinstance(response, Residual) else 0.0
+    return (response.after or 0.0) if isinstance(response, Residual) else 0.0
 
 
 def part_labels(parts: Sequence[Response]) -> tuple[str, ...]:

@@ -16,6 +16,7 @@ from telmops.motion.ground import MAX_STEPS
 from telmops.records.record import read_record, record_list
 
 _SAME_STEP = 1e-6  # relative; steps that come from time columns differ by round-off
+_QUIET = 0.02  # of the peak acceleration
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,12 @@ class Components:
     @property
     def duration(self) -> float:
         return self.dt * (len(self.acceleration) - 1)
+
+    @property
+    def quiet_steps(self) -> int:
+        """Those at its end in which the ground is all but still."""
+        sizes = np.abs(self.acceleration).max(axis=1)
+        return int((sizes[::-1] > _QUIET * sizes.max()).argmax())
 
     @property
     def digest(self) -> str:
@@ -42,7 +49,7 @@ class Components:
         )
         if parts > 1 and parts * (samples - 1) > MAX_STEPS:
             raise InputError(
-                f"dt is {longest:g} s, which cuts {self.name} into over {MAX_STEPS:,} steps: raise it."
+                f"A step of {longest:g} s cuts {self.name} into over {MAX_STEPS:,} steps: raise it, with dt."
             )
         instants = np.arange(parts * (samples - 1) + 1) / parts
         finer = [np.interp(instants, np.arange(samples), each) for each in self.acceleration.T]

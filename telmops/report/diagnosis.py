@@ -21,8 +21,6 @@ from telmops.model.springs import rayleigh_factors, springs, takes_rayleigh
 _SHOWN_MODES, _SHOWN_CONSTANTS = 4, 30
 # Nodes of one floor sway alike, but for round-off.
 _ALIKE = 1 - 1e-6
-# Newmark's average acceleration lengthens a period by (2π dt/T)²/12: 0.8 % at 20 steps a period, 3 % at 10.
-_STEPS_PER_PERIOD = 20
 
 # It takes a fact's label and its text.
 Tell = Callable[[str, str], None]
@@ -68,15 +66,8 @@ def roof_displacement(model: Model, direction: int) -> Displacement:
     return Displacement(min(dof[0] for dof in dofs if abs(main[dof]) >= _ALIKE * largest), direction)
 
 
-def fine_step(model: Model) -> float:
-    """The longest of the usual time steps, up to the script's own or 0.01 s, that suits the first period."""
-    longest = min(2 * np.pi / natural_frequencies(model.median, 1) / _STEPS_PER_PERIOD, default=1)
-    own = model.clues.dt or 0.01
-    return next((dt for dt in (own, 0.01, 0.005, 0.002) if dt <= min(own, longest)), min(own, 0.001))
-
-
 def describe_model(
-    model: Model, directions: Sequence[int], dt: float, tell: Tell = lambda label, text: None
+    model: Model, directions: Sequence[int], dt: float | None = None, tell: Tell = lambda label, text: None
 ) -> Description:
     """``tell`` gets each fact as soon as it is known, since those of a large model take a while."""
     facts = {}
@@ -102,13 +93,13 @@ def describe_model(
     apart = f", without the dampers of material {first_few(dampers, 8)}" if dampers else ""
     learn("Damping ratios", f"{percentages} %{apart}" if percentages else "not measured")
     settings = [model.settings[name] for name in ("constraints", "test", "algorithm", "integrator")]
-    learn("Analysis", ", ".join(map(str, settings)))
+    learn("Analysis", ", ".join(map(str, settings)) + (f"; steps of {dt:g} s" if dt else ""))
     defects = [f"{each.cause}." for each in modes(model.median).defects if not each.unstable]
     traps = [
         *defects,
         *stuck,
         *dynamic_warnings(model.median, directions),
-        *_traps(model, periods, ratios, dt),
+        *_traps(model, ratios),
     ]
     return Description(facts, traps)
 
@@ -133,7 +124,7 @@ def usable_constants(model: Model) -> str:
     return listed or "none: give a number a name at the top of the script, to make it a parameter"
 
 
-def _traps(model: Model, periods: Array, ratios: Array, dt: float) -> Iterator[str]:
+def _traps(model: Model, ratios: Array) -> Iterator[str]:
     factors = rayleigh_factors(model)
     undamped = [
         each for each in springs(model) if any(factors[each.tag][1:]) and not takes_rayleigh(each.element)
@@ -144,11 +135,3 @@ def _traps(model: Model, periods: Array, ratios: Array, dt: float) -> Iterator[s
         yield f"The {kinds} elements {tags} take no Rayleigh damping on stiffness: if they should, add '-doRayleigh'."
     if len(ratios) and abs(ratios[0]) < NO_DAMPING and not uncounted_dampers(model):
         yield "The first mode has no viscous damping: check that the script sets it before its transient analysis."
-    if len(periods) and periods[0] < _STEPS_PER_PERIOD * dt:
-        yield (
-            f"dt = {dt:g} s is too coarse for the first period, {periods[0]:.3g} s: "
-            f"use {periods[0] / _STEPS_PER_PERIOD:.2g} s or less."
-        )
-    # A far shorter second period is of a part that is meant to be rigid.
-    elif len(periods) > 1 and periods[0] / 100 < periods[1] < _STEPS_PER_PERIOD / 2 * dt:
-        yield f"dt = {dt:g} s is coarse for the second period, {periods[1]:.3g} s: if that mode matters, lower dt."

@@ -30,12 +30,12 @@ class Demand(NamedTuple):
     def name(self) -> str:
         return f"{self.kind}-{self.level}-{self.direction}"
 
-    def value(self, history: Array, ground: Array, g: float) -> float:
-        """Accelerations are in g. It is NaN if the run failed."""
+    def value(self, history: Array, residuals: Array, ground: Array, g: float) -> float:
+        """``residuals`` is the row of the outputs' settled values. Accelerations are in g. NaN if the run failed."""
         if not np.isfinite(history[-1]).all():
             return np.nan
-        values = (history if self.level else ground)[-1 if self.kind == "RID" else 0 :, self.columns]
-        return float(np.abs(values).max()) / (g if self.kind == "PFA" else 1.0)
+        values = residuals if self.kind == "RID" else history if self.level else ground
+        return float(np.abs(values[:, self.columns]).max()) / (g if self.kind == "PFA" else 1.0)
 
 
 def of_building(

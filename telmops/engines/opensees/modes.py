@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from telmops.errors import WorkerCrashed, WorkerError, WorkerKilled
 from telmops.helpers.arguments import Array, first_few
 from telmops.model.commands import Dof
 from telmops.model.model import Model
+from telmops.model.responses import Terms
 
 _MOST_MODES = 48
 # Scripts give masses such as 1e-9 to please an eigen solver. Below this share of the largest, a mass is such a token.
@@ -68,6 +69,19 @@ def modes(model: Model, kept: frozenset[Dof] = frozenset()) -> Modes:
         return _not_found(model, f"OpenSees {ending} when it is asked for its matrices")
 
 
+def modes_that_move(model: Model, outputs: Sequence[Terms]) -> Modes:
+    """However light it is, equipment whose response is asked for has a mode that counts."""
+    read = set[Dof]()
+    for kind, tag, index in (reading for terms in outputs for reading in terms):
+        read.update(model.layout.element_dofs(tag) if kind == "force" else [(tag, index)])
+    usual = modes(model)
+    if not len(usual.frequencies):
+        return usual
+    system = matrices(model)
+    light = _token_masses(model, system) & (system.mass.diagonal() > 0)
+    return modes(model, frozenset(read)) if (light & _moving(model, system, read)).any() else usual
+
+
 def natural_frequencies(model: Model, most: int = 10) -> Array:
     return modes(model).frequencies[:most]
 
@@ -80,11 +94,15 @@ def _token_masses(model: Model, system: Matrices) -> NDArray[np.bool_]:
     return masses <= TOKEN * (masses[~turns].max(initial=0.0) or masses.max(initial=0.0))
 
 
+def _moving(model: Model, system: Matrices, dofs: Collection[Dof]) -> NDArray[np.bool_]:
+    """Whether each independent dof moves any of these."""
+    return abs(system.expansion).T @ np.array([dof in dofs for dof in model.layout.dofs()], dtype=float) > 0
+
+
 def modes_of(model: Model, system: Matrices, kept: frozenset[Dof] = frozenset()) -> Modes:
     from scipy import sparse
 
-    read = abs(system.expansion).T @ np.array([dof in kept for dof in model.layout.dofs()], dtype=float)
-    real = ~_token_masses(model, system) | ((read > 0) & (system.mass.diagonal() > 0))
+    real = ~_token_masses(model, system) | (_moving(model, system, kept) & (system.mass.diagonal() > 0))
     mass = (sparse.diags_array(1.0 * real) @ system.mass @ sparse.diags_array(1.0 * real)).tocsc()
     try:
         squares, shapes = eigen.lowest_modes(system.stiffness, mass, _MOST_MODES)

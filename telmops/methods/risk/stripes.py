@@ -70,7 +70,8 @@ def stripes(
     model
         The structure. If it has random parameters, each record gets one draw of them.
     records
-        A list of `Record`, or of pairs of them for two components. Each keeps its own step and length.
+        A list of `Record`, or of pairs of them for two components. Each is followed into the free vibration
+        for as long as a peak can come.
     response
         The quantity that may pass a threshold, such as ``Largest(storey_drifts(model))``.
     thresholds
@@ -86,8 +87,9 @@ def stripes(
     directions
         The OpenSees direction of each component. By default the first horizontal one, or both.
     dt
-        The longest analysis step, in seconds. A record with a longer step has it divided evenly. A warning says
-        when a record's own step is too coarse.
+        The longest analysis step, in seconds. A record with a longer step has it divided evenly. By default it is
+        the script's own, and finer if the response or a demand needs that to have 20 steps to a period. The default
+        also replaces a step that gives fewer than 8.
     engine
         As in `Problem`.
     seed
@@ -235,17 +237,32 @@ def _run(event: Event, item: tuple[Shaken, float]) -> _Runs:
 
 
 def _run_all(recorded: RecordedProblem, event: Event, scales: Array, saved: Checkpoint) -> _Runs:
-    done = saved.get("runs")
-    items = list(zip(itertools.cycle(recorded.shaken), scales.ravel().tolist()))[
-        len(done[0]) if done else 0 :
-    ]
-    with progress("Recorded motions", len(items), recorded.seconds_for(len(items))) as advance:
-        for more in parallel.ordered_map(partial(_run, event), items):
+    done = saved.get(recorded.stage)
+    items = list(zip(itertools.cycle(recorded.shaken), scales.ravel().tolist()))
+    left, kept = range(len(done[0]) if done else 0, len(items)), _plain_runs(recorded, saved)
+    needed = [items[k] for k in left if k not in kept]
+    with progress("Recorded motions", len(needed), recorded.seconds_for(len(needed))) as advance:
+        made = parallel.ordered_map(partial(_run, event), needed)
+        for k in left:
+            more = kept[k] if k in kept else next(made)
             done = [np.concatenate(each) for each in zip(done, more, strict=True)] if done else list(more)
-            saved.put("runs", done)
-            advance(1)
+            saved.put(recorded.stage, done)
+            advance(int(k not in kept))
     saved.write()
     return _Runs(*done)
+
+
+def _plain_runs(recorded: RecordedProblem, saved: Checkpoint) -> dict[int, _Runs]:
+    """By their rows, those that version 0.2.0 made with the record's own step and length, where these suffice."""
+    runs = saved.get("runs") or [[]]
+    rows = list(zip(range(len(runs[0])), itertools.cycle(recorded.shaken)))
+    kept = {k: _Runs(*(each[[k]] for each in runs)) for k, shaken in rows if shaken.is_plain}
+    if len(kept) < len(rows):
+        recorded.notes += (
+            f"{len(rows) - len(kept):,} of the checkpoint's {len(rows):,} runs were made again: their step was too "
+            "coarse, or they stopped too soon.",
+        )
+    return kept
 
 
 def _severities(runs: _Runs, scores: Array) -> Array:
