@@ -28,7 +28,7 @@ from telmops.model.responses import Response, terms_of
 from telmops.motion.axes import check_direction
 from telmops.motion.ground import free_steps
 from telmops.motion.units import GRAVITY
-from telmops.records.components import Components, motion_list
+from telmops.records.components import motion_list
 
 _PROBE_STEPS = 1000  # of a record, around its peak: enough to make the structure yield
 # A record is followed for so many of the longest period. If a peak can still come, it is run again with the ground

@@ -11,8 +11,6 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from telmops.engines.opensees.gains import Gains, gains
 from telmops.errors import InputError
 from telmops.helpers.arguments import Array, positive
