@@ -20,11 +20,12 @@ from telmops.engines.opensees.floors import up_direction
 from telmops.engines.opensees.gains import Gains, gains
 from telmops.engines.opensees.skeleton import skeleton
 from telmops.engines.simulator import COMPILED, Simulator
+from telmops.engines.still_ground import still_time
 from telmops.errors import AnalysisError, InputError, TelmopsWarning
 from telmops.helpers.arguments import Array, one_of
 from telmops.interface.bouc_wen import BoucWenSystem
 from telmops.interface.checks import Check, Confirmation
-from telmops.interface.free_vibration import settled, settling_time, settling_weights
+from telmops.interface.free_vibration import settled, settling_weights
 from telmops.interface.linearisation import GradientCost, Linearisation
 from telmops.interface.problem import BaseProblem, Parts
 from telmops.interface.skeleton import Skeleton
@@ -114,8 +115,7 @@ class Problem(BaseProblem):
         elastic = gains(model, columns.responses, directions)
         remarks = [*self._judge_step(elastic, columns.responses), *self._judge_duration()]
         if compound.is_residual(response):
-            after = max(compound.free_time(response), settling_time(elastic.longest_period))
-            self.free_steps = free_steps(after, self.dt)
+            self.free_steps = free_steps(still_time(model, response, elastic), self.dt)
         simulator.samples = self._sample_motions()
         self._name_responses(parts, columns.split(simulator))
         self.quantity, self.response_units = response, (unit,) * len(self.labels)

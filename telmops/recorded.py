@@ -18,10 +18,11 @@ from telmops.engines.opensees.floors import up_direction
 from telmops.engines.opensees.gains import gains
 from telmops.engines.opensees.modes import modes
 from telmops.engines.simulator import Simulator
+from telmops.engines.still_ground import still_time
 from telmops.engines.variation import Values
 from telmops.errors import InputError
 from telmops.helpers.arguments import Array, positive
-from telmops.interface.free_vibration import SHORTEST_PERIOD, may_peak_later, settled, settling_time
+from telmops.interface.free_vibration import may_peak_later, settled
 from telmops.model import compound
 from telmops.model.model import Model, require_model
 from telmops.model.responses import Response, terms_of
@@ -31,9 +32,8 @@ from telmops.motion.units import GRAVITY
 from telmops.records.components import motion_list
 
 _PROBE_STEPS = 1000  # of a record, around its peak: enough to make the structure yield
-# A record is followed for so many of the longest period. If a peak can still come, it is run again with the ground
-# still for so many times as long, at most twice.
-_FREE_PERIODS, _LONGER, _REPEATS = 2, 5, 2
+# If a peak can still come, a record is run again with the ground still for so many times as long, at most twice.
+_LONGER, _REPEATS = 5, 2
 _FALLEN = 1.0  # a drift ratio beyond which there is nothing more to follow
 
 
@@ -148,10 +148,7 @@ class RecordedProblem:
                 f"Records are divided into steps of {steps} s, as the script or the response needs.",
             )
 
-        if residual:
-            after = max(compound.free_time(response), settling_time(elastic.longest_period))
-        else:
-            after = _FREE_PERIODS * max(elastic.longest_period, SHORTEST_PERIOD)
+        after = still_time(model, response, elastic)
         ratios = [k for k, each in enumerate(outputs) if each.unit(model) == "ratio"]
         z = np.random.default_rng(seed).standard_normal((len(analysed), model.uncertainty.count))
         draws: list[Any] = model.uncertainty.draws(z) if z.size else [None] * len(z)

@@ -6,20 +6,12 @@ import numpy as np
 
 from telmops.helpers.arguments import Array
 
-# In seconds. A structure that is stiffer at rest may be far slower once it has yielded or slid.
-SHORTEST_PERIOD = 0.5
-_SETTLING_PERIODS = 8
 # The first part of a free vibration is left out, since the structure may still yield in it.
 _AVERAGED = 2 / 3
 # Kaiser's window then passes under 0.3 % of a vibration, even if damage has doubled its period.
 _KAISER = 7.0
 # A response grows if it gains this share of its range, and comes near its peak if it needs so many such gains.
 _GROWTH, _NEAR = 1e-3, 5.0
-
-
-def settling_time(period: float) -> float:
-    """The seconds of free vibration that `settled` needs, for a structure with this longest period at rest."""
-    return _SETTLING_PERIODS * max(period, SHORTEST_PERIOD)
 
 
 def settling_weights(free_steps: int) -> Array:

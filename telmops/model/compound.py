@@ -112,8 +112,8 @@ class Residual(_Compound):
     response
         Any response, or a `Largest`, whose parts are then compared at the end alone.
     after
-        The least time of still ground after the motion, in seconds. Whatever it is, the ground is still for
-        eight of the response's longest periods, and for 4 s.
+        The least time of still ground after the motion, in seconds. It is never less than 8 of the response's
+        longest period, or 32 with a Bouc-Wen law, which creeps. A period counts as 0.5 s at least.
 
     Notes
     -----

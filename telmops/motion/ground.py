@@ -26,8 +26,8 @@ def free_steps(after: float, dt: float) -> int:
     """Of still ground, in so many seconds after a motion."""
     if after / dt > MAX_STEPS + 0.5:
         raise InputError(
-            f"The residual is taken after {after:g} s, which is {after / dt:,.7g} steps, above the limit of "
-            f"{MAX_STEPS:,}: take it sooner, or raise dt."
+            f"The free vibration ends after {after:g} s, which is {after / dt:,.7g} steps, above the limit of "
+            f"{MAX_STEPS:,}: raise dt, or lower a Residual's after."
         )
     return max(1, round(after / dt))
 

@@ -218,7 +218,7 @@ def test_init_gives_a_slow_building_guided_sampling_of_its_largest_drift(telmops
     assert "envelope" in study["excitation"]["1"] and "telm" not in study
     Path("slow.toml").write_text(text.replace("runs = 500", "runs = 60"))
     assert "too few to fit a guide" in telmops("run", "slow.toml", fails=True)
-    brief = text.replace("runs = 500", "runs = 120").replace("1e-6", "1e-3").replace("dt = 0.01", "dt = 0.04")
+    brief = text.replace("runs = 500", "runs = 120").replace("1e-6", "1e-3").replace("dt = 0.01", "dt = 0.05")
     Path("slow.toml").write_text(brief)
     assert "The largest is storey" in telmops("run", "slow.toml")
     assert list(pd.read_csv("results/guided_sampling.csv")["threshold"]) == study["problem"]["thresholds"]

@@ -106,7 +106,7 @@ def rocking_wall(handler=("Penalty", 1e16, 1e16), footing_mass=0.0):
 
 
 @pytest.mark.parametrize("engine", ["compiled", "opensees"])
-@pytest.mark.parametrize("footing_mass", [0.0, 5e4])
+@pytest.mark.parametrize("footing_mass", [0.0, 2e6])
 def test_the_base_shear_is_the_inertia_of_all_that_moves(engine, footing_mass):
     model = tm.Model.from_function(lambda: rocking_wall(footing_mass=footing_mass))
     shear = problem_of(model, tm.BaseShear(1), engine)

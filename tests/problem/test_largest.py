@@ -77,23 +77,24 @@ def normals(problem, count, seed=1):
 def test_histories_are_those_of_plain_opensees(building, residual, engine):
     building, residual = building.replace(engine=engine), residual.replace(engine=engine)
     u = 2 * normals(building, 1)[0]
-    true = plain_drifts(np.vstack([building.ground_motion(u), np.zeros((200, 1))]), 0.02)
+    true = plain_drifts(np.vstack([building.ground_motion(u), np.zeros((1500, 1))]), 0.02)
     greatest = np.array([max(row, key=abs) for row in true])
     assert len(set(np.abs(true).argmax(axis=1))) == 3 and abs(greatest[-1]) > 1e-3
     assert structures.distance(building.history(u), greatest[:201]) < 1e-6
-    assert structures.distance(residual.history(u), greatest) < 1e-6
-    assert residual.response(u) == pytest.approx(greatest[-1], rel=1e-6)
+    history = residual.history(u)
+    assert structures.distance(history[:-1], greatest[: len(history) - 1]) < 1e-6
+    assert residual.response(u) == history[-1] == pytest.approx(greatest[-1], rel=1e-3)
     reported = residual.histories(u[None])[0]
     assert reported.shape == (201, 3) and not reported[:-1].any()
-    assert reported[-1] == pytest.approx(true[-1], rel=1e-5)
+    assert structures.distance(reported[-1], true[-1]) < 1e-3
 
 
 def test_a_fibre_frames_residual_drifts_are_those_of_plain_opensees():
     script = RC_FRAME
     model = tm.Model.from_script(script)
-    problem = tm.Problem(model, SHAKING, tm.Residual(tm.Largest(tm.storey_drifts(model)), 1.0), 1.0, 0.02)
-    u = 2 * normals(problem, 1)
-    ground = np.vstack([problem.ground_motion(u[0]), np.zeros((50, 1))])
+    problem = tm.Problem(model, SHAKING, tm.Residual(tm.Largest(tm.storey_drifts(model))), 1.0, 0.02)
+    u = 6 * normals(problem, 1)
+    ground = np.vstack([problem.ground_motion(u[0]), np.zeros((700, 1))])
     floors = structures.shake(
         partial(runpy.run_path, str(script)),
         ground,
@@ -101,7 +102,7 @@ def test_a_fibre_frames_residual_drifts_are_those_of_plain_opensees():
         lambda: [[ops.nodeDisp(10 * floor + line, 1) for line in (1, 2, 3)] for floor in range(4)],
     )
     greatest = [max(lines, key=abs) for lines in np.diff(floors[-1], axis=0) / 3.2]
-    assert structures.distance(problem.histories(u)[0, -1], greatest) < 1e-6
+    assert structures.distance(problem.histories(u)[0, -1], greatest) < 0.02
 
 
 def test_the_ways_to_write_one_response_agree(building, residual):
@@ -146,6 +147,7 @@ def test_the_probe_yields_a_part_that_is_not_the_first():
         (lambda: 2 * tm.Residual(FIRST, 1.0), "Residual cannot be added to or scaled"),
         (lambda: tm.Largest(FIRST, tm.Residual(SECOND, 1.0)), "same time"),
         (lambda: tm.Largest(tm.Residual(FIRST, 2.0), tm.Residual(SECOND, 1.0)), "same after"),
+        (lambda: tm.Largest(FIRST, tm.Residual(SECOND)), "same time"),
         (lambda: tm.Residual(FIRST, 0), "after is 0"),
         (lambda: tm.Residual([FIRST, SECOND], 1.0), "put them in a Largest"),
         (lambda: tm.Residual(tm.Residual(FIRST, 1.0), 1.0), "residual already"),

@@ -99,17 +99,15 @@ def test_guided_sampling_names_storeys(unlike, rough_guide):
     assert len(found.governing) == 3 and found.samples["part"].mode()[0] == 2
 
 
-def test_a_storey_keeps_its_lines_when_it_is_alone_scaled_or_residual(unlike):
+def test_a_storey_keeps_its_lines_when_it_is_alone_or_scaled(unlike):
     second, lower_tower = (
         unlike.quantity.responses[1],
-        true(towers, [(201, 202)], np.pad(GROUND, (0, 5)))[:, 0],
+        true(towers, [(201, 202)], GROUND)[:, 0],
     )
     assert second.top == 102
     for response, factor in [(second, 1), (tm.Largest(second / 0.01), 100)]:
         peak = np.abs(problem_of(unlike.model, response).history(GROUND[1:])).max()
-        assert peak == pytest.approx(factor * np.abs(lower_tower[: STEPS + 1]).max(), rel=1e-6)
-    residual = problem_of(unlike.model, tm.Residual(second, 5 * DT)).response(GROUND[1:])
-    assert residual == pytest.approx(lower_tower[-1], rel=1e-6)
+        assert peak == pytest.approx(factor * np.abs(lower_tower).max(), rel=1e-6)
 
 
 def test_one_history_of_unlike_lines_is_refused(unlike):

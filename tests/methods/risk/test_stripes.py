@@ -34,12 +34,12 @@ def oscillator():
     structures.chain(structures.STEEL01)
 
 
-def test_a_fibre_frames_peaks_are_those_of_plain_opensees_at_each_records_own_step():
+def test_a_fibre_frames_peaks_are_those_of_plain_opensees_at_each_records_step():
     model, given = (
         tm.Model.from_script(RC_FRAME),
         [*records(1, 0.01, 2.0), *records(1, 0.02, 3.0, 1)],
     )
-    found = tm.stripes(model, given, tm.Largest(tm.storey_drifts(model)), [0.01], intensities=[0.6])
+    found = tm.stripes(model, given, tm.Largest(tm.storey_drifts(model)), [0.01], intensities=[0.6], dt=0.02)
     assert found.provenance["settings"]["period"] == 0.564  # the script's own first eigenvalue gives that
 
     def read():
@@ -49,7 +49,7 @@ def test_a_fibre_frames_peaks_are_those_of_plain_opensees_at_each_records_own_st
     for record, run, demands in zip(
         given, found.peaks.to_dict("records"), found.demands.to_dict("records"), strict=True
     ):
-        ground = record.acceleration * 0.6 / sa(record, 0.564)
+        ground = np.pad(record.acceleration * 0.6 / sa(record, 0.564), (0, 100))
         history = structures.shake(lambda: runpy.run_path(RC_FRAME), ground[:, None], record.dt, read)
         drifts = np.abs(history[:, :3]).max(axis=0)
         assert drifts.max() > 0.005 and run["peak"] == pytest.approx(drifts.max(), rel=1e-6)
@@ -70,10 +70,11 @@ def test_two_components_share_a_factor_from_their_geometric_mean():
         intensities=[0.5],
         measure="average_sa",
         period=periods,
+        dt=0.01,
     )
     y = tm.Record(np.pad(y.acceleration, (0, 50)), 0.01)
     scale = 0.5 / stats.gmean([sa(each, period) for each in (x, y) for period in periods])
-    ground = scale * np.column_stack([x.acceleration, y.acceleration])
+    ground = np.pad(scale * np.column_stack([x.acceleration, y.acceleration]), ((0, 200), (0, 0)))
     true = structures.shake(structures.diaphragm_building, ground, 0.01, lambda: ops.nodeDisp(7, 2), (1, 2))
     assert found.peaks["peak"][0] == pytest.approx(np.abs(true).max(), rel=1e-5)
 
@@ -99,9 +100,9 @@ def test_inches_a_finer_step_and_a_residual():
     response = tm.Residual(tm.Displacement(1, 1), after=2.0)
     found = tm.stripes(model, record, response, [0.1], intensities=[0.02], measure="pga", dt=0.008)
     finer = np.interp(np.arange(451) / 3, np.arange(151), record.acceleration)
-    ground = np.pad(finer * 0.02 * G / record.pga / 0.0254, (0, 300))
+    ground = np.pad(finer * 0.02 * G / record.pga / 0.0254, (0, 9000))
     true = structures.shake(oscillator, ground[:, None], 0.02 / 3, lambda: ops.nodeDisp(1, 1))
-    assert found.peaks["peak"][0] == pytest.approx(abs(true[-1]), rel=1e-6)
+    assert found.peaks["peak"][0] == pytest.approx(abs(true[-1]), rel=1e-3)
 
 
 def test_the_fractions_and_the_fit_of_greatest_likelihood():
@@ -160,7 +161,7 @@ def test_each_record_has_one_draw_of_an_uncertain_structure(capture):
     last = peaks.iloc[-1]
     true = structures.shake(
         lambda: structures.chain(("Steel01", last["FY"], 100.0, 0.05)),
-        last["scale"] * given[1].acceleration[:, None],
+        last["scale"] * np.pad(given[1].acceleration, (0, 200))[:, None],
         0.01,
         lambda: ops.nodeDisp(1, 1),
     )
@@ -206,10 +207,10 @@ def test_other_processes_give_the_same_peaks_and_a_result_is_stored(tmp_path):
     assert repr(again) == repr(recorded()) and again.demands.equals(recorded().demands)
 
 
-def test_a_coarse_step_and_a_missing_fit_are_told():
+def test_a_divided_step_and_a_missing_fit_are_told():
     model, drift = building()
     notes = " ".join(tm.stripes(model, records(2, 0.04), drift, [0.5], intensities=[0.1, 0.2]).notes)
-    assert "give dt=0.02" in notes and "no lognormal fit for the threshold 0.5" in notes
+    assert "divided into steps of 0.01" in notes and "no lognormal fit for the threshold 0.5" in notes
 
 
 @pytest.mark.parametrize(

@@ -211,7 +211,7 @@ def test_a_real_collapse_is_kept_and_replays():
     shaking = {1: tm.TimeDomain(tm.WhiteNoise(0.06))}
     with warnings_ignored():
         model = tm.Model.from_function(softening)
-        problem = tm.Problem(model, shaking, tm.Displacement(2, 1), 20.0, 0.05, engine="opensees-fd")
+        problem = tm.Problem(model, shaking, tm.Displacement(2, 1), 20.0, 0.025, engine="opensees-fd")
         result = tm.monte_carlo(problem, sys.float_info.max, samples=20)
     assert 0 < result.failed_runs == 20 * result.table["first_passage"][0]
     with pytest.raises(tm.AnalysisError, match=f"t = {result.failure_times[0]:g} s"):

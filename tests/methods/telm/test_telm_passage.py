@@ -171,7 +171,7 @@ def test_the_time_step_check_gives_the_beta_of_half_the_step(benchmark):
 
 
 def test_the_time_step_check_warns_of_a_coarse_step(benchmark):
-    coarse = benchmark.replace(dt=0.125)
+    coarse = benchmark.replace(dt=0.08)
     with pytest.warns(tm.TelmopsWarning, match="Halving dt moves"):
         result = tm.time_step_check(coarse, tm.telm(coarse, [-0.2, -0.3], tail="lower", check=False))
     assert (result.table["beta_half_step"] > 0).all()
