@@ -34,7 +34,7 @@ from telmops.records.components import motion_list
 _PROBE_STEPS = 1000  # of a record, around its peak: enough to make the structure yield
 # If a peak can still come, a record is run again with the ground still for so many times as long, at most twice.
 _LONGER, _REPEATS = 5, 2
-_FALLEN = 1.0  # a drift ratio beyond which there is nothing more to follow
+_FALLEN_RATIO, _FALLEN_METRES = 1.0, 10.0  # a structure that has gone further has no more to show
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Shaken:
     ground: Array  # in the model's units
     free_steps: int  # the last of the ground, in which it is still
     is_plain: bool  # whether the ground is the record alone, in the steps that were asked for
-    ratios: list[int]  # the outputs that are drift ratios
+    fallen: Array  # for each output, the size at which a run is followed no further
     columns: lines.Columns  # of the first outputs, which make the response: one for each part
     residual: bool
     wanted: Sequence[demands.Demand]
@@ -75,7 +75,7 @@ class Shaken:
         return histories
 
     def _goes_on(self, history: Array, still: int) -> bool:
-        stands = np.isfinite(history).all() and not (np.abs(history[-1, self.ratios]) > _FALLEN).any()
+        stands = np.isfinite(history).all() and (np.abs(history[-1]) < self.fallen).all()
         return bool(stands) and may_peak_later(history[:, : self.parts], still)
 
     def _run(self, scales: Array, ground: Array) -> Array:
@@ -149,7 +149,8 @@ class RecordedProblem:
             )
 
         after = still_time(model, response, elastic)
-        ratios = [k for k, each in enumerate(outputs) if each.unit(model) == "ratio"]
+        limits = {"ratio": _FALLEN_RATIO, model.length_unit: _FALLEN_METRES * model.units_per_metre}
+        fallen = np.array([limits.get(each.unit(model), math.inf) for each in outputs])
         z = np.random.default_rng(seed).standard_normal((len(analysed), model.uncertainty.count))
         draws: list[Any] = model.uncertainty.draws(z) if z.size else [None] * len(z)
         self.shaken = []
@@ -162,7 +163,7 @@ class RecordedProblem:
                 ground=np.pad(motion.acceleration * model.units_per_metre, ((0, added), (0, 0))),
                 free_steps=still,
                 is_plain=not added and motion.dt == step,
-                ratios=ratios,
+                fallen=fallen,
                 columns=columns,
                 residual=residual,
                 wanted=wanted,

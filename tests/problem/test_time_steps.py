@@ -178,11 +178,11 @@ def test_a_peak_that_yielding_delays_is_waited_for():
 
 def test_a_storey_that_topples_slowly_after_the_record_falls():
     stands, falls = (
-        np.abs(plain("topples", np.pad(a * HALF_SINE.acceleration, (0, 1500)), 0.01)) for a in (7, 8.2)
+        plain("topples", np.pad(a * HALF_SINE.acceleration, (0, 1100)), 0.01) for a in (5.49, 5.5)
     )
-    assert falls[150] < 0.6 and falls[-1] > 100
-    assert peak(model("topples"), HALF_SINE, pga=7.0) == pytest.approx(stands.max(), rel=1e-6)
-    assert peak(model("topples"), HALF_SINE, pga=8.2) > 100
+    assert abs(falls[300]) < 0.45 and abs(falls[-1]) > 10
+    assert peak(model("topples"), HALF_SINE, pga=5.49) == pytest.approx(np.abs(stands).max(), rel=1e-3)
+    assert peak(model("topples"), HALF_SINE, pga=5.5) > 10
 
 
 def test_a_record_that_ends_quietly_costs_no_further_step(lengths):
