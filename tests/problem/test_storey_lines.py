@@ -136,10 +136,11 @@ def test_where_only_the_main_line_is_read_the_result_names_it(alike):
 
 
 def test_records_give_each_storey_the_demands_of_its_worst_tower(unlike):
+    record = tm.Record(GROUND, DT)
     found = tm.stripes(
-        unlike.model, [tm.Record(GROUND, DT)], unlike.quantity, [0.01], intensities=[0.3], measure="pga"
+        unlike.model, [record], unlike.quantity, [0.01], intensities=[0.3], measure="pga", dt=DT
     )
-    ground = GROUND * found.peaks["scale"][0]
+    ground = np.pad(GROUND, (0, 100)) * found.peaks["scale"][0]
     peaks = np.abs(true(towers, [(200, 201), (201, 202), (102, 103)], ground)).max(axis=0)
     assert list(found.peaks.loc[0, ["storey 1", "storey 2", "storey 3"]]) == pytest.approx(peaks, rel=1e-6)
     assert list(found.demands.filter(like="PID").loc[0]) == pytest.approx(peaks, rel=1e-6)
