@@ -265,10 +265,7 @@ class RecordedProblem:
             )
             confirmation = simulator.confirm(motions, "to the severest record", draws=draws)
             made += confirmation.as_records()
-            if check := confirmation.failure:
-                doubts.append(
-                    f"OpenSees does not confirm the {check.engine} engine's numbers: {check}; {confirmation.mend}."
-                )
+            doubts += confirmation.reservations()
         return made, doubts
 
     def reservations(self) -> list[str]:

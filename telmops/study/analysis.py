@@ -13,7 +13,7 @@ from telmops.errors import InputError
 from telmops.interface.problem import require_certain
 from telmops.methods.event import Event
 from telmops.methods.result import Result
-from telmops.model.compound import free_time, is_largest
+from telmops.model.compound import is_largest, is_residual
 from telmops.model.model import Model
 from telmops.model.responses import Response
 from telmops.motion.ground import Excitation
@@ -63,7 +63,8 @@ class Context:
 
     def problem_under(self, excitation: Excitation) -> Problem:
         settings = self.settings
-        return Problem(self.model, excitation, self.response, settings.duration, settings.dt, settings.engine)
+        dt = settings.dt if "dt" in settings.model_fields_set else None
+        return Problem(self.model, excitation, self.response, settings.duration, dt, settings.engine)
 
 
 class AnalysisTable(Section):
@@ -77,8 +78,8 @@ class AnalysisTable(Section):
         instead = "[simulated_fragility]" if method == "fragility" else "[guided_sampling] or [monte_carlo]"
         if method in _NO_RANDOM_PARAMETERS:
             require_certain(context.model_table.uncertainty, method)
-        if free_time(response) and method in _NO_RESIDUAL:
-            raise InputError(f"{method} cannot take a response with residual_after: use {instead}.")
+        if is_residual(response) and method in _NO_RESIDUAL:
+            raise InputError(f"{method} cannot take a residual: use {instead}.")
         if is_largest(response) and method in _NO_LARGEST:
             raise InputError(
                 f"{method} cannot take the largest of several responses: give one, or use {instead}."

@@ -10,12 +10,12 @@ from pydantic import AfterValidator, ValidationInfo
 from telmops.engines.opensees.storeys import storey_drifts
 from telmops.helpers.arguments import finite_vector, positive, whole
 from telmops.model import responses
-from telmops.model.compound import Largest, Residual, free_time, is_largest
+from telmops.model.compound import Largest, Residual, is_largest, is_residual
 from telmops.model.model import Model
 from telmops.model.responses import Response, Terms
 from telmops.study.kinds import Kinds, choose, keys
 
-_RESIDUAL = "residual_after"
+_RESIDUAL, _AFTER = "residual", "residual_after"
 
 
 @dataclass(frozen=True)
@@ -63,17 +63,25 @@ def read_response(given: Any, info: ValidationInfo) -> Response:
     tables = given if isinstance(given, list) else [given]
     if isinstance(given, list) and not (given and all(isinstance(term, dict) for term in given)):
         raise ValueError("give one response, or a list of them to add up.")
-    times = [_residual_time(table) for table in tables]
-    if any(time != times[0] for time in times):
-        raise ValueError(f"the terms of a sum differ in {_RESIDUAL}: give them all the same.")
-    terms = [{key: value for key, value in table.items() if key.lower() != _RESIDUAL} for table in tables]
+    residuals = {_residual(table) for table in tables}
+    if len(residuals) > 1:
+        raise ValueError(f"the terms of a sum differ in {_RESIDUAL} or {_AFTER}: give them all the same.")
+    terms = [{key: table[key] for key in table if key.lower() not in (_RESIDUAL, _AFTER)} for table in tables]
     response = _sum(terms, info) if isinstance(given, list) else _one(terms[0], info)
-    return response if times[0] is None else Residual(response, positive(_RESIDUAL, times[0]))
+    wanted, after = residuals.pop()
+    return Residual(response, after) if wanted else response
 
 
-def _residual_time(table: Any) -> Any:
-    written = keys(table).get(_RESIDUAL)
-    return None if written is None else table[written]
+def _residual(table: Any) -> tuple[bool, float | None]:
+    """Whether the table asks for one, and after how long at least."""
+    given = {key: table[written] for key, written in keys(table).items()}
+    after = positive(_AFTER, given[_AFTER]) if _AFTER in given else None
+    wanted = given.get(_RESIDUAL, after is not None)
+    if not isinstance(wanted, bool):
+        raise ValueError(f"{_RESIDUAL} is {wanted!r}: give true or false.")
+    if after and not wanted:
+        raise ValueError(f"{_AFTER} has no effect, since {_RESIDUAL} is false: leave it out.")
+    return wanted, after
 
 
 def _one(table: dict[str, Any], info: ValidationInfo) -> Response:
@@ -97,7 +105,7 @@ def _part(given: Any, info: ValidationInfo) -> Response:
 
 def read_plain_response(given: Any, info: ValidationInfo) -> Response:
     response = read_response(given, info)
-    if is_largest(response) or free_time(response):
+    if is_largest(response) or is_residual(response):
         raise ValueError("only [response] may be a largest or a residual: give a plain response here.")
     return response
 

@@ -166,10 +166,11 @@ def _require_timing(study: Study, shared: set[str]) -> None:
             continue
         if "problem" not in study.model_fields_set:
             raise InputError("the table [problem] is missing: add it.")
-        if key not in study.problem.model_fields_set:
+        if key in study.problem.model_fields_set:
+            with naming("problem"):
+                positive(key, getattr(study.problem, key))
+        elif key == "duration" or study.critical_psd:  # whose frequencies follow from the step
             raise InputError(f"[problem] lacks the key {key!r}: add it.")
-        with naming("problem"):
-            positive(key, getattr(study.problem, key))
 
 
 def _first_mistake(error: ValidationError) -> str:

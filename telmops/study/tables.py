@@ -103,7 +103,7 @@ class ModelTable(Section):
 
 
 class ProblemTable(Section):
-    """Recorded motions bring their own duration and step. Any other analysis needs both."""
+    """Recorded motions bring their own duration and step. Any other analysis needs a duration."""
 
     duration: float = math.nan
     dt: float = math.nan

@@ -105,7 +105,6 @@ def test_text_in_a_csv_file_is_never_a_formula(tmp_path):
         ("duration", "duraton", r"in \[problem\], unknown key 'duraton': did you mean 'duration'"),
         ("[telm]", "[tlem]", r"unknown key 'tlem': did you mean 'telm'"),
         ("[telm]", "", "names no analysis"),
-        ("dt = 0.01", "", r"\[problem\] lacks the key 'dt'"),
         ("dt = 0.01", "dt = nan", "problem.dt is nan: give a finite number"),
         ("dt = 0.01", "dt = 0,01", r"not valid TOML.*line 10.*decimals with a point"),
         ("dt = 0.01", "dt = -1", "dt is -1.0: give a positive number"),

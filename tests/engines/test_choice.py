@@ -161,7 +161,7 @@ def test_the_severest_sample_catches_what_the_probe_missed(monkeypatch, method):
     assert not result.provenance["checks"][-1]["passed"] and "does not confirm" in repr(result)
     if method is SAMPLING["monte_carlo"]:
         factor = 1.1
-        with pytest.raises(tm.AnalysisError, match='by 10 %.*engine="opensees"'):
+        with pytest.raises(tm.AnalysisError, match=r'by 10 %.*engine="opensees"'):
             method(problem, typical)
 
 

@@ -31,6 +31,8 @@ def study(tmp_path):
     ("table", "expected"),
     [
         (STOREYS, DRIFTS),
+        (STOREYS + "residual = true", tm.Residual(DRIFTS)),
+        (STOREYS + "residual = false", DRIFTS),
         (STOREYS + "Residual_After = 10", tm.Residual(DRIFTS, 10.0)),
         ("[response]\nnode = 3\ndof = 1\nresidual_after = 2.0", tm.Residual(NODES[3], 2.0)),
         (
@@ -88,7 +90,10 @@ CRITICAL = "[critical_psd]\nthreshold = 0.01\nlimits.1 = { variance = 1.0, zero_
         (STOREYS, "[elm]", "elm cannot take the largest"),
         (STOREYS, "[telm]\n[fragility]", r"use \[simulated_fragility\]"),
         (STOREYS, CRITICAL, "critical_psd cannot take the largest"),
-        (STOREYS + "residual_after = 5", "[telm]", "telm cannot take a response with residual_after"),
+        (STOREYS + "residual_after = 5", "[telm]", "telm cannot take a residual"),
+        (STOREYS + "residual = true", "[telm]", "telm cannot take a residual"),
+        (STOREYS + "residual = 10.0", "[monte_carlo]", "give true or false"),
+        (STOREYS + "residual = false\nresidual_after = 5", "[monte_carlo]", "residual_after has no effect"),
         (STOREYS + "residual_after = 5", "[importance_sampling]", "importance_sampling cannot take"),
         (STOREYS + "residual_after = -5", "[monte_carlo]", "residual_after is -5"),
         (STOREYS + "height = 3", "[monte_carlo]", "did you mean 'heights'"),
@@ -99,7 +104,7 @@ CRITICAL = "[critical_psd]\nthreshold = 0.01\nlimits.1 = { variance = 1.0, zero_
         (
             "[[response]]\nnode = 3\ndof = 1\nresidual_after = 2.0\n[[response]]\nnode = 1\ndof = 1",
             "[monte_carlo]",
-            "differ in residual_after",
+            "differ in residual or residual_after",
         ),
         (
             "[response]\nnode = 3\ndof = 1",

@@ -76,6 +76,14 @@ def test_recorded_and_synthetic_share_a_plot_and_a_failed_export_loses_nothing(s
     assert len(set(headings)) == 3 and "Annual rates, from 80 guided runs" in headings
 
 
+def test_a_study_may_leave_out_its_step_and_state_its_curves_component(study, tmp_path):
+    rates = "[annual_rates]\nhazard = { path = 'columns.csv', component = 'RotD100' }\n"
+    found = load_study(study(MOTION.replace("dt = 0.01\n", ""), rates))
+    assert found.annual_rates.hazard.component == "rotd100"
+    context = found.context(tmp_path)
+    assert context.problem.dt == tm.Problem(context.model, context.excitation, context.response, 5.0).dt
+
+
 def test_pairs_and_a_hazard_curve_of_numbers(study):
     pair = ", ".join(f"{{ path = 'set [1]/={k:02}.txt', dt = 0.01, unit = 'm/s2' }}" for k in (0, 1))
     measure = "measure = 'average_sa'\nperiod = { start = 0.2, stop = 1.0, count = 5 }\n"

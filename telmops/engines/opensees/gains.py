@@ -13,7 +13,7 @@ from telmops.engines.opensees import assembly, survey
 from telmops.engines.opensees.damping import modal_ratios
 from telmops.engines.opensees.independent import Entries
 from telmops.engines.opensees.modes import Modes, modes_that_move
-from telmops.errors import WorkerError, WorkerKilled
+from telmops.errors import WorkerError
 from telmops.helpers.arguments import Array
 from telmops.model.commands import Dof
 from telmops.model.model import Model
@@ -97,7 +97,5 @@ def _stiffness(model: Model, elements: frozenset[int]) -> Entries:
     """Of these elements alone. Empty if OpenSees cannot do without the others."""
     try:
         return in_worker(_measure_stiffness, model, elements)
-    except WorkerKilled:
-        raise
     except WorkerError:
         return np.empty(0, int), np.empty(0, int), np.empty(0)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from telmops.engines.opensees import eigen
 from telmops.engines.opensees.assembly import Matrices, Sparse, matrices
-from telmops.errors import WorkerCrashed, WorkerError, WorkerKilled
+from telmops.errors import WorkerCrashed, WorkerError
 from telmops.helpers.arguments import Array, first_few
 from telmops.model.commands import Dof
 from telmops.model.model import Model
@@ -62,8 +62,6 @@ def modes(model: Model, kept: frozenset[Dof] = frozenset()) -> Modes:
         return _not_found(model, "it has no elements")
     try:
         return modes_of(model, matrices(model), kept)
-    except WorkerKilled:
-        raise
     except WorkerError as error:
         ending = "crashes" if isinstance(error, WorkerCrashed) else "fails"
         return _not_found(model, f"OpenSees {ending} when it is asked for its matrices")

@@ -107,6 +107,7 @@ def rates_of_fragility(given: Any, hazard: HazardCurve) -> AnnualRateResult:
         notes=tuple(notes),
         runs=fragility.runs,
         failed_runs=fragility.failed_runs,
+        unresolved_runs=fragility.unresolved_runs,
         failed_samples=fragility.failed_samples,
         failure_times=fragility.failure_times,
         contributions=parts.by_intensity(),
@@ -150,6 +151,8 @@ def _of_fit(
     if misfit := _misfit(intensities, slices, fit, points):
         by_points = max(1 + misfit / max(rate, 1e-300), 0.0)
         low, high = low * min(by_points, 1.0), high * max(by_points, 1.0)
+    if fragility.unresolved_runs:
+        high += _unresolved(intensities, points) @ slices
     if "above" in doubts:
         high += (1 - at_strongest) * slices[intensities > strongest].sum()
     if "below" in doubts:
@@ -158,6 +161,12 @@ def _of_fit(
         rate = cov = math.nan
         low = max(low, _of_points(hazard, points).estimate.low)
     return _Rate(Estimate(rate, cov, low, high), chances, doubts + ["misfit"] * bool(misfit))
+
+
+def _unresolved(intensities: Array, points: pd.DataFrame) -> Array:
+    """The most by which unresolved runs could raise the chance of passing, at each intensity."""
+    room = (points["first_passage_high"] - points["first_passage"]) * (points["failed_runs"] > 0)
+    return np.interp(np.log(intensities), np.log(points["intensity"]), room)
 
 
 def _errors(points: pd.DataFrame) -> Array:
@@ -176,7 +185,7 @@ def _estimate(
 
     def log_rate(changes: Array) -> float:
         median, dispersion = np.exp(changes) * fit[["median", "dispersion"]].to_numpy()
-        return math.log(max(lognormal(intensities, median, dispersion) @ slices, 1e-300))
+        return math.log(max(float(lognormal(intensities, median, dispersion) @ slices), 1e-300))
 
     slopes = np.array([log_rate(step) - log_rate(-step) for step in _STEP * np.eye(2)]) / (2 * _STEP)
     if isinstance(fragility, StripesResult):

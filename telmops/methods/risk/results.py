@@ -189,7 +189,7 @@ class AnnualRateResult(SimulationResult):
     def _of_components(self) -> str:
         theirs, ours = self.provenance.get("hazard_component"), self.provenance.get("component")
         if theirs is None or ours is None:
-            return "The hazard curve states no component, so it is taken to be of the shaking's own: give component if not."
+            return "The hazard curve states no component, so it is taken as the shaking's own: give component if not."
         if theirs == ours:
             return f"The hazard curve and the shaking's intensity are both of {components.IN_WORDS[ours]}."
         return f"The hazard curve was converted from {components.IN_WORDS[theirs]} to {components.IN_WORDS[ours]}."

@@ -267,7 +267,7 @@ def _plain_runs(recorded: RecordedProblem, saved: Checkpoint) -> dict[int, _Runs
     runs = _Runs._make([*stored, np.zeros(len(stored[0]), bool)])
     rows = list(zip(range(len(runs.scores)), itertools.cycle(recorded.shaken)))
     sound = [k for k, shaken in rows if shaken.is_plain and np.isnan(runs.failure_times[k])]
-    kept = {k: _Runs(*(each[[k]] for each in runs)) for k in sound}
+    kept = {k: _Runs._make(each[[k]] for each in runs) for k in sound}
     if len(kept) < len(rows):
         recorded.notes += (
             f"{len(rows) - len(kept):,} of the checkpoint's {len(rows):,} runs were made again: their step was too "

@@ -17,7 +17,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NoReturn
 
-from telmops.errors import InputError, WorkerError, WorkerKilled
+from telmops.errors import InputError, WorkerError
 from telmops.model.capture.ending import Built, built
 from telmops.model.capture.originals import Files
 from telmops.model.capture.recorder import Options, Recorder, Rerun, Stop
@@ -64,8 +64,6 @@ class Script:
             # The files go only to a worker that does not have them yet.
             outcome = in_own_worker(key, _rebuild, self.source, None, options, asides) if key else None
             outcome = outcome or in_own_worker(key, _rebuild, self.source, self.files, options, asides)
-        except WorkerKilled:
-            raise
         except WorkerError as error:
             raise InputError(str(error)) from None
         assert outcome is not None

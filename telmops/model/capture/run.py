@@ -80,8 +80,6 @@ def record_from_start(source: Source, options: Options) -> tuple[Captured, Optio
         outcome: Captured | Rerun | InFull = in_own_worker(None, _run, source, options)
     except Uncopied as error:
         return record_from_start(source, replace(options, start=_with_files(options.start, error)))
-    except WorkerKilled:
-        raise
     except WorkerError as error:
         # A recorder that OpenSees misreads may end its process at a later step, and no model needs one.
         if isinstance(error, WorkerCrashed) and options.recorders:

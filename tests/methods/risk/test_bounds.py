@@ -19,17 +19,17 @@ TRUE = 1e-4 * math.exp(2.5**2 * 0.4**2 / 2)
 WIDE = (0.01, 30.0)
 
 
-def rates(stripes=(0.3, 3.0), curve=WIDE, most_capacity=math.inf):
+def rates(stripes=(0.3, 3.0), curve=WIDE, most_capacity=math.inf, stalled=0):
     """Of 40 records whose capacities have a median of 1 g and a dispersion of 0.4."""
     intensities, levels = np.geomspace(*stripes, 8), np.geomspace(*curve, 9)
     capacities = stats.lognorm(0.4).ppf((np.arange(40) + 0.5) / 40)
     passed = intensities[:, None] > np.minimum(capacities, most_capacity)
-    fractions = estimates.columns(
-        "first_passage", [estimates.binomial(hits, 40) for hits in passed.sum(axis=1)]
-    )
+    stalls = stalled * (np.arange(8) < 2)
+    counts = [estimates.counted(*each, 40) for each in zip(passed.sum(axis=1), stalls, strict=True)]
+    fractions = estimates.columns("first_passage", counts) | {"failed_runs": stalls}
     table = pd.DataFrame({"threshold": 0.02, "intensity": intensities, "runs": 40} | fractions)
     fits = pd.DataFrame([{"threshold": 0.02} | fit_with_errors(intensities, passed)])
-    fragility = replace(recorded(), table=table, lognormal=fits, notes=())
+    fragility = replace(recorded(), table=table, lognormal=fits, notes=(), unresolved_runs=stalls.sum())
     return tm.annual_rates(fragility, hazard=tm.HazardCurve(levels, 1e-4 * levels**-2.5, period=0.5))
 
 
@@ -68,3 +68,14 @@ def test_too_little_gives_bounds_that_hold_the_true_rate_and_no_number(cover, ca
     assert legend == ["lower bound", "upper bound"][: 1 + has_upper]
     found.save(tmp_path / "rates.telmops")
     assert repr(tm.load(tmp_path / "rates.telmops")) == repr(found)
+
+
+def test_a_rate_spans_both_outcomes_of_unresolved_runs():
+    """A quarter of the records stall in weak shaking, where no other passes, so no lognormal could follow them."""
+    sure = rates()
+    found = rates(stalled=10)
+    # If they had passed, a quarter of all shaking near the two weakest stripes would have.
+    had_they_passed = 0.25 * 1e-4 * (0.3**-2.5 - 0.42**-2.5)
+    assert found.table["annual_rate"][0] == sure.table["annual_rate"][0]
+    assert found.table["annual_rate_high"][0] > TRUE + had_they_passed > sure.table["annual_rate_high"][0]
+    assert found.unresolved_runs == 20

@@ -6,7 +6,6 @@ from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
-import pandas as pd
 import pytest
 from hazards import FRAGILITIES, building, recorded, records, with_fits
 from scipy import stats
