@@ -94,10 +94,10 @@ class TelmopsWarning(UserWarning):
     --------
     >>> import telmops as tm
     >>> import warnings
-    >>> tm.write_motion("motion.txt", [0.0, 310.0, -120.0])  # in cm/s²
+    >>> tm.write_motion("motion.txt", [0.1 + 0.01 * k for k in range(50)])
     >>> with warnings.catch_warnings(record=True) as caught:
     ...     warnings.simplefilter("always", tm.TelmopsWarning)
     ...     record = tm.read_record("motion.txt", dt=0.01, unit="g")
     >>> print(caught[0].message)
-    motion.txt, read in g, peaks at 310 g: check the unit.
+    motion.txt has only positive values, as a spectrum has: check that it is a record.
     """

@@ -221,12 +221,12 @@ def test_compiled_runs_are_timed_when_there_are_many(benchmark):
 
 
 def test_a_long_first_run_says_what_it_will_take(benchmark, clock, capsys, monkeypatch):
-    def run(engine, grounds):
-        for step in range(10, 60, 10):
+    def run(function, setup, grounds):
+        for step in range(10, 60 * len(grounds), 10):
             clock.now += 1
             in_worker(exec, f"import telmops.workers.child as c; c._armed_at = -1e9; c.heartbeat({step})")
-        return grounds
+        return [(each, {}) for each in grounds]
 
-    monkeypatch.setattr(OpenSeesEngine, "histories", run)
+    monkeypatch.setattr("telmops.engines.opensees.engine.in_worker", run)
     benchmark.simulator.opensees.timed(np.ones((1001, 1)))
     assert "first run in OpenSees: 40 of 1,000 done, about 96 s more" in capsys.readouterr().err

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from telmops.plots.style import literal, panels
+from telmops.plots.style import legend_below, literal, panels
 from telmops.plots.telm import error_bars, some_thresholds
 
 if TYPE_CHECKING:
@@ -123,7 +123,7 @@ def rates(
     error_bars(result, rows["threshold"], rows["annual_rate"], *interval, fmt="o-", color="C0")
     _bounds(result, table[table["annual_rate"].isna()])
     if result.get_legend_handles_labels()[1]:
-        result.legend(frameon=False)
+        legend_below(result)
     result.set(title="Annual rate, with its 95 % interval", xlabel=f"x: {literal(response)}", yscale="log")
     result.locator_params(axis="x", nbins=4)
     result.set_ylabel("rate of passing x [1/year]")

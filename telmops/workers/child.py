@@ -99,9 +99,9 @@ def serve() -> NoReturn:
         except (EOFError, pickle.UnpicklingError):
             os._exit(0)
         _armed_at = -math.inf
-        heartbeat()
         try:
             function, arguments = pickle.loads(call)
+            heartbeat()  # only now, since slow imports, as from a cluster's disk, are no hang
             _reply("value", function(*arguments))
         except TelmopsError as error:
             _reply("error", error)

@@ -132,7 +132,7 @@ def test_where_only_the_main_line_is_read_the_result_names_it(alike):
     by_hand = tm.elm(alike.replace(response=tm.Drift(top=2, bottom=1, dof=1, height=3.0)), [0.001])
     assert found.table.equals(by_hand.table) and found.provenance["response"] == main
     assert any(f"only the {main} is read" in note for note in found.notes)
-    assert main in alike.replace(response=alike.quantity + tm.Displacement(4, 2)).response_label
+    assert main in alike.replace(response=alike.quantity + 0.2 * tm.Displacement(4, 2)).response_label
 
 
 def test_records_give_each_storey_the_demands_of_its_worst_tower(unlike):

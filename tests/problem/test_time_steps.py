@@ -266,7 +266,9 @@ def test_of_an_old_checkpoint_only_the_runs_that_are_still_right_are_used(tmp_pa
     fresh = call(checkpoint=tmp_path / "c")
     stored = archive.read(tmp_path / "c", "checkpoint")
     (runs,) = stored["states"].values()
-    archive.write(tmp_path / "c", "checkpoint", stored | {"states": {"runs": [2 * each for each in runs]}})
+    archive.write(
+        tmp_path / "c", "checkpoint", stored | {"states": {"runs": [2 * each for each in runs[:4]]}}
+    )
     lengths.clear()
     resumed = call(checkpoint=tmp_path / "c")
     assert (resumed.peaks["peak"] / fresh.peaks["peak"]).tolist() == [2, 1] and len(lengths) == 1

@@ -18,6 +18,8 @@ _ITERATIONS = 200  # of a retry
 _NEGLIGIBLE_SPEED, _LAST_ITERATIONS = 1e-5, 30
 # Newton's method goes first once it has mended so many steps in a row: the script's test then cannot be met.
 _IN_A_ROW = 3
+# The initial stiffness creeps to a stable state where a joint with no mass snaps through, which takes so many.
+_CREEPING_ITERATIONS = 5000
 _PRINT_FLAGS_THAT_GO_ON = (5, 6)
 
 
@@ -68,6 +70,7 @@ class Solvers:
             *(Solver(None, each) for each in (_NEWTON, _KRYLOV)),
         ]
         self._solvers = list(dict.fromkeys(solvers))
+        self._last_resort = Solver(_with_argument(default, 2, _CREEPING_ITERATIONS), _INITIAL)
         self._in_use = self._solvers[0]
         self._menders: list[Solver] = []  # of the last steps in a row that the first solver failed
         self._length = 0.0
@@ -88,6 +91,11 @@ class Solvers:
                 self._note_mender(solver)
                 return True
         return False
+
+    def last_resort(self, dt: float) -> bool:
+        """It is slow, so it is kept for a step that can be cut no shorter."""
+        heartbeat()
+        return self._converges(self._last_resort, dt)
 
     def _note_mender(self, solver: Solver) -> None:
         self._menders.append(solver)

@@ -142,11 +142,12 @@ class Transient:
     def _advance(self, dt: float, parts: int, halvings: int) -> bool:
         for _ in range(parts):
             self._length = dt / parts
-            if not (
-                self._solvers.step(dt / parts) or (halvings and self._advance(dt / parts, 2, halvings - 1))
-            ):
+            if not (self._solvers.step(dt / parts) or self._retry(dt / parts, halvings)):
                 return False
         return True
+
+    def _retry(self, dt: float, halvings: int) -> bool:
+        return self._advance(dt, 2, halvings - 1) if halvings else self._solvers.last_resort(dt)
 
     def _prescribe_energies(self) -> Iterator[tuple[tuple[Any, ...], Array]]:
         for spring in degrading_springs(self.setup.model) if self.setup.energies else ():

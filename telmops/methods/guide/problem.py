@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from telmops.helpers.arguments import Array
+from telmops.interface.free_vibration import settled, settling_weights
 from telmops.interface.problem import BaseProblem
 from telmops.interface.uncertainty import CERTAIN
 from telmops.methods.guide import stepping
@@ -60,9 +61,12 @@ class Guide(BaseProblem):
     def outlines(self, grounds: Floats, z: Array) -> Array:
         """The first, lowest, highest and last values."""
         features = self.uncertainty.features(z) if z.size else self._own_features(len(grounds))
-        ends, extremes = self._respond(grounds, features, np.array([0, grounds.shape[1] - 1]))
-        # A residual counts only at its end.
-        outlines = ends if self.free_steps else np.concatenate([ends[:, :1], extremes, ends[:, 1:]], axis=1)
+        last = np.arange(grounds.shape[1])[-len(settling_weights(self.free_steps)) :]
+        ends, extremes = self._respond(grounds, features, np.append(0, last))
+        if self.free_steps:  # a residual counts only once it has settled
+            outlines = np.stack([ends[:, 0], settled(ends, self.free_steps)], axis=1)
+        else:
+            outlines = np.concatenate([ends[:, :1], extremes, ends[:, 1:]], axis=1)
         return self._from_rest(outlines[: len(grounds)], features)
 
     def _own_features(self, samples: int) -> Array | None:

@@ -257,17 +257,19 @@ def failing(monkeypatch, limit, crash=False):
 
 
 @pytest.mark.parametrize("crash", [False, True])
-def test_failed_runs_count_as_passing(linear, monkeypatch, crash):
+def test_collapses_count_as_passing_and_crashes_may(linear, monkeypatch, crash):
     u = Runs(linear, np.ones(32), 0).variables(range(32))
     failing(monkeypatch, 1.0, crash)
-    with pytest.warns(tm.TelmopsWarning, match=f"{(u[:, 0] > 1).sum()} of 32 runs failed"):
+    with pytest.warns(tm.TelmopsWarning, match=f"{(u[:, 0] > 1).sum()} of 32 analyses failed"):
         result = tm.gm_elm(linear, [10 * SIGMA], runs=32)
     assert np.array_equal(result.failed_samples, u[u[:, 0] > 1])
     row = result.table.iloc[0]
-    assert list(row[["first_passage", "tail_probability", "failed_share"]]) == pytest.approx(
-        [result.failed_runs / 32] * 3
-    )
-    assert row["first_passage_low"] < row["first_passage"] < row["first_passage_high"]
+    # A crash shows no collapse, so only the upper end allows for it.
+    collapsed = 0.0 if crash else result.failed_runs / 32
+    numbers = list(row[["first_passage", "tail_probability", "failed_share"]])
+    assert numbers == pytest.approx([collapsed] * 3, abs=1e-9)
+    assert row["first_passage_low"] <= row["first_passage"] <= result.failed_runs / 32 + 1e-9
+    assert row["first_passage_high"] > result.failed_runs / 32
 
 
 def test_too_many_failures_stop_the_analysis(linear, monkeypatch):

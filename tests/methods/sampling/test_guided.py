@@ -139,7 +139,7 @@ def test_the_largest_drift_and_its_storeys_beside_plain_simulation(storeys):
     )
     assert agree(guided.table, plain.table) and (guided.table["first_passage_cov"] < 0.1).all()
     assert guided.governing["share"].to_numpy() == pytest.approx(plain.governing["share"], abs=0.2)
-    assert guided.explained > 0.98 and not guided.notes
+    assert guided.explained > 0.98 and guided.notes == storeys.notes
 
     guide = guided.guide(storeys)
     assert agree(tm.monte_carlo(guide, thresholds, samples=20_000, seed=1).table, plain.table)

@@ -228,7 +228,7 @@ def test_a_runaway_that_swamps_the_mean_peak_is_reported(short):
     with pytest.warns(tm.TelmopsWarning, match="huge peaks"):
         result = tm.monte_carlo(problem, 0.2, samples=1000)
     assert result.peaks["mean"] > 10 * result.peaks["quantile_84"] and not result.failed_runs
-    assert not tm.monte_carlo(short, 0.3, samples=1000).notes
+    assert tm.monte_carlo(short, 0.3, samples=1000).notes == short.notes
 
 
 def test_both_routes_run_the_same_samples(short):
