@@ -152,7 +152,7 @@ def _of_fit(
         by_points = max(1 + misfit / max(rate, 1e-300), 0.0)
         low, high = low * min(by_points, 1.0), high * max(by_points, 1.0)
     if fragility.unresolved_runs:
-        high += _unresolved(intensities, points) @ slices
+        high += float(_unresolved(intensities, points) @ slices)
     if "above" in doubts:
         high += (1 - at_strongest) * slices[intensities > strongest].sum()
     if "below" in doubts:
