@@ -14,12 +14,12 @@ from .methods.critical.limits import MotionLimits as MotionLimits
 from .methods.elm.analysis import elm as elm
 from .methods.fragility.analysis import fragility as fragility
 from .methods.gm_elm.analysis import gm_elm as gm_elm
-from .methods.risk.analysis import annual_rates as annual_rates
 from .methods.risk.export import write_demands as write_demands, write_fragility as write_fragility
 from .methods.risk.hazard import HazardCurve as HazardCurve
+from .methods.risk.rates import annual_rates as annual_rates
 from .methods.risk.stripes import stripes as stripes
 from .methods.sampling.fragility import simulated_fragility as simulated_fragility
-from .methods.sampling.guided.analysis import guided_sampling as guided_sampling
+from .methods.sampling.guided.sampling import guided_sampling as guided_sampling
 from .methods.sampling.importance import importance_sampling as importance_sampling
 from .methods.sampling.monte_carlo import monte_carlo as monte_carlo
 from .methods.sampling.subset import subset_simulation as subset_simulation
@@ -36,6 +36,7 @@ from .model.responses import (
     ElementForce as ElementForce,
     Velocity as Velocity,
 )
+from .motion.amplitude import RandomAmplitude as RandomAmplitude
 from .motion.axes import PrincipalAxes as PrincipalAxes, Rotational as Rotational
 from .motion.compatible import CompatibleSpectrum as CompatibleSpectrum
 from .motion.correlated import CorrelatedPair as CorrelatedPair
@@ -73,3 +74,4 @@ from .records.statistics import record_statistics as record_statistics
 from .storage.archive import load as load
 
 __version__: str
+from .records.sets import Records as Records

@@ -21,13 +21,15 @@ from telmops.engines.opensees.gains import Gains, gains
 from telmops.engines.opensees.skeleton import skeleton
 from telmops.engines.simulator import COMPILED, Simulator
 from telmops.engines.still_ground import still_time
+from telmops.engines.watch import Watch, criterion_of
 from telmops.errors import AnalysisError, InputError, TelmopsWarning
 from telmops.helpers.arguments import Array, one_of
 from telmops.interface.bouc_wen import BoucWenSystem
 from telmops.interface.checks import Check, Confirmation
+from telmops.interface.failures import Criterion
 from telmops.interface.free_vibration import settled, settling_weights
 from telmops.interface.linearisation import GradientCost, Linearisation
-from telmops.interface.problem import BaseProblem, Parts
+from telmops.interface.problem import BaseProblem, Parts, Watched, Watcher
 from telmops.interface.skeleton import Skeleton
 from telmops.interface.uncertainty import CERTAIN
 from telmops.model import compound, degradation
@@ -199,10 +201,6 @@ class Problem(BaseProblem):
             one_of("An argument of replace", name, arguments)
         return Problem(**(arguments | changes))
 
-    def observer(self, responses: Sequence[Response] | None = None) -> Callable[[Array], Array]:
-        """`histories` under its older name, which users' own methods may call."""
-        return (self if responses is None else self.with_responses(responses)).histories
-
     # The rest is `BaseProblem`, on the simulator.
 
     def shake(self, grounds: Array) -> Array:
@@ -210,6 +208,29 @@ class Problem(BaseProblem):
 
     def shake_with(self, grounds: Array, draws: list[Any]) -> Array:
         return self._read(self.simulator.drawn_histories(grounds, draws))
+
+    def criterion(self, collapse: Any, highest: float) -> Criterion:
+        return criterion_of(self.model.median, self.plain_responses, collapse, highest)
+
+    def watching(self, criterion: Criterion) -> Watcher:
+        if not (criterion.responses or criterion.storeys):
+            return super().watching(criterion)
+        watch = Watch.of(self.model.median, self._columns.responses, criterion, self.dt)
+        simulator = self.simulator
+        if len(watch.outputs) > len(self._columns.responses):
+            simulator = simulator.with_responses(watch.outputs)
+        other = self._copy(simulator=simulator.stopping(watch.limited, criterion.limit))
+        return partial(other._watched, watch)
+
+    def _watched(self, watch: Watch, grounds: Array, z: Array, in_full: bool) -> Watched:
+        if z.size:
+            outputs = self.simulator.drawn_histories(grounds, self.uncertainty.draws(z))
+        else:
+            outputs = self.simulator.histories(grounds)
+        histories = self._read(outputs[..., : len(self._columns.responses)])
+        if in_full:
+            return Watched(histories, watch.drifts(outputs, grounds), watch.reach(outputs))
+        return Watched(histories, np.empty((len(grounds), 0, 2)), np.zeros(len(grounds)))
 
     def _read(self, histories: Array) -> Array:
         """From the outputs to the columns. While a storey settles, it is the line with the greatest residual."""

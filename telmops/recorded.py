@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import signal
 
 from telmops.engines import checks, lines, resolution
 from telmops.engines.opensees import demands
@@ -20,6 +21,7 @@ from telmops.engines.opensees.modes import modes
 from telmops.engines.simulator import Simulator
 from telmops.engines.still_ground import still_time
 from telmops.engines.variation import Values
+from telmops.engines.watch import Watch, criterion_of
 from telmops.errors import InputError
 from telmops.helpers.arguments import Array, positive
 from telmops.interface.free_vibration import may_peak_later, settled
@@ -44,7 +46,8 @@ class Shaken:
     simulator: Simulator
     ground: Array  # in the model's units
     free_steps: int  # the last of the ground, in which it is still
-    is_plain: bool  # whether the ground is the record alone, in the steps that were asked for
+    watch: Watch
+    limit: float  # of collapse
     fallen: Array  # for each output, the size at which a run is followed no further
     columns: lines.Columns  # of the first outputs, which make the response: one for each part
     residual: bool
@@ -80,9 +83,15 @@ class Shaken:
 
     def _run(self, scales: Array, ground: Array) -> Array:
         grounds = scales[:, None, None] * ground
+        simulator = self.simulator.stopping(self.watch.limited, self.limit)
         if self.draw is None:
-            return self.simulator.histories(grounds)
-        return self.simulator.drawn_histories(grounds, [self.draw] * len(scales))
+            return simulator.histories(grounds)
+        return simulator.drawn_histories(grounds, [self.draw] * len(scales))
+
+    def drifts(self, history: Array) -> Array:
+        """As `Watch.drifts` gives them, for one run."""
+        ground = np.pad(self.ground, ((0, len(history) - len(self.ground)), (0, 0)))
+        return self.watch.drifts(history[None], ground[None])
 
     def reported(self, history: Array) -> Array:
         """What an event is judged on. Of a residual, only the settled value."""
@@ -113,6 +122,8 @@ class RecordedProblem:
         dt: float | None,
         engine: str,
         seed: int,
+        collapse: Any = None,
+        highest: float = 0.0,
     ) -> None:
         self.model, self.response = require_model(model), response
         self.motions = motion_list(records)
@@ -123,24 +134,29 @@ class RecordedProblem:
         self.labels, self.largest = compound.part_labels(parts), compound.is_largest(response)
         self._unit, residual = response.unit(model), compound.is_residual(response)
         self.notes = (*model.notes,)
+        self.criterion = criterion_of(model.median, parts, collapse, highest)
 
         dt = None if dt is None else positive("dt", dt)
         asked = [each.divided(dt or each.dt).dt for each in self.motions]
-        self._asked_steps = sorted(set(asked))
+        self._asked_steps = asked
         columns = lines.Columns.of(parts)
         wanted, outputs = demands.of_building(
             model.median, parts, columns, self.directions, max(asked), residual
         )
         self.demand_names = [each.name for each in wanted]
 
-        elastic = gains(model, outputs, self.directions)
+        self._elastic = elastic = gains(model, outputs, self.directions)
         analysed = [
             each.divided(resolution.step_for_record(elastic, each.acceleration, each.dt, dt, model.clues.dt))
             for each in self.motions
         ]
-        self._simulators = {
-            step: Simulator.of(model, outputs, self.directions, step, engine)
+        watches = {
+            step: Watch.of(model.median, outputs, self.criterion, step)
             for step in sorted({each.dt for each in analysed})
+        }
+        outputs = list(watches[analysed[0].dt].outputs)
+        self._simulators = {
+            step: Simulator.of(model, outputs, self.directions, step, engine) for step in watches
         }
         if finer := sorted({each.dt for each, step in zip(analysed, asked, strict=True) if each.dt < step}):
             steps = " or ".join(f"{each:.3g}" for each in dict.fromkeys([finer[0], finer[-1]]))
@@ -154,7 +170,7 @@ class RecordedProblem:
         z = np.random.default_rng(seed).standard_normal((len(analysed), model.uncertainty.count))
         draws: list[Any] = model.uncertainty.draws(z) if z.size else [None] * len(z)
         self.shaken = []
-        for motion, step, draw in zip(analysed, asked, draws, strict=True):
+        for motion, draw in zip(analysed, draws, strict=True):
             still = max(2, free_steps(after, motion.dt))
             # The quiet end of a record shows what still ground would, but it keeps a residual from settling.
             added = still if residual else max(0, still - motion.quiet_steps)
@@ -162,7 +178,8 @@ class RecordedProblem:
                 simulator=self._simulators[motion.dt],
                 ground=np.pad(motion.acceleration * model.units_per_metre, ((0, added), (0, 0))),
                 free_steps=still,
-                is_plain=not added and motion.dt == step,
+                watch=watches[motion.dt],
+                limit=self.criterion.limit,
                 fallen=fallen,
                 columns=columns,
                 residual=residual,
@@ -247,35 +264,46 @@ class RecordedProblem:
         steps = np.mean([0 if each.simulator.is_compiled else len(each.ground) for each in self.shaken])
         return float(runs * steps * timed.run_seconds / len(timed.samples[0]))
 
-    def confirm(self, scales: Array, severities: Array) -> tuple[list[dict[str, Any]], list[str]]:
-        """Repeat each simulator's severest run in OpenSees. Both arrays are ``(intensities, records)``.
+    def confirm(
+        self, records: Sequence[int] | np.ndarray, scales: Array, severities: Array
+    ) -> tuple[list[dict[str, Any]], list[str]]:
+        """Repeat each simulator's severest run in OpenSees. Each argument has an entry for each run.
 
         Returns the checks, and a warning for any that failed.
         """
         made, doubts = [], []
         for simulator in self._simulators.values():
-            own = np.where([each.simulator is simulator for each in self.shaken], severities, -np.inf)
-            intensity, record = np.unravel_index(own.argmax(), own.shape)
+            own = np.where([self.shaken[k].simulator is simulator for k in records], severities, -np.inf)
             if not simulator.is_compiled or np.isneginf(own.max()):
                 continue
-            shaken = self.shaken[record]
-            motions, draws = (
-                [scales[intensity, record] * shaken.ground[None]],
-                [shaken.draw] if shaken.draw else [],
-            )
+            shaken = self.shaken[records[own.argmax()]]
+            motions = [scales[own.argmax()] * shaken.ground[None]]
+            draws = [shaken.draw] if shaken.draw else []
             confirmation = simulator.confirm(motions, "to the severest record", draws=draws)
             made += confirmation.as_records()
             doubts += confirmation.reservations()
         return made, doubts
 
-    def reservations(self) -> list[str]:
+    def warnings(self) -> list[str]:
         return list(dynamic_warnings(self.model.median, self.directions))
 
-    @property
-    def stage(self) -> str:
-        """Names the runs in a checkpoint, so that those of other steps or lengths never mix with them."""
-        plan = repr([(each.dt, len(each.ground)) for each in self.shaken])
-        return f"runs {hashlib.sha256(plan.encode()).hexdigest()[:16]}"
+    def needs_no_more(self, record: int) -> bool:
+        """Whether a run of that record as it stands, in the steps that were asked for, gives its peak.
+
+        It does if those are not far too coarse, and the slowest mode peaks before the record ends.
+        """
+        motion, step = self.motions[record], self._asked_steps[record]
+        own = self._elastic._replace(squares=self._elastic.squares[: self.shaken[record].parts])
+        if resolution.step_for_record(own, motion.acceleration, motion.dt, step, None) != step:
+            return False
+        period = max(own.longest_period, motion.dt)
+        then_still = np.pad(motion.acceleration, ((0, math.ceil(2 * period / motion.dt)), (0, 0)))
+        oscillator = [1.0], [1.0, 0.2 * math.pi / period, (2 * math.pi / period) ** 2]  # with 5 % damping
+        numerator, denominator, _ = signal.cont2discrete(oscillator, motion.dt, "foh")
+        sway = signal.lfilter(numerator[0], denominator, then_still, axis=0)
+        return not self.shaken[record].residual and np.abs(sway).argmax(axis=0).max() < len(
+            motion.acceleration
+        )
 
     @property
     def fingerprint(self) -> dict[str, str]:
@@ -284,7 +312,7 @@ class RecordedProblem:
         response = repr(self.response) + self.response.variant(self.model)
         shaking = {
             "set of records": digest,
-            "dt": repr(self._asked_steps),
+            "dt": repr(sorted(set(self._asked_steps))),
             "direction": repr(self.directions),
         }
         return self.model.fingerprint | {"response": response} | shaking

@@ -98,8 +98,6 @@ class Place:
 
     def _has_taken_folder(self) -> bool:
         with locked(self._out / _CHOOSING):
-            if _owner(self._out) is None:
-                resume.set_apart(self._out)
             self.folder = self._own_folder() or self._free_folder()
             if not self._held.enter_context(locked(self.folder / _RUNNING, wait=False)):
                 return False
@@ -151,7 +149,7 @@ class Place:
         if folder.name == UNFINISHED and _owner(folder.parent):
             return False
         written = [each for each in (folder, folder / UNFINISHED) if listed(each)]
-        if _is_running(folder) or resume.has_checkpoints(folder):
+        if _is_running(folder) or resume.has_runs(folder):
             return False
         return not written or (_owner(folder) is None and self._seems_own(written[0]))
 

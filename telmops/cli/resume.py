@@ -1,119 +1,63 @@
-"""Running a study's analyses so that the same command goes on after an interruption."""
+"""A study's checkpoint: one store in its folder, so that no run is made twice, whatever is asked next."""
 
 from __future__ import annotations
 
-import contextlib
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import typer
 
-from telmops.errors import InputError
-from telmops.helpers.files import InUse, move, remove
+from telmops.helpers.files import remove
+from telmops.helpers.runner import name_of
 from telmops.methods.result import Result
-from telmops.storage import checkpoint
-from telmops.storage.archive import SUFFIX
+from telmops.storage import upgrade_checkpoints
+from telmops.storage.designs import design_of
+from telmops.storage.store import Store
 from telmops.study.analysis import Context
 from telmops.study.rehearsal import naming
 from telmops.study.study import Study
 
-FOLDER = ".telmops-checkpoints"
-# In it, those whose study is unknown: release 0.2.0 did not record it. They serve any study that they fit.
-_UNCLAIMED = "unclaimed"
+STORE = "runs.sqlite"
+# An analysis that took longer is kept until the study ends, so that resuming need not work it out again.
+LONG = 5.0  # s
+_ENDED = "the study ended"
 
 
-def _files(folder: Path) -> list[Path]:
-    return sorted(folder.glob(f"*{SUFFIX}"))
+def has_runs(place: Path) -> bool:
+    return (place / STORE).is_file() and (place / STORE).stat().st_size > 0
 
 
-def _empty(folder: Path) -> None:
-    """Of only what checkpoints leave, which includes a file that was being written when the run was killed."""
-    for file in [*_files(folder), *folder.glob(f".*{SUFFIX}.*.tmp")]:
-        remove(file)
-    with contextlib.suppress(OSError):
-        folder.rmdir()
-
-
-def has_checkpoints(place: Path) -> bool:
-    return bool(_files(place / FOLDER))
-
-
-def set_apart(out: Path) -> None:
-    """The checkpoints of a folder that names no study, before one takes it."""
-    unclaimed = out / FOLDER / _UNCLAIMED
-    for file in _files(out / FOLDER):
-        unclaimed.mkdir(exist_ok=True)
-        move(file, unclaimed / file.name)
-
-
-class Checkpoints:
-    """Those of one study, whose results go to ``place``. That is ``out``, or a folder in it."""
+class StudyStore:
+    """That of the study whose results go to ``place``. That is ``out``, or a folder in it."""
 
     def __init__(self, place: Path, out: Path, restart: bool) -> None:
-        self._own = place / FOLDER
-        self._unclaimed = out / FOLDER / _UNCLAIMED
-        self._restart = restart
-        self._used: set[Path] = set()
+        path = place / STORE
         if restart:
-            _empty(self._own)
-
-    def is_in(self, place: Path) -> bool:
-        return self._own.parent == place
-
-    def discard(self) -> None:
-        """The unclaimed ones are this study's only if every one has fitted it."""
-        if self._used.issuperset(_files(self._unclaimed)):
-            _empty(self._unclaimed)
-            with contextlib.suppress(OSError):
-                self._unclaimed.parent.rmdir()
-        _empty(self._own)
+            remove(path)
+            remove(path.with_name(f"{STORE}-journal"))
+        self._store = Store(path)
+        upgrade_checkpoints.from_study(out, self._store, serve=not restart)
+        self._endings = len(self._store.get(_ENDED))
 
     def run_or_resume(self, study: Study, name: str, context: Context) -> dict[str, Result]:
-        """A simulation keeps its state as it goes. Any analysis that took long is kept once it has finished."""
-        if not self._restart and not _begun(self._own, name) and _begun(self._unclaimed, name):
-            try:
-                results = self._run(self._unclaimed, study, name, context)
-                self._used.update(_begun(self._unclaimed, name))
-                return results
-            except checkpoint.Refused as error:
-                typer.echo(f"{error.cause}. It is kept for its own study, and [{name}] starts afresh.")
-        try:
-            return self._run(self._own, study, name, context)
-        except checkpoint.Refused as error:
-            raise InputError(f"{error.cause}: undo the change, or add --restart.") from None
-
-    def _run(self, folder: Path, study: Study, name: str, context: Context) -> dict[str, Result]:
-        finished, context.checkpoint = _paths(folder, name)
-        if finished.exists():
-            results = checkpoint.Checkpoint(finished, _identity(study, name, context)).get("results")
+        finished = name_of(design_of(_identity(study, name, context)), "results", self._endings)
+        for results in self._store.get(finished):
             typer.echo(f"[{name}] finished before the interruption, so that result is used.")
-            return results
-        resuming = context.checkpoint.exists()
-        if resuming:
-            typer.echo(f"[{name}] has a checkpoint from an interrupted run.")
+            return {key: replace(each, new_runs=0) for key, each in results.items()}
+        context.checkpoint = self._store.path
         start = time.monotonic()
         with naming(name):
             found = study.analyses[name].run(context)
         results = found if isinstance(found, dict) else {name: found}
-        finished, state = _paths(self._own, name)
-        if resuming or time.monotonic() - start > checkpoint.INTERVAL:
-            saved = checkpoint.Checkpoint(finished, _identity(study, name, context))
-            saved.put("results", results)
-            saved.write()
-        with contextlib.suppress(OSError, InUse):
-            remove(state)
-            self._own.rmdir()
+        if time.monotonic() - start > LONG:
+            self._store.put(finished, results, at_once=True)
         return results
 
-
-def _paths(folder: Path, name: str) -> tuple[Path, Path]:
-    """Of an analysis that has finished, and of one that is under way."""
-    return folder / f"{name}-finished{SUFFIX}", folder / f"{name}{SUFFIX}"
-
-
-def _begun(folder: Path, name: str) -> list[Path]:
-    return [path for path in _paths(folder, name) if path.exists()]
+    def end(self) -> None:
+        """From now on its analyses are worked out anew, from their runs."""
+        self._store.put(_ENDED, None, at_once=True)
 
 
 def _identity(study: Study, name: str, context: Context) -> dict[str, Any]:

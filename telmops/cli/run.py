@@ -13,7 +13,6 @@ import typer
 
 from telmops.cli.start import examples
 from telmops.errors import TelmopsError, TelmopsWarning
-from telmops.helpers.files import InUse
 
 if TYPE_CHECKING:
     from telmops.study.analysis import Context
@@ -36,7 +35,7 @@ def run(
         str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, whose workers make the runs.")
     ] = None,
     restart: Annotated[
-        bool, typer.Option("--restart", help="Discard the checkpoints of this study's interrupted run.")
+        bool, typer.Option("--restart", help="Delete this study's stored runs, and begin again.")
     ] = False,
 ) -> None:
     """Run every analysis of a study, and write its tables, plots and report."""
@@ -61,7 +60,7 @@ def _cluster(address: str) -> Iterator[Any]:
 
 def _run_study(path: Path, out: Path, executor: Any = None, restart: bool = False) -> None:
     from telmops.cli.places import Place
-    from telmops.cli.resume import Checkpoints
+    from telmops.cli.resume import StudyStore
     from telmops.helpers.text import read_text
     from telmops.report.folder import UNFINISHED, clear, require_writable
     from telmops.study.rehearsal import rehearse
@@ -75,10 +74,10 @@ def _run_study(path: Path, out: Path, executor: Any = None, restart: bool = Fals
     warnings.simplefilter("ignore", TelmopsWarning)  # each result prints its own
     rehearse(context)
     with Place(out, path, text, context) as place:
-        checkpoints = Checkpoints(place.folder, out, restart)
+        store = StudyStore(place.folder, out, restart)
         try:
             for name in study.analyses:
-                for key, result in checkpoints.run_or_resume(study, name, context).items():
+                for key, result in store.run_or_resume(study, name, context).items():
                     context.results[key] = result
                     typer.echo(f"{result!r}\n")
         except (TelmopsError, KeyboardInterrupt):
@@ -89,11 +88,7 @@ def _run_study(path: Path, out: Path, executor: Any = None, restart: bool = Fals
         write(place.confirmed())
         for note in clear(place.folder / UNFINISHED):
             typer.echo(note)
-        if checkpoints.is_in(place.folder):
-            with contextlib.suppress(
-                InUse
-            ):  # the results are written, and a checkpoint that stays does no harm
-                checkpoints.discard()
+        store.end()
 
 
 def _write(folder: Path, title: str, text: str, context: Context, export: Export | None) -> None:

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from telmops.helpers.arguments import Array
+from telmops.interface.failures import STOPPED
 from telmops.interface.linearisation import GradientCost, Linearisation
 from telmops.model.model import Model
 from telmops.model.responses import Terms
@@ -21,6 +25,20 @@ class Setup:
     dt: float
     # The dissipated energy, step by step, that an (element, material slot) is given in place of its own.
     energies: dict[tuple[int, int], Array] = field(default_factory=dict)
+    # A run stops, as a collapse, once the magnitude of any of these outputs has passed the limit.
+    limited: tuple[int, ...] = ()
+    limit: float = math.inf
+
+    def stopped(self, histories: Array) -> Array:
+        """Cut them, in place, where that happened. The step that passed the limit stays, unless it is the last."""
+        if not self.limited or not histories.size:
+            return histories
+        watched = histories if len(self.limited) == histories.shape[2] else histories[..., self.limited]
+        if max(np.fmax.reduce(watched, axis=None), -np.fmin.reduce(watched, axis=None)) > self.limit:
+            beyond = (np.abs(watched) > self.limit).any(axis=2)
+            for run in np.flatnonzero(beyond.any(axis=1)):
+                histories[run, min(beyond[run].argmax() + 1, beyond.shape[1] - 1) :] = STOPPED
+        return histories
 
 
 class Engine(ABC):

@@ -14,6 +14,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from telmops.engines import biaxial, checks
 from telmops.engines.base import Engine, Setup, Unsupported
@@ -26,7 +27,7 @@ from telmops.helpers import parallel
 from telmops.helpers.arguments import Array, one_of, positive
 from telmops.helpers.progress import announce, progress
 from telmops.interface.checks import GRADIENT_LIMIT, RESPONSE_LIMIT, Check, Comparison, Confirmation
-from telmops.interface.failures import UNRESOLVED
+from telmops.interface.failures import UNRESOLVED, Outcome, outcomes
 from telmops.model.model import Model
 from telmops.model.parameters import in_words
 from telmops.model.responses import Response, terms_of
@@ -50,6 +51,11 @@ def _compiled(setup: Setup) -> Engine:
     from telmops.engines.compiled.engine import CompiledEngine  # loads Numba
 
     return CompiledEngine(setup)
+
+
+def _has_failed(histories: Array) -> NDArray[np.bool_]:
+    ended = ~np.isfinite(histories[:, -1, 0])
+    return ended & (outcomes(histories) != Outcome.STOPPED) if ended.any() else ended
 
 
 class Simulator:
@@ -106,11 +112,11 @@ class Simulator:
         if self.samples is None:
             strongest = max(grounds, key=np.ptp)
             self.samples = np.array([strongest, strongest[::-1]])
-        histories = self.engine.histories(grounds)
+        histories = self.setup.stopped(self.engine.histories(grounds))
         # OpenSees can shorten its steps where the compiled iterations fail.
-        if self.is_compiled and (failed := ~np.isfinite(histories[:, -1, 0])).any():
+        if self.is_compiled and (failed := _has_failed(histories)).any():
             if self.stand_in:
-                histories[~np.isfinite(histories)] = UNRESOLVED
+                histories[failed[:, None, None] & ~np.isfinite(histories)] = UNRESOLVED
             else:
                 histories[failed] = self.opensees.histories(grounds[failed])
         return histories
@@ -120,8 +126,8 @@ class Simulator:
         histories = np.full((*grounds.shape[:2], len(self.setup.outputs)), np.nan)
         if self.is_compiled and self._varied and (covered := self._varied.covers(draws)).any():
             own = list(itertools.compress(draws, covered))
-            histories[covered] = self._varied.histories(grounds[covered], own)
-        for k in np.flatnonzero(~np.isfinite(histories[:, -1, 0])):
+            histories[covered] = self.setup.stopped(self._varied.histories(grounds[covered], own))
+        for k in np.flatnonzero(_has_failed(histories)):
             histories[k] = self.with_values(draws[k]).histories(grounds[[k]])[0]
         return histories
 
@@ -172,6 +178,14 @@ class Simulator:
         other = Simulator(setup, self.requested, self.samples, self.passed_over, variation)
         if self.is_compiled:
             other.probe = self.probe._replace(histories=other.opensees.histories(self.probe.ground[None])[0])
+        return other
+
+    def stopping(self, limited: tuple[int, ...], limit: float) -> Simulator:
+        """For runs alone, which stop once any of those outputs passes the limit. It rests on this one's checks."""
+        engine, other = self.engine, copy.copy(self)
+        other.setup = replace(self.setup, limited=limited, limit=limit)
+        other.opensees = OpenSeesEngine(replace(self.opensees.setup, limited=limited, limit=limit))
+        other.engine = engine if self.is_compiled else other.opensees
         return other
 
     def part(self, *outputs: int) -> Simulator:

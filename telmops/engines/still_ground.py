@@ -16,9 +16,12 @@ _CREEPING_LAWS, _SETTLING_WITH_CREEP = ("BoucWen", "BWBN"), 32
 
 def still_time(model: Model, response: Response, elastic: Gains) -> float:
     """In seconds: for a residual to settle, or else for a peak to show."""
-    period = max(elastic.longest_period, _SHORTEST_PERIOD)
-    if not compound.is_residual(response):
-        return _WATCHING * period
+    if compound.is_residual(response):
+        return max(compound.free_time(response), settling_time(model, elastic.longest_period))
+    return _WATCHING * max(elastic.longest_period, _SHORTEST_PERIOD)
+
+
+def settling_time(model: Model, period: float) -> float:
     kinds = {str(each.kind) for each in model.named("uniaxialMaterial", "element")}
     creeps = any(law in kind for law in _CREEPING_LAWS for kind in kinds)
-    return max(compound.free_time(response), (_SETTLING_WITH_CREEP if creeps else _SETTLING) * period)
+    return (_SETTLING_WITH_CREEP if creeps else _SETTLING) * max(period, _SHORTEST_PERIOD)

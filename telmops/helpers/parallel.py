@@ -15,10 +15,11 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
 from contextvars import ContextVar
+from functools import partial
 from typing import Any, TypeVar
 
 from telmops.errors import AnalysisError, InputError
-from telmops.helpers import cluster
+from telmops.helpers import cluster, runner
 from telmops.workers.pool import stop_workers
 from telmops.workers.waiting import has_ended
 
@@ -26,9 +27,11 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 CONNECT_SECONDS = 10
+_MOST_THREADS = 10_000  # that wait for an executor's runs. Each starts only when it is needed
 _DASK_LOSSES = ("KilledWorker", "CommClosedError", "ClosedClientError")
 
 _executor: ContextVar[Any] = ContextVar("executor", default=None)
+_relay: ContextVar[_Relay | None] = ContextVar("relay", default=None)
 _inside_task: ContextVar[bool] = ContextVar("inside_task", default=False)
 
 
@@ -46,6 +49,19 @@ def using(executor: Any) -> Iterator[None]:
         yield
     finally:
         _executor.reset(token)
+
+
+@contextlib.contextmanager
+def through(store: runner.Store, is_slow: bool) -> Iterator[None]:
+    """Let the block's runs go by way of a store. See `runner.Runner`."""
+    executor = _executor.get()
+    relay = _Relay(executor) if is_slow and executor is not None else None
+    tokens = runner.current.set(runner.Runner(store, is_slow, relay)), _relay.set(relay)
+    try:
+        yield
+    finally:
+        runner.current.reset(tokens[0])
+        _relay.reset(tokens[1])
 
 
 @contextlib.contextmanager
@@ -78,20 +94,58 @@ def connect(address: str) -> Any:
 class _Task:
     """A call with its argument sealed inside, since Dask would search a bare one for tasks of its own."""
 
-    def __init__(self, function: Callable[[Any], Any], item: Any) -> None:
-        self._function, self._item = function, item
+    def __init__(self, call: Callable[[], Any], own_runner: runner.Runner | None = None) -> None:
+        self._call = call
+        self._runner = own_runner
 
     def __call__(self) -> Any:
-        token = _inside_task.set(True)
+        tokens = _inside_task.set(True), runner.current.set(self._runner)
         try:
-            return self._function(self._item)
+            return self._call()
         finally:
-            _inside_task.reset(token)
+            _inside_task.reset(tokens[0])
+            runner.current.reset(tokens[1])
 
 
-def _is_lost(error: BaseException) -> bool:
-    """Dask's own are known by name, so that it need not be imported."""
-    return isinstance(error, BrokenExecutor | CancelledError) or type(error).__name__ in _DASK_LOSSES
+class _Relay:
+    """It sends single runs from this process's tasks to the user's executor, and waits for each."""
+
+    def __init__(self, executor: Any) -> None:
+        self.executor = executor
+        self._pending: set[Future[Any]] = set()
+        self._is_stopped = False
+
+    def __call__(self, run: Callable[[], R]) -> R:
+        if self._is_stopped:
+            raise CancelledError
+        future = _submit(self.executor, _Task(run))
+        self._pending.add(future)
+        try:
+            return _result(self.executor, future)
+        except BaseException as error:
+            _raise_if_lost(error)
+            raise
+        finally:
+            self._pending.discard(future)
+
+    def stop(self) -> None:
+        self._is_stopped = True
+        _cancel(self.executor, self._pending.copy())
+
+
+def _submit(executor: Any, task: _Task) -> Future[Any]:
+    # Dask would otherwise hash each task to name it.
+    options = {"key": f"telmops-{uuid.uuid4().hex}"} if cluster.is_client(executor) else {}
+    return executor.submit(task, **options)
+
+
+def _raise_if_lost(error: BaseException) -> None:
+    """Dask's own errors are known by name, so that it need not be imported."""
+    if isinstance(error, BrokenExecutor | CancelledError) or type(error).__name__ in _DASK_LOSSES:
+        raise AnalysisError(
+            f"The executor lost its workers or its scheduler ({type(error).__name__}): "
+            "check their logs and memory, and run again."
+        ) from error
 
 
 def _result(executor: Any, future: Future[R]) -> R:
@@ -117,17 +171,20 @@ def ordered_map(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
     if _inside_task.get():
         yield from map(function, items)
         return
+    executor, relay = _executor.get(), _relay.get()
+    stays_here = executor is None or (relay is not None and relay.executor is executor)
+    own_runner = runner.current.get() if stays_here else None
     with contextlib.ExitStack() as stack:
-        executor: Any = _executor.get() or stack.enter_context(ThreadPoolExecutor(cores()))
+        if stays_here:
+            executor = stack.enter_context(ThreadPoolExecutor(cores() if executor is None else _MOST_THREADS))
         pending: deque[Future[R]] = deque()
         in_flight, counted = 0, -math.inf
         try:
             for item in items:
                 if time.monotonic() - counted > cluster.ASK_SECONDS:  # a cluster's workers come and go
-                    in_flight, counted = 3 * width(), time.monotonic()
-                # Dask would otherwise hash each task to name it.
-                options = {"key": f"telmops-{uuid.uuid4().hex}"} if cluster.is_client(executor) else {}
-                pending.append(executor.submit(_Task(function, item), **options))
+                    in_flight = 3 * width()
+                    counted = time.monotonic()
+                pending.append(_submit(executor, _Task(partial(function, item), own_runner)))
                 while len(pending) >= in_flight:
                     yield _result(executor, pending.popleft())
             while pending:
@@ -135,10 +192,8 @@ def ordered_map(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
         except BaseException as error:
             _cancel(executor, pending)
             if isinstance(error, KeyboardInterrupt):
+                if relay:
+                    relay.stop()
                 stop_workers()
-            if _is_lost(error):
-                raise AnalysisError(
-                    f"The executor lost its workers or its scheduler ({type(error).__name__}): "
-                    "check their logs and memory, and run again."
-                ) from error
+            _raise_if_lost(error)
             raise

@@ -18,7 +18,7 @@ from telmops.helpers.arguments import Array, finite_array, positive
 from telmops.helpers.progress import progress
 from telmops.interface.bouc_wen import BoucWenSystem
 from telmops.interface.checks import Check, Comparison, Confirmation
-from telmops.interface.failures import are_unresolved
+from telmops.interface.failures import Criterion, are_unresolved
 from telmops.interface.free_vibration import settled
 from telmops.interface.linearisation import GradientCost, Linearisation
 from telmops.interface.shaking import Shaking
@@ -38,6 +38,18 @@ class Parts(NamedTuple):
 
     labels: tuple[str, ...]
     of_responses: tuple[int, ...]  # the part that each response belongs to, from 0
+
+
+class Watched(NamedTuple):
+    """Runs that stop at a criterion of collapse."""
+
+    histories: Array  # as `shake` gives them
+    drifts: Array  # (runs, storeys, 2): the peak and the residual of each of the criterion's storeys
+    reach: Array  # the greatest magnitude of what has the limit
+
+
+# From motions and the structure's variables. The drifts and the reach take time, so they come only if ``in_full``.
+Watcher = Callable[[Array, Array, bool], Watched]
 
 
 class BaseProblem(ABC):
@@ -74,6 +86,21 @@ class BaseProblem(ABC):
         self.shaking = shaking_of(excitation, self.duration, self.dt, dimensions, units_per_metre)
         self.steps = self.shaking.motion.steps
         self._last_run: tuple[bytes, Linearisation] | None = None
+
+    def share_variables(self, other: BaseProblem) -> None:
+        """In the place of ``__init__``: become a problem of that one's variables and responses."""
+        self.excitation = other.excitation
+        self.duration = other.duration
+        self.dt = other.dt
+        self.steps = other.steps
+        self.free_steps = other.free_steps
+        self.shaking = other.shaking
+        self.uncertainty = other.uncertainty
+        self.labels = other.labels
+        self.response_units = other.response_units
+        self.largest = other.largest
+        self.static_response = other.static_response
+        self._last_run = None
 
     # Runs. A problem pickles, so these can be a task's function on any machine.
 
@@ -119,15 +146,18 @@ class BaseProblem(ABC):
         return u[..., self.shaking.motion.n_variables :]
 
     def scaled_variables(self, u: Array, scale: Array | float) -> Array:
-        """Those of a motion so many times as strong, on the same structure."""
+        """Those of a motion so many times as strong, on the same structure. The motion must be linear."""
+        assert self.shaking.motion.is_linear
         return u * np.where(np.arange(u.shape[-1]) < self.shaking.motion.n_variables, scale, 1.0)
 
     def grounds(self, u: Array) -> Array:
         """The motions of these variables, and then `free_steps` of still ground."""
-        grounds = self.shaking.apply(u)
+        return self.then_still(self.shaking.apply(u))
+
+    def then_still(self, grounds: Array) -> Array:
         if not self.free_steps:
             return grounds
-        still = np.zeros((*grounds.shape[:-2], self.free_steps, grounds.shape[-1]))
+        still = np.zeros((*grounds.shape[:-2], self.free_steps, grounds.shape[-1]), grounds.dtype)
         return np.concatenate([grounds, still], axis=-2)
 
     def reported(self, histories: Array) -> Array:
@@ -154,6 +184,22 @@ class BaseProblem(ABC):
     def seconds_for(self, runs: float) -> float:
         """About how long one core takes over so many runs. It is zero if that is unknown, or short."""
         return 0.0
+
+    # Collapse.
+
+    def criterion(self, collapse: Any, highest: float) -> Criterion:
+        """From a method's argument ``collapse``, and its highest threshold."""
+        if collapse is not None:
+            raise InputError("This problem says itself when a run collapses, by a NaN: leave collapse out.")
+        return Criterion()
+
+    def watching(self, criterion: Criterion) -> Watcher:
+        """`shake` for a sampler. This may cost a check of the engine, so make it once."""
+        return self._unwatched
+
+    def _unwatched(self, grounds: Array, z: Array, in_full: bool) -> Watched:
+        histories = self.shake_drawn(grounds, z) if z.size else self.shake(grounds)
+        return Watched(histories, np.empty((len(grounds), 0, 2)), np.zeros(len(grounds)))
 
     # Derivatives.
 
@@ -275,6 +321,10 @@ class BaseProblem(ABC):
     def scaled(self, scale: float) -> Self:
         """With the motion's amplitude multiplied."""
         return self._copy(shaking=replace(self.shaking, units=scale * self.shaking.units))
+
+    def normalised(self, intensity_of: Callable[[Array], Array]) -> Self:
+        """With each motion scaled to a unit of its own intensity, which `scaled` then multiplies."""
+        return self._copy(shaking=replace(self.shaking, intensity_of=intensity_of))
 
     def under(self, excitation: Excitation) -> Self:
         """With another motion of the same directions. The checks are not repeated, so `confirm` what counts."""
@@ -575,6 +625,10 @@ def require_no_residual(
 ) -> BaseProblem:
     if require_problem(problem).free_steps:
         raise InputError(f"{method} cannot take a Residual: use {instead}.")
+    if not problem.shaking.motion.is_linear:
+        raise InputError(
+            f"{method} needs a Gaussian motion, and this excitation is not linear in its variables: use {instead}."
+        )
     return problem
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,12 +14,14 @@ from telmops.motion.ground import GroundMotion
 
 @dataclass(frozen=True)
 class Shaking:
-    """The linear map from standard normal variables to the accelerations that the structure feels."""
+    """The map from standard normal variables to the accelerations that the structure feels."""
 
     motion: GroundMotion
     units: Array  # for each direction: model units per metre, or 1 for a rotation
     dimensions: int = 3  # the directions after these are rotations
     units_per_metre: float = 1.0
+    # If there is one, each motion is first scaled to a unit of this measure: from motions in SI to their intensities.
+    intensity_of: Callable[[Array], Array] | None = None
 
     @classmethod
     def of(cls, motion: GroundMotion, dimensions: int, units_per_metre: float) -> Shaking:
@@ -35,8 +38,24 @@ class Shaking:
 
     def apply(self, u: Array) -> Array:
         """``(..., variables) -> (..., steps + 1, directions)``. Any after the motion's own are the structure's."""
-        ground = self.motion.apply(u[..., : self.motion.n_variables])
-        return ground if self._in_si else ground * self.units
+        return self.from_gaussian(self.gaussian(u))
+
+    def gaussian(self, u: Array) -> Array:
+        """As much of `apply` as is linear, which may be none of it. A Markov chain can move that in the place of u."""
+        own = u[..., : self.motion.n_variables]
+        if not self.motion.is_linear:
+            return own
+        ground = self.motion.apply(own)
+        return ground if self._in_si or self.intensity_of else ground * self.units
+
+    def from_gaussian(self, state: Array) -> Array:
+        """The rest of `apply`."""
+        if self.motion.is_linear and not self.intensity_of:
+            return state
+        ground = state if self.motion.is_linear else self.motion.apply(state)
+        if self.intensity_of:
+            return ground * (self.units / self.intensity_of(ground)[..., None, None]).astype(ground.dtype)
+        return ground * self.units
 
     def transpose(self, g: Array) -> Array:
         """From a derivative by the accelerations to that by the variables. ``g`` may stop early."""

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
-from telmops.errors import InputError, WorkerError, WorkerKilled
+from telmops.errors import WorkerError
 from telmops.helpers.arguments import Array
 from telmops.interface.failures import UNRESOLVED
-from telmops.storage.checkpoint import Checkpoint
 
 
 def failing_alone(analyse: Callable[[Array], Array], samples: Array, shape: tuple[int, int]) -> Array:
@@ -21,18 +19,6 @@ def failing_alone(analyse: Callable[[Array], Array], samples: Array, shape: tupl
         if len(samples) > 1:
             return np.concatenate([failing_alone(analyse, each[None], shape) for each in samples])
     return np.full((1, *shape), UNRESOLVED)
-
-
-@contextlib.contextmanager
-def keeping_work(checkpoint: Checkpoint) -> Iterator[None]:
-    """Write it at the end, and also if trouble with the machine stops the runs."""
-    try:
-        yield
-    except WorkerKilled:
-        with contextlib.suppress(InputError):  # the disk may be the trouble, and the first error says so
-            checkpoint.write()
-        raise
-    checkpoint.write()
 
 
 def about_failures(failed: int, unresolved: int, runs: int, failures: str) -> str:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -139,32 +140,16 @@ class Measure:
         """The median over random motions."""
         if self.name == "scale":
             return 1.0
-        motion, rng, gauge = problem.shaking.motion, np.random.default_rng(seed), Gauge.of(problem, self)
+        motion, rng = problem.shaking.motion, np.random.default_rng(seed)
+        intensity_of = self.reader(problem)
         batches = (rng.standard_normal((_BATCH, motion.n_variables)) for _ in range(SAMPLES // _BATCH))
-        return float(
-            np.median([self.of_motions(motion.apply(u)[..., gauge.columns], motion.dt) for u in batches])
-        )
+        return float(np.median([intensity_of(motion.apply(u)) for u in batches]))
 
-
-@dataclass(frozen=True)
-class Gauge:
-    """It reads the intensity of each motion of one problem, or of its guide."""
-
-    measure: Measure
-    columns: list[int]
-
-    @classmethod
-    def of(cls, problem: BaseProblem, measure: Measure) -> Gauge:
+    def reader(self, problem: BaseProblem) -> Callable[[Array], Array]:
+        """From the problem's motions, in m/s², to their intensities. `BaseProblem.normalised` takes it."""
         shaking = problem.shaking
-        return cls(
-            measure, horizontal_columns(shaking.motion.directions, shaking.dimensions, problem.up_direction)
-        )
+        columns = horizontal_columns(shaking.motion.directions, shaking.dimensions, problem.up_direction)
+        return partial(self._of_columns, columns, problem.dt)
 
-    def read(self, problem: BaseProblem, grounds: Array) -> Array:
-        """In g, from the problem's ``grounds``. Any free vibration after them does not count."""
-        shaken = grounds[..., : problem.steps + 1, self.columns]
-        return self.measure.of_motions(shaken, problem.dt) / problem.shaking.units_per_metre
-
-    def scaled_variables(self, problem: BaseProblem, u: Array, intensity: Array | float) -> Array:
-        """Those of the same motions, each scaled to have this intensity."""
-        return problem.scaled_variables(u, intensity / self.read(problem, problem.grounds(u))[..., None])
+    def _of_columns(self, columns: list[int], dt: float, motions: Array) -> Array:
+        return self.of_motions(motions[..., columns], dt)

@@ -59,6 +59,7 @@ class Result(ABC):
     table: pd.DataFrame
     provenance: dict[str, Any]
     notes: tuple[str, ...] = ()
+    new_runs: int = 0  # of its runs, those that this call had to make, since its checkpoint lacked them
 
     @property
     def engine_name(self) -> str:

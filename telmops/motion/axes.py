@@ -152,6 +152,7 @@ class WithRotation(GroundMotion):
             )
         super().__init__((*base.directions, direction), base.steps, base.dt)
         self.n_variables, self.stationary = base.n_variables, base.stationary
+        self.is_linear = base.is_linear
         self._base = base
         self._column = self.directions.index(direction)
         # θ''_k is the change, from sample k − 1 to sample k, of this weighted sum of the base's directions.

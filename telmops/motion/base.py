@@ -57,9 +57,13 @@ class Component(ABC):
 
 
 class GroundMotion(ABC):
-    """The acceleration of one or more OpenSees directions, as a linear map from standard normal variables."""
+    """The acceleration of one or more OpenSees directions, as a map from standard normal variables.
+
+    If it ``is_linear`` the motion is Gaussian, and has a `transpose`. Otherwise it gives its own `variance`.
+    """
 
     n_variables: int
+    is_linear = True
     stationary: bool  # no envelope and no time-varying filter
 
     def __init__(self, directions: Iterable[int], steps: int, dt: float) -> None:
@@ -70,9 +74,9 @@ class GroundMotion(ABC):
     def apply(self, u: Array) -> Array:
         """``(..., n_variables) -> (..., steps + 1, n_directions)``, in m/s² (rad/s² for a rotation)."""
 
-    @abstractmethod
     def transpose(self, g: Array) -> Array:
         """``(..., steps + 1, n_directions) -> (..., n_variables)``: the exact transpose of `apply`."""
+        raise NotImplementedError
 
     @abstractmethod
     def cross_density(self, omega: Array, time: float) -> ComplexArray:

@@ -37,6 +37,7 @@ class Independent(GroundMotion):
         self.parts = sorted(parts, key=lambda part: part.directions)
         super().__init__([d for part in parts for d in part.directions], parts[0].steps, parts[0].dt)
         self.stationary = all(part.stationary for part in parts)
+        self.is_linear = all(part.is_linear for part in parts)
         ends = list(accumulate((part.n_variables for part in self.parts), initial=0))
         self.n_variables = ends[-1]
         self._variables = [slice(start, end) for start, end in pairwise(ends)]

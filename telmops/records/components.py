@@ -74,6 +74,8 @@ def motion_list(records: Any) -> list[Components]:
 
 
 def _components(given: Any) -> Components:
+    if isinstance(given, Components):
+        return given
     listed = given if isinstance(given, tuple | list) else [given]
     records = record_list(
         [read_record(each) if isinstance(each, str | os.PathLike) else each for each in listed]

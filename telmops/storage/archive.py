@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import io
 import json
 import os
 import zipfile
 import zlib
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, BinaryIO, TypeAlias
 
 import numpy as np
 
@@ -32,22 +33,43 @@ def as_path(name: str, path: Any) -> Path:
 
 def write(path: PathLike, kind: str, content: Any) -> None:
     """The old file stays whole until the new one is on the disk."""
-    encode = Encoder()
-    document = {"format": FORMAT, "version": VERSION, "kind": kind, "written_by": telmops.__version__}
-    text = json.dumps(document | {"content": encode(content)}, allow_nan=False)
     with replacing(as_path("path", path)) as temporary, temporary.open("wb") as file:
-        with zipfile.ZipFile(file, "w") as archive:
-            archive.writestr(zipfile.ZipInfo(_DOCUMENT), text, zipfile.ZIP_DEFLATED)
-            for number, array in enumerate(encode.arrays):
-                with archive.open(f"{number}.npy", "w", force_zip64=True) as member:
-                    np.save(member, array, allow_pickle=False)
+        _pack(file, kind, content)
         file.flush()
         os.fsync(file.fileno())
 
 
+def to_bytes(value: Any) -> bytes:
+    """For a record of a store."""
+    file = io.BytesIO()
+    _pack(file, "record", value)
+    return file.getvalue()
+
+
+def _pack(file: BinaryIO, kind: str, content: Any) -> None:
+    encode = Encoder()
+    document = {"format": FORMAT, "version": VERSION, "kind": kind, "written_by": telmops.__version__}
+    text = json.dumps(document | {"content": encode(content)}, allow_nan=False)
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(_DOCUMENT), text, zipfile.ZIP_DEFLATED)
+        for number, array in enumerate(encode.arrays):
+            with archive.open(f"{number}.npy", "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)
+
+
 def read(path: PathLike, kind: str) -> Any:
+    return _unpack(as_path("path", path), path, kind)
+
+
+def from_bytes(content: bytes, store: Path) -> Any:
+    return _unpack(io.BytesIO(content), store, "record")
+
+
+def _unpack(file: Path | BinaryIO, path: PathLike, kind: str) -> Any:
     try:
-        with zipfile.ZipFile(as_path("path", path)) as archive:
+        if isinstance(file, Path) and is_store(file):
+            raise InputError(f"it is a checkpoint, not a {kind}: give another file.")
+        with zipfile.ZipFile(file) as archive:
             return _content(archive, kind)
     except InputError as error:
         raise InputError(f"{path} cannot be opened: {error}") from None
@@ -57,6 +79,12 @@ def read(path: PathLike, kind: str) -> Any:
         raise InputError(
             f"{path} is damaged, or is not a {kind} of telmops: give a file that it wrote."
         ) from None
+
+
+def is_store(path: Path) -> bool:
+    """Its records are ZIP archives, so it could pass for one."""
+    with path.open("rb") as file:
+        return file.read(6) == b"SQLite"
 
 
 def _content(archive: zipfile.ZipFile, kind: str) -> Any:
@@ -99,13 +127,13 @@ def load(path: PathLike) -> Any:
 
     Notes
     -----
-    **The format.** A result or a checkpoint is a ZIP archive of ``content.json`` and the NumPy arrays ``0.npy``,
+    **The format.** A result is a ZIP archive of ``content.json`` and the NumPy arrays ``0.npy``,
     ``1.npy`` and so on. A write replaces the old file only once the new one is whole. ``content.json`` has:
 
     - ``format`` and ``version``: ``"telmops"`` and ``1``. A later version is refused.
-    - ``kind``: ``"result"`` or ``"checkpoint"``.
+    - ``kind``: ``"result"``.
     - ``written_by``: the version of telmops.
-    - ``content``: a value. For a result it is a record, and for a checkpoint a dict of ``identity`` and ``states``.
+    - ``content``: a value, which is a record.
 
     A value is JSON's null, boolean, number, string or list of values, or else an object with one of these keys:
 
@@ -123,8 +151,12 @@ def load(path: PathLike) -> Any:
     ``range`` (start, stop, step) or ``levels``, a list of columns.
 
     The names of records and their fields are listed in ``storage/names.py``, apart from the code's own, so renaming a
-    class breaks no file. A new field needs a default, which older files then take. The names of a checkpoint's stages
-    and the fingerprints are part of the format too. ``tests/data/stored`` has files that must keep opening.
+    class breaks no file. A new field needs a default, which older files then take. ``tests/data/stored`` has files
+    that must keep opening.
+
+    **A checkpoint** is an SQLite database of format 2, with one table, ``records``. Each row has a ``name``, a digest of
+    all that it depends on, and a ``content``, which is such an archive of the kind ``"record"``. So the fingerprints,
+    and the keys that the methods give, are part of the format too.
 
     **Your own kind of result** is a dataclass of such values that derives from ``Result``, and needs no code to be
     stored. It goes by its class and field names. If you rename the class, keep the old name in the class attribute

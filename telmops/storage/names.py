@@ -4,8 +4,12 @@ To rename or move a class, change its path here. To rename a field, write ``stor
 the end, and needs a default in its class, which older files then take.
 """
 
-_RESULT = "table provenance notes"
-_SIMULATION = f"{_RESULT} runs failed_runs failed_samples failure_times governing unresolved_runs"
+_RESULT = "table provenance notes new_runs"
+_SIMULATION = (
+    f"{_RESULT} runs failed_runs failed_samples failure_times governing unresolved_runs collapse evidence "
+    "lasting_notes"
+)
+_EVIDENCE = "question runs"
 _TELM = f"{_RESULT} design_points design_motions design_responses searches systems barriers check profiles"
 
 # By stored name: the class's path in the package, and its fields.
@@ -55,22 +59,23 @@ RECORDS = {
     "StripesResult": ("methods.risk.results.StripesResult", f"{_SIMULATION} lognormal peaks demands"),
     "AnnualRateResult": ("methods.risk.results.AnnualRateResult", f"{_SIMULATION} contributions hazard"),
     "Tally": (
-        "methods.sampling.tally.Tally",
-        "samples hits crossings peak_sums bins bin_counts kept governing unresolved",
+        "methods.sampling.monte_carlo.Tally",
+        "samples hits crossings peak_sums bins bin_counts kept governing unresolved thresholds runs",
     ),
     "GuidedResult": (
         "methods.sampling.guided.result.GuidedResult",
         f"{_SIMULATION} curve samples explained guide_constants",
     ),
     "GuidedRun": (
-        "methods.sampling.guided.rounds.GuidedRun",
+        "storage.upgrade_checkpoints.GuidedRun",
         "rounds waiting lessons new_lessons constants guide kept",
     ),
     "GuidedRound": (
         "methods.sampling.guided.rounds.Round",
-        "counts ranks cases edges guide_scores ceiling true_scores governing failed intensities reached",
+        "counts ranks cases edges guide_scores ceiling true_scores governing failed intensities reached runs kept "
+        "training variables scales constants guide aims hazard factors",
     ),
-    "GuideRanks": ("methods.sampling.guided.ranks.Ranks", "betas scores variances"),
+    "GuideRanks": ("methods.sampling.guided.pool.Ranks", "betas scores variances"),
     "GuideLessons": ("methods.guide.lessons.Lessons", "grounds modal responses features at_rest"),
     "GuideConstants": (
         "methods.guide.springs.Constants",
@@ -85,19 +90,46 @@ RECORDS = {
         "strains inertia restoring loading hardening shares yields damage",
     ),
     "KeptRuns": (
-        "methods.sampling.kept.KeptRuns",
-        "failures failed failure_steps severest severity unresolved",
+        "methods.sampling.runs.KeptRuns",
+        "failures failed failure_steps severest severity unresolved stopped severest_scale",
     ),
     "Climb": (
-        "methods.sampling.chains.SubsetRun",
-        "levels heads=states best spread finished spent=runs kept",
+        "methods.sampling.subset.SubsetRun",
+        "levels heads=states best spread finished spent=runs kept made",
     ),
     "Level": (
-        "methods.sampling.chains.Level",
-        "bound probability scores marks=weights roots=ancestors parts reached",
+        "methods.sampling.subset.Level",
+        "bound probability scores marks=weights roots=ancestors parts reached numbers",
     ),
-    "Samples": ("methods.sampling.chains.Samples", "u scores marks=weights roots=ancestors parts reached"),
-    "WeightSums": ("methods.sampling.weighted.WeightSums", "sums samples kept governing unresolved"),
+    "Samples": (
+        "methods.sampling.subset.Samples",
+        "u scores marks=weights roots=ancestors parts reached numbers",
+    ),
+    "WeightSums": (
+        "methods.sampling.importance.WeightSums",
+        "sums samples kept governing unresolved thresholds runs weights",
+    ),
     "Guide": ("methods.sampling.design_points.DesignPoints", "u sides=barriers share z"),
     "Side": ("methods.sampling.design_points.Barrier", "beta step impulse"),
+    "Runs": ("methods.sampling.runs.Runs", "outlines outcomes ends drifts"),
+    "Event": ("methods.event.Event", "kind barrier tail failures"),
+    "Question": ("methods.sampling.sample.Question", "event dt labels part_of storeys criterion limit"),
+    "CrudeSample": ("methods.sampling.monte_carlo.CrudeSample", f"{_EVIDENCE} tally times is_heavy"),
+    "SubsetSample": ("methods.sampling.subset.SubsetSample", f"{_EVIDENCE} chains"),
+    "WeightedSample": ("methods.sampling.importance.WeightedSample", f"{_EVIDENCE} total audit defensive"),
+    "GuidedSample": (
+        "methods.sampling.guided.sampling.GuidedSample",
+        f"{_EVIDENCE} rounds case down_to target_cov",
+    ),
+    "FragilityEvidence": (
+        "methods.sampling.fragility.FragilityEvidence",
+        f"{_EVIDENCE} intensities factors samples failures medians motion_shares",
+    ),
+    "RateEvidence": ("methods.risk.rates.RateEvidence", f"{_EVIDENCE} rounds hazard"),
+    "StripesEvidence": (
+        "methods.risk.stripes.StripesEvidence",
+        f"{_EVIDENCE} intensities names cases records scales made",
+    ),
+    "RecordRuns": ("methods.risk.stripes.RecordRuns", "scores reached demands failure_times outcomes drifts"),
+    "HazardCurve": ("methods.risk.hazard.HazardCurve", "intensities rates measure period damping component"),
 }

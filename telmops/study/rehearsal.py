@@ -16,10 +16,10 @@ import pandas as pd
 
 from telmops.errors import InputError
 from telmops.helpers.progress import progress
+from telmops.interface.problem import BaseProblem
 from telmops.methods import sizes
 from telmops.methods.telm.result import TelmResult
 from telmops.problem import Problem
-from telmops.storage.checkpoint import Refused
 from telmops.study.analysis import Context
 from telmops.study.critical import CriticalPsd
 from telmops.study.risk import AnnualRates, Stripes
@@ -43,6 +43,7 @@ class _IdleProblem(Problem):
     shake = shake_with = linearise = seconds_for = _stop
     moving_parts = with_skeleton = with_time_step = _stop
     gradient_cost = property(_stop)
+    watching = BaseProblem.watching
 
     def bouc_wen_system(self) -> NoReturn:
         """ELM makes no run: its work begins once it has the equations."""
@@ -71,8 +72,6 @@ def naming(name: str) -> Iterator[None]:
     """A method's error names its argument, and this adds the table."""
     try:
         yield
-    except Refused:  # it is about a checkpoint, and its caller knows the mend
-        raise
     except InputError as error:
         raise InputError(f"in [{name}], {error}") from None
 

@@ -13,10 +13,10 @@ from telmops.helpers.arguments import one_of
 from telmops.methods.event import Event
 from telmops.methods.intensity import Measure, checked_intensities
 from telmops.methods.result import Result
-from telmops.methods.risk.analysis import annual_rates
 from telmops.methods.risk.curves import require_same
 from telmops.methods.risk.export import SUFFIXES, checked_export
 from telmops.methods.risk.hazard import HazardCurve
+from telmops.methods.risk.rates import annual_rates
 from telmops.methods.risk.stripes import stripes
 from telmops.model.compound import is_largest
 from telmops.records.components import motion_list

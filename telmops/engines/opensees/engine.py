@@ -3,23 +3,29 @@
 from __future__ import annotations
 
 import time
-from functools import partial
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import TypeVar
 
 import numpy as np
 
 from telmops.engines.base import Engine, Setup, Unsupported
 from telmops.engines.opensees import ddm, survey
-from telmops.engines.opensees.collapse import has_collapsed
+from telmops.engines.opensees.collapse import ending
 from telmops.engines.opensees.transient import Displacements, run_histories
 from telmops.errors import WorkerCrashed, WorkerHung
-from telmops.helpers import parallel
+from telmops.helpers import parallel, runner
 from telmops.helpers.arguments import Array
 from telmops.helpers.progress import progress
-from telmops.interface.failures import UNRESOLVED
+from telmops.interface.failures import Outcome, outcomes
 from telmops.interface.linearisation import GradientCost, Linearisation
 from telmops.model.commands import survives_wipe
 from telmops.model.constraints import expansions
 from telmops.workers.pool import in_worker, news_listener, step_listener
+
+T = TypeVar("T")
+
+_AT_REST = 3  # instants: a run that short only reads the static state, and is not worth keeping
 
 
 class OpenSeesEngine(Engine):
@@ -28,8 +34,26 @@ class OpenSeesEngine(Engine):
     name, gradient_cost = "opensees-fd", GradientCost(cheap=False, exact=False)
 
     def histories(self, grounds: Array) -> Array:
+        if runner.current.get() and grounds.shape[1] > _AT_REST:
+            return np.array([self.once(partial(self._histories, each[None]), each)[0] for each in grounds])
+        return self._histories(grounds)
+
+    def once(self, run: Callable[[], T], *inputs: object, runs: int = 1) -> T:
+        """An analysis of this setup, unless the checkpoint has one with those inputs."""
+        return runner.once(lambda: (self._name, *inputs), run, runs)
+
+    @cached_property
+    def _name(self) -> str:
+        """Of all that a run depends on, but for its input."""
+        setup = self.setup
+        outputs = [sorted((*reading, weight) for reading, weight in terms.items()) for terms in setup.outputs]
+        energies = [each for pair in sorted(setup.energies.items()) for each in pair]
+        stop = setup.limited, setup.limit
+        return runner.name_of(setup.model.fingerprint, setup.directions, setup.dt, outputs, stop, *energies)
+
+    def _histories(self, grounds: Array) -> Array:
         if len(grounds) > 1 and not survives_wipe(self.setup.model.commands):
-            return np.concatenate([self.histories(ground[None]) for ground in grounds])
+            return np.concatenate([self._histories(ground[None]) for ground in grounds])
         try:
             return self._judged(grounds, in_worker(run_histories, self.setup, grounds))
         except (WorkerCrashed, WorkerHung):
@@ -40,8 +64,8 @@ class OpenSeesEngine(Engine):
         histories = np.full((*grounds.shape[:2], len(self.setup.outputs)), np.nan)
         for whole, ground, (history, end) in zip(histories, grounds, runs, strict=True):
             whole[: len(history)] = history
-            if not np.isfinite(whole[-1]).all() and not has_collapsed(self.setup, ground, history, end):
-                whole[~np.isfinite(whole)] = UNRESOLVED
+            if outcomes(whole[None])[0] not in (Outcome.STOOD, Outcome.STOPPED):
+                whole[~np.isfinite(whole)] = ending(self.setup, ground, history, end)
         return histories
 
     def _as_far_as_it_goes(self, ground: Array) -> Array:
@@ -95,7 +119,8 @@ class DdmEngine(OpenSeesEngine):
 
     def run(self, ground: Array, changes: Array) -> tuple[Array, Array]:
         """One analysis: its histories, and the derivative of the first along each change."""
-        return in_worker(ddm.run_derivatives, self.setup, self.inertia, ground, changes)
+        run = partial(in_worker, ddm.run_derivatives, self.setup, self.inertia, ground, changes)
+        return self.once(run, ground, changes, runs=len(changes))
 
 
 class _DdmLinearisation(Linearisation):

@@ -14,6 +14,7 @@ import numpy as np
 
 from telmops.engines.base import Setup, Unsupported
 from telmops.engines.opensees import ddm
+from telmops.engines.opensees.engine import OpenSeesEngine
 from telmops.engines.opensees.transient import Transient, material_address, with_restarts
 from telmops.helpers.arguments import Array
 from telmops.model.commands import Command
@@ -69,7 +70,8 @@ def _addresses(model: Model, command: Command, position: int) -> Iterator[tuple[
 
 def derivative(setup: Setup, found: list[Link], ground: Array) -> Array:
     """Of the first output's history."""
-    return in_worker(with_restarts, setup, ground, partial(_derivative, found))[:, 0]
+    run = partial(in_worker, with_restarts, setup, ground, partial(_derivative, found))
+    return OpenSeesEngine(setup).once(run, found, ground)[:, 0]
 
 
 def _derivative(found: list[Link], run: Transient) -> Array:

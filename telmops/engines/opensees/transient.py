@@ -11,6 +11,7 @@ import numpy as np
 from telmops.engines.base import Setup
 from telmops.engines.opensees.solvers import Solvers
 from telmops.helpers.arguments import Array
+from telmops.interface.failures import STOPPED, Outcome, outcomes
 from telmops.model.commands import Command, Dof, replay, survives_wipe
 from telmops.model.degradation import degrading_springs, prescribed_constants
 from telmops.model.element_mass import excess_inertia
@@ -82,6 +83,7 @@ class Transient:
             self.ops.pattern("UniformExcitation", tag, direction, "-accel", tag)
             if excess:
                 self._take_back(excess, values)
+        self.is_stopped = False
         self.schedule = list(self._prescribe_energies())
         # Of the last analysis step within each time step. A retry makes it shorter.
         self._last_lengths, self._length = np.full(len(ground), setup.dt), setup.dt
@@ -105,8 +107,13 @@ class Transient:
     def start(self) -> None:
         self._solvers.start()
 
-    def record(self, readers: Sequence[Callable[[], float]], tell_steps: bool = False) -> Array:
-        """Step through the motion: ``(steps + 1, readers)``, NaN from a step that no retry can mend."""
+    def record(
+        self,
+        readers: Sequence[Callable[[], float]],
+        tell_steps: bool = False,
+        has_collapsed: Callable[[int, list[float]], bool] | None = None,
+    ) -> Array:
+        """Step through the motion: ``(steps + 1, readers)``, NaN after a collapse or a step that no retry can mend."""
         dt = self.setup.dt
         rows = [[read() for read in readers]]
         for step in range(1, len(self.ground)):
@@ -119,6 +126,9 @@ class Transient:
             rows.append([read() for read in readers])
             if tell_steps:
                 tell("step", step)
+            if has_collapsed and has_collapsed(step, rows[-1]):
+                self.is_stopped = True
+                break
         table = np.full((len(self.ground), len(readers)), np.nan)
         table[: len(rows)] = rows
         return np.where(np.isfinite(table), table, np.nan)
@@ -169,7 +179,7 @@ def with_restarts(setup: Setup, ground: Array, analyse: Callable[[Transient], Ar
     table = analyse(Transient(setup, ground))
     for _ in range(MOST_RESTARTS if survives_wipe(setup.model.commands) else 0):
         failure = _steps_made(table)
-        if failure == len(ground) or failure in divided:
+        if outcomes(table[None])[0] in (Outcome.STOOD, Outcome.STOPPED) or failure in divided:
             break
         divided |= set(range(failure - _NEAR_FAILURE, failure + _NEAR_FAILURE))
         table = max(table, analyse(Transient(setup, ground, divided)), key=_steps_made)
@@ -178,6 +188,15 @@ def with_restarts(setup: Setup, ground: Array, analyse: Callable[[Transient], Ar
 
 def _steps_made(table: Array) -> int:
     return int(np.isfinite(table).all(axis=1).sum())
+
+
+def _collapse_test(setup: Setup, weights: Array, ground: Array) -> Callable[[int, list[float]], bool] | None:
+    """From a step and its readings."""
+    if not setup.limited:
+        return None
+    on_readings = np.ascontiguousarray(weights[:, setup.limited])
+    from_ground = ground @ ground_weights(setup)[:, setup.limited]
+    return lambda step, readings: np.abs(readings @ on_readings + from_ground[step]).max() > setup.limit
 
 
 def run_histories(
@@ -189,9 +208,12 @@ def run_histories(
 
     def analyse(run: Transient) -> Array:
         run.start()
-        history = run.record([reader(run.ops, setup, reading) for reading in readings], tell_steps) @ weights
+        readers = [reader(run.ops, setup, reading) for reading in readings]
+        history = run.record(readers, tell_steps, _collapse_test(setup, weights, run.ground)) @ weights
         # The analysis starts from rest, whatever the motion's first sample is.
         history[1:] += run.at_balance(run.ground) @ on_ground
+        if run.is_stopped:
+            history[min(_steps_made(history), len(history) - 1) :] = STOPPED
         ends[_steps_made(history)] = run.displacements()
         return history
 

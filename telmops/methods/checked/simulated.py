@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,19 +14,18 @@ from telmops.interface.problem import BaseProblem
 from telmops.methods import sizes, verdicts
 from telmops.methods.event import KINDS, Event
 from telmops.methods.sampling import design_points, estimates, runs, subset
-from telmops.methods.sampling.chains import FLOOR, LENGTH, SubsetRun
 from telmops.methods.sampling.estimates import Estimate
-from telmops.methods.sampling.guided.estimates import estimate, too_rough
-from telmops.methods.sampling.guided.judging import reservations
-from telmops.methods.sampling.guided.sampler import Sampler
-from telmops.methods.sampling.guided.schedule import schedule
+from telmops.methods.sampling.guided import judging
+from telmops.methods.sampling.guided.rounds import counted, estimate, kept_of, runs_of, too_rough
+from telmops.methods.sampling.guided.sampler import Sampler, least_runs
+from telmops.methods.sampling.importance import SUBSET, Weighted, WeightSums, unaudited
 from telmops.methods.sampling.result import VerifyResult
+from telmops.methods.sampling.sample import Answer
 from telmops.methods.sampling.simulation import Simulation
+from telmops.methods.sampling.subset import FLOOR, LENGTH, SubsetRun
 from telmops.methods.sampling.uncertain_mixture import mixture_for
-from telmops.methods.sampling.weighted import SUBSET, Weighted, WeightSums, unaudited
 from telmops.methods.telm import degrading
 from telmops.methods.telm.result import CHECK_COST, TelmResult
-from telmops.storage.archive import PathLike
 from telmops.storage.checkpoint import Checkpoint
 
 # The most that the first audit gets, so that most runs go to the weights.
@@ -48,7 +48,7 @@ def simulate(
     seed: int,
     report: str,
     failures: str = "exceed",
-    checkpoint: PathLike | None = None,
+    collapse: Any = None,
     may_overrun: bool = False,
 ) -> VerifyResult:
     """`verify`, for these kinds of event. ``report`` is the column that a warning recommends.
@@ -63,22 +63,19 @@ def simulate(
         "seed": seed,
         "event": None if kinds[1:] else kinds[0],
     }
-    simulation, frames = Simulation(problem, result.table["threshold"], events[0], settings), []
-    doubts: list[str] = []
-    betas = {"TELM result": repr(result.table["beta"].round(6).tolist())}
-    with simulation.running("verify", checkpoint, None, **betas) as saved:
-        # A checkpoint that importance sampling has begun goes on with it.
-        begun = any(saved.get(f"{kind} {stage}") for kind in KINDS for stage in ("guides", "audit"))
+    simulation = Simulation(problem, result.table["threshold"], events[0], settings, collapse)
+    frames, doubts = [], list[str]()
+    with simulation.running("verify", None, None) as saved:
         for done, each in enumerate(events):
             limit = simulation.runs + (budget - simulation.runs) // (len(events) - done)
             check = _EventCheck(simulation, result, each, target, limit, saved, may_overrun)
-            rows = check.by_importance() if problem.is_fast or begun else check.by_guide(doubts)
+            rows = check.by_importance() if problem.is_fast else check.by_guide(doubts)
             frames.append(_compare(result.table, each.kind, rows))
             if may_overrun:  # the next event keeps its share
                 budget += max(simulation.runs - limit, 0)
-    table = pd.concat(frames, ignore_index=True)
-    warnings = [*verdicts.disagreements(table, report), *unaudited(table["method"].tolist()), *doubts]
-    checked = simulation.result(VerifyResult, table, warnings)
+        table = pd.concat(frames, ignore_index=True)
+        warnings = [*verdicts.disagreements(table, report), *unaudited(table["method"].tolist()), *doubts]
+        checked = simulation.result_of(VerifyResult, Answer({"table": table}, warnings))
     note = f"{CHECK_COST} {simulation.runs:,} runs."
     if (table["simulated"] == 0).any():
         note += " Where no sample reached the threshold, 0 means below the upper bound, high."
@@ -106,37 +103,41 @@ class _EventCheck:
         simulation, kind = self.simulation, self.event.kind
         scores = self.event.score(simulation.thresholds)
         # A huge budget only means that the target should end the runs.
-        steps = schedule("max_runs", min(self._runs_left, sizes.MOST_GUIDED_RUNS), may_stop=True)
-        sampler = Sampler(simulation.problem, self.event, (simulation.seed, KINDS.index(kind)), scores)
-        run = sampler.sample(
-            steps,
+        budget = min(max(self._runs_left, least_runs()), sizes.MOST_GUIDED_RUNS)
+        key = simulation.seed, KINDS.index(kind)
+        sampler = Sampler(simulation.experiment, simulation.problem, self.event, key, scores)
+        rounds = sampler.sample(
+            budget,
             self.checkpoint,
             f"{kind} rounds",
-            lambda run: not too_rough(run.counted, scores, self.target),
+            lambda so_far: not too_rough(so_far, scores, self.target),
         )
-        simulation.count(run.runs, run.kept)
-        doubts += [
-            f"For {estimates.names(kind)[0]}: {each}"
-            for each in reservations(run.counted, self.event, scores)
-        ]
-        return [(estimate(run.counted, score), "guided") for score in scores]
+        simulation.count(runs_of(rounds), kept_of(rounds))
+        found = judging.warnings(counted(rounds), self.event, scores)
+        doubts += [f"For {estimates.names(kind)[0]}: {each}" for each in found]
+        return [(estimate(counted(rounds), score), "guided") for score in scores]
+
+    def _stage(self, name: str) -> str:
+        """Its design points are those of one TELM result."""
+        return f"{self.event.kind} {name} for {self.result.table['beta'].round(6).tolist()}"
 
     def by_importance(self) -> list[tuple[Estimate, str]]:
         """Audit, then weigh samples, and give what runs are left to a larger subset simulation."""
         problem, kind = self.simulation.problem, self.event.kind
         scores = self.event.score(self.simulation.thresholds)
         mixture = mixture_for(problem, self._design_points(), kind)
-        weighted = Weighted(problem, mixture, self.event, scores, (self.simulation.seed, KINDS.index(kind)))
+        key = self.simulation.seed, KINDS.index(kind)
+        weighted = Weighted(self.simulation.experiment, mixture, self.event, self.simulation.thresholds, key)
         allowed = _AUDIT_SHARE * self._runs_left
         chains = int(np.clip(allowed / (LENGTH * self._expected_levels()), 2, _AUDIT_CHAINS))
-        audit = weighted.audit(chains, self.checkpoint, f"{kind} audit", allowed)
+        audit = weighted.audit(chains, self.checkpoint, self._stage("audit"), allowed)
         self.simulation.count(audit.runs, audit.kept)
         total = self._weigh(weighted, audit, self._runs_left)
         rows = weighted.judge(total, audit)
         # From few samples an estimate is more often low than high, which makes TELM seem too high.
         if self.may_overrun and self._is_barely_off(rows):
             total = runs.accumulate(
-                weighted, _OVERRUN * total.samples, self.checkpoint, f"{kind} overrun", total
+                weighted, _OVERRUN * total.samples, self.checkpoint, self._stage("weights"), total
             )
             rows = weighted.judge(total, audit)
         self.simulation.count(total.samples, total.kept)
@@ -149,7 +150,7 @@ class _EventCheck:
         more = int(min(affordable, _CHAIN_MARGIN * chains * (scatter / self.target) ** 2))
         if more <= chains:
             return rows
-        audit = weighted.audit(more, self.checkpoint, f"{kind} second audit", self._runs_left)
+        audit = weighted.audit(more, self.checkpoint, self._stage("audit"), self._runs_left)
         self.simulation.count(audit.runs, audit.kept)
         by_subset = [(subset.estimate(audit, score), SUBSET) for score in scores]
         pairs = zip(weighted.judge(total, audit), by_subset, strict=True)
@@ -167,10 +168,10 @@ class _EventCheck:
         If the audit still rejects most rough rows when a quarter to a half of the runs are made, the rest
         are left for subset simulation.
         """
-        total, samples, met = weighted.no_samples(), min(_FIRST_ROUND, budget // 4 + 1), False
+        total, met = None, False
+        samples = min(_FIRST_ROUND, budget // 4 + 1)
         while True:
-            stage = f"{self.event.kind} weights to {samples}"
-            total = runs.accumulate(weighted, samples, self.checkpoint, stage, total)
+            total = runs.accumulate(weighted, samples, self.checkpoint, self._stage("weights"), total)
             rough = [method for row, method in weighted.judge(total, audit) if row.cov > self.target]
             hopeless = rough and 2 * rough.count(SUBSET) >= len(rough) and budget / 4 < samples < budget / 2
             if (met and not rough) or samples == budget or hopeless:
@@ -187,7 +188,7 @@ class _EventCheck:
         own_will_do = event.kind == "tail" or problem.shaking.motion.stationary or not self.result.has_tail()
         if own_will_do or cost > _SEARCH_SHARE * self._runs_left:
             return design_points.from_result(problem, self.result, event)
-        return design_points.search_once(self.simulation, event, self.checkpoint, f"{event.kind} guides")
+        return design_points.covering(self.simulation, event, self.checkpoint, self._stage("guides"))[1]
 
     def _expected_levels(self) -> float:
         """About how many levels subset simulation needs, if TELM is to be believed."""

@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 from telmops.errors import InputError
-from telmops.helpers import parallel
 from telmops.helpers.arguments import one_of, positive, whole
 from telmops.interface.problem import BaseProblem
 from telmops.methods import verdicts
@@ -16,6 +15,7 @@ from telmops.methods.sampling.result import VerifyResult
 from telmops.methods.telm.analysis import require_result_of
 from telmops.methods.telm.result import TelmResult
 from telmops.storage.archive import PathLike
+from telmops.storage.checkpoint import running
 
 
 def verify(
@@ -27,6 +27,7 @@ def verify(
     seed: int = 0,
     event: str | None = None,
     failures: str = "exceed",
+    collapse: Any = None,
     checkpoint: PathLike | None = None,
     executor: Any = None,
 ) -> VerifyResult:
@@ -51,8 +52,10 @@ def verify(
     failures
         With ``"exceed"``, a run that fails in a collapse passes every threshold, and the interval spans both outcomes
         of any other that fails. With ``"survive"``, each passes only those that it had passed by then.
+    collapse
+        As in `monte_carlo`.
     checkpoint
-        A file that keeps the run's state. The same call goes on from it after an interruption.
+        A file that keeps every run. A later call makes only those that it lacks.
     executor
         A ``concurrent.futures`` executor or Dask client for the runs. It does not change the numbers.
 
@@ -98,9 +101,9 @@ def verify(
         raise InputError(
             f"event is {event!r}, but telm was asked for {kinds[0]!r} alone: leave one of them out."
         )
-    with parallel.using(executor):
+    with running(checkpoint, executor, not problem.is_fast):
         kinds = kinds if event is None else (event,)
-        checked = simulate(problem, result, kinds, target, budget, seed, "simulated", failures, checkpoint)
+        checked = simulate(problem, result, kinds, target, budget, seed, "simulated", failures, collapse)
     notes, table = list(checked.notes), checked.table
     if rough := int((table["cov"] > target).sum()):
         notes[-1] += (

@@ -16,9 +16,6 @@ from telmops.methods.guide import stepping
 from telmops.methods.guide.effects import Effects
 from telmops.methods.guide.stepping import Equations, Floats
 
-# What a problem over the same variables and responses has in common with another.
-SHARED = "excitation duration dt steps shaking labels response_units largest free_steps static_response uncertainty"
-
 # The arguments of a Guide, after its problem.
 GuideConstants = tuple[Equations, Array, Array] | tuple[Equations, Array, Array, Effects]
 
@@ -36,8 +33,10 @@ class Guide(BaseProblem):
         at_rest: Array,
         effects: Effects | None = None,
     ) -> None:
-        vars(self).update({name: getattr(problem, name) for name in SHARED.split()}, _last_run=None)
-        self.equations, self.readout, self.at_rest = equations, readout, at_rest
+        self.share_variables(problem)
+        self.equations = equations
+        self.readout = readout
+        self.at_rest = at_rest
         self._effects = effects
         self._features: Array | None = None  # of the structure that `shake` runs, if it is not the median
 

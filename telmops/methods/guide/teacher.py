@@ -30,9 +30,10 @@ class Teacher:
 
     def __init__(self, problem: BaseProblem) -> None:
         self.problem, self.parts = problem, len(problem.static_responses)
-        self._skeleton, self._observed = problem.with_skeleton()
+        self._skeleton, observed = problem.with_skeleton()
         # `with_responses` drops the free vibration, which a lesson needs.
-        self._observed = self._observed.with_free_steps(problem.free_steps)
+        self.observed = observed.with_free_steps(problem.free_steps)
+        self.modes = len(observed.labels) - len(problem.labels)
         self._by_frequency = (
             (problem.frequencies(), problem.frequency_effects()) if problem.is_uncertain else None
         )
@@ -41,8 +42,14 @@ class Teacher:
         """A task, from ``(samples, n_variables)`` to the histories, with any free vibration, and their lessons."""
         grounds = self.problem.grounds(u)
         histories = failing_alone(
-            self._observed.whole_histories, u, (grounds.shape[1], len(self._observed.labels))
+            self.observed.whole_histories, u, (grounds.shape[1], len(self.observed.labels))
         )
+        return histories[..., : self.parts], self.lessons(
+            grounds, self.problem.structure_variables(u), histories
+        )
+
+    def lessons(self, grounds: Array, z: Array, histories: Array) -> Lessons:
+        """From runs of the ``observed`` problem."""
         with np.errstate(over="ignore"):  # a structure that collapses can run away
             moved = (histories - histories[:, :1]).astype(np.float32)
         moved[~np.isfinite(moved)] = np.nan
@@ -50,10 +57,10 @@ class Teacher:
         modal = responses if self._skeleton is None else moved[..., len(self.problem.labels) :]
         lessons = Lessons(grounds.astype(np.float32), modal, responses)
         if self.problem.is_uncertain:
-            at_rest, z = histories[:, 0, : self.parts], self.problem.structure_variables(u)
+            at_rest = histories[:, 0, : self.parts]
             at_rest = np.where(np.isfinite(at_rest), at_rest, self.problem.static_responses)
             lessons = lessons._replace(features=self.problem.uncertainty.features(z), at_rest=at_rest)
-        return histories[..., : self.parts], lessons
+        return lessons
 
     def resumed(self, lessons: Lessons) -> Lessons:
         """Those of a checkpoint, in this teacher's modes."""

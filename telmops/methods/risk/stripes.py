@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import itertools
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,24 +12,30 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from telmops.errors import AnalysisError
+from telmops.errors import AnalysisError, InputError
 from telmops.helpers import parallel
 from telmops.helpers.arguments import Array, finite_vector, whole
 from telmops.helpers.progress import progress
-from telmops.interface.failures import are_unresolved
+from telmops.helpers.runner import name_of
+from telmops.interface.failures import Outcome, outcomes
 from telmops.methods import sizes
 from telmops.methods.event import Event
-from telmops.methods.failures import about_failures, failing_alone, keeping_work
-from telmops.methods.governing import governing_table, governing_weights
+from telmops.methods.failures import about_failures, failing_alone
+from telmops.methods.governing import governing_weights
 from telmops.methods.intensity import Measure, Periods, checked_intensities, horizontal_columns
 from telmops.methods.result import provenance, warn
 from telmops.methods.risk.contributions import named
 from telmops.methods.risk.results import StripesResult
 from telmops.methods.sampling import estimates
 from telmops.methods.sampling.lognormal import fit_spanning, is_fitted
+from telmops.methods.sampling.result import notes_of
+from telmops.methods.sampling.runs import once
+from telmops.methods.sampling.sample import Answer, Evidence, Question
+from telmops.methods.sampling.subset import Rows
 from telmops.recorded import RecordedProblem, Shaken
+from telmops.records.components import motion_list
 from telmops.storage.archive import PathLike
-from telmops.storage.checkpoint import Checkpoint
+from telmops.storage.checkpoint import Checkpoint, Reuse, running
 
 _EVENT = "first_passage"
 _FEW_RECORDS = 7
@@ -42,7 +47,7 @@ def stripes(
     response: Any,
     thresholds: ArrayLike,
     *,
-    intensities: ArrayLike,
+    intensities: ArrayLike | None = None,
     measure: str = "sa",
     period: Periods = None,
     damping: float = 0.05,
@@ -53,6 +58,7 @@ def stripes(
     barrier: str = "double",
     tail: str = "upper",
     failures: str = "exceed",
+    collapse: Any = None,
     checkpoint: PathLike | None = None,
     executor: Any = None,
 ) -> StripesResult:
@@ -71,7 +77,8 @@ def stripes(
         The structure. If it has random parameters, each record gets one draw of them.
     records
         A list of `Record`, or of pairs of them for two components. Each is followed into the free vibration
-        for as long as a peak can come.
+        for as long as a peak can come. For a set of its own at each intensity, give a dictionary of such lists
+        by intensity, and no ``intensities``.
     response
         The quantity that may pass a threshold, such as ``Largest(storey_drifts(model))``.
     thresholds
@@ -99,10 +106,13 @@ def stripes(
     tail
         ``"upper"`` is ``X > x``, and ``"lower"`` is ``X < x``.
     failures
-        With ``"exceed"``, a run that fails in a collapse passes every threshold, and the intervals span both outcomes
-        of any other that fails. With ``"survive"``, each passes only those that it had passed by then.
+        With ``"exceed"``, a run that collapses passes every threshold, and the interval spans both outcomes of one
+        that is unresolved. With ``"survive"``, each passes only those that it had passed by then.
+    collapse
+        The storey drift ratio at which a run stops as a collapse, or a pair ``(response, limit)``. By default it is
+        0.1, or the highest threshold if that is more. A model with no storeys has no such limit.
     checkpoint
-        A file that keeps the finished runs. The same call goes on from it, with any thresholds.
+        A file that keeps every run. A later call makes only those that it lacks.
     executor
         A ``concurrent.futures`` executor or Dask client for the runs. It does not change the numbers.
 
@@ -130,7 +140,7 @@ def stripes(
 
     Notes
     -----
-    The fractions have exact binomial intervals. The same records serve at every intensity, so the fractions err
+    The fractions have exact binomial intervals. Where the same records serve at several intensities, the fractions err
     together. The fit's intervals allow for that: they treat each record, and not each run, as one observation. They
     take the records to be independent, which two components of one recording are not quite.
 
@@ -150,201 +160,294 @@ def stripes(
     """
     event, seed = Event(_EVENT, barrier, tail, failures), whole("seed", seed, 0)
     thresholds = finite_vector("thresholds", thresholds)
-    intensities = np.array(pd.unique(checked_intensities(intensities)))
-    sizes.require_table(len(thresholds), len(intensities))
-    recorded = RecordedProblem(model, records, response, directions, dt, engine, seed)
-    sizes.require_stripes(len(thresholds), len(intensities), len(recorded.motions))
+    records, levels, sets = _record_sets(records, intensities)
+    sizes.require_table(len(thresholds), len(levels))
+    recorded = RecordedProblem(
+        model, records, response, directions, dt, engine, seed, collapse, max(abs(thresholds))
+    )
+    sizes.require_stripes(len(thresholds), len(levels), len(recorded.motions))
     if measure == "sa" and period is None:
         period = recorded.main_period()
     chosen = Measure.of_a_motion(measure, period, damping)
+    settings = (
+        {"intensities": levels.tolist(), "scaling": "own", "seed": seed} | chosen.settings | event.settings
+    )
+
+    # A run for each record of each stripe.
+    sets = sets or [list(range(len(recorded.motions)))] * len(levels)
+    cases = np.repeat(np.arange(len(levels)), [len(each) for each in sets])
+    shaken_by = np.concatenate(sets)
     columns = horizontal_columns(recorded.directions, recorded.dimensions, recorded.up_direction)
     own = np.array([chosen.of_motions(each.acceleration[:, columns], each.dt) for each in recorded.motions])
-    scales = intensities[:, None] / own
-    recorded.check_engines(np.median(scales, axis=0))
+    scales = levels[cases] / own[shaken_by]
 
-    settings = (
-        {"intensities": intensities.tolist(), "scaling": "own", "seed": seed}
-        | chosen.settings
-        | event.settings
+    recorded.check_engines(np.array([np.median(scales[shaken_by == k]) for k in range(len(own))]))
+    with running(checkpoint, executor, is_slow=True):
+        reuse = Reuse()
+        runs = _run_all(recorded, event, shaken_by, scales, settings)
+        new_runs = reuse.new_runs(len(scales))
+        checks, doubts = recorded.confirm(shaken_by, scales, _severities(runs, event.score(thresholds)))
+
+    labels = recorded.labels if recorded.largest else ()
+    question = Question.of(event, 0.0, labels, tuple(range(len(recorded.labels))), recorded.criterion)
+    evidence = StripesEvidence(
+        question=question,
+        runs=len(scales),
+        intensities=levels,
+        cases=cases,
+        records=shaken_by,
+        names=[each.name for each in recorded.motions],
+        scales=scales,
+        made=runs,
     )
-    identity = {"method": "stripes", "engine": recorded.describe()["engine"]}
-    identity |= {f"value of {name}": value for name, value in settings.items()}
-    saved = Checkpoint(checkpoint, recorded.fingerprint | identity)
-    with parallel.using(executor), keeping_work(saved):
-        runs = _run_all(recorded, event, scales, saved)
-
-    peaks = _peaks(recorded, event, intensities, scales, runs)
-    failed, notes = peaks["failed"].to_numpy(), list(recorded.notes)
-    if failed.all():
+    peaks, notes = _peaks(recorded, evidence), list(recorded.notes)
+    failed = runs.outcomes > 0
+    stalled = int((runs.outcomes > Outcome.STOPPED).sum())
+    unresolved = int((runs.outcomes == Outcome.UNRESOLVED).sum())
+    if stalled == len(peaks):
         raise AnalysisError(
             f"All {len(peaks):,} analyses failed: check the intensities and the model's units, or give a smaller dt.",
             partial=peaks,
         )
-    if failed.any():
-        said = about_failures(failed.sum(), runs.unresolved.sum(), len(peaks), failures)
+    if stalled:
+        said = about_failures(stalled, unresolved, len(peaks), failures)
         warn(notes, f"{said} The result's peaks says which, and when.")
-    checks, doubts = recorded.confirm(
-        scales, _severities(runs, event.score(thresholds)).reshape(scales.shape)
-    )
-
-    by_part = runs.scores.reshape(*scales.shape, -1)
-    passed = by_part.max(axis=2) > event.score(thresholds)[:, None, None]
-    may_pass = passed | (runs.unresolved.reshape(scales.shape) & (failures == "exceed"))
-    fits = pd.DataFrame(
-        [
-            {"threshold": x} | fit_spanning(intensities, sure, most)
-            for x, sure, most in zip(thresholds, passed, may_pass, strict=True)
-        ]
-    ).drop_duplicates("threshold", ignore_index=True)
-    for doubt in [*recorded.reservations(), *doubts, *_fit_reservations(fits, len(own))]:
+    for doubt in [*recorded.warnings(), *doubts]:
         warn(notes, doubt)
-    described = provenance(recorded, **settings)
+    described = provenance(recorded, **settings) | {"collapse": recorded.criterion.words}
     described.update(intensity_label=chosen.own_label, checks=described["checks"] + checks)
+    answer = evidence.answer(thresholds)
+    has_row = failures == "exceed" and (recorded.criterion.words or failed.any())
     return StripesResult(
-        table=_fractions(thresholds, intensities, scales, passed, may_pass, failed.reshape(scales.shape)),
+        **answer.fields,
         provenance=described,
-        notes=tuple(notes),
+        notes=notes_of(answer, notes),
+        lasting_notes=tuple(notes),
         runs=len(peaks),
+        new_runs=new_runs,
         failed_runs=int(failed.sum()),
-        unresolved_runs=int(runs.unresolved.sum()),
+        unresolved_runs=unresolved,
         failed_samples=np.empty((0, 0)),
         failure_times=runs.failure_times[failed],
-        governing=_governing(recorded, event, thresholds, intensities, by_part) if recorded.largest else None,
-        lognormal=fits,
+        collapse=evidence.collapse_row() if has_row else None,
+        evidence=evidence,
         peaks=peaks,
         demands=_demands(recorded, peaks, runs),
     )
 
 
-class _Runs(NamedTuple):
+def _record_sets(records: Any, intensities: ArrayLike | None) -> tuple[Any, Array, list[list[int]]]:
+    """The records, the intensities and, if each has a set of its own, the numbers of its records."""
+    if isinstance(records, Mapping) != (intensities is None):
+        raise InputError(
+            "Give either a list of records and the intensities, or a dictionary of such lists by intensity."
+        )
+    if intensities is not None:
+        return records, np.array(pd.unique(checked_intensities(intensities))), []
+    levels = checked_intensities(list(records))
+    # One that serves in several sets is still one observation.
+    distinct: dict[str, Any] = {}
+    sets = []
+    for own in records.values():
+        motions = motion_list(own)
+        for each in motions:
+            distinct.setdefault(each.digest, each)
+        sets.append(
+            [list(distinct).index(digest) for digest in dict.fromkeys(each.digest for each in motions)]
+        )
+    return list(distinct.values()), levels, sets
+
+
+class RecordRuns(NamedTuple):
     """A row for each run: all the records at the first intensity, and so on."""
 
     scores: Array  # of each part; of an unresolved run, what it had reached
     reached: Array  # the same, but of a failed run what it had reached
     demands: Array
     failure_times: Array  # NaN if it finished
-    unresolved: NDArray[np.bool_]
+    outcomes: NDArray[np.int8]
+    drifts: Array  # as in `Watched`
 
 
-def _run(event: Event, item: tuple[Shaken, float]) -> _Runs:
+def _run_all(
+    recorded: RecordedProblem, event: Event, records: Rows, scales: Array, settings: dict[str, Any]
+) -> RecordRuns:
+    earlier = _earlier_runs(recorded, records, settings)
+    items = [(recorded.shaken[records[k]], float(scales[k])) for k in range(len(scales)) if k not in earlier]
+    about = recorded.fingerprint | {"set of records": "", "dt": ""}
+    criterion = recorded.criterion
+    name = name_of(about, recorded.describe()["engine"], event, criterion.responses, criterion.storeys)
+    rows = []
+    with progress("Recorded motions", len(items), recorded.seconds_for(len(items))) as advance:
+        made = parallel.ordered_map(partial(_run_once, name, event), items)
+        for k in range(len(scales)):
+            rows.append(earlier.get(k) or next(made))
+            advance(int(k not in earlier))
+    return RecordRuns._make(map(np.concatenate, zip(*rows, strict=True)))
+
+
+def _run_once(name: str, event: Event, item: tuple[Shaken, float]) -> RecordRuns:
     shaken, scale = item
+    key = name, shaken.dt, shaken.free_steps, shaken.draw, scale * shaken.ground
+    return once(key, shaken.limit, partial(_run, event, shaken, scale))
+
+
+def _run(event: Event, shaken: Shaken, scale: float) -> tuple[float, RecordRuns]:
     (histories,) = failing_alone(shaken.histories, np.array([scale]), shaken.shape)
     reported, finished = shaken.reported(histories)[None], np.isfinite(histories).all(axis=1)
     reached = shaken.by_part(replace(event, failures="survive").part_scores(reported))
-    unresolved = are_unresolved(histories[None])
-    return _Runs(
-        scores=reached if unresolved[0] else shaken.by_part(event.part_scores(reported)),
+    (outcome,) = ending = outcomes(histories[None])
+    last_step = finished.argmin() - (outcome == Outcome.STOPPED)
+    return float(shaken.watch.reach(histories[None])[0]), RecordRuns(
+        scores=reached if outcome == Outcome.UNRESOLVED else shaken.by_part(event.part_scores(reported)),
         reached=reached,
         demands=shaken.demands(histories, scale)[None],
-        failure_times=np.array([math.nan if finished[-1] else finished.argmin() * shaken.dt]),
-        unresolved=unresolved,
+        failure_times=np.array([math.nan if finished[-1] else last_step * shaken.dt]),
+        outcomes=ending,
+        drifts=shaken.drifts(histories),
     )
 
 
-def _run_all(recorded: RecordedProblem, event: Event, scales: Array, saved: Checkpoint) -> _Runs:
-    done = saved.get(recorded.stage)
-    items = list(zip(itertools.cycle(recorded.shaken), scales.ravel().tolist()))
-    left, kept = range(len(done[0]) if done else 0, len(items)), _plain_runs(recorded, saved)
-    needed = [items[k] for k in left if k not in kept]
-    with progress("Recorded motions", len(needed), recorded.seconds_for(len(needed))) as advance:
-        made = parallel.ordered_map(partial(_run, event), needed)
-        for k in left:
-            more = kept[k] if k in kept else next(made)
-            done = [np.concatenate(each) for each in zip(done, more, strict=True)] if done else list(more)
-            saved.put(recorded.stage, done)
-            advance(int(k not in kept))
-    saved.write()
-    return _Runs(*done)
+def _earlier_runs(
+    recorded: RecordedProblem, records: Rows, settings: dict[str, Any]
+) -> dict[int, RecordRuns]:
+    """By their rows, those that version 0.2 made with each record's own step and length, where these suffice.
 
-
-def _plain_runs(recorded: RecordedProblem, saved: Checkpoint) -> dict[int, _Runs]:
-    """By their rows, those that version 0.2.0 made with the record's own step and length, where these suffice.
-
-    It did not keep why a run failed, so those are left out too.
+    It knew no limit of collapse, and not why a run failed. So only the runs that stood well serve.
     """
-    if not (stored := saved.get("runs")):
+    identity = recorded.fingerprint | {"method": "stripes", "engine": recorded.describe()["engine"]}
+    saved = Checkpoint(identity | {f"value of {name}": value for name, value in settings.items()})
+    stored = saved.get("records' own steps", settings["intensities"])
+    if not stored or not recorded.criterion.is_default:
         return {}
-    runs = _Runs._make([*stored, np.zeros(len(stored[0]), bool)])
-    rows = list(zip(range(len(runs.scores)), itertools.cycle(recorded.shaken)))
-    sound = [k for k, shaken in rows if shaken.is_plain and np.isnan(runs.failure_times[k])]
-    kept = {k: _Runs._make(each[[k]] for each in runs) for k in sound}
-    if len(kept) < len(rows):
-        recorded.notes += (
-            f"{len(rows) - len(kept):,} of the checkpoint's {len(rows):,} runs were made again: their step was too "
-            "coarse, they stopped too soon, or they failed.",
-        )
+    count, storeys = len(stored[0][0]), len(recorded.criterion.storeys)
+    runs = RecordRuns._make([*stored[0], np.zeros(count, np.int8), np.full((count, storeys, 2), np.nan)])
+    drifts = runs.demands[:, [name.startswith("PID") for name in recorded.demand_names]]
+    stood = np.isnan(runs.failure_times) & (drifts <= recorded.criterion.limit).all(axis=1)
+    suffice = [recorded.needs_no_more(k) for k in range(len(recorded.motions))]
+    kept = {
+        k: RecordRuns._make(each[[k]] for each in runs)
+        for k in range(count)
+        if stood[k] and suffice[records[k]]
+    }
+    saved.count_reused(len(kept))
+    note = f"{len(kept):,} of the runs are those that version 0.2 made, in their records' own steps."
+    if len(kept) < count:
+        note += f" Its other {count - len(kept):,} failed, stopped too soon or had too coarse a step, and were made again."
+    recorded.notes += (note,)
     return kept
 
 
-def _severities(runs: _Runs, scores: Array) -> Array:
+def _severities(runs: RecordRuns, scores: Array) -> Array:
     """Of the runs, for OpenSees to repeat the severest. Those far beyond every threshold may have run away."""
     peaks = runs.scores.max(axis=1)
     severities = np.where(peaks - scores.max() > np.abs(scores).max(), -peaks, peaks)
-    return np.where(np.isnan(runs.failure_times), severities, -np.inf)
+    return np.where(runs.outcomes == Outcome.STOOD, severities, -np.inf)
 
 
-def _peaks(
-    recorded: RecordedProblem, event: Event, intensities: Array, scales: Array, runs: _Runs
-) -> pd.DataFrame:
-    reached = np.where(np.isfinite(runs.reached), runs.reached, np.nan)
-    columns = {
-        "record": [each.name for each in recorded.motions] * len(intensities),
-        "intensity": intensities.repeat(scales.shape[1]),
-        "scale": scales.ravel(),
-        "peak": event.value(np.fmax.reduce(reached, axis=1)),
-        "failed": np.isfinite(runs.failure_times),
-        "failure_time": runs.failure_times,
-        "unresolved": runs.unresolved,
+def _peaks(recorded: RecordedProblem, evidence: StripesEvidence) -> pd.DataFrame:
+    frame = evidence.frame()
+    outcome = {
+        "failed": evidence.made.outcomes > 0,
+        "failure_time": frame["time"],
+        "unresolved": frame["outcome"] == "unresolved",
     }
-    parts = pd.DataFrame(event.value(reached), columns=list(recorded.labels)) if recorded.largest else None
-    draws = pd.DataFrame([each.draw or {} for each in recorded.shaken] * len(intensities))
-    return pd.concat([pd.DataFrame(columns), parts, draws], axis=1)
+    draws = pd.DataFrame([recorded.shaken[k].draw or {} for k in evidence.records])
+    first = frame[["record", "intensity", "scale", "peak"]].assign(**outcome)
+    return pd.concat([first, frame[list(evidence.question.labels)], draws], axis=1)
 
 
-def _demands(recorded: RecordedProblem, peaks: pd.DataFrame, runs: _Runs) -> pd.DataFrame:
+def _demands(recorded: RecordedProblem, peaks: pd.DataFrame, runs: RecordRuns) -> pd.DataFrame:
     if not recorded.demand_names:
         return pd.DataFrame()
     demands = pd.DataFrame(runs.demands, columns=recorded.demand_names)
     return pd.concat([peaks[["record", "intensity", "failed"]], demands], axis=1)
 
 
-def _fractions(
-    thresholds: Array, intensities: Array, scales: Array, passed: Array, may_pass: Array, failed: Array
-) -> pd.DataFrame:
-    count, frames = scales.shape[1], []
-    for threshold, sure, most in zip(thresholds, passed.sum(axis=2), may_pass.sum(axis=2), strict=True):
-        columns = {"threshold": threshold, "intensity": intensities, "scale": np.median(scales, axis=1)}
-        rows = [
-            estimates.counted(hits, unresolved, count)
-            for hits, unresolved in zip(sure, most - sure, strict=True)
-        ]
-        columns |= estimates.columns(_EVENT, rows)
-        frames.append(pd.DataFrame(columns | {"runs": count, "failed_runs": failed.sum(axis=1)}))
-    return pd.concat(frames, ignore_index=True)
+@dataclass(frozen=True, kw_only=True)
+class StripesEvidence(Evidence):
+    intensities: Array
+    names: list[str]  # of the records
+    # For each run: the numbers of its intensity and its record, and the factor on that.
+    cases: Rows
+    records: Rows
+    scales: Array
+    made: RecordRuns
+
+    def _by_stripe(self, flags: NDArray[np.bool_]) -> Array:
+        """``(intensities, records)``, which is NaN where a record is not in that stripe's set."""
+        table = np.full((len(self.intensities), len(self.names)), np.nan)
+        table[self.cases, self.records] = flags
+        return table
+
+    def _fractions(self, sure: NDArray[np.bool_], most: NDArray[np.bool_]) -> list[estimates.Estimate]:
+        counts = (np.bincount(self.cases, each) for each in (sure, most & ~sure, None))
+        return [estimates.counted(*each) for each in zip(*counts, strict=True)]
+
+    def answer(self, thresholds: Array) -> Answer:
+        question, made = self.question, self.made
+        in_doubt = (made.outcomes == Outcome.UNRESOLVED) & (question.event.failures == "exceed")
+        stripe = {
+            "intensity": self.intensities,
+            "scale": pd.Series(self.scales).groupby(self.cases).median().to_numpy(),
+        }
+        counts = {
+            "runs": np.bincount(self.cases),
+            "failed_runs": np.bincount(self.cases, made.outcomes > 0).astype(int),
+        }
+        tables, fits = [], []
+        for threshold, score in zip(thresholds, question.event.score(thresholds), strict=True):
+            passed = made.scores.max(axis=1) > score
+            fractions = estimates.columns(_EVENT, self._fractions(passed, passed | in_doubt))
+            tables.append(pd.DataFrame({"threshold": threshold} | stripe | fractions | counts))
+            fit = fit_spanning(self.intensities, self._by_stripe(passed), self._by_stripe(passed | in_doubt))
+            fits.append({"threshold": threshold} | fit)
+        lognormal = pd.DataFrame(fits).drop_duplicates("threshold", ignore_index=True)
+        fields = {"table": pd.concat(tables, ignore_index=True), "lognormal": lognormal}
+        return Answer(
+            fields | {"governing": self._governing(thresholds)}, _fit_warnings(lognormal, len(self.names))
+        )
+
+    def _governing(self, thresholds: Array) -> pd.DataFrame | None:
+        tables, scores = [], self.question.event.score(thresholds)
+        for case, intensity in enumerate(self.intensities):
+            weights = governing_weights(self.made.scores[self.cases == case], scores)
+            if (table := self.question.governing(thresholds, weights)) is None:
+                return None
+            tables.append(table.assign(intensity=intensity))
+        return pd.concat(tables, ignore_index=True)
+
+    def collapse_row(self) -> pd.DataFrame:
+        ended = self.made.outcomes > 0
+        fractions = self._fractions(ended & (self.made.outcomes != Outcome.UNRESOLVED), ended)
+        rows = pd.DataFrame([estimates.named("probability", each) for each in fractions])
+        return pd.concat([pd.DataFrame({"intensity": self.intensities}), rows], axis=1)
+
+    def frame(self) -> pd.DataFrame:
+        question, made = self.question, self.made
+        reached = np.where(np.isfinite(made.reached), made.reached, np.nan)
+        columns = {
+            "record": np.take(self.names, self.records),
+            "intensity": self.intensities[self.cases],
+            "scale": self.scales,
+            "weight": 1 / np.bincount(self.cases)[self.cases],
+            "peak": question.event.value(np.fmax.reduce(reached, axis=1)),
+        }
+        parts = dict(zip(question.labels, question.event.value(reached).T, strict=False))
+        endings = question.endings(made.outcomes, made.failure_times)
+        return pd.DataFrame(columns | endings | parts | question.drifts(made.drifts))
 
 
-def _governing(
-    recorded: RecordedProblem, event: Event, thresholds: Array, intensities: Array, by_part: Array
-) -> pd.DataFrame:
-    tables = [
-        governing_table(thresholds, recorded.labels, governing_weights(scores, event.score(thresholds)))
-        for scores in by_part
-    ]
-    return pd.concat(
-        [each.assign(intensity=s) for each, s in zip(tables, intensities, strict=True)], ignore_index=True
-    )
-
-
-def _fit_reservations(fits: pd.DataFrame, records: int) -> list[str]:
-    said = []
+def _fit_warnings(fits: pd.DataFrame, records: int) -> list[str]:
+    warnings = []
     if (unfitted := ~is_fitted(fits)).any():
-        said.append(
+        warnings.append(
             f"There is no lognormal fit for {named(fits['threshold'].to_numpy()[unfitted])}. It needs two intensities "
             "at which some records pass and some do not, and more at the higher: add intensities where the fraction "
             "rises from 0 to 1."
         )
     if records < _FEW_RECORDS and not unfitted.all():
-        said.append(
+        warnings.append(
             f"With only {records} records the fits' errors are rough, and may be too small: add records."
         )
-    return said
+    return warnings

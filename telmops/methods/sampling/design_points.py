@@ -108,13 +108,25 @@ def _of_result(problem: BaseProblem, result: TelmResult, event: Event) -> dict[f
     return points
 
 
-def search_once(simulation: Simulation, event: Event, saved: Checkpoint, stage: str) -> list[DesignPoints]:
-    """`search`, unless the checkpoint has its answer. The simulation counts the runs either way."""
-    found = saved.get(stage) or search(simulation.problem, simulation.thresholds, event, simulation.seed)
-    saved.put(stage, found)
-    points, runs = found
+def covering(
+    simulation: Simulation, event: Event, saved: Checkpoint, stage: str
+) -> tuple[list[float], list[DesignPoints]]:
+    """`search`, unless the checkpoint has one that reaches as far; and the thresholds of that one.
+
+    The simulation counts the runs either way.
+    """
+    thresholds = simulation.thresholds
+    highest = event.score(thresholds).max()
+    stored = [each for each in saved.get(stage) if event.score(np.array(each[0])).max() >= highest]
+    if stored:
+        aims, points, runs = stored[0]
+        saved.count_reused(runs)
+    else:
+        aims = thresholds.tolist()
+        points, runs = search(simulation.problem, thresholds, event, simulation.seed)
+        saved.put((aims, points, runs), stage)
     simulation.runs += runs
-    return points
+    return aims, points
 
 
 def search(

@@ -67,3 +67,9 @@ def names(event: str) -> tuple[str, ...]:
 
 def columns(event: str, estimates: Sequence[Estimate]) -> dict[str, Any]:
     return {name: [each[k] for each in estimates] for k, name in enumerate(names(event))}
+
+
+def named(name: str, estimate: Estimate) -> dict[str, float]:
+    return {
+        name + ending: value for ending, value in zip(("", "_cov", "_low", "_high"), estimate, strict=True)
+    }

@@ -3,38 +3,40 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from telmops.errors import InputError
+from telmops.helpers import parallel
 from telmops.helpers.arguments import Array, one_of, whole
 from telmops.helpers.progress import progress
 from telmops.interface.problem import BaseProblem
 from telmops.methods.event import Event
 from telmops.methods.guide.problem import Guide
-from telmops.methods.intensity import Gauge, Measure, Periods, checked_intensities, with_dispersion_parts
-from telmops.methods.sampling import estimates, subset
-from telmops.methods.sampling.chains import LENGTH, Chains
-from telmops.methods.sampling.estimates import Estimate
-from telmops.methods.sampling.guided.estimates import estimate, governing_weights
-from telmops.methods.sampling.guided.judging import reservations
-from telmops.methods.sampling.guided.sampler import Sampler
-from telmops.methods.sampling.guided.schedule import schedule
-from telmops.methods.sampling.lognormal import fit_lognormals, motion_shares
-from telmops.methods.sampling.monte_carlo import Crude
-from telmops.methods.sampling.own_intensity import OwnIntensity, OwnIntensitySampler
+from telmops.methods.intensity import Measure, Periods, checked_intensities, with_dispersion_parts
+from telmops.methods.sampling import estimates
+from telmops.methods.sampling.guided import judging
+from telmops.methods.sampling.guided.rounds import counted, kept_of, runs_of
+from telmops.methods.sampling.guided.sampler import Sampler, checked_budget
+from telmops.methods.sampling.guided.sampling import GuidedSample, for_result
+from telmops.methods.sampling.lognormal import fit_lognormals
+from telmops.methods.sampling.monte_carlo import Crude, CrudeSample
 from telmops.methods.sampling.result import SimulatedFragilityResult
-from telmops.methods.sampling.runs import accumulate
+from telmops.methods.sampling.runs import Experiment, accumulate
+from telmops.methods.sampling.sample import Answer, Evidence, Sample
 from telmops.methods.sampling.simulation import Simulation
+from telmops.methods.sampling.subset import LENGTH, Chains, SubsetSample
 from telmops.storage.archive import PathLike
 from telmops.storage.checkpoint import Checkpoint
 
 _EVENT, _METHODS = "first_passage", ("monte_carlo", "subset", "guided")
 _SAMPLES, _RUNS = 2000, 500
 _RAREST = 1e-7  # the guided method only bounds what is rarer, since the intensities share its runs
+_GUIDE_SCALES, _GUIDE_SAMPLES = 16, 2000
 
 
 def simulated_fragility(
@@ -53,6 +55,7 @@ def simulated_fragility(
     barrier: str = "double",
     tail: str = "upper",
     failures: str = "exceed",
+    collapse: Any = None,
     checkpoint: PathLike | None = None,
     executor: Any = None,
 ) -> SimulatedFragilityResult:
@@ -94,10 +97,13 @@ def simulated_fragility(
     tail
         ``"upper"`` is ``X > x``, and ``"lower"`` is ``X < x``.
     failures
-        With ``"exceed"``, a run that fails in a collapse passes every threshold, and the interval spans both outcomes
-        of any other that fails. With ``"survive"``, each passes only those that it had passed by then.
+        With ``"exceed"``, a run that collapses passes every threshold, and the interval spans both outcomes of one
+        that is unresolved. With ``"survive"``, each passes only those that it had passed by then.
+    collapse
+        The storey drift ratio at which a run stops as a collapse, or a pair ``(response, limit)``. By default it is
+        0.1, or the highest threshold if that is more. A model with no storeys has no such limit.
     checkpoint
-        A file that keeps the run's state. The same call goes on from it after an interruption.
+        A file that keeps every run. A later call makes only those that it lacks.
     executor
         A ``concurrent.futures`` executor or Dask client for the runs. It does not change the numbers.
 
@@ -137,40 +143,22 @@ def simulated_fragility(
     """
     event = Event(_EVENT, barrier, tail, failures)
     given, chosen = checked_intensities(intensities), checked_measure(measure, period, damping, scaling)
-    settings = {"intensities": given.tolist()} | chosen.settings
-    settings |= {"scaling": "own"} if scaling == "own" else {}  # older checkpoints have no such key
+    is_own = scaling == "own"
+    settings = {"intensities": given.tolist()} | chosen.settings | ({"scaling": "own"} if is_own else {})
     settings |= {"method": one_of("method", method, _METHODS), **_sizes(method, samples, runs), "seed": seed}
-    simulation = Simulation(problem, thresholds, event, settings)
+    simulation = Simulation(problem, thresholds, event, settings, collapse)
     with simulation.running("simulated_fragility", checkpoint, executor) as saved:
         factors = given / chosen.of(problem, simulation.seed)
-        gauge, scales = (Gauge.of(problem, chosen), given) if scaling == "own" else (None, factors)
-        if method == "guided":
-            found, doubts, guide = _guided(simulation, scales, gauge, saved)
-        else:
-            found, doubts = _in_turn(simulation, scales, gauge, saved), []
-        fits = _fits(given, found)
-        if problem.is_uncertain and method == "guided":
-            by_guide = motion_shares(guide, event, simulation.thresholds, scales)
-            fits = with_dispersion_parts(fits, by_guide * fits["dispersion"])
-        elif problem.is_uncertain:
-            alone = _fits(given, _in_turn(simulation, scales, gauge, saved, median=True))
-            fits = with_dispersion_parts(fits, alone["dispersion"])
-    fits.insert(0, "threshold", simulation.thresholds)
-    frames, governing = [], []
-    for intensity, scale, at in zip(given, factors, found, strict=True):
-        columns = {"intensity": intensity, "scale": scale} | estimates.columns(_EVENT, at.rows)
-        frames.append(simulation.table(columns).assign(runs=at.runs, failed_runs=at.failures))
-        if (shares := simulation.governing(at.governing)) is not None:
-            governing.append(shares.assign(intensity=intensity))
-    table = pd.concat(frames).sort_index(kind="stable").reset_index(drop=True)
-    result = simulation.result(
-        SimulatedFragilityResult,
-        table,
-        doubts,
-        lognormal=fits.drop_duplicates("threshold", ignore_index=True),
-        governing=pd.concat(governing, ignore_index=True) if governing else None,
-    )
-    result.provenance["intensity_label"] = chosen.own_label if gauge else chosen.label
+        experiment = simulation.experiment
+        if is_own:
+            experiment = experiment.on(problem.normalised(chosen.reader(problem)))
+        scales = given if is_own else factors
+        found = (_guided if method == "guided" else _in_turn)(simulation, experiment, given, scales, saved)
+        sample = FragilityEvidence(
+            question=simulation.question, runs=simulation.runs, intensities=given, factors=factors, **found
+        )
+        result = simulation.result(SimulatedFragilityResult, sample)
+    result.provenance["intensity_label"] = chosen.own_label if is_own else chosen.label
     return result
 
 
@@ -190,67 +178,155 @@ def _sizes(method: str, samples: int | None, budget: int | None) -> dict[str, in
     return {"samples": whole("samples", _SAMPLES if samples is None else samples, least)}
 
 
-class _AtIntensity(NamedTuple):
-    rows: list[Estimate]
-    runs: int
-    failures: int
-    governing: Any  # for a Largest: (thresholds, parts)
-
-
-def _fits(intensities: Array, found: list[_AtIntensity]) -> pd.DataFrame:
-    """A row for each threshold."""
-    return fit_lognormals(intensities, [[row.probability for row in at.rows] for at in found])
-
-
 def _in_turn(
-    simulation: Simulation, scales: Array, gauge: Gauge | None, saved: Checkpoint, median: bool = False
-) -> list[_AtIntensity]:
-    """With a ``gauge``, the scales are each motion's own intensity. With ``median``, that structure is shaken."""
-    whole_problem = OwnIntensity(simulation.problem, gauge) if gauge else simulation.problem
-    event, samples, found = simulation.event, simulation.settings["samples"], []
-    with progress("Intensities", len(scales)) as advance:
-        for number, scale in enumerate(scales):
-            problem, stage = whole_problem.scaled(scale), f"{number}"
-            if median:
-                problem, stage = problem.at_median(), f"{number} median"
-            if simulation.settings["method"] == "monte_carlo":
-                task = Crude(problem, event, simulation.thresholds, simulation.seed)
-                tally = accumulate(task, samples, saved, stage)
-                rows = tally.estimates(_EVENT)
-                count, kept, parts = samples, tally.kept, tally.governing
-            else:
-                chains = Chains(problem, event, (simulation.seed,), math.ceil(samples / LENGTH))
-                run = chains.simulate(simulation.scores.max(), saved, stage)
-                rows = [subset.estimate(run, score) for score in simulation.scores]
-                count, kept = run.runs, run.kept
-                parts = subset.governing_counts(run, simulation.scores, len(problem.labels))
-            found.append(_AtIntensity(rows, count, kept.failures, parts))
-            # Scaled, so that they replay on the problem as it was given.
-            simulation.count(count, kept.scaled(simulation.problem, scale, gauge))
+    simulation: Simulation, experiment: Experiment, intensities: Array, scales: Array, saved: Checkpoint
+) -> dict[str, Any]:
+    """Fields of a `FragilityEvidence`. With random parameters, the median structure is shaken as well."""
+    found: dict[str, Any] = {"samples": [], "failures": [], "medians": []}
+    with progress("Intensities", len(scales) * (1 + simulation.problem.is_uncertain)) as advance:
+        for intensity, scale in zip(intensities.tolist(), scales, strict=True):
+            problem, failures = experiment.problem.scaled(scale), simulation.kept.failures
+            found["samples"].append(_sample(simulation, experiment.on(problem), saved, f"at {intensity}"))
+            found["failures"].append(simulation.kept.failures - failures)
             advance(1)
+            if problem.is_uncertain:
+                median = experiment.on(problem.at_median())
+                found["medians"].append(_sample(simulation, median, saved, f"at {intensity} median"))
+                advance(1)
     return found
 
 
-def _guided(
-    simulation: Simulation, scales: Array, gauge: Gauge | None, saved: Checkpoint
-) -> tuple[list[_AtIntensity], list[str], BaseProblem]:
-    """With the reservations, and the last guide."""
-    problem, event, scores = simulation.problem, simulation.event, simulation.scores
-    aims = (problem, event, (simulation.seed,), scores, _RAREST, scales.tolist())
-    sampler = OwnIntensitySampler(*aims, gauge=gauge) if gauge else Sampler(*aims)
-    run = sampler.sample(schedule("runs", simulation.settings["runs"], len(scales)), saved, "rounds")
-    simulation.count(run.runs, run.kept)
-    cases = np.concatenate([each.cases for each in run.counted])
-    failed = np.concatenate([each.failed for each in run.counted])
-    found = [
-        _AtIntensity(
-            rows=[estimate(run.counted, score, case) for score in scores],
-            runs=int((cases == case).sum()),
-            failures=int(failed[cases == case].sum()),
-            governing=governing_weights(run.counted, scores, len(problem.labels), case),
+def _sample(simulation: Simulation, experiment: Experiment, saved: Checkpoint, stage: str) -> Sample:
+    event, samples, question = simulation.event, simulation.settings["samples"], simulation.question
+    sample: Sample
+    if simulation.settings["method"] == "monte_carlo":
+        in_all = samples * len(simulation.settings["intensities"])
+        tally = accumulate(
+            Crude(experiment, event, simulation.thresholds, simulation.seed, in_all), samples, saved, stage
         )
-        for case in range(len(scales))
-    ]
-    assert run.guide is not None
-    guide = Guide(problem, *run.guide)
-    return found, reservations(run.counted, event, scores), OwnIntensity(guide, gauge) if gauge else guide
+        sample, kept = CrudeSample(question=question, runs=samples, tally=tally), tally.kept
+    else:
+        chains = Chains(experiment, event, (simulation.seed,), math.ceil(samples / LENGTH))
+        run = chains.simulate(simulation.scores.max(), saved, stage)
+        sample, kept = SubsetSample(question=question, runs=run.runs, chains=run), run.kept
+    simulation.count(sample.runs, kept.for_replay(simulation.problem, experiment.problem))
+    return sample
+
+
+def _guided(
+    simulation: Simulation, experiment: Experiment, intensities: Array, scales: Array, saved: Checkpoint
+) -> dict[str, Any]:
+    """The same fields. One sample serves all the intensities."""
+    problem, event = simulation.problem, simulation.event
+    budget = checked_budget("runs", simulation.settings["runs"], len(scales))
+    sampler = Sampler(
+        experiment, problem, event, (simulation.seed,), simulation.scores, _RAREST, scales.tolist()
+    )
+    rounds = sampler.sample(budget, saved, f"rounds at {intensities.tolist()}")
+    simulation.count(runs_of(rounds), kept_of(rounds))
+    cases = np.concatenate([each.cases[each.failed] for each in counted(rounds)])
+    found = {
+        "samples": [
+            GuidedSample(question=simulation.question, runs=runs_of(rounds), rounds=for_result(rounds))
+        ],
+        "failures": np.bincount(cases, minlength=len(scales)).tolist(),
+    }
+    if problem.is_uncertain and (guide := rounds[-1].guide):
+        shares = _motion_shares(Guide(experiment.problem, *guide), event, simulation.thresholds, scales)
+        return found | {
+            "motion_shares": dict(zip(simulation.thresholds.tolist(), shares.tolist(), strict=True))
+        }
+    return found
+
+
+def _motion_shares(guide: BaseProblem, event: Event, thresholds: Array, scales: Array) -> Array:
+    """For each threshold, by plain samples of a guide: the median structure's dispersion over the uncertain one's."""
+    scales = np.geomspace(scales.min() / 2, 2 * scales.max(), _GUIDE_SCALES)
+
+    def dispersions(problem: BaseProblem) -> Array:
+        def probabilities(scale: float) -> list[float]:
+            crude = Crude(Experiment.of(problem.scaled(scale)), event, thresholds, 0, _GUIDE_SAMPLES)
+            return [row.probability for row in crude(range(_GUIDE_SAMPLES)).estimates(_EVENT)]
+
+        with parallel.locally():
+            fits = fit_lognormals(scales, list(parallel.ordered_map(probabilities, scales)))
+        return fits["dispersion"].to_numpy()
+
+    return dispersions(guide.at_median()) / dispersions(guide)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FragilityEvidence(Evidence):
+    intensities: Array
+    factors: Array  # on the problem's motion, to give it each as its median
+    samples: list[Sample]  # at each, or one guided sample of them all
+    failures: list[int]
+    # With random parameters, what divides the dispersion: samples of the median structure, or else by threshold.
+    medians: list[Sample] = field(default_factory=list)
+    motion_shares: dict[float, float] = field(default_factory=dict)
+
+    def _each(self) -> list[Sample]:
+        first = self.samples[0]
+        if not isinstance(first, GuidedSample):
+            return self.samples
+        cases = np.concatenate([each.cases for each in counted(first.rounds)])
+        return [replace(first, case=k, runs=int((cases == k).sum())) for k in range(len(self.intensities))]
+
+    def collapse_row(self) -> pd.DataFrame:
+        rows = pd.DataFrame([each.collapse_row() for each in self._each()])
+        return pd.concat([pd.DataFrame({"intensity": self.intensities}), rows], axis=1)
+
+    def frame(self) -> pd.DataFrame | None:
+        """Each run's weight is given its intensity."""
+        frames = [each.frame() for each in self.samples]
+        if any(each is None for each in frames):
+            return None
+        if isinstance(first := self.samples[0], GuidedSample):
+            cases = np.concatenate(
+                [each.cases if each.counts else 0 * each.cases - 1 for each in first.rounds]
+            )
+            intensities = np.append(self.intensities, np.nan)[cases]
+        else:
+            intensities = self.intensities.repeat([len(each) for each in frames if each is not None])
+        frame = pd.concat(frames, ignore_index=True)
+        frame.insert(0, "intensity", intensities)
+        return frame
+
+    def answer(self, thresholds: Array) -> Answer:
+        samples, question = self._each(), self.question
+        rows = [each.rows(thresholds) for each in samples]
+        tables, shares = [], []
+        for k, (intensity, sample) in enumerate(zip(self.intensities, samples, strict=True)):
+            columns = {"threshold": thresholds, "intensity": intensity, "scale": self.factors[k]}
+            columns |= estimates.columns(_EVENT, rows[k]) | {
+                "runs": sample.runs,
+                "failed_runs": self.failures[k],
+            }
+            tables.append(pd.DataFrame(columns))
+            if (
+                question.labels
+                and (own := question.governing(thresholds, sample.governing(thresholds))) is not None
+            ):
+                shares.append(own.assign(intensity=intensity))
+
+        fits = self._fits(rows)
+        if self.medians:
+            alone = self._fits([each.rows(thresholds) for each in self.medians])
+            fits = with_dispersion_parts(fits, alone["dispersion"])
+        elif self.motion_shares:
+            by_guide = [self.motion_shares.get(x, math.nan) for x in thresholds.tolist()]
+            fits = with_dispersion_parts(fits, by_guide * fits["dispersion"])
+        fits.insert(0, "threshold", thresholds)
+        fields = {
+            "table": pd.concat(tables).sort_index(kind="stable").reset_index(drop=True),
+            "lognormal": fits.drop_duplicates("threshold", ignore_index=True),
+            "governing": pd.concat(shares, ignore_index=True) if shares else None,
+        }
+        if not isinstance(first := samples[0], GuidedSample):
+            return Answer(fields, [])
+        return Answer(
+            fields, judging.warnings(counted(first.rounds), question.event, question.event.score(thresholds))
+        )
+
+    def _fits(self, rows: list[list[estimates.Estimate]]) -> pd.DataFrame:
+        return fit_lognormals(self.intensities, [[row.probability for row in each] for each in rows])

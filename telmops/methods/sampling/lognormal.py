@@ -9,16 +9,11 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import log_ndtr, ndtr, stdtrit
 
-from telmops.helpers import parallel
 from telmops.helpers.arguments import Array
-from telmops.interface.problem import BaseProblem
-from telmops.methods.event import KINDS, Event
 from telmops.methods.sampling.estimates import OUTSIDE
-from telmops.methods.sampling.monte_carlo import Crude
 
 _TYPICAL_DISPERSION = 0.3  # where the fit starts
 _FLAT = 3.0  # a greater dispersion comes of points that do not rise, which no lognormal fits
-_GUIDE_SCALES, _GUIDE_SAMPLES = 16, 2000
 
 
 def fit_lognormal(intensities: Array, probabilities: Array) -> dict[str, float]:
@@ -101,20 +96,3 @@ def _covariance(intensities: Array, passed: NDArray[np.bool_], median: float, di
     seen = misses @ misses.T / (records * (records - 1))
     expected = by_fractions @ (np.minimum.outer(p, p) - np.outer(p, p)) @ by_fractions.T / (records - 1)
     return seen + np.diag(np.maximum(np.diag(expected - seen), 0.0))
-
-
-def motion_shares(guide: BaseProblem, event: Event, thresholds: Array, scales: Array) -> Array:
-    """For each threshold, by plain samples of a guide: the median structure's dispersion over the uncertain one's."""
-    scales = np.geomspace(scales.min() / 2, 2 * scales.max(), _GUIDE_SCALES)
-
-    def dispersions(problem: BaseProblem) -> Array:
-        def probabilities(scale: float) -> Array:
-            tally = Crude(problem.scaled(scale), event, thresholds, 0)(range(_GUIDE_SAMPLES))
-            return tally.hits[KINDS.index(event.kind)] / _GUIDE_SAMPLES
-
-        with parallel.locally():
-            return fit_lognormals(scales, list(parallel.ordered_map(probabilities, scales)))[
-                "dispersion"
-            ].to_numpy()
-
-    return dispersions(guide.at_median()) / dispersions(guide)

@@ -2,22 +2,43 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from telmops.helpers.arguments import Array
+from telmops.errors import InputError
+from telmops.helpers.arguments import Array, finite_vector
 from telmops.methods import verdicts
+from telmops.methods.event import KINDS
 from telmops.methods.governing import governing_remarks
 from telmops.methods.intensity import fit_remarks
-from telmops.methods.result import Result
+from telmops.methods.result import Result, warn
 from telmops.methods.sampling.estimates import names
+from telmops.methods.sampling.sample import Answer, Evidence
 from telmops.plots import sampling as plots
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_LISTED_RUNS = 10_000  # a result with more leaves them out of its `tables`
+
+
+def notes_of(answer: Answer, lasting: Sequence[str]) -> tuple[str, ...]:
+    """A result's, which it warns of where it must."""
+    notes, table = list(lasting), answer.fields["table"]
+    for warning in answer.warnings:
+        warn(notes, warning)
+    for probability, _, _, high in map(names, KINDS):
+        if probability in table and len(unseen := table[table[probability] == 0]):
+            notes.append(
+                f"No sample reached {len(unseen)} of the {len(table)} rows of {probability}: there 0 means "
+                f"below {high}, which is at most {unseen[high].max():.2g}."
+            )
+    return (*notes, *answer.notes)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -27,7 +48,10 @@ class SimulationResult(Result):
     Attributes
     ----------
     runs, failed_runs, unresolved_runs
-        How many analyses were run, how many of them failed, and how many of those with no sign of a collapse.
+        How many analyses it rests on, how many of them ended early, and how many of those with no sign of a collapse.
+    collapse
+        Its ``probability`` or ``annual_rate``, with ``_cov``, ``_low`` and ``_high``; for a fragility, a table of
+        them by ``intensity``. It is None if no run could collapse, or with ``failures="survive"``.
     failed_samples, failure_times
         The variables of the first thousand that failed, for ``problem.history(u)``, and when each did.
     governing
@@ -41,6 +65,64 @@ class SimulationResult(Result):
     failure_times: Array
     governing: pd.DataFrame | None = None
     unresolved_runs: int = 0
+    collapse: Any = None
+    evidence: Evidence | None = None
+    lasting_notes: tuple[str, ...] = ()  # those of the notes that hold at any thresholds
+
+    def at(self, thresholds: ArrayLike) -> Self:
+        """The same result at other thresholds. It needs no run and no model, so a loaded result can give it.
+
+        Parameters
+        ----------
+        thresholds
+            In the response's units, in any order.
+
+        Returns
+        -------
+        SimulationResult
+            Of the same kind. Far from the thresholds that the runs were aimed at, its errors are larger.
+
+        Examples
+        --------
+        >>> import telmops as tm
+        >>> from importlib.resources import files
+        >>> model = tm.Model.from_script(files("telmops.models") / "oscillator.py")
+        >>> noise = {1: tm.TimeDomain(tm.WhiteNoise(intensity=1.0))}
+        >>> problem = tm.Problem(model, noise, tm.Displacement(node=2, dof=1), duration=2.0, dt=0.02)
+        >>> tm.monte_carlo(problem, [0.4], samples=1000).at([0.2, 0.3]).table["threshold"].tolist()
+        [0.2, 0.3]
+        """
+        answer = self._evidence().answer(finite_vector("thresholds", thresholds))
+        return replace(self, **answer.fields, notes=notes_of(answer, self.lasting_notes), new_runs=0)
+
+    def run_table(self) -> pd.DataFrame:
+        """A row for each run.
+
+        Returns
+        -------
+        pandas.DataFrame
+            - ``weight``: the probability, or annual rate, that the run stands for. It is 0 for one that only
+              fitted a guide or was rejected by a chain.
+            - ``intensity``, if the motions were scaled to any.
+            - ``peak``, of the response, and a column for each part of a `Largest`.
+            - ``outcome``: ``"stood"``, ``"collapsed"`` or ``"unresolved"``; and ``why`` and at what ``time`` a run
+              ended early. Its peaks are then those that it had reached.
+            - Each storey's ``peak`` and ``residual`` drift ratio, for runs in OpenSees and guided ones. A residual
+              is NaN unless the shaking had faded for long enough.
+        """
+        if (frame := self._evidence().frame()) is None:
+            raise InputError(
+                "This result has too many samples to list, and keeps only their sums: give fewer."
+            )
+        return frame
+
+    def _evidence(self) -> Evidence:
+        if self.evidence is None:
+            raise InputError(
+                "This result keeps no runs, as those of verify and of version 0.2 do not: repeat its call, with "
+                "its checkpoint if it had one."
+            )
+        return self.evidence
 
     def brief(self) -> pd.DataFrame:
         frames, places = [], [name for name in ("threshold", "intensity") if name in self.table]
@@ -56,6 +138,16 @@ class SimulationResult(Result):
     def tables(self) -> dict[str, pd.DataFrame]:
         failures = pd.DataFrame({"sample": np.arange(len(self.failure_times)), "time": self.failure_times})
         tables = {} if self.governing is None else {"governing": self.governing}
+        if (
+            self.evidence is not None
+            and self.runs <= _LISTED_RUNS
+            and (runs := self.evidence.frame()) is not None
+        ):
+            tables["runs"] = runs
+        if self.collapse is not None:
+            tables["collapse"] = pd.DataFrame(
+                [self.collapse] if isinstance(self.collapse, dict) else self.collapse
+            )
         return tables | ({"failures": failures} if self.failed_runs else {})
 
     def remarks(self) -> list[str]:

@@ -1,27 +1,61 @@
-"""Subset simulation (Au and Beck 2001): a rare event as a product of conditional events that are not rare."""
+"""Subset simulation (Au and Beck 2001): a rare event as a product of conditional events that are not rare.
+
+Its Markov chains move by adaptive conditional sampling (Papaioannou et al. 2015). A candidate is
+``v = sqrt(1 − s²) u + s ξ`` with ``ξ`` standard normal. That leaves the normal density unchanged in any number of
+dimensions, so a candidate is accepted if only its score passes the level's bound. All chains step together, and between
+steps the spread ``s`` moves towards an acceptance rate of 0.44.
+"""
 
 from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
+import numba
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from telmops.helpers import parallel
 from telmops.helpers.arguments import Array, whole
+from telmops.helpers.compiling import cached
+from telmops.helpers.progress import announce, progress
 from telmops.interface.problem import BaseProblem
+from telmops.methods import sizes
 from telmops.methods.event import Event
 from telmops.methods.sampling import estimates
-from telmops.methods.sampling.chains import LENGTH, Chains, Level, SubsetRun
 from telmops.methods.sampling.estimates import Estimate
 from telmops.methods.sampling.result import SubsetResult
+from telmops.methods.sampling.runs import (
+    BLOCK,
+    MOST_ROWS,
+    Experiment,
+    KeptRuns,
+    Key,
+    Runs,
+    generator,
+    normals,
+    pieces,
+    task_size,
+)
+from telmops.methods.sampling.sample import Answer, Sample, highest_standing
 from telmops.methods.sampling.simulation import Simulation
 from telmops.storage.archive import PathLike
+from telmops.storage.checkpoint import Checkpoint
 
+Rows = NDArray[np.intp]
+
+# A chain's states. A tenth of each level's samples seed the next.
+LENGTH = 10
+# No level goes below this probability, so that a threshold out of reach ends the run.
+FLOOR = 1e-14
+_ACCEPTANCE, FIRST_SPREAD = 0.44, 0.6  # the rate to steer for, and s at the start, as in the paper
 _CURVE_POINTS = 6  # on each level
-_MOST_VARIANCE = 0.9  # with one ancestor v is all but 1, and v/(1 − v) would have no bound
+MOST_VARIANCE = 0.9  # with one ancestor v is all but 1, and v/(1 − v) would have no bound
 
 
 def subset_simulation(
@@ -34,6 +68,7 @@ def subset_simulation(
     barrier: str = "double",
     tail: str = "upper",
     failures: str = "exceed",
+    collapse: Any = None,
     checkpoint: PathLike | None = None,
     executor: Any = None,
 ) -> SubsetResult:
@@ -63,10 +98,13 @@ def subset_simulation(
     tail
         ``"upper"`` is ``X > x``, and ``"lower"`` is ``X < x``.
     failures
-        With ``"exceed"``, a run that fails in a collapse passes every threshold, and the interval spans both outcomes
-        of any other that fails. With ``"survive"``, each passes only those that it had passed by then.
+        With ``"exceed"``, a run that collapses passes every threshold, and the interval spans both outcomes of one
+        that is unresolved. With ``"survive"``, each passes only those that it had passed by then.
+    collapse
+        The storey drift ratio at which a run stops as a collapse, or a pair ``(response, limit)``. By default it is
+        0.1, or the highest threshold if that is more. A model with no storeys has no such limit.
     checkpoint
-        A file that keeps the run's state. The same call goes on from it after an interruption.
+        A file that keeps every run. A later call makes only those that it lacks.
     executor
         A ``concurrent.futures`` executor or Dask client for the runs. It does not change the numbers.
 
@@ -110,18 +148,272 @@ def subset_simulation(
     """
     count = math.ceil(whole("samples", samples, 2 * LENGTH) / LENGTH)
     settings = {"samples": count * LENGTH, "seed": seed, "event": event}
-    simulation = Simulation(problem, thresholds, Event(event, barrier, tail, failures), settings)
+    simulation = Simulation(problem, thresholds, Event(event, barrier, tail, failures), settings, collapse)
     with simulation.running("subset_simulation", checkpoint, executor) as saved:
-        chains = Chains(problem, simulation.event, (simulation.seed,), count)
+        chains = Chains(simulation.experiment, simulation.event, (simulation.seed,), count)
         run = chains.simulate(simulation.scores.max(), saved, "chains")
-    simulation.count(run.runs, run.kept)
-    rows = [estimate(run, score) for score in simulation.scores]
-    table = simulation.table(estimates.columns(event, rows))
-    governing = simulation.governing(governing_counts(run, simulation.scores, len(problem.labels)))
-    curve = _curve(run, simulation.event)
-    return simulation.result(
-        SubsetResult, table, estimates.roughness(rows, "samples"), curve=curve, governing=governing
-    )
+        simulation.count(run.runs, run.kept)
+        sample = SubsetSample(question=simulation.question, runs=run.runs, chains=run)
+        return simulation.result(SubsetResult, sample, curve=_curve(run, simulation.event))
+
+
+# The chains.
+
+
+def adapted_spread(spread: float, acceptance: float, step: int) -> float:
+    """After the step of that number within a level, from 1."""
+    return min(1.0, spread * math.exp((acceptance - _ACCEPTANCE) / math.sqrt(step)))
+
+
+@cached(numba.njit, nogil=True)
+def _propose(noise: Array, states: Array, spread: float) -> None:
+    """Turn the noise into candidates in place. NumPy would take three passes and a copy."""
+    memory = math.sqrt(1 - spread**2)
+    for chain in range(noise.shape[0]):
+        for k in range(noise.shape[1]):
+            noise[chain, k] = spread * noise[chain, k] + memory * states[chain, k]
+
+
+@dataclass
+class Samples:
+    u: Array
+    scores: Array
+    weights: Array  # of importance sampling, in an audit; otherwise zero
+    ancestors: Rows  # the independent sample of the first level that each descends from
+    parts: Rows | None = None  # of a Largest, the one that governs
+    # An unresolved run scores as a collapse, so that the chains seek it. Once there is one, these are the sure scores.
+    reached: Array | None = None
+    numbers: Rows | None = None  # of the runs that made them
+
+    @property
+    def sure_scores(self) -> Array:
+        return self.scores if self.reached is None else self.reached
+
+    def take(self, rows: Rows) -> Samples:
+        return Samples(**{name: None if each is None else each[rows] for name, each in vars(self).items()})  # type: ignore[arg-type]
+
+    def put_reached(self, rows: Rows, scores: Array, sure_scores: Array) -> None:
+        if self.reached is None and (sure_scores < scores).any():
+            self.reached = self.scores.copy()
+        if self.reached is not None:
+            self.reached[rows] = sure_scores
+
+    def put(self, rows: Rows, other: Samples, others: Rows) -> None:
+        self.put_reached(rows, other.scores[others], other.sure_scores[others])
+        for name in ("u", "scores", "weights", "ancestors", "parts", "numbers"):
+            if getattr(self, name) is not None:
+                getattr(self, name)[rows] = getattr(other, name)[others]
+
+    def keep_best(self, other: Samples) -> None:
+        size = len(self.scores)
+        best = np.argsort(-np.append(self.scores, other.scores), kind="stable")[:size]
+        self.put(np.setdiff1d(np.arange(size), best), other, best[best >= size] - size)
+
+
+@dataclass
+class Level:
+    """Samples given ``score > bound``, which has that ``probability``. The lists have an array a step."""
+
+    bound: float
+    probability: float
+    scores: list[Array] = field(default_factory=list)
+    weights: list[Array] = field(default_factory=list)
+    ancestors: list[Rows] = field(default_factory=list)
+    parts: list[Rows] = field(default_factory=list)  # empty unless the response is a Largest
+    # As in `Samples`, for the steps that have them.
+    reached: dict[int, Array] = field(default_factory=dict)
+    numbers: list[Rows] = field(default_factory=list)
+
+    @property
+    def sure_scores(self) -> Array:
+        return np.array([self.reached.get(step, scores) for step, scores in enumerate(self.scores)])
+
+
+@dataclass
+class SubsetRun:
+    """The state of a subset simulation. Only the chains' current states and the best tenth keep their variables."""
+
+    levels: list[Level] = field(default_factory=lambda: [Level(-math.inf, 1.0)])
+    states: Samples | None = None
+    best: Samples | None = None
+    spread: float = FIRST_SPREAD
+    finished: bool = False  # whether it has dropped its variables, and so cannot go on
+    runs: int = 0
+    kept: KeptRuns = field(default_factory=KeptRuns)
+    made: tuple[Runs, ...] = ()  # unless they are too many
+
+    def record(self, states: Samples) -> None:
+        level, self.states = self.levels[-1], states
+        if level.scores and self.best is not None:
+            self.best.keep_best(states)
+        else:
+            self.best = states.take(np.arange(len(states.scores)))
+        if states.reached is not None:
+            level.reached[len(level.scores)] = states.reached.copy()
+        level.scores.append(states.scores.copy())
+        level.weights.append(states.weights.copy())
+        level.ancestors.append(states.ancestors.copy())
+        if states.parts is not None:
+            level.parts.append(states.parts.copy())
+        if states.numbers is not None:
+            level.numbers.append(states.numbers.copy())
+
+    @property
+    def is_between_levels(self) -> bool:
+        return len(self.levels[-1].scores) == LENGTH
+
+    @property
+    def next_bound(self) -> float:
+        """A tenth of the last level lies above it."""
+        scores = np.sort(np.concatenate(self.levels[-1].scores))
+        return float(scores[-len(scores) // LENGTH - 1])
+
+
+@dataclass(frozen=True)
+class Chains:
+    """``count`` chains that step together. An audit gives ``weigh``, to record each sample's importance weight."""
+
+    experiment: Experiment
+    event: Event
+    key: Key
+    count: int
+    weigh: Callable[[Array], Array] | None = None
+
+    def simulate(self, highest: float, saved: Checkpoint, stage: str, budget: float = math.inf) -> SubsetRun:
+        """Add levels until a tenth of the last passes ``highest``, or the next would overrun ``budget``."""
+        problem, samples = self.experiment.problem, LENGTH * self.count
+        sizes.require_chains(problem, samples, self.count)
+        place = stage, self.experiment.key, self.count
+        is_enough = partial(self._is_enough, highest, budget)
+        stored = sorted(saved.get(*place), key=lambda each: each.runs)
+        can_go_on = [each for each in stored if not each.finished]
+        run = next(filter(is_enough, stored), can_go_on[-1] if can_go_on else SubsetRun())
+        saved.count_reused(run.runs)
+        if not is_enough(run):
+            work = f"Subset simulation: {samples:,} runs for each factor of ten in the probability"
+            announce(work, problem.seconds_for(samples))
+        with progress("Subset simulation", None) as advance:
+            while not is_enough(run):
+                if run.is_between_levels:
+                    self._begin_level(run)
+                while not run.is_between_levels:
+                    self._step(run)
+                    advance(self.count)
+                saved.put(replace(run, states=None), *place)
+        return replace(run, finished=True, states=None, best=None)
+
+    def _is_enough(self, highest: float, budget: float, run: SubsetRun) -> bool:
+        if not run.is_between_levels:
+            return False
+        level, bound = run.levels[-1], run.next_bound
+        is_too_dear = run.runs + (LENGTH - 1) * self.count > budget
+        return bound >= highest or bound == np.max(level.scores) or is_too_dear or level.probability <= FLOOR
+
+    def _begin_level(self, run: SubsetRun) -> None:
+        """Its seeds are the best tenth of the last."""
+        assert run.best is not None
+        bound = run.next_bound
+        seeds = np.flatnonzero(run.best.scores > bound)
+        # A rejected candidate repeats a score. Ties at the bound leave fewer seeds, so some serve twice.
+        order = generator((*self.key, len(run.levels))).permutation(seeds)
+        run.levels.append(Level(bound, run.levels[-1].probability * len(seeds) / (LENGTH * self.count)))
+        run.record(run.best.take(np.resize(order, self.count)))
+
+    def _step(self, run: SubsetRun) -> None:
+        """Add a sample to each chain of the last level. On the first level they are independent."""
+        problem, level = self.experiment.problem, run.levels[-1]
+        depth = len(run.levels) - 1
+        step = len(level.scores)
+        states = run.states if depth else None
+        tasks = pieces(range(self.count), task_size(problem, 4))
+        items = ((rows, None if states is None else states.u[rows.start : rows.stop]) for rows in tasks)
+        moves = list(parallel.ordered_map(partial(self._move, (depth, step), run.spread, level.bound), items))
+
+        is_listed = self.count * self.experiment.parts <= MOST_ROWS // 100
+        if states is None:
+            ancestors = step * self.count + np.arange(self.count)
+            states = Samples(
+                u=np.empty((self.count, problem.n_variables)),
+                scores=np.empty(self.count),
+                weights=np.empty(self.count),
+                ancestors=ancestors,
+                parts=np.empty_like(ancestors) if problem.largest else None,
+                numbers=np.empty_like(ancestors) if is_listed else None,
+            )
+        for rows, moved, runs, kept in moves:
+            moved.ancestors = states.ancestors[rows]
+            moved.numbers = run.runs + rows
+            states.put(rows, moved, np.arange(len(rows)))
+            run.kept += kept
+        if is_listed:
+            run.made += (Runs.joined([runs for _, _, runs, _ in moves]),)
+        if depth:
+            acceptance = sum(len(rows) for rows, *_ in moves) / self.count
+            run.spread = adapted_spread(run.spread, acceptance, step)
+        run.runs += self.count
+        run.record(states)
+
+    def _move(
+        self, stream: Key, spread: float, bound: float, item: tuple[range, Array | None]
+    ) -> tuple[Rows, Samples, Runs, KeptRuns]:
+        """The chains that moved and their new states; and the runs of all the candidates."""
+        rows, states = item
+        candidates, made = [], []
+        for block in pieces(rows, BLOCK):
+            u = normals((*self.key, *stream), block, self.experiment.problem.n_variables)
+            if states is not None:
+                _propose(u, states[block.start - rows.start : block.stop - rows.start], spread)
+            candidates.append(u)
+            made.append(self.experiment.run(u))
+        u, runs = np.concatenate(candidates), Runs.joined(made)
+        part_scores = self.event.part_scores(runs.outlines)
+        scores = part_scores.max(axis=1)
+        kept = KeptRuns().including(u, runs, scores)
+        moved = np.arange(len(u)) if states is None else np.flatnonzero(scores > bound)
+        accepted = Samples(
+            u=u[moved],
+            scores=scores[moved],
+            weights=self.weigh(u[moved]) if self.weigh and len(moved) else np.zeros(len(moved)),
+            ancestors=moved,
+            parts=part_scores[moved].argmax(axis=1),
+            reached=self.event.sure_scores(runs.outlines)[moved] if kept.unresolved else None,
+        )
+        return rows.start + moved, accepted, runs, kept
+
+
+# The estimates.
+
+
+@dataclass(frozen=True, kw_only=True)
+class SubsetSample(Sample):
+    chains: SubsetRun
+
+    def rows(self, thresholds: Array) -> list[Estimate]:
+        return [estimate(self.chains, score) for score in self.question.event.score(thresholds)]
+
+    def governing(self, thresholds: Array) -> Array:
+        return governing_counts(
+            self.chains, self.question.event.score(thresholds), len(self.question.part_of)
+        )
+
+    def collapse(self) -> Estimate:
+        return estimate(self.chains, highest_standing([level.sure_scores for level in self.chains.levels]))
+
+    def frame(self) -> pd.DataFrame | None:
+        """A sample stands for its share of its level, unless the next level measures its score."""
+        levels = self.chains.levels
+        if not all(len(level.numbers) == LENGTH for level in levels):
+            return None
+        weights = np.zeros(self.chains.runs)
+        for level, bound in zip(levels, [*(each.bound for each in levels[1:]), math.inf], strict=True):
+            scores = np.array(level.scores)
+            np.add.at(weights, np.array(level.numbers)[scores <= bound], level.probability / scores.size)
+        return self.question.frame(Runs.joined(self.chains.made), weight=weights)
+
+    def answer(self, thresholds: Array) -> Answer:
+        rows = self.rows(thresholds)
+        fields = self._fields(thresholds, estimates.columns(self.question.event.kind, rows))
+        return Answer(fields, estimates.roughness(rows, "samples"))
 
 
 def levels_below(run: SubsetRun, score: float) -> list[Level]:
@@ -154,7 +446,7 @@ def _estimate(run: SubsetRun, score: float, hits: NDArray[np.bool_]) -> Estimate
     seeds = [np.array(level.scores) > after.bound for level, after in itertools.pairwise(levels)]
     within = sum(map(_between_chains, [*seeds, hits]))
     ancestors = effective_ancestors(last, hits)
-    variance = min(1 / ancestors - 1 / hits.size, _MOST_VARIANCE)
+    variance = min(1 / ancestors - 1 / hits.size, MOST_VARIANCE)
     cov = math.sqrt(max(within, variance / (1 - variance)))
     return estimates.lognormal(last.probability * float(hits.mean()), cov, 2 + 2 * ancestors)
 

@@ -18,7 +18,7 @@ from telmops.methods.telm.largest import analyse_largest
 from telmops.methods.telm.result import TelmResult
 from telmops.methods.telm.searcher import searchers
 from telmops.methods.telm.uncertain import confirmed_analysis
-from telmops.storage.checkpoint import differences
+from telmops.storage.designs import differences
 
 _LEAST_EFFORT, _MOST_EFFORT = 0.1, 100.0
 

@@ -10,9 +10,8 @@ import pandas as pd
 
 from telmops.helpers.arguments import Array
 from telmops.methods.event import Event
-from telmops.methods.sampling.guided.estimates import shares
 from telmops.methods.sampling.guided.link import BETAS
-from telmops.methods.sampling.guided.rounds import Round
+from telmops.methods.sampling.guided.rounds import Round, shares
 
 # Below this share of the variance, runs save little over subset simulation, and their weights grow uneven.
 _LITTLE = 0.8
@@ -96,32 +95,32 @@ def _leaps(rounds: Sequence[Round], score: float) -> int:
     return count
 
 
-def reservations(rounds: Sequence[Round], event: Event, scores: Array) -> list[str]:
-    said = []
+def warnings(rounds: Sequence[Round], event: Event, scores: Array) -> list[str]:
+    found = []
     surprises = np.hstack([[each.seem_safe(x) & (each.true_scores > x) for x in scores] for each in rounds])
     if count := int(surprises.any(axis=0).sum()):
         lowest = event.value(scores[surprises.any(axis=1)].min())
-        said.append(
+        found.append(
             f"{count} of the runs passed a threshold ({lowest:g} or beyond) where the guide saw no danger, so the "
             "structure has a way of failing that the guide misses. They are counted, but there the error bar "
             "rests on few runs: use more runs, or check with subset_simulation."
         )
     elif (flukes := max((*_flukes(rounds, x), x) for x in scores))[0]:
         count, short, score = flukes
-        said.append(
+        found.append(
             f"{count} of the {short} runs that the guide put well short of {event.value(np.array(score)):g} passed "
             f"it, so {_MAY_BE_FAR_HIGHER}"
         )
     elif (leaps := max((_leaps(rounds, x), x) for x in scores))[0]:
         count, score = leaps
-        said.append(
+        found.append(
             f"{count} of the runs that the guide put short of {event.value(np.array(score)):g} went far beyond it, "
             f"while most stronger ones did not, so {_MAY_BE_FAR_HIGHER}"
         )
     if (share := explained(rounds)) < _LITTLE:
-        said.append(
+        found.append(
             f"The guide explains only {math.floor(100 * share)} % of the response's variance. The estimates are "
             "unbiased, but small ones will mostly be low, and only their upper bounds can be relied on: use more "
             "runs, or subset_simulation."
         )
-    return said
+    return found

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.special import erfcx, ndtr
 
 from telmops.helpers.arguments import Array
-from telmops.methods.sampling.guided.ranks import Ranks, extended
+from telmops.methods.sampling.guided.pool import Ranks, extended
 
 # The ranks at which the link is tabulated, and the guide's probability of each.
 BETAS = np.arange(-4.0, 8.0, 0.01)

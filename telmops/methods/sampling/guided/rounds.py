@@ -1,28 +1,43 @@
-"""What guided sampling remembers. It is plain data, so a checkpoint can hold it."""
+"""The rounds of guided sampling as plain data, and from those that count to a probability with its error bar.
+
+With a weight W for each stratum, and the link's chance p that the stratum's run passes::
+
+    P = Σ_passing W,    variance = Σ W² p (1 − p) + the pools' own
+
+Where the runs scatter more than the link expects, ``Σ W² (passed − p)²`` takes the place of that sum. And if
+runs pass where the guide sees no danger, p is at least their share of such runs.
+"""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtr
+from scipy.special import gammaincinv, ndtr, ndtri
 
 from telmops.helpers.arguments import Array
+from telmops.helpers.runner import name_of
+from telmops.methods.event import Event
 from telmops.methods.guide.lessons import Lessons
 from telmops.methods.guide.problem import GuideConstants
 from telmops.methods.guide.springs import Constants
-from telmops.methods.sampling.chains import Rows
-from telmops.methods.sampling.guided.link import Link
-from telmops.methods.sampling.guided.ranks import Ranks
-from telmops.methods.sampling.kept import KeptRuns
+from telmops.methods.sampling.estimates import OUTSIDE, Estimate, spanning
+from telmops.methods.sampling.guided.link import BETAS, Link
+from telmops.methods.sampling.guided.pool import Ranks
+from telmops.methods.sampling.runs import RUNAWAY, KeptRuns, Runs
+from telmops.methods.sampling.subset import Rows
 
 # A threshold that seems rarer than this is only bounded.
 FLOOR = 1e-9
 # The guide sees no danger in a motion that it ranks this many times commoner than the threshold.
 _SAFE = 100.0
 _LEAST_PAIRS = 16  # of a link
+_POINTS = (np.arange(8) + 0.5) / 8  # within a stratum, over which its chance is averaged
+_FURTHER = 1.0  # in β: a way of failing that the guide misses may reach this far below where it was seen
 
 
 @dataclass(frozen=True)
@@ -35,7 +50,7 @@ class Round:
     edges: Array  # (runs, 2): the guide's probabilities between which each stratum lies
     guide_scores: Array
     ceiling: float  # a score above it is a collapse
-    # These grow as the runs come in.
+    # Of its runs, once they are made.
     true_scores: Array = field(default_factory=lambda: np.empty(0))
     governing: Rows = field(default_factory=lambda: np.empty(0, np.intp))
     failed: NDArray[np.bool_] = field(default_factory=lambda: np.empty(0, bool))
@@ -43,6 +58,23 @@ class Round:
     intensities: Array = field(default_factory=lambda: np.empty(0))
     # An unresolved run's true score is that of a collapse. This is its sure score, by its number.
     reached: dict[int, float] = field(default_factory=dict)
+    runs: Runs | None = None
+    kept: KeptRuns = field(default_factory=KeptRuns)
+    training: list[Lessons] = field(default_factory=list)  # those that a later guide is fitted to
+    # How it was drawn.
+    variables: Array | None = None  # only until its runs are made
+    scales: Array = field(default_factory=lambda: np.empty(0))  # on each run's motion
+    constants: Constants | None = None
+    guide: GuideConstants | None = None
+    aims: str = ""  # a digest of the thresholds and the budget
+    hazard: Array | None = None  # the intensities and the rates of the curve
+    # On each run's weight, under another hazard curve than that.
+    factors: Array | None = None
+
+    @property
+    def name(self) -> str:
+        """In a checkpoint, the rounds after it are found by it."""
+        return name_of(len(self.cases), self.guide_scores)
 
     @property
     def sure_scores(self) -> Array:
@@ -52,17 +84,20 @@ class Round:
 
     @property
     def weights(self) -> Array:
-        return self.edges[:, 1] - self.edges[:, 0]
+        widths = self.edges[:, 1] - self.edges[:, 0]
+        return widths if self.factors is None else widths * self.factors
 
-    def including(self, part_scores: Array, sure_scores: Array, failed: NDArray[np.bool_]) -> Round:
-        """With the next runs."""
-        unresolved = np.flatnonzero(sure_scores < part_scores.max(axis=1)).tolist()
+    def with_runs(self, runs: Runs, event: Event) -> Round:
+        part_scores, sure_scores = event.part_scores(runs.outlines), event.sure_scores(runs.outlines)
+        scores = part_scores.max(axis=1)
         return replace(
             self,
-            true_scores=np.append(self.true_scores, part_scores.max(axis=1)),
-            governing=np.append(self.governing, part_scores.argmax(axis=1)),
-            failed=np.append(self.failed, failed),
-            reached=self.reached | {len(self.true_scores) + k: float(sure_scores[k]) for k in unresolved},
+            true_scores=scores,
+            governing=part_scores.argmax(axis=1),
+            failed=runs.outcomes > 0,
+            reached={k: float(sure_scores[k]) for k in np.flatnonzero(sure_scores < scores).tolist()},
+            runs=runs,
+            variables=None,
         )
 
     def links_to(self, ranks: list[Ranks]) -> list[Link]:
@@ -98,22 +133,139 @@ class Round:
         return ndtr(-self.guide_ranks) > _SAFE * ndtr(-threshold)
 
 
-@dataclass
-class GuidedRun:
-    """The last round is under way while ``waiting`` holds its motions."""
+def counted(rounds: Sequence[Round]) -> list[Round]:
+    return [each for each in rounds if each.counts]
 
-    rounds: list[Round] = field(default_factory=list)
-    waiting: Array | None = None  # as their variables, scaled to their intensity
-    lessons: list[Lessons] = field(default_factory=list)
-    new_lessons: list[Lessons] = field(default_factory=list)  # from the round under way
-    constants: Constants | None = None
-    guide: GuideConstants | None = None
-    kept: KeptRuns = field(default_factory=KeptRuns)
 
-    @property
-    def runs(self) -> int:
-        return sum(len(each.true_scores) for each in self.rounds)
+def runs_of(rounds: Sequence[Round]) -> int:
+    return sum(len(each.cases) for each in rounds)
 
-    @property
-    def counted(self) -> list[Round]:
-        return [each for each in self.rounds if each.counts]
+
+def kept_of(rounds: Sequence[Round]) -> KeptRuns:
+    """The first runs knew no ceiling."""
+    ceiling = rounds[-1].ceiling
+    kept = (each.kept for each in rounds)
+    return sum((replace(k, severity=RUNAWAY) if k.severity > ceiling else k for k in kept), KeptRuns())
+
+
+def shares(rounds: Sequence[Round]) -> Array:
+    """Of each round in an estimate. They go by size, and not by the results, which would bias it."""
+    sizes = np.array([len(each.cases) for each in rounds])
+    return sizes / sizes.sum()
+
+
+def _shares_at(rounds: Sequence[Round], score: float, case: int) -> Array:
+    """Rounds of a later call may have aimed at other thresholds, or be few and coarse.
+
+    So those of each call count by the precision that their links expect here.
+    """
+    by_size = shares(rounds)
+    calls = np.unique([each.aims for each in rounds], return_inverse=True)[1]
+    if not calls.any():
+        return by_size
+    weights = [each.weights[each.cases == case] for each in rounds]
+    chances = [_chances(each, score, case) for each in rounds]
+    probability = by_size @ [w @ p for w, p in zip(weights, chances, strict=True)]
+    variances = np.array([w**2 @ (p * (1 - p)) for w, p in zip(weights, chances, strict=True)])
+    variances += probability**2 * _pool_variances(rounds, probability, case)
+    within = by_size / np.bincount(calls, by_size)[calls]
+    precisions = 1 / np.maximum(np.bincount(calls, within**2 * variances), 1e-300)
+    return within * (precisions / precisions.sum())[calls]
+
+
+def _pool_variances(rounds: Sequence[Round], probability: float, case: int) -> Array:
+    """Relative ones."""
+    rank = -ndtri(min(probability, 1.0))
+    return np.array([np.interp(rank, each.ranks[case].betas, each.ranks[case].variances) for each in rounds])
+
+
+def estimate(rounds: Sequence[Round], score: float, case: int = 0) -> Estimate:
+    sure = _estimate(rounds, score, case, weighted(rounds)[1])
+    if not any(each.reached for each in rounds):
+        return sure
+    return spanning(
+        sure, _estimate(rounds, score, case, np.concatenate([each.true_scores for each in rounds]))
+    )
+
+
+def _estimate(rounds: Sequence[Round], score: float, case: int, true_scores: Array) -> Estimate:
+    own = np.concatenate([each.cases == case for each in rounds])
+    share = _shares_at(rounds, score, case)
+    weights = np.concatenate([part * each.weights for part, each in zip(share, rounds, strict=True)])
+    w, hits = weights[own], true_scores[own] > score
+    p = np.concatenate([_chances(each, score, case) for each in rounds])
+    safe = np.concatenate([each.seem_safe(score) for each in rounds])[own]
+    if (safe & hits).any():
+        ranks = np.concatenate([each.guide_ranks for each in rounds])[own]
+        doubtful = safe & (ranks > ranks[safe & hits].min() - _FURTHER)
+        p = np.maximum(p, doubtful * hits[doubtful].mean())
+    probability = min(float(w @ hits), 1.0)
+    # The rarer of passing and not passing sets the error.
+    rarer = float(w @ ~hits) if probability > 0.5 else probability
+    variance = max(w**2 @ (p * (1 - p)), w**2 @ (hits - p) ** 2)
+    variance += probability**2 * share**2 @ _pool_variances(rounds, probability, case)
+    variance += share**2 @ [_variance_of_factors(each, score) for each in rounds]
+    doubt = w * p * (1 - p)
+    one_more = float(w @ doubt / doubt.sum()) if doubt.sum() > 1e-300 else float(w.max())
+    low, high = _interval(rarer, float(variance), one_more)
+    low, high = (1 - high, 1 - low) if probability > 0.5 else (low, high)
+    cov = math.sqrt(variance) / probability if probability else math.inf
+    return Estimate(probability, cov, max(low, 0.0), min(high, 1.0))
+
+
+def _variance_of_factors(sampled: Round, score: float) -> float:
+    """Within the strata that pass, as the differences between neighbours show it."""
+    if sampled.factors is None:
+        return 0.0
+    widths = np.diff(sampled.edges)[:, 0] * (sampled.true_scores > score)
+    return float(widths[1:] * widths[:-1] @ np.diff(sampled.factors) ** 2 / 2)
+
+
+def too_rough(rounds: Sequence[Round], scores: Array, target_cov: float) -> int:
+    """How many of the estimates more runs must mend. They would not mend one that is only bounded."""
+    (link,), rows = rounds[-1].links, [estimate(rounds, score) for score in scores]
+    aimed = link.probabilities(link.ranks_of(scores)) >= FLOOR
+    return sum(row.cov > target_cov for row, each in zip(rows, aimed, strict=True) if each or row.probability)
+
+
+def weighted(rounds: Sequence[Round]) -> tuple[Array, Array]:
+    """The weights and the sure scores of all the runs."""
+    weights = [share * each.weights for share, each in zip(shares(rounds), rounds, strict=True)]
+    return np.concatenate(weights), np.concatenate([each.sure_scores for each in rounds])
+
+
+def scores_at(rounds: Sequence[Round], probabilities: Array) -> Array:
+    """The least scores that are passed with no more than these probabilities, but short of the highest run's."""
+    weights, scores = weighted(rounds)
+    order = np.argsort(-scores, kind="stable")
+    places = np.searchsorted(np.cumsum(weights[order]), probabilities, side="right")
+    return scores[order][np.clip(places, 2, len(scores) - 1)]
+
+
+def governing_weights(rounds: Sequence[Round], scores: Array, parts: int, case: int = 0) -> Array:
+    """``(scores, parts)``: the probability of passing each score with each part the largest."""
+    (weights, true_scores), governing = weighted(rounds), np.concatenate([each.governing for each in rounds])
+    weights = weights * np.concatenate([each.cases == case for each in rounds])
+    return np.array([np.bincount(governing, weights * (true_scores > score), parts) for score in scores])
+
+
+def _chances(sampled: Round, score: float, case: int) -> Array:
+    """That each stratum's run passes. A threshold beyond all the runs is taken to lie at the last."""
+    own, link = sampled.cases == case, sampled.links[case]
+    edges, seen = sampled.edges[own], sampled.guide_ranks[own]
+    rank = np.clip(link.ranks_of(np.array([score])), seen.min(), seen.max())
+    ranks = -ndtri(edges[:, :1] + _POINTS * np.diff(edges))
+    return np.interp(ranks, BETAS, link.chances(rank)[0]).mean(axis=1)
+
+
+def _interval(total: float, variance: float, one_more: float) -> tuple[float, float]:
+    """A sum of few, unequal weights is skewed like a gamma variable. Its upper end allows for one more run.
+
+    With equal weights this is the exact interval of a Poisson count.
+    """
+
+    def quantile(mean: float, variance: float, level: float) -> float:
+        return float(gammaincinv(mean**2 / variance, level) * variance / mean) if mean and variance else mean
+
+    upper = (total + one_more, (variance if total else 0.0) + one_more**2)
+    return quantile(total, variance, OUTSIDE), quantile(*upper, 1 - OUTSIDE)

@@ -1,51 +1,87 @@
 """The rounds of guided sampling. Each fits the guide, builds a pool, draws from it and runs the true model.
 
-A round's motions are drawn after its guide is fixed. So every round is an unbiased estimate by itself, and a
-fair test of that guide.
+A round's motions are drawn after its guide is fixed. So every round is an unbiased estimate by itself, whatever it
+aimed at, and a fair test of that guide. A later call takes the rounds that its checkpoint has, and adds its own.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 
-from telmops.errors import AnalysisError
+from telmops.errors import InputError
 from telmops.helpers import parallel
-from telmops.helpers.arguments import Array
+from telmops.helpers.arguments import Array, whole
 from telmops.helpers.progress import progress
+from telmops.helpers.runner import name_of
 from telmops.interface.problem import BaseProblem
 from telmops.methods.event import Event
 from telmops.methods.guide.lessons import Lessons, joined, peaks_of
-from telmops.methods.guide.problem import Guide
+from telmops.methods.guide.problem import Guide, GuideConstants
+from telmops.methods.guide.springs import Constants
+from telmops.methods.guide.teacher import Teacher
 from telmops.methods.sampling import runs
 from telmops.methods.sampling.guided import strata
 from telmops.methods.sampling.guided.link import Link
 from telmops.methods.sampling.guided.pool import Pool, build_pools
-from telmops.methods.sampling.guided.rounds import FLOOR, GuidedRun, Round
-from telmops.methods.sampling.guided.schedule import Step
-from telmops.methods.sampling.guided.training import Trainer
-from telmops.methods.sampling.kept import RUNAWAY
+from telmops.methods.sampling.guided.rounds import FLOOR, Round, counted, kept_of, runs_of
+from telmops.methods.sampling.runs import RUNAWAY, Experiment, KeptRuns, Runs, replay_variables
+from telmops.methods.sampling.simulation import require_a_run
+from telmops.methods.sizes import MOST_GUIDED_RUNS
 from telmops.storage.checkpoint import Checkpoint
+
+_LEAST_RUNS, _PER_INTENSITY = 80, 10
+# The rounds that only train the guide; and the share of a small budget that they may take.
+_TRAINING, _TRAINING_SHARE, _LEAST_TRAINING = (12, 20, 32), 0.35, 8
+# The first counted rounds train it too. They stay small, so that their histories fit in memory.
+_REFITS, _SMALL_ROUND, _LARGE_ROUND = 2, 150, 600
+_USUAL_ROUND, _LEAST_ROUND = 50, 10
+_NEW_TRAINING = 32  # runs from each of those
 
 # The first motions are scaled by up to this, so that the guide sees the structure yield.
 _STRONGEST = 2.0
-# A response this many times the peak of the milder first runs is a collapse. One of 1e-9 is three or four times.
-_COLLAPSE = 10.0
+# Ranks stop at this many times the peak of the milder first runs. A response of 1e-9 is three or four times.
+_CEILING = 10.0
 _PAST_COLLAPSE = 0.1  # in β: how much further a whole curve is followed
-_NEW_LESSONS = 32  # from each counted round that teaches
 _RUNS_PER_FAMILY = 40  # a pool has a subset simulation for so many runs, which keeps its error below theirs
 _CURVE_TARGETS, _CURVE_ROWS = 200, 20  # thresholds that stand for a whole curve; what it weighs beside others
+
+
+def least_runs(intensities: int = 1) -> int:
+    return _LEAST_RUNS + _PER_INTENSITY * (intensities - 1)
+
+
+def checked_budget(name: str, budget: int, intensities: int = 1) -> int:
+    budget, least = whole(name, budget, most=MOST_GUIDED_RUNS), least_runs(intensities)
+    if budget < least:
+        raise InputError(f"{name} is {budget}, too few to fit a guide and then sample: give {least} or more.")
+    return budget
+
+
+def next_size(sizes: Sequence[int], budget: int, intensities: int = 1, may_stop: bool = False) -> int:
+    """Of the round after those, or 0 if the budget is spent. Sampling that ``may_stop`` goes on in small rounds."""
+    if len(sizes) < len(_TRAINING):
+        shrink = min(1.0, _TRAINING_SHARE * budget / sum(_TRAINING))
+        return max(_LEAST_TRAINING, round(shrink * _TRAINING[len(sizes)]))
+    left = budget - sum(sizes)
+    if left < max(_LEAST_ROUND, 2 * intensities):
+        return 0
+    affordable = left // (_USUAL_ROUND + _PER_INTENSITY * intensities) - 1
+    if (refits := min(len(_TRAINING) + _REFITS - len(sizes), affordable)) > 0:
+        return min(_SMALL_ROUND, left // (refits + 1))
+    return left // math.ceil(left / (_SMALL_ROUND if may_stop else _LARGE_ROUND))
 
 
 @dataclass(frozen=True)
 class Sampler:
     """It aims at the thresholds of these ``scores``, if any, and at the whole curve if there is a ``down_to``."""
 
-    problem: BaseProblem
+    experiment: Experiment
+    given: BaseProblem  # the user's, on which runs are replayed. The experiment's may have normalised motions
     event: Event
     key: runs.Key
     scores: Array
@@ -53,97 +89,123 @@ class Sampler:
     scales: Sequence[float] = (1.0,)  # of the motion, at each intensity
     down_to: float | None = None
 
-    @cached_property
-    def _trainer(self) -> Trainer:
-        return Trainer(self.problem, self.event)
-
     def sample(
-        self,
-        steps: list[Step],
-        saved: Checkpoint,
-        stage: str,
-        enough: Callable[[GuidedRun], bool] | None = None,
-    ) -> GuidedRun:
-        """Make all the rounds, or stop when those so far are ``enough``."""
-        run: GuidedRun = saved.get(stage) or GuidedRun()
-        run.lessons = [self._trainer.teacher.resumed(each) for each in run.lessons]
-        run.new_lessons = [self._trainer.teacher.resumed(each) for each in run.new_lessons]
-        left = sum(step.runs for step in steps) - run.runs
-        with progress("Guided sampling", left, self.problem.seconds_for(left)) as advance:
-            while run.waiting is not None or len(run.rounds) < len(steps):
-                if run.waiting is None:
-                    if enough and run.counted and enough(run):
-                        break
-                    self._begin_round(run, steps)
-                for made in self._make_runs(run, steps[len(run.rounds) - 1]):
-                    saved.put(stage, run)
-                    advance(made)
-                self._end_round(run)
-        return run
+        self, budget: int, saved: Checkpoint, stage: str, enough: Callable[[list[Round]], bool] | None = None
+    ) -> list[Round]:
+        """Make rounds until the budget is spent, or those that count are ``enough``."""
+        rounds = self.stored(budget, saved, stage, enough)
+        saved.count_reused(runs_of(rounds))
+        left = max(budget - runs_of(rounds), 0)
+        with progress("Guided sampling", left, self.given.seconds_for(left)) as advance:
+            while size := self._next_size(rounds, budget, enough):
+                path = [each.name for each in rounds]
+                plan = _first_within(saved.get(stage, "plan", *path), budget - runs_of(rounds))
+                if plan is None:
+                    plan = replace(self._plan(rounds, size), aims=name_of(self._aims, budget))
+                    saved.put(plan, stage, "plan", *path)
+                rounds.append(self._run(plan, len(rounds), advance))
+                saved.put(rounds[-1], stage, self.experiment.key, *path)
+                kept = kept_of(rounds)
+                if len(rounds) > 1 or kept.failure_steps.max(initial=0) < 3:
+                    require_a_run(kept, runs_of(rounds), self.experiment.criterion.words)
+        return rounds
 
-    def _begin_round(self, run: GuidedRun, steps: list[Step]) -> None:
-        number = len(run.rounds)
-        step, key = steps[number], (*self.key, number)
-        if not number:
-            u = self._first_motions(
-                runs.generator(key).standard_normal((step.runs, self.problem.n_variables))
-            )
-            begun = Round(False, [], np.zeros(step.runs, np.intp), np.empty((0, 2)), np.empty(0), math.inf)
-        else:
-            constants, guide = run.constants, run.guide
-            if guide is None or steps[number - 1].teaches:
-                constants, guide = self._trainer.fit(joined(run.lessons), constants)
-            last = (
-                run.rounds[-1]
-                if number > 1
-                else replace(run.rounds[0], ceiling=self._ceiling(run.lessons[0]))
-            )
-            if run.kept.severity > last.ceiling:  # the first runs knew no ceiling
-                run.kept = replace(run.kept, severity=RUNAWAY)
-            u, begun = self._draw(Guide(self.problem, *guide), last, step, key)
-            run.constants, run.guide = constants, guide
-            run.lessons = run.lessons if step.teaches else []
-        run.waiting, run.rounds = u, [*run.rounds, begun]
+    def stored(
+        self, budget: int, saved: Checkpoint, stage: str, enough: Callable[[list[Round]], bool] | None = None
+    ) -> list[Round]:
+        """The finished rounds that such a call takes. The last may pass the budget, since it costs nothing."""
+        rounds: list[Round] = []
+        while self._next_size(rounds, budget, enough):
+            path, left = [each.name for each in rounds], budget - runs_of(rounds)
+            finished = saved.get(stage, self.experiment.key, *path)
+            if not finished:
+                break
+            rounds.append(_first_within(finished, left) or finished[0])
+        return rounds
 
-    def _first_motions(self, u: Array) -> Array:
-        strongest = max(*self.scales, _STRONGEST * min(self.scales))
-        return self._at_scale(u, np.geomspace(min(self.scales), strongest, len(u))[:, None])
+    def _next_size(
+        self, rounds: list[Round], budget: int, enough: Callable[[list[Round]], bool] | None
+    ) -> int:
+        if enough and counted(rounds) and enough(counted(rounds)):
+            return 0
+        return next_size([len(each.cases) for each in rounds], budget, len(self.scales), enough is not None)
 
-    def _at_scale(self, u: Array, scale: Array | float) -> Array:
-        return self.problem.scaled_variables(u, scale)
+    @property
+    def _aims(self) -> str:
+        return name_of(self.scores, self.down_to)
 
-    def _ceiling(self, first: Lessons) -> float:
-        """The score of a collapse, but no less than any threshold's."""
+    # Planning a round.
+
+    def _plan(self, rounds: list[Round], size: int) -> Round:
+        key = (*self.key, len(rounds))
+        if not rounds:
+            u = runs.generator(key).standard_normal((size, self.given.n_variables))
+            first = Round(False, [], np.zeros(size, np.intp), np.empty((0, 2)), np.empty(0), math.inf)
+            return replace(first, variables=u, scales=self._first_scales(size))
+        last = replace(rounds[-1], ceiling=self._ceiling(rounds))
+        constants, guide = last.constants, last.guide
+        if last.training:
+            constants, guide = self._fit(joined([each for r in rounds for each in r.training]), constants)
+        assert guide is not None
+        drawn = self._draw(
+            Guide(self.experiment.problem, *guide), last, size, len(rounds) >= len(_TRAINING), key
+        )
+        return replace(drawn, constants=constants, guide=guide)
+
+    def _first_scales(self, size: int) -> Array:
+        return np.geomspace(min(self.scales), max(*self.scales, _STRONGEST * min(self.scales)), size)
+
+    def _ceiling(self, rounds: list[Round]) -> float:
+        """The score above which ranks do not tell runs apart. It is no less than any threshold's."""
+        ceiling = self._first_ceiling(rounds[0].training[0]) if len(rounds) == 1 else rounds[-1].ceiling
+        criterion = self.experiment.criterion
+        return float(
+            np.max([min(ceiling, criterion.limit if criterion.is_of_response else math.inf), *self.scores])
+        )
+
+    def _first_ceiling(self, first: Lessons) -> float:
         mild = np.quantile(np.nan_to_num(peaks_of(first.responses)).max(axis=1), 0.25)
-        at_rest = self.event.score(self.problem.static_responses).max()
-        return float(np.max([at_rest + _COLLAPSE * mild, *self.scores]))
+        return float(self.event.score(self.given.static_responses).max() + _CEILING * mild)
 
-    def _draw(self, guide: Guide, last: Round, step: Step, key: runs.Key) -> tuple[Array, Round]:
+    @cached_property
+    def _teacher(self) -> Teacher:
+        return Teacher(self.experiment.problem)
+
+    def _fit(self, training: Lessons, start: Constants | None) -> tuple[Constants, GuideConstants]:
+        """The constants, and the arguments of their Guide."""
+        springs, constants, readout, effects = self._teacher.fit(self._teacher.resumed(training), start)
+        guide = springs.equations(constants, self.given.dt), readout, self.given.static_responses
+        return constants, guide if effects is None else (*guide, effects)
+
+    def _draw(self, guide: Guide, last: Round, size: int, counts: bool, key: runs.Key) -> Round:
         """One motion from each stratum, in proportion to the pool's weights."""
-        pools, densities = self._pools(guide, last, step, key)
-        rng, edges = runs.generator(key), strata.cut(densities, step.runs)
+        pools, densities = self._pools(guide, last, size, counts, key)
+        rng, edges = runs.generator(key), strata.cut(densities, size)
         places = [pool.at(rng.uniform(each[:-1], each[1:])) for pool, each in zip(pools, edges, strict=True)]
         drawn = list(zip(self.scales, pools, places, strict=True))
-        u = [self._at_scale(pool.variables(at), scale) for scale, pool, at in drawn]
-        return np.concatenate(u), Round(
-            counts=step.counts,
+        return Round(
+            counts=counts,
             ranks=[pool.ranks for pool in pools],
             cases=np.repeat(np.arange(len(pools)), [len(at) for at in places]),
             edges=np.concatenate([np.column_stack([each[:-1], each[1:]]) for each in edges]),
             guide_scores=np.concatenate([pool.scores[at] for _, pool, at in drawn]),
             ceiling=last.ceiling,
+            variables=np.concatenate([pool.variables(at) for _, pool, at in drawn]),
+            scales=np.concatenate([scale * pool.scales(at) for scale, pool, at in drawn]),
         )
 
-    def _pools(self, guide: BaseProblem, last: Round, step: Step, key: runs.Key) -> tuple[list[Pool], Array]:
+    def _pools(
+        self, guide: BaseProblem, last: Round, size: int, counts: bool, key: runs.Key
+    ) -> tuple[list[Pool], Array]:
         """One for each intensity, and the density of runs over the ranks of each."""
         guides = [guide.scaled(scale) for scale in self.scales]
-        if not step.counts:
+        if not counts:
             # There is no link to trust yet, so the guide is taken at its word.
             highest = last.ceiling if self.down_to else self.scores.max()
             rarest = [self.down_to or self.rarest] * len(guides)
             pools = build_pools(guides, self.event, key, 1, rarest, highest)
             return pools, np.array([strata.even(pool.rarest) for pool in pools])
-        families = math.ceil(step.runs / _RUNS_PER_FAMILY / len(guides))
+        families = math.ceil(size / _RUNS_PER_FAMILY / len(guides))
         reaches = [strata.reach(self._wanted(link, last.ceiling)) for link in last.links]
         pools = build_pools(guides, self.event, key, families, reaches, math.inf)
         # By the new pools' ranks, since a sharp guide would miss a threshold by the old pools' error.
@@ -164,38 +226,62 @@ class Sampler:
             else np.hypot(aims[0], math.sqrt(_CURVE_ROWS / _CURVE_TARGETS) * aims[1])
         )
 
-    def _make_runs(self, run: GuidedRun, step: Step) -> Iterator[int]:
-        """They all go out at once, a slow run to a task. It yields each count of runs that the state takes in."""
-        assert run.waiting is not None
-        task = partial(
-            self._trainer.run_to_teach if step.teaches else self._trainer.run, ceiling=run.rounds[-1].ceiling
+    # Making its runs.
+
+    @cached_property
+    def _training(self) -> Experiment:
+        """It records the modal coordinates too."""
+        own = self.experiment
+        return Experiment.of(self._teacher.observed, own.criterion, name_of(own.name, self._teacher.modes))
+
+    def _run(self, plan: Round, number: int, advance: Callable[[int], None]) -> Round:
+        """They all go out at once, a slow run to a task."""
+        assert plan.variables is not None
+        u, scales = plan.variables, plan.scales
+        trains = number < len(_TRAINING) + _REFITS and len(u) <= _SMALL_ROUND
+        task = (
+            partial(_train, self.experiment, self._training, self._teacher)
+            if trains
+            else partial(_run, self.experiment)
         )
-        left = range(len(run.rounds[-1].true_scores), len(run.waiting))
-        pieces = runs.pieces(left, runs.BLOCK if self.problem.is_fast else 1)
-        outcomes = parallel.ordered_map(task, [run.waiting[each] for each in pieces])
-        for scores, sure_scores, failed, kept, lessons in outcomes:
-            run.rounds[-1] = run.rounds[-1].including(scores, sure_scores, failed)
-            run.kept += kept
-            run.new_lessons += [lessons] if lessons else []
-            yield len(scores)
-
-    def _end_round(self, run: GuidedRun) -> None:
-        if run.kept.failures == run.runs and (len(run.rounds) > 1 or run.kept.failure_steps.max() < 3):
-            raise AnalysisError(
-                f"All {run.runs} analyses failed: check the motion's intensity and units, or use a smaller dt.",
-                partial=run.kept.failed,
-            )
-        if run.new_lessons:
-            run.lessons = [*run.lessons, _worth_learning(joined(run.new_lessons), run.rounds[-1])]
-        run.waiting, run.new_lessons = None, []
+        pieces = runs.pieces(range(len(u)), runs.task_size(self.given, 1))
+        made, training = [], []
+        for more, lessons in parallel.ordered_map(task, [(u[each], scales[each]) for each in pieces]):
+            made.append(more)
+            training += lessons
+            advance(len(more))
+        done = plan.with_runs(Runs.joined(made), self.event)
+        assert done.runs is not None
+        severities = np.where(done.true_scores > done.ceiling, RUNAWAY, done.true_scores)
+        replayed, factors = replay_variables(self.given, self.experiment.problem, u, scales)
+        return replace(
+            done,
+            kept=KeptRuns().including(replayed, done.runs, severities, factors),
+            training=[_most_telling(joined(training), done)] if trains else [],
+        )
 
 
-def _worth_learning(lessons: Lessons, taught: Round) -> Lessons:
+def _first_within(rounds: list[Round], runs: int) -> Round | None:
+    return next((each for each in rounds if len(each.cases) <= runs), None)
+
+
+def _run(experiment: Experiment, motions: tuple[Array, Array]) -> tuple[Runs, list[Lessons]]:
+    return experiment.run(*motions, drifts=True), []
+
+
+def _train(
+    experiment: Experiment, observed: Experiment, teacher: Teacher, motions: tuple[Array, Array]
+) -> tuple[Runs, list[Lessons]]:
+    watched = observed.observe(*motions, drifts=True)
+    return experiment.summary(watched), [teacher.lessons(*experiment.inputs(*motions), watched.histories)]
+
+
+def _most_telling(lessons: Lessons, taught: Round) -> Lessons:
     """Of a counted round: the runs that the guide judged worst, and as many spread over the ranks."""
     if not taught.counts:
         return lessons
     true, guide = np.minimum([taught.true_scores, taught.guide_scores], taught.ceiling)
     errors = np.abs(taught.in_ranks(true, true=True) - taught.in_ranks(guide, true=False))
-    worst, others = np.split(np.argsort(-errors, kind="stable"), [_NEW_LESSONS // 2])
-    spread = np.sort(others)[np.linspace(0, len(others) - 1, _NEW_LESSONS // 2).astype(int)]
+    worst, others = np.split(np.argsort(-errors, kind="stable"), [_NEW_TRAINING // 2])
+    spread = np.sort(others)[np.linspace(0, len(others) - 1, _NEW_TRAINING // 2).astype(int)]
     return lessons.take(np.union1d(worst, spread))

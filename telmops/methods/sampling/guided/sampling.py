@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,24 @@ from telmops.helpers.arguments import Array, finite, positive
 from telmops.interface.problem import BaseProblem
 from telmops.methods.event import Event
 from telmops.methods.sampling import estimates
+from telmops.methods.sampling.estimates import Estimate
 from telmops.methods.sampling.guided import judging
-from telmops.methods.sampling.guided.estimates import estimate, governing_weights, scores_at, too_rough
 from telmops.methods.sampling.guided.result import GuidedResult
-from telmops.methods.sampling.guided.rounds import FLOOR, GuidedRun, Round
-from telmops.methods.sampling.guided.sampler import Sampler
-from telmops.methods.sampling.guided.schedule import schedule
+from telmops.methods.sampling.guided.rounds import (
+    FLOOR,
+    Round,
+    counted,
+    estimate,
+    governing_weights,
+    kept_of,
+    runs_of,
+    scores_at,
+    shares,
+    too_rough,
+)
+from telmops.methods.sampling.guided.sampler import Sampler, checked_budget
+from telmops.methods.sampling.runs import KeptRuns
+from telmops.methods.sampling.sample import Answer, Sample, highest_standing
 from telmops.methods.sampling.simulation import Simulation
 from telmops.storage.archive import PathLike
 
@@ -40,6 +53,7 @@ def guided_sampling(
     barrier: str = "double",
     tail: str = "upper",
     failures: str = "exceed",
+    collapse: Any = None,
     checkpoint: PathLike | None = None,
     executor: Any = None,
 ) -> GuidedResult:
@@ -75,10 +89,13 @@ def guided_sampling(
     tail
         ``"upper"`` is ``X > x``, and ``"lower"`` is ``X < x``.
     failures
-        With ``"exceed"``, a run that fails in a collapse passes every threshold, and the interval spans both outcomes
-        of any other that fails. With ``"survive"``, each passes only those that it had passed by then.
+        With ``"exceed"``, a run that collapses passes every threshold, and the interval spans both outcomes of one
+        that is unresolved. With ``"survive"``, each passes only those that it had passed by then.
+    collapse
+        The storey drift ratio at which a run stops as a collapse, or a pair ``(response, limit)``. By default it is
+        0.1, or the highest threshold if that is more. A model with no storeys has no such limit.
     checkpoint
-        A file that keeps the run's state. The same call goes on from it after an interruption.
+        A file that keeps every run. A later call makes only those that it lacks.
     executor
         A ``concurrent.futures`` executor or Dask client for the true runs. It does not change the numbers.
 
@@ -135,75 +152,114 @@ def guided_sampling(
     0.01, from 200 runs
     """
     target = None if target_cov is None else positive("target_cov", target_cov)
-    steps = schedule("runs", runs, may_stop=target is not None)
-    if down_to is None and thresholds is None:
+    budget = checked_budget("runs", runs)
+    whole_curve = thresholds is None
+    if down_to is None and whole_curve:
         down_to = _DOWN_TO
     if down_to is not None and not FLOOR <= (down_to := finite("down_to", down_to)) < 0.5:
         raise InputError(f"down_to is {down_to!r}: give a probability from {FLOOR:g} to below 0.5.")
-    whole_curve, chosen = thresholds is None, Event(event, barrier, tail, failures)
-    settings = {"runs": int(runs), "seed": seed, "event": event, "target_cov": target, "down_to": down_to}
-    simulation = Simulation(problem, 0.0 if thresholds is None else thresholds, chosen, settings)
+    chosen = Event(event, barrier, tail, failures)
+    settings = {"runs": budget, "seed": seed, "event": event, "target_cov": target, "down_to": down_to}
+    simulation = Simulation(problem, 0.0 if thresholds is None else thresholds, chosen, settings, collapse)
 
-    def scores_of(run: GuidedRun) -> Array:
-        return (
-            _along_curve(run.counted, down_to, _TABLE_ROWS) if whole_curve and down_to else simulation.scores
-        )
+    def scores_of(rounds: list[Round]) -> Array:
+        return _along_curve(rounds, down_to, _TABLE_ROWS) if whole_curve and down_to else simulation.scores
 
-    def enough(run: GuidedRun) -> bool:
-        return target is not None and not too_rough(run.counted, scores_of(run), target)
+    def enough(rounds: list[Round]) -> bool:
+        return not too_rough(rounds, scores_of(rounds), target or 0.0)
 
-    given = np.empty(0) if whole_curve else simulation.scores
     with simulation.running("guided_sampling", checkpoint, executor) as saved:
-        sampler = Sampler(problem, chosen, (simulation.seed,), given, down_to=down_to)
-        run = sampler.sample(steps, saved, "rounds", enough)
-    simulation.count(run.runs, run.kept)
-    if not len(scores := scores_of(run)):
-        raise AnalysisError(
-            "Most analyses fail, so there is no curve to follow: give thresholds, or check the motion's intensity.",
-            partial=run.kept.failed,
+        aims = np.empty(0) if whole_curve else simulation.scores
+        sampler = Sampler(simulation.experiment, problem, chosen, (simulation.seed,), aims, down_to=down_to)
+        rounds = sampler.sample(budget, saved, "rounds", enough if target else None)
+        simulation.count(runs_of(rounds), kept_of(rounds))
+        if not len(scores := scores_of(counted(rounds))):
+            raise AnalysisError(
+                "Most analyses fail, so there is no curve to follow: give thresholds, or check the motion's intensity.",
+                partial=simulation.kept.failed,
+            )
+        if whole_curve:
+            simulation.thresholds = chosen.value(scores)
+        sample = GuidedSample(
+            question=simulation.question,
+            runs=simulation.runs,
+            rounds=for_result(rounds),
+            down_to=down_to,
+            target_cov=target,
         )
-    if whole_curve:
-        simulation.thresholds = chosen.value(scores)
-    return _result(simulation, run, scores, down_to, target)
+        return simulation.result(
+            GuidedResult,
+            sample,
+            samples=judging.samples(counted(rounds), chosen, problem.parts.of_responses),
+            explained=judging.explained(counted(rounds)),
+            guide_constants=rounds[-1].guide,
+        )
 
 
-def _result(
-    simulation: Simulation, run: GuidedRun, scores: Array, down_to: float | None, target: float | None
-) -> GuidedResult:
-    rounds, event = run.counted, simulation.event
-    rows = [estimate(rounds, score) for score in scores]
-    reservations = judging.reservations(rounds, event, scores) + estimates.roughness(rows, "runs")
-    if target is not None and (rough := too_rough(rounds, scores, target)):
-        reservations.append(
-            f"The runs ended with {rough} of the {len(rows)} rows above target_cov: allow more runs."
+def for_result(rounds: list[Round]) -> list[Round]:
+    """Without what only a further round needs."""
+    return [replace(each, training=[], constants=None, guide=None, kept=KeptRuns()) for each in rounds]
+
+
+@dataclass(frozen=True, kw_only=True)
+class GuidedSample(Sample):
+    rounds: list[Round]
+    case: int = 0  # the intensity, by its number
+    down_to: float | None = None
+    target_cov: float | None = None
+
+    def rows(self, thresholds: Array) -> list[Estimate]:
+        rounds = counted(self.rounds)
+        return [estimate(rounds, score, self.case) for score in self.question.event.score(thresholds)]
+
+    def governing(self, thresholds: Array) -> Array:
+        scores = self.question.event.score(thresholds)
+        return governing_weights(counted(self.rounds), scores, len(self.question.part_of), self.case)
+
+    def collapse(self) -> Estimate:
+        rounds = counted(self.rounds)
+        scores = np.concatenate([each.sure_scores[each.cases == self.case] for each in rounds])
+        return estimate(rounds, highest_standing(scores), self.case)
+
+    def frame(self) -> pd.DataFrame:
+        """Of all the intensities. ``scale`` is the factor on each run's motion."""
+        frames, share = [], iter(shares(counted(self.rounds)))
+        for number, each in enumerate(self.rounds, start=1):
+            first = {"round": number, "weight": next(share) * each.weights if each.counts else 0.0}
+            if each.runs is None:  # a checkpoint of version 0.2 kept only the scores
+                frames.append(pd.DataFrame(first | {"peak": self.question.event.value(each.sure_scores)}))
+            else:
+                frames.append(self.question.frame(each.runs, **first, scale=each.scales))
+        return pd.concat(frames, ignore_index=True)
+
+    def answer(self, thresholds: Array) -> Answer:
+        rounds, event = counted(self.rounds), self.question.event
+        scores, rows = event.score(thresholds), self.rows(thresholds)
+        warnings = judging.warnings(rounds, event, scores) + estimates.roughness(rows, "runs")
+        if self.target_cov is not None and (rough := too_rough(rounds, scores, self.target_cov)):
+            warnings.append(
+                f"The runs ended with {rough} of the {len(rows)} rows above target_cov: allow more runs."
+            )
+
+        rarest = min((row.probability for row in rows if row.probability), default=FLOOR)
+        along = event.value(_along_curve(rounds, min(rarest, self.down_to or 1.0), _CURVE_ROWS))
+        points = self.rows(along)
+        end = min((each.probability for each in points if each.probability), default=rarest)
+        if self.down_to is not None and end > 10 * self.down_to:
+            warnings.append(
+                f"The curve ends at {end:.1e}, short of down_to: beyond it the structure collapses, or no run reached."
+            )
+        curve = pd.DataFrame({"threshold": along} | estimates.columns(event.kind, points))
+        return Answer(
+            self._fields(thresholds, estimates.columns(event.kind, rows)) | {"curve": curve}, warnings
         )
-    rarest = min((row.probability for row in rows if row.probability), default=FLOOR)
-    along = _along_curve(rounds, min(rarest, down_to or 1.0), _CURVE_ROWS)
-    points = [estimate(rounds, x) for x in along]
-    curve = {"threshold": event.value(along)} | estimates.columns(event.kind, points)
-    end = min((each.probability for each in points if each.probability), default=rarest)
-    if down_to is not None and end > 10 * down_to:
-        reservations.append(
-            f"The curve ends at {end:.1e}, short of down_to: beyond it the structure collapses, or no run reached."
-        )
-    parts = len(simulation.problem.static_responses)
-    return simulation.result(
-        GuidedResult,
-        simulation.table(estimates.columns(event.kind, rows)),
-        reservations,
-        governing=simulation.governing(governing_weights(rounds, scores, parts)),
-        curve=pd.DataFrame(curve),
-        samples=judging.samples(rounds, event, simulation.problem.parts.of_responses),
-        explained=judging.explained(rounds),
-        guide_constants=run.guide,
-    )
 
 
 def _along_curve(rounds: Sequence[Round], rarest: float, per_decade: int) -> Array:
     """Round scores whose probabilities fall evenly from a half to about ``rarest``, or to a collapse."""
     count = max(3, math.ceil(-per_decade * math.log10(2 * rarest)) + 1)
     scores = scores_at(rounds, np.geomspace(max(0.5, rarest), min(0.5, rarest), count))
-    scores = np.minimum(scores[scores > -np.inf], rounds[0].ceiling)
+    scores = np.minimum(scores[scores > -np.inf], rounds[-1].ceiling)
     # Three digits, or more where a static offset leaves the scores close together.
     digits = (
         3 + sum(np.ptp(scores) < np.abs(scores).max() * 0.3 * 0.1**k for k in range(9)) if len(scores) else 3

@@ -1,0 +1,119 @@
+"""Checkpoints of format 1, which held the state of one call, as records of a store. No other code knows of them."""
+
+from __future__ import annotations
+
+import re
+import zipfile
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from telmops.helpers.files import replacing
+from telmops.helpers.runner import name_of
+from telmops.storage import archive
+from telmops.storage.designs import design_of
+from telmops.storage.store import Store
+
+# Where a study kept them, in its folder of results.
+_STUDY_FOLDER = ".telmops-checkpoints"
+# They knew no criterion of collapse, so they serve under the default one, whose key this is.
+_CRITERION = None
+
+# A value, and its key in a design's `Checkpoint`.
+Records = Iterator[tuple[Any, tuple[Any, ...]]]
+
+
+class GuidedRun(NamedTuple):
+    """Its last round was under way if motions were ``waiting``."""
+
+    rounds: list[Any]
+    waiting: Any
+    lessons: list[Any]
+    new_lessons: list[Any]
+    constants: Any
+    guide: Any
+    kept: Any
+
+
+def in_place(path: Path) -> None:
+    """If the file is of format 1, a store with all that it held takes its place."""
+    if zipfile.is_zipfile(path) and not archive.is_store(path):
+        stored = archive.read(path, "checkpoint")
+        with replacing(path) as temporary:
+            _add(stored, Store(temporary))
+
+
+def from_study(folder: Path, store: Store, serve: bool) -> None:
+    """Add those that a study left in that folder, if they are to ``serve``. They stay: they may be another study's."""
+    for path in sorted((folder / _STUDY_FOLDER).glob(f"*{archive.SUFFIX}")):
+        name = name_of("added", path.read_bytes())
+        if not store.get(name):
+            if serve:
+                _add(archive.read(path, "checkpoint"), store)
+            store.put(name, path.name, at_once=True)
+
+
+def _add(stored: dict[str, Any], store: Store) -> None:
+    store.put("format 1", stored)  # whole, with whatever was under way
+    identity = dict(stored["identity"])
+    thresholds = identity.pop("list of thresholds", None)
+    hazard = identity.pop("value of hazard", None)
+    betas = identity.pop("value of TELM result", None)
+    for stage, state in stored["states"].items():
+        if identity.get("method") == "stripes":
+            records: Any = [(state, ("records' own steps", identity["value of intensities"]))]
+        elif stage == "results":
+            records = [(state, ("results", 0))]
+        else:
+            records = _records(state, _stage(stage, identity, betas or thresholds), thresholds, hazard)
+        for value, key in records:
+            store.put(name_of(design_of(identity), *key), value)
+    store.write()
+
+
+def _stage(stage: str, identity: dict[str, Any], aims: Any) -> str:
+    """Today's name says what was once in the identity."""
+    intensities = identity.get("value of intensities")
+    if intensities and stage == "rounds":
+        return f"rounds at {intensities}"
+    if intensities:
+        return re.sub(r"^\d+", lambda number: f"at {intensities[int(number[0])]}", stage)
+    if identity["method"] in ("importance_sampling", "verify") and not stage.endswith("rounds"):
+        stage = re.sub(r"weights to \d+|overrun", "weights", stage).replace("second ", "")
+        return "design points" if stage == "guides" else f"{stage} for {aims}"
+    return stage
+
+
+def _records(state: Any, stage: str, thresholds: list[float], hazard: Any) -> Records:
+    if isinstance(state, GuidedRun):
+        yield from _rounds(state, stage, hazard)
+    elif isinstance(state, tuple):  # design points, and their cost
+        yield (thresholds, *state), (stage,)
+    elif hasattr(state, "levels"):
+        chains = state.levels[0].scores[0]
+        yield state, (stage, _CRITERION, len(chains))
+    else:  # sums, from the first sample on
+        yield replace(state, thresholds=np.array(thresholds)), (stage, _CRITERION, 0)
+
+
+def _rounds(run: GuidedRun, stage: str, hazard: Any) -> Records:
+    rounds, kept = list(run.rounds), run.kept
+    if len(rounds[-1].true_scores) < len(rounds[-1].cases):
+        failures = kept.failures - int(rounds.pop().failed.sum())
+        kept = replace(
+            kept,
+            failures=failures,
+            failed=kept.failed[:failures],
+            failure_steps=kept.failure_steps[:failures],
+        )
+    if rounds:
+        training = run.lessons + (run.new_lessons if len(rounds) == len(run.rounds) else [])
+        rounds[-1] = replace(
+            rounds[-1], kept=kept, training=training, constants=run.constants, guide=run.guide
+        )
+    curve = None if hazard is None else np.array([hazard["intensities"], hazard["rates"]])
+    for number, each in enumerate(rounds):
+        yield replace(each, hazard=curve), (stage, _CRITERION, *(before.name for before in rounds[:number]))
