@@ -1,4 +1,4 @@
-"""The exceptions and the warning that telmops raises."""
+"""The exceptions and the warning that telmops raises, and the notes that its results keep."""
 
 from __future__ import annotations
 
@@ -101,3 +101,18 @@ class TelmopsWarning(UserWarning):
     >>> print(caught[0].message)
     motion.txt has only positive values, as a spectrum has: check that it is a record.
     """
+
+
+class Note(str):
+    """A sentence that a result keeps, with a ``kind`` by which a program can find it.
+
+    The kind is ``"warning"`` if it was warned of, ``"failures"`` if it counts failed runs, ``"cost"`` if it only
+    counts the runs that were made, and otherwise ``"note"``.
+    """
+
+    kind: str
+
+    def __new__(cls, text: str, kind: str | None = None) -> Note:
+        note = super().__new__(cls, text)
+        note.kind = kind or str(getattr(text, "kind", "note"))
+        return note

@@ -122,8 +122,13 @@ def check(
     """Show a model's periods, mass, damping and constants, the engine that it gets, and what an analysis will cost."""
     from telmops.engines.simulator import Simulator
     from telmops.interface.problem import shaking_of
-    from telmops.report.cost import tell_checks, tell_cost
-    from telmops.report.diagnosis import describe_model, shaken_directions, usable_constants
+    from telmops.report.diagnosis import (
+        describe_model,
+        shaken_directions,
+        tell_checks,
+        tell_cost,
+        usable_constants,
+    )
 
     model = captured(
         script, length_unit, arguments=arguments, answers=answers, before_pushover=before_pushover

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
+from telmops.methods.result import estimate_rows
+
 # TELM is off if it is further than this factor from the simulation.
 FACTOR = 2.0
-# Of each event: the column of TELM's that we recommend, and the event in words.
+# Of each event: the column of TELM's that we recommend.
 RECOMMENDED = {"first_passage": "first_passage_refined", "tail": "tail_probability"}
-IN_WORDS = {"first_passage": "ever passed", "tail": "beyond at the end"}
 
 
 def verdicts(claimed: pd.Series, simulated: pd.DataFrame) -> np.ndarray:
@@ -31,36 +34,36 @@ def barely_off(table: pd.DataFrame) -> bool:
     )
 
 
-def claimed_in(table: pd.DataFrame) -> pd.Series:
-    """The probabilities that a table of `verify`'s judges. An older file has only their ratios."""
-    if "recommended" in table:
-        return table["recommended"]
-    return table["telm"].where(table["event"] == "tail", table["ratio_refined"] * table["simulated"])
+def telm_rows(
+    table: pd.DataFrame, events: Sequence[str], check: pd.DataFrame | None, runs: float = np.nan
+) -> list[pd.DataFrame]:
+    """The estimates of a table of TELM's, each with its verdict, and those of the check that made ``runs``."""
+    claims = [estimate_rows(table, event, RECOMMENDED[event], method="TELM") for event in events]
+    rows = pd.concat(claims, ignore_index=True)
+    rows["verdict"] = np.where(rows["value"].isna(), "not found", "not checked")
+    if check is None:
+        return [rows]
+    judged, simulated = check_rows(check, runs)
+    keys = list(rows.filter(["quantity", "threshold", "intensity"]))
+    found = rows[keys].merge(judged.drop_duplicates(keys), how="left")
+    return [rows.assign(verdict=found["verdict"].fillna(rows["verdict"])), simulated]
 
 
-def in_words(table: pd.DataFrame) -> np.ndarray:
-    claimed, off = claimed_in(table), table["verdict"] == "off"
-    cases = [claimed.isna(), table["verdict"] == "agrees", off & (claimed < table["simulated"]), off]
-    return np.select(cases, ["not found", "within a factor 2", "too low: unsafe", "too high"], "not settled")
-
-
-def brief(table: pd.DataFrame, *places: str) -> pd.DataFrame:
-    """The few columns of a table of `verify`'s that answer the question. ``places`` follow the threshold."""
-    table = table.sort_values("event", kind="stable")
-    columns = {
-        "event": table["event"].map(IN_WORDS),
-        **{name: table[name] for name in ("threshold", *places)},
-    }
-    error = percent(table["cov"], table["simulated"])
-    error = error.where(table["simulated"] > 0, table["high"].map("up to {:.1g}".format))
-    columns |= {"TELM": claimed_in(table), "simulated": table["simulated"], "error": error}
-    return pd.DataFrame(columns | {"TELM is": in_words(table)}).reset_index(drop=True)
-
-
-def percent(cov: pd.Series, probability: pd.Series | None = None) -> pd.Series:
-    """With no sample short of the threshold, the cov of a probability is zero, and says nothing of its error."""
-    words = cov.map(lambda each: f"± {max(100 * each, 1):.0f} %" if np.isfinite(each) else "no event")
-    return words if probability is None else words.mask((cov == 0) & (probability == 1), "all passed")
+def check_rows(check: pd.DataFrame, runs: float) -> list[pd.DataFrame]:
+    """The estimates of a table of `verify`'s: TELM's, and then the simulated ones."""
+    if (
+        "recommended" not in check
+    ):  # a stored table keeps its columns, and the first release's has only ratios
+        refined = check["ratio_refined"] * check["simulated"]
+        check = check.assign(recommended=check["telm"].where(check["event"] == "tail", refined))
+        check["verdict"] = verdicts(check["recommended"], check)  # it judged Vanmarcke's value
+    claimed = check["recommended"]
+    off = check["verdict"] == "off"
+    cases = [claimed.isna(), check["verdict"] == "agrees", off & (claimed < check["simulated"]), off]
+    words = np.select(cases, ["not found", "within a factor 2", "too low: unsafe", "too high"], "not settled")
+    claims = estimate_rows(check, "recommended", method="TELM", verdict=words)
+    simulated = estimate_rows(check, "", "simulated", "cov", "low", "high", method="simulation", runs=runs)
+    return [rows.assign(quantity=check["event"]) for rows in (claims, simulated)]
 
 
 def disagreements(table: pd.DataFrame, report: str) -> list[str]:

@@ -8,7 +8,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from telmops.plots.style import legend_below, literal, panels
+from telmops.plots.style import (
+    figure_of,
+    legend_below,
+    literal,
+    next_color,
+    panels,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,23 +27,27 @@ _FAINTEST = 1e-5
 def _by_frequency(axes: Axes, frequencies: pd.Series) -> None:
     from matplotlib.ticker import LogLocator, NullFormatter
 
-    axes.set(xscale="log", xlabel="frequency [Hz]", xlim=(frequencies.min() / 1.2, frequencies.max() * 1.2))
+    lowest = min(frequencies.min(), axes.dataLim.minposx)  # the axes may hold another result too
+    highest = max(frequencies.max(), axes.dataLim.x1)
+    axes.set(xscale="log", xlabel="frequency [Hz]", xlim=(lowest / 1.2, highest * 1.2))
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.xaxis.set_major_formatter("{x:g}")
     axes.xaxis.set_minor_formatter(NullFormatter())
 
 
-def spectra(table: pd.DataFrame, beta: float) -> Figure:
+def spectra(table: pd.DataFrame, beta: float, ax: Axes | None) -> Figure:
     columns, frequency = [name for name in table if name.startswith("variance_")], table["frequency"]
     correlated = "coherency" in table and table["coherency"].any()
-    figure, axes = panels(1 + correlated, len(columns))
-    for k, (panel, column) in enumerate(zip(axes, columns, strict=False)):
+    figure, axes = panels(1 + correlated, len(columns), ax=ax)
+    for panel, column in zip(axes, columns, strict=False):
+        color = next_color(panel)
         top = table[column].max()
         lines = table[table[column] > _FAINTEST * top]
-        panel.vlines(lines["frequency"], _FAINTEST * top, lines[column], color=f"C{k}")
-        panel.plot(lines["frequency"], lines[column], "o", markersize=4, color=f"C{k}")
+        panel.vlines(lines["frequency"], _FAINTEST * top, lines[column], color=color)
+        panel.plot(lines["frequency"], lines[column], "o", markersize=4, color=color)
         title = f"Direction {column.removeprefix('variance_')}: most at {frequency[table[column].idxmax()]:.4g} Hz"
-        panel.set(yscale="log", ylim=(_FAINTEST * top, 2 * top), ylabel="variance [m²/s⁴]", title=title)
+        ylim = panel.dataLim.y0, 2 * panel.dataLim.y1
+        panel.set(yscale="log", ylim=ylim, ylabel="variance [m²/s⁴]", title=title)
     if correlated:
         shared = table[(table[columns] > _FAINTEST * table[columns].max()).all(axis=1)]
         axes[2].plot(shared["frequency"], shared["coherency"], "o", markersize=4, color="0.2")
@@ -47,7 +57,7 @@ def spectra(table: pd.DataFrame, beta: float) -> Figure:
     for panel in axes:
         _by_frequency(panel, frequency)
     figure.suptitle(f"Critical spectrum, β = {beta:.3f}")
-    return figure
+    return figure_of(axes[0])
 
 
 def check_point(table: pd.DataFrame, threshold: float, unit: str, length_unit: str) -> Figure:

@@ -9,7 +9,15 @@ import numpy as np
 import pandas as pd
 
 from telmops.helpers.arguments import Array
-from telmops.plots.style import legend_below, literal, panels, threshold_label
+from telmops.plots.style import (
+    event_label,
+    figure_of,
+    legend_below,
+    literal,
+    next_color,
+    panels,
+    threshold_label,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,9 +31,9 @@ _MOST_CURVES = 6  # in one panel, so that its legend fits
 _LEAST_PROBABILITY = 1e-5  # far below what the runs can support
 
 
-def _grid(count: int) -> tuple[Figure, list[Axes]]:
+def _grid(count: int, ax: Axes | None = None) -> tuple[Figure, list[Axes]]:
     columns = min(count, 2 if count <= 4 else 3)
-    figure, axes = panels(math.ceil(count / columns), columns, height=4.3)
+    figure, axes = panels(math.ceil(count / columns), columns, height=4.3, ax=ax)
     for spare in axes[count:]:
         spare.remove()
     return figure, axes[:count]
@@ -49,40 +57,45 @@ def _explain(axes: Axes, settings: dict[str, Any]) -> None:
     legend_below(axes)
 
 
-def _passage_label(settings: dict[str, Any]) -> str:
-    single = "P(min X < x)" if settings["tail"] == "lower" else "P(max X > x)"
-    return "P(max |X| > x)" if settings["barrier"] == "double" else single
-
-
-def curves(responses: list[Rows], settings: dict[str, Any]) -> Figure:
-    figure, axes = panels(len(responses), 3, height=4.3)
+def curves(responses: list[Rows], settings: dict[str, Any], ax: Axes | None) -> Figure:
+    _, axes = panels(len(responses), 3, height=4.3, ax=ax, main=2)
     kinds = {
-        "tail_probability": ("At one instant", "P(X < x)" if settings["tail"] == "lower" else "P(X > x)"),
+        "tail_probability": ("At one instant", event_label("tail", settings)),
         "upcrossing_rate": ("Crossing rate", "crossings [1/s]"),
-        "first_passage": ("Over the duration", _passage_label(settings)),
+        "first_passage": ("Over the duration", event_label("first_passage", settings)),
     }
     for k, (name, unit, rows) in enumerate(responses):
         for panel, (column, (title, label)) in zip(axes[3 * k :], kinds.items(), strict=False):
-            _curve(panel, rows, "threshold", column, color="C0", marker="o", markersize=4, label="GM-ELM")
+            color = next_color(panel)
+            _curve(panel, rows, "threshold", column, color=color, marker="o", markersize=4, label="GM-ELM")
             panel.set(title=title, xlabel=f"x: {literal(name)} [{unit}]", ylabel=label)
         ordered = rows.sort_values("threshold")
-        axes[3 * k + 2].plot(ordered["threshold"], ordered["first_passage_poisson"], "C1--", label="Poisson")
+        axes[3 * k + 2].plot(ordered["threshold"], ordered["first_passage_poisson"], "--", label="Poisson")
     _explain(axes[2], settings)
-    return figure
+    return figure_of(axes[2])
 
 
-def fragility(responses: list[Rows], settings: dict[str, Any], intensity: str) -> Figure:
-    figure, axes = _grid(len(responses))
+def fragility(
+    responses: list[Rows], settings: dict[str, Any], intensity: str, ax: Axes | None = None
+) -> Figure:
+    _, axes = _grid(len(responses), ax)
     for panel, (name, unit, rows) in zip(axes, responses, strict=True):
         thresholds = np.unique(rows["threshold"])
         drawn = np.unique(np.linspace(0, len(thresholds) - 1, _MOST_CURVES).astype(int))
-        for k, x in enumerate(thresholds[drawn]):
+        for x in thresholds[drawn]:
             own = rows[rows["threshold"] == x]
-            _curve(panel, own, "intensity", "first_passage", color=f"C{k}", label=threshold_label(x, unit))
-        panel.set(title=literal(name), xlabel=intensity, ylabel=_passage_label(settings))
-        panel.set_ylim(max(_LEAST_PROBABILITY, rows["first_passage"].min() / 3), 1.5)
+            _curve(
+                panel,
+                own,
+                "intensity",
+                "first_passage",
+                color=next_color(panel),
+                label=threshold_label(x, unit),
+            )
+        panel.set(title=literal(name), xlabel=intensity, ylabel=event_label("first_passage", settings))
+        panel.set_ylim(max(_LEAST_PROBABILITY, panel.dataLim.y0 / 3), 1.5)
         _explain(panel, settings)
-    return figure
+    return figure_of(axes[0])
 
 
 def mixtures(responses: list[tuple[str, Array, Array, Array, Array]]) -> Figure:

@@ -1,4 +1,4 @@
-"""A fitted ground-motion model against its records."""
+"""The figures of ground motions: a fitted model against its records, and a problem's motion at a glance."""
 
 from __future__ import annotations
 
@@ -100,3 +100,32 @@ def _up_crossings(acceleration: Array) -> Array:
 def _smooth_amplitude(acceleration: Array, dt: float, edges: Array) -> Array:
     """The root mean square of the Fourier amplitude between each two edges."""
     return np.sqrt(np.diff(energy_below(acceleration, dt, edges)) / (2 * np.diff(edges)))
+
+
+_VISIBLE = 0.002  # of its peak; the spectrum is drawn as far as it is this high
+
+
+def excitation_figure(
+    dt: float, directions: tuple[int, ...], samples: Array, omega: Array, density: Array
+) -> Figure:
+    """``samples`` is ``(count, steps + 1, directions)`` and ``density`` is ``(omega, directions)``, both in SI."""
+    figure, axes = panels(len(directions), 2, height=2.8)
+    times = dt * np.arange(samples.shape[1])
+    for k, direction in enumerate(directions):
+        in_time, in_frequency = axes[2 * k : 2 * k + 2]
+        unit = "rad" if direction > 3 else "m"
+        spread = 2 * samples[:, :, k].std(axis=0)
+        in_time.fill_between(times, -spread, spread, color="0.85", linewidth=0)
+        in_time.plot(times, samples[0, :, k], linewidth=0.5)
+        in_time.set(
+            title=f"Direction {direction}: a sample, and ±2σ",
+            xlabel="time [s]",
+            ylabel=f"acceleration [{unit}/s²]",
+        )
+        shown = slice(0, np.flatnonzero(density[:, k] >= _VISIBLE * density[:, k].max())[-1] + 2)
+        in_frequency.plot(omega[shown] / (2 * np.pi), density[shown, k])
+        in_frequency.set(
+            title="Spectrum when strongest", xlabel="frequency [Hz]", ylabel=f"two-sided S(ω) [{unit}²/s³]"
+        )
+        in_frequency.set_ylim(0, 1.1 * density[:, k].max() or None)
+    return figure

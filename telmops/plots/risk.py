@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
-from telmops.plots.style import legend_below, literal, panels
-from telmops.plots.telm import error_bars, some_thresholds
+from telmops.plots.style import (
+    error_bars,
+    figure_of,
+    legend_below,
+    literal,
+    next_color,
+    panels,
+    some_thresholds,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,7 +23,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_CURVES = 4
-_SETS = ({"marker": "o", "linestyle": "-"}, {"marker": "s", "linestyle": "--", "fillstyle": "none"})
 _RUNAWAY = 3.0  # times the highest threshold: a peak beyond it is drawn at the edge
 
 
@@ -30,34 +34,6 @@ def _plain_ticks(axis: Axis) -> None:
     axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
     axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter(NullFormatter())
-
-
-def fragility(sets: Sequence[tuple[str, pd.DataFrame, pd.DataFrame]], provenance: dict[str, Any]) -> Figure:
-    """Each set is its name, its table and its fits. The first has error bars, and chooses the thresholds."""
-    figure, (axes,) = panels(height=4.2)
-    figure.set_figwidth(8.4)
-    grid = np.linspace(0, 1.05 * max(table["intensity"].max() for _, table, _ in sets), 300)[1:]
-    for first, style in some_thresholds(sets[0][1], provenance["unit"], _MOST_CURVES):
-        x, color = first["threshold"].iloc[0], style["color"]
-        axes.vlines(
-            first["intensity"], first["first_passage_low"], first["first_passage_high"], color, alpha=0.3
-        )
-        axes.plot([], [], **style)
-        for (_, table, fits), look in zip(sets, _SETS, strict=False):
-            rows = table[np.isclose(table["threshold"], x, atol=0)]
-            marks: dict[str, Any] = look | {"linestyle": "", "color": color, "markersize": 4}
-            axes.plot(rows["intensity"], rows["first_passage"], **marks)
-            for fit in fits[np.isclose(fits["threshold"], x, atol=0)].itertuples():
-                curve = ndtr(np.log(grid / fit.median) / fit.dispersion)
-                axes.plot(grid, curve, look["linestyle"], color=color, linewidth=1.2)
-    for (name, _, _), look in zip(sets, _SETS, strict=False):
-        marks = look | {"color": "grey", "markersize": 4}
-        axes.plot([], [], label=name, **marks)
-    axes.plot([], [], "|", color="grey", markersize=12, alpha=0.5, label="records' 95 % interval")
-    axes.set(title=f"Fragility: {literal(provenance['response'])}", xlabel=provenance["intensity_label"])
-    axes.set(ylabel="probability of passing x", xlim=(0, grid[-1]), ylim=(-0.02, 1.02))
-    figure.legend(frameon=False, loc="outside right upper")
-    return figure
 
 
 def stripes(peaks: pd.DataFrame, thresholds: pd.Series, response: str, provenance: dict[str, Any]) -> Figure:
@@ -95,18 +71,18 @@ def stripes(peaks: pd.DataFrame, thresholds: pd.Series, response: str, provenanc
     return figure
 
 
-def _bounds(axes: Axes, rows: pd.DataFrame) -> None:
+def _bounds(axes: Axes, rows: pd.DataFrame, color: Any) -> None:
     """Of the rates that have no estimate. A triangle points to where the rate lies."""
     x, low, high = rows["threshold"], rows["annual_rate_low"], rows["annual_rate_high"]
     has_low, has_high = low > 0, np.isfinite(high)
     both = has_low & has_high
-    axes.vlines(x[both], low[both], high[both], "C1", ":", linewidth=1)
+    axes.vlines(x[both], low[both], high[both], color, ":", linewidth=1)
     for end, known, marker, label in (
         (low, has_low, "^", "lower bound"),
         (high, has_high, "v", "upper bound"),
     ):
         if known.any():
-            axes.plot(x[known], end[known], marker, color="C1", fillstyle="none", label=label)
+            axes.plot(x[known], end[known], marker, color=color, fillstyle="none", label=label)
 
 
 def rates(
@@ -115,13 +91,16 @@ def rates(
     hazard: pd.DataFrame,
     response: str,
     provenance: dict[str, Any],
+    ax: Axes | None,
 ) -> Figure:
-    figure, (result, site, shares) = panels(1, 3, height=3.9)
+    figure, (result, site, shares) = panels(1, 3, height=3.9, ax=ax)
     figure.set_figwidth(11.5)
     rows = table.dropna(subset="annual_rate").sort_values("threshold")
     interval = rows["annual_rate_low"], rows["annual_rate_high"]
-    error_bars(result, rows["threshold"], rows["annual_rate"], *interval, fmt="o-", color="C0")
-    _bounds(result, table[table["annual_rate"].isna()])
+    color = next_color(result)
+    label = None if ax is None else f"from {provenance['source']}"
+    error_bars(result, rows["threshold"], rows["annual_rate"], *interval, fmt="o-", color=color, label=label)
+    _bounds(result, table[table["annual_rate"].isna()], color)
     if result.get_legend_handles_labels()[1]:
         legend_below(result)
     result.set(title="Annual rate, with its 95 % interval", xlabel=f"x: {literal(response)}", yscale="log")
@@ -148,4 +127,4 @@ def rates(
         figure.legend(
             *shares.get_legend_handles_labels(), frameon=False, loc="outside lower center", ncols=_MOST_CURVES
         )
-    return figure
+    return figure_of(result)

@@ -6,11 +6,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
-from telmops.plots.fragility import MOTION_ALONE, MOTION_LABEL, without_structure
-from telmops.plots.style import legend_below, literal, panels
-from telmops.plots.telm import error_bars, label_event, shown_low, some_thresholds
+from telmops.plots.style import (
+    error_bars,
+    figure_of,
+    label_event,
+    legend_below,
+    literal,
+    next_color,
+    panels,
+    shown_low,
+    some_thresholds,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,30 +28,31 @@ _MOST_CURVES = 5
 _RATIOS = {"ratio_refined": "TELM, refined", "ratio": "TELM, Vanmarcke"}
 
 
-def _error_bars(axes: Axes, x: pd.Series, table: pd.DataFrame, event: str, **style: Any) -> None:
-    error_bars(axes, x, table[_PROBABILITY[event]], table[f"{event}_low"], table[f"{event}_high"], **style)
-    axes.set_yscale("log")
-
-
 def curves(
-    table: pd.DataFrame, response: str, settings: dict[str, Any], method: str, curve: pd.DataFrame | None
+    estimates: pd.DataFrame,
+    response: str,
+    settings: dict[str, Any],
+    curve: pd.DataFrame | None,
+    ax: Axes | None,
 ) -> Figure:
-    events = [event for event in _PROBABILITY if f"{event}_cov" in table]
-    figure, axes = panels(1, len(events), height=4.1)
-    table = table.sort_values("threshold")
+    events = [event for event in _PROBABILITY if (estimates["quantity"] == event).any()]
+    _, axes = panels(1, len(events), height=4.1, ax=ax, main=-1)
     for panel, event in zip(axes, events, strict=True):
+        rows = estimates[estimates["quantity"] == event].sort_values("threshold")
+        color = next_color(panel)
         if curve is not None:
             seen = curve[curve[_PROBABILITY[event]] > 0]
             value = seen[_PROBABILITY[event]]
-            panel.plot(seen["threshold"], value, color="C0", linewidth=1)
+            panel.plot(seen["threshold"], value, color=color, linewidth=1)
             low = shown_low(value, seen[f"{event}_low"])
-            panel.fill_between(seen["threshold"], low, seen[f"{event}_high"], color="C0", alpha=0.15)
-        style = {"fmt": "o-" if curve is None else "o", "color": "C0", "label": f"{method}, 95 % interval"}
-        _error_bars(panel, table["threshold"], table, event, **style)
+            panel.fill_between(seen["threshold"], low, seen[f"{event}_high"], color=color, alpha=0.15)
+        points = rows["threshold"], rows["value"], rows["low"], rows["high"]
+        label = f"{rows['method'].iloc[0]}, 95 % interval"
+        error_bars(panel, *points, fmt="o-" if curve is None else "o", color=color, label=label)
         label_event(panel, event, settings)
-        panel.set_xlabel(f"x: {literal(response)}")
+        panel.set(xlabel=f"x: {literal(response)}", yscale="log")
         legend_below(panel)
-    return figure
+    return figure_of(axes[-1])
 
 
 def guide(samples: pd.DataFrame, thresholds: pd.Series, response: str) -> Figure:
@@ -69,51 +77,33 @@ def guide(samples: pd.DataFrame, thresholds: pd.Series, response: str) -> Figure
     return figure
 
 
-def check(table: pd.DataFrame, response: str, settings: dict[str, Any]) -> Figure:
+def check(table: pd.DataFrame, response: str, settings: dict[str, Any], ax: Axes | None) -> Figure:
     events = table["event"].unique()
-    figure, axes = panels(2, len(events), height=3.5)
+    main = len(events) - 1
+    _, axes = panels(2, len(events), height=3.5, ax=ax, main=main)
     for event, above, below in zip(events, axes, axes[len(events) :], strict=False):
         rows = table[table["event"] == event].sort_values("threshold")
         x, simulated = rows["threshold"], rows["simulated"]
-        names = {"simulated": _PROBABILITY[event], "low": f"{event}_low", "high": f"{event}_high"}
-        _error_bars(above, x, rows.rename(columns=names), event, fmt="o", color="k", label="simulation, 95 %")
+        error_bars(
+            above, x, simulated, rows["low"], rows["high"], fmt="o", color="k", label="simulation, 95 %"
+        )
         below.axhspan(0.5, 2, color="0.9", label="within a factor 2")
         lines = {"ratio": "TELM"} if event == "tail" else _RATIOS
-        for colour, (column, label) in zip(("C0", "C1"), lines.items(), strict=False):
+        for column, label in lines.items():
+            colour = next_color(above)
             claimed = rows["telm"] if column == "ratio" else rows[column] * simulated
             above.plot(x, claimed, color=colour, label=label)
             below.plot(x, rows[column], "o-", color=colour, markersize=3)
             widest = claimed / shown_low(simulated, rows["low"]).where(simulated > 0)
             below.fill_between(x, claimed / rows["high"], widest, color=colour, alpha=0.2, linewidth=0)
         label_event(above, event, settings)
-        above.set_xlabel(f"x: {literal(response)}")
+        above.set(xlabel=f"x: {literal(response)}", yscale="log")
         below.set(xlabel=f"x: {literal(response)}", ylabel="TELM / simulation")
         below.set_yscale("log", base=2)
         below.yaxis.set_major_formatter("{x:g}")
         legend_below(above)
         legend_below(below)
-    return figure
-
-
-def fragility(table: pd.DataFrame, fits: pd.DataFrame, provenance: dict[str, Any]) -> Figure:
-    figure, (linear, logarithmic) = panels(1, 2, height=3.8)
-    grid = np.linspace(table["intensity"].min(), table["intensity"].max(), 200)
-    for rows, style in some_thresholds(table.sort_values("intensity"), provenance["unit"], _MOST_CURVES):
-        _error_bars(linear, rows["intensity"], rows, "first_passage", fmt="o", **style)
-        _error_bars(logarithmic, rows["intensity"], rows, "first_passage", fmt="o-", color=style["color"])
-        fit = fits[fits["threshold"] == rows["threshold"].iloc[0]].iloc[0]
-        fitted = ndtr(np.log(grid / fit["median"]) / fit["dispersion"])
-        linear.plot(grid, fitted, color=style["color"], linewidth=1)
-        without_structure(linear, rows, fits, style["color"])
-    if "dispersion_motion" in fits:
-        linear.plot([], [], color="grey", label=MOTION_LABEL, **MOTION_ALONE)
-    for axes in (linear, logarithmic):
-        label_event(axes, "first_passage", provenance["settings"])
-        axes.set_xlabel(provenance["intensity_label"])
-    linear.set(yscale="linear", ylim=(-0.03, 1.03), title="Simulation, 95 % intervals, and lognormal fits")
-    logarithmic.set(title="The small probabilities")
-    figure.legend(*linear.get_legend_handles_labels(), frameon=False, loc="outside right upper")
-    return figure
+    return figure_of(axes[main])
 
 
 def rates(table: pd.DataFrame, unit: str) -> Figure:

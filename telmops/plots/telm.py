@@ -1,105 +1,67 @@
-"""The figures of a TELM analysis."""
+"""The figures of TELM and of what goes with it: the time-step check, sensitivities, and conventional ELM."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from telmops.plots.style import legend_below, literal, panels, threshold_label
+from telmops.plots.style import (
+    error_bars,
+    figure_of,
+    label_event,
+    legend_below,
+    literal,
+    next_color,
+    panels,
+    some_thresholds,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-
-def some_thresholds(table: pd.DataFrame, unit: str, most: int = 4) -> Iterator[tuple[pd.DataFrame, dict]]:
-    """The rows of a few thresholds from the lowest to the highest, each with its line's style."""
-    from matplotlib import colormaps
-
-    distinct = np.unique(table["threshold"])
-    chosen = distinct[np.unique(np.linspace(0, len(distinct) - 1, most).round().astype(int))]
-    for x, shade in zip(chosen, np.linspace(0.8, 0.05, len(chosen) + 1)[1:], strict=True):
-        style = {"color": colormaps["viridis"](shade), "label": threshold_label(x, unit), "linewidth": 1.2}
-        yield table[table["threshold"] == x], style
-
-
-def label_event(axes: Axes, event: str, settings: dict[str, Any]) -> None:
-    """Say on a panel which probability it shows."""
-    lower = settings["tail"] == "lower"
-    if event == "tail":
-        axes.set(title="At the last instant", ylabel="P(X < x)" if lower else "P(X > x)")
-    else:
-        single = "P(min X < x)" if lower else "P(max X > x)"
-        axes.set_title("Over the duration")
-        axes.set_ylabel("P(max |X| > x)" if settings["barrier"] == "double" else single)
-
-
-def shown_low(value: pd.Series, low: pd.Series) -> pd.Series:
-    """An interval that reaches down to nothing would stretch the axis without end."""
-    return np.maximum(low, value / 100)
-
-
-def error_bars(
-    axes: Axes, x: pd.Series, value: pd.Series, low: pd.Series, high: pd.Series, **style: Any
-) -> None:
-    """A row with no event shows as its upper bound."""
-    seen = value > 0
-    reach = np.maximum([(value - shown_low(value, low))[seen], (high - value)[seen]], 0)
-    style["linewidth"] = 1
-    bars = axes.errorbar(x[seen], value[seen], reach, markersize=3.5, capsize=2, **style)
-    if not seen.all():
-        label = None if "upper bound" in axes.get_legend_handles_labels()[1] else "upper bound"
-        axes.plot(x[~seen], high[~seen], "v", color=bars[0].get_color(), fillstyle="none", label=label)
-
-
-def simulated_points(axes: Axes, x: pd.Series, rows: pd.DataFrame, **style: Any) -> None:
-    """Rows of a check."""
-    error_bars(axes, x, rows["simulated"], rows["low"], rows["high"], fmt="s", **style)
-
-
-def _events(settings: dict[str, Any]) -> list[str]:
-    return [settings["event"]] if settings.get("event") else ["tail", "first_passage"]
+_MOST_THRESHOLDS = 8  # in a bar chart
 
 
 def curves(
-    table: pd.DataFrame, response: str, settings: dict[str, Any], check: pd.DataFrame | None
+    table: pd.DataFrame, response: str, settings: dict[str, Any], check: pd.DataFrame | None, ax: Axes | None
 ) -> Figure:
-    figure, panel_axes = panels(1, len(_events(settings)), height=4.4)
+    """The table of a Largest has bounds, and gets the band between them."""
+    events = [settings["event"]] if settings["event"] else ["tail", "first_passage"]
+    _, panel_axes = panels(1, len(events), height=4.4, ax=ax, main=-1)
     table = table.sort_values("threshold")
     x = table["threshold"]
-    for event, axes in zip(_events(settings), panel_axes, strict=True):
-        if event == "tail":
-            axes.semilogy(x, table["tail_probability"], "o-", markersize=4, label="TELM")
-        else:
-            axes.semilogy(x, table["first_passage_refined"], "o-", markersize=4, label="TELM, refined")
-            axes.semilogy(x, table["first_passage"], "--", linewidth=0.9, label="TELM, Vanmarcke")
-            axes.semilogy(x, table["first_passage_poisson"], ":", linewidth=0.9, label="TELM, Poisson")
+    for event, axes in zip(events, panel_axes, strict=True):
+        color = next_color(axes)
+        claimed = table["tail_probability" if event == "tail" else "first_passage_refined"]
+        label = "TELM" if event == "tail" else "TELM, refined"
+        axes.semilogy(x, claimed, "o-", color=color, markersize=4, label=label)
+        if event == "first_passage":
+            axes.plot(x, table["first_passage"], "--", color=color, linewidth=0.9, label="TELM, Vanmarcke")
+            axes.plot(
+                x, table["first_passage_poisson"], ":", color=color, linewidth=0.9, label="TELM, Poisson"
+            )
+        if f"{event}_lower_bound" in table:
+            bounds = table[f"{event}_lower_bound"], table[f"{event}_upper_bound"]
+            axes.fill_between(x, *bounds, color=color, alpha=0.15, label="greatest part to sum")
         if check is not None:
-            rows = check[check["event"] == event]
-            simulated_points(axes, rows["threshold"], rows, color="k", label="simulation, 95 %")
-            if len(off := rows[(rows["verdict"] == "off")]):
-                style: dict[str, Any] = {"color": "crimson", "markersize": 9, "fillstyle": "none"}
-                axes.plot(off["threshold"], off["recommended"], "o", label="off by over a factor 2", **style)
-        blank = table["tail_probability" if event == "tail" else "first_passage_refined"].isna()
-        for k, failed in enumerate(x[blank]):
+            _check(axes, check[check["event"] == event])
+        for k, failed in enumerate(x[claimed.isna()]):
             axes.axvline(failed, color="crimson", linewidth=0.8, label=None if k else "not converged")
         label_event(axes, event, settings)
         axes.set_xlabel(f"x: {literal(response)}")
         legend_below(axes)
-    return figure
+    return figure_of(panel_axes[-1])
 
 
-def with_bounds(figure: Figure, table: pd.DataFrame, settings: dict[str, Any]) -> Figure:
-    """`curves` of a Largest, with the band between its bounds."""
-    table = table.sort_values("threshold")
-    for event, axes in zip(_events(settings), figure.axes, strict=True):
-        bounds = table[f"{event}_lower_bound"], table[f"{event}_upper_bound"]
-        axes.fill_between(table["threshold"], *bounds, color="C0", alpha=0.15, label="greatest part to sum")
-        legend_below(axes)
-    return figure
+def _check(axes: Axes, rows: pd.DataFrame) -> None:
+    points = rows["threshold"], rows["simulated"], rows["low"], rows["high"]
+    error_bars(axes, *points, fmt="s", color="k", label="simulation, 95 %")
+    if len(off := rows[rows["verdict"] == "off"]):
+        style: dict[str, Any] = {"color": "crimson", "markersize": 9, "fillstyle": "none"}
+        axes.plot(off["threshold"], off["recommended"], "o", label="off by over a factor 2", **style)
 
 
 def design_points(table: pd.DataFrame, provenance: dict[str, Any]) -> Figure:
@@ -147,8 +109,8 @@ def rates(table: pd.DataFrame, unit: str) -> Figure:
     return figure
 
 
-def time_step(table: pd.DataFrame, response: str, dt: float) -> Figure:
-    figure, (index, change) = panels(1, 2, height=4.1)
+def time_step(table: pd.DataFrame, response: str, dt: float, ax: Axes | None) -> Figure:
+    _, (index, change) = panels(1, 2, height=4.1, ax=ax)
     table = table.sort_values("threshold")
     index.plot(table["threshold"], table["beta"], "o-", markersize=4, label=f"dt = {dt:g} s")
     index.plot(table["threshold"], table["beta_half_step"], "x--", label=f"dt = {dt / 2:g} s")
@@ -157,4 +119,50 @@ def time_step(table: pd.DataFrame, response: str, dt: float) -> Figure:
     change.plot(table["threshold"], 100 * table["change"], "o-", markersize=4)
     change.axhline(0, color="grey", linewidth=0.8)
     change.set(title="When dt is halved", xlabel=f"threshold: {literal(response)}", ylabel="change of β [%]")
-    return figure
+    return figure_of(index)
+
+
+def elm(table: pd.DataFrame, history: pd.DataFrame, response: str, unit: str, ax: Axes | None) -> Figure:
+    _, (spread, tail) = panels(1, 2, height=4.1, ax=ax, main=1)
+    spread.plot(history["time"], history["standard_deviation"])
+    spread.set(title="Build-up from rest", xlabel="time [s]", ylabel=f"standard deviation [{unit}]")
+    table = table.sort_values("threshold")
+    x, label = table["threshold"], f"threshold: {literal(response)}"
+    tail.semilogy(x, table["tail_probability"], "o-", markersize=4, label="ELM, at the last instant")
+    tail.semilogy(x, table["first_passage"], "s--", markersize=4, label="ELM, first passage")
+    tail.set(title="If the response were Gaussian", xlabel=label, ylabel="probability")
+    legend_below(tail)
+    return figure_of(tail)
+
+
+def importances(table: pd.DataFrame, response: str, parameters: dict[str, Any], ax: Axes | None) -> Figure:
+    """The shares of β² if any parameter is random, and the change of β for a tenth more of each."""
+    table = table.drop_duplicates(["threshold", "parameter"]).sort_values("threshold", kind="stable")
+    thresholds = table["threshold"].unique()
+    thresholds = thresholds[
+        np.unique(np.linspace(0, len(thresholds) - 1, _MOST_THRESHOLDS).round().astype(int))
+    ]
+    table, places = table[table["threshold"].isin(thresholds)], np.arange(len(thresholds))
+    any_random = any(isinstance(each, dict) for each in parameters.values())
+    _, all_axes = panels(1, 1 + any_random, height=4.3, ax=ax)
+    shares, changes = all_axes[0], all_axes[-1]
+    bottom, width = np.zeros(len(thresholds)), 0.8 / len(parameters)
+    for k, (name, given) in enumerate(parameters.items()):
+        rows, mean = table[table["parameter"] == name], given["mean"] if isinstance(given, dict) else given
+        change = 0.1 * (np.nan if mean is None else mean) * rows["dbeta_dmean"]
+        changes.bar(places - 0.4 + (k + 0.5) * width, change, width, color=f"C{k}", label=literal(name))
+        if isinstance(given, dict):
+            shares.bar(
+                places, 100 * rows["importance"], 0.6, bottom=bottom, color=f"C{k}", label=literal(name)
+            )
+            bottom += 100 * rows["importance"].to_numpy()
+    if any_random:
+        shares.bar(places, 100 - bottom, 0.6, bottom=bottom, color="0.82", label="the motion")
+        shares.set(title="Importance", ylabel="share of β² [%]", ylim=(0, 100))
+    changes.axhline(0, color="black", linewidth=0.8)
+    changes.set(title="With 10 % more, on average", ylabel="change of β")
+    for axes in all_axes:
+        axes.set_xticks(places, [f"{x:.3g}" for x in thresholds])
+        axes.set(xlabel=f"threshold: {literal(response)}", axisbelow=True)
+        legend_below(axes, 3)
+    return figure_of(shares)

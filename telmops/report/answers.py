@@ -1,45 +1,41 @@
-"""Each result's answer in a sentence, which never says more than the result knows.
+"""Each result's answer in a sentence, made from its table of estimates. It never says more than that knows.
 
 Of many thresholds it tells of the severest. A simulated number goes before an approximate one.
 """
 
 from __future__ import annotations
 
-import functools
 import math
+import re
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from telmops.methods import verdicts
 from telmops.methods.critical.result import CriticalResult
-from telmops.methods.elm.analysis import ElmResult
-from telmops.methods.fragility.analysis import FragilityResult
-from telmops.methods.gm_elm.result import GmElmResult
-from telmops.methods.gm_elm.tables import SUPPORTING_RUNS
+from telmops.methods.event import Event
 from telmops.methods.result import Result
-from telmops.methods.risk.contributions import YEARS
-from telmops.methods.risk.results import AnnualRateResult
-from telmops.methods.sampling.estimates import Estimate, names
-from telmops.methods.sampling.lognormal import is_fitted
-from telmops.methods.sampling.result import SimulatedFragilityResult, SimulationResult, VerifyResult
-from telmops.methods.telm.result import TelmResult
 from telmops.methods.telm.sensitivities import SensitivityResult
 from telmops.methods.telm.time_step import TOLERABLE, TimeStepResult
+from telmops.methods.wording import APPROXIMATE, EVENTS, PER_YEAR, PLACE, fits, percent
+from telmops.model.responses import MODEL_UNITS
 from telmops.plots.gm_elm import SCATTER
-from telmops.report import wording
-from telmops.report.wording import NO_ERROR, amount, event_of, number, passing, severest_first
 
-_SIMULATED = ("simulated", "cov", "low", "high")  # an `Estimate` in a table of `verify`'s
+_NO_ERROR = "with no measured error"
+_CERTAIN = 1 - 1e-9  # weights add up to one only to round-off
+_ROUGH_COV = 0.3  # beyond it the interval is lopsided, and ± flatters the estimate
+# What follows an approximate method's number.
+_CAVEATS = {
+    "TELM": f", {_NO_ERROR} (TELM alone, which can be off tenfold or more)",
+    "ELM": f" if it is Gaussian, {_NO_ERROR} (equivalent linearisation, which can be off by orders of magnitude)",
+}
 _TELM_IS = {
     "within a factor 2": "which is within a factor 2 of that",
     "too low: unsafe": "which is too low by more than a factor 2, and so unsafe: report the simulation instead",
     "too high": "which is too high by more than a factor 2: report the simulation instead",
     "not settled": "and the runs do not settle whether that is within a factor 2",
 }
-_UNCHECKED = "TELM alone, which can be off tenfold or more"
 
 
 class Answer(NamedTuple):
@@ -48,139 +44,259 @@ class Answer(NamedTuple):
     is_measured: bool = False  # whether it gives an estimate with its error, and not a bound or a claim
 
 
-@functools.singledispatch
 def answer_of(result: Result) -> Answer:
-    return Answer(f"{result.title} of the {result.provenance['response']}: see its table.")
+    estimates = result.estimates()
+    if isinstance(result, TimeStepResult):
+        return _of_time_step(result, estimates)
+    if isinstance(result, SensitivityResult):
+        return _of_sensitivities(result, estimates)
+    if not estimates["quantity"].isin(EVENTS).any():
+        return Answer(f"{result.title} of the {result.provenance['response']}: see its table.")
+    first, *others = [_of_response(result, rows) for _, rows in estimates.groupby("response", sort=False)]
+    return first._replace(more=[*first.more, *(each.sentence for each in others)])
 
 
-def _estimate(row: pd.Series, columns: Sequence[str]) -> Estimate:
-    return Estimate(*(float(row[name]) for name in columns))
+def _of_response(result: Result, estimates: pd.DataFrame) -> Answer:
+    quantity = next(each for each in EVENTS if (estimates["quantity"] == each).any())
+    rows = _telling_first(result, estimates[estimates["quantity"] == quantity])
+    row = rows.iloc[0]
+    beside = estimates.merge(rows[PLACE].head(1))  # all that is known of the same place
+    sentence = f"{_event(result, row)} {_estimate(row)}{_reservations(result, rows, estimates, beside)}."
+    more = [
+        *_interval(row),
+        *_verdict(rows, estimates),
+        *_fit(result, row, estimates),
+        *_return_period(beside),
+    ]
+    if (count := rows["threshold"].nunique()) > 1:
+        more.append(f"This is the severest of {count} thresholds.")
+    if row["value"] == 0 and len(reached := rows[rows["value"] > 0]):
+        first = reached.iloc[0]
+        level = amount(first["threshold"], first["response_unit"])
+        more.append(f"The severest that any sample passed is {level}, {_estimate(first)}.")
+    if quantity != "collapse" and len(collapses := estimates[estimates["quantity"] == "collapse"]):
+        collapse = _telling_first(result, collapses).iloc[0]
+        more.append(f"{_event(result, collapse)} {_estimate(collapse)}.")
+    if row["unit"] == PER_YEAR:
+        more.append("The hazard curve's own uncertainty is not in the error.")
+    return Answer(sentence, more, bool(row["value"] > 0 and math.isfinite(row["cov"])))
 
 
-def _simulated(result: Result, event: str, found: Estimate, source: str, more: Sequence[str] = ()) -> Answer:
-    """``event`` is the first half of the sentence."""
-    sentence = f"{event} {wording.with_probability(found, source)}{wording.failures(result)}."
-    is_measured = found.probability > 0 and math.isfinite(found.cov)
-    return Answer(sentence, [*wording.interval_sentence(found), *more], is_measured)
+def _event_of(result: Result, quantity: str) -> Event:
+    settings = result.provenance["settings"]
+    kind = "tail" if quantity == "tail" else "first_passage"
+    return Event(kind, settings.get("barrier", "double"), settings.get("tail", "upper"))
 
 
-def _among(rows: pd.DataFrame) -> list[str]:
-    count = rows["threshold"].nunique()
-    return [f"This is the severest of {count} thresholds."] if count > 1 else []
+def _telling_first(result: Result, rows: pd.DataFrame) -> pd.DataFrame:
+    """Of one quantity, the simulated rows if there are any. The severest threshold comes first.
+
+    Of its intensities, the first is that whose probability is nearest to a half, or else has the tightest bound.
+    """
+    if len(simulated := rows[~rows["method"].isin(APPROXIMATE)]):
+        rows = simulated
+    p = rows["value"]
+    severity = _event_of(result, rows["quantity"].iloc[0]).score(rows["threshold"])
+    return rows.iloc[
+        np.lexsort((rows["intensity"].where(p > 0, -rows["intensity"]), (p - 0.5).abs(), -severity))
+    ]
 
 
-def _severest_reached(result: Result, rows: pd.DataFrame, columns: Sequence[str]) -> list[str]:
-    """If no sample passed the first of the rows, the first that one did pass."""
-    reached = rows[rows[columns[0]] > 0]
-    if rows[columns[0]].iloc[0] > 0 or reached.empty:
+# The two halves of a sentence: the event, and how likely it is.
+
+
+def _event(result: Result, row: pd.Series) -> str:
+    """As in "The displacement of node 2 (dof 1) passes 0.9 m in either direction within 10 s"."""
+    said = "the structure collapses" if row["quantity"] == "collapse" else _passing(result, row)
+    if isinstance(result, CriticalResult):
+        return f"Under the worst admissible motion that was found (β = {result.beta:.2f}), {said}"
+    if not math.isnan(row["intensity"]):
+        return f"At {_intensity(result, row['intensity'])}, {said}"
+    return f"T{said[1:]}"
+
+
+def _passing(result: Result, row: pd.Series) -> str:
+    about = result.provenance
+    label = (about.get("responses") or {}).get(row["response"], row["response"])  # GM-ELM's have names
+    event = _event_of(result, row["quantity"])
+    level = amount(row["threshold"], row["response_unit"])
+    if re.fullmatch(r"storey \d+", label):
+        label = f"drift of {label}"
+    subject = "the " + "response " * (" × " in label) + re.sub(r", (dof \d+(?: and \d+)*)", r" (\1)", label)
+    side = "above" if event.tail == "upper" else "below"
+    if about.get("residual"):
+        state = f"beyond {level} in either direction" if event.two_sided else f"{side} {level}"
+        return f"{subject}, is {state}"
+    if event.kind == "tail":
+        return f"{subject} is {side} {level} at t = {about['duration']:g} s"
+    verb = f"passes {level} in either direction" if event.two_sided else f"goes {side} {level}"
+    if row["unit"] == PER_YEAR or "records" in about:  # records differ in length
+        return f"{subject} {verb}"
+    return f"{subject} {verb} within {about['duration']:g} s"
+
+
+def _intensity(result: Result, value: float) -> str:
+    name = result.provenance["intensity_label"].rpartition(" [")[0]
+    return f"a scale factor of {value:.3g}" if name.startswith("scale") else f"{name} = {value:.3g} g"
+
+
+def _estimate(row: pd.Series) -> str:
+    """As in "with probability 0.097 ± 10 % (one standard error; Monte Carlo, 1,000 runs)"."""
+    value, cov, low, high = row[["value", "cov", "low", "high"]]
+    is_rate = row["unit"] == PER_YEAR
+    opening, a_year = ("at a rate", " a year") if is_rate else ("with probability", "")
+    source = row["method"] if math.isnan(row["runs"]) else f"{row['method']}, {row['runs']:,.0f} runs"
+    if math.isnan(value):
+        return _unknown(row, source)
+    if row["method"] in APPROXIMATE:
+        return f"{opening} {number(value)}{_CAVEATS.get(row['method'], f', {_NO_ERROR} ({source})')}"
+    if value == 0:
+        return f"{opening} below {number(high)}{a_year}: no sample passed, so this is only a bound (95 %; {source})"
+    if value >= _CERTAIN and not is_rate:
+        bound = f"above {number(low)}" if low < _CERTAIN else "1"
+        return f"{opening} {bound}: every sample passed (95 % bound; {source})"
+    said = f"{opening}{' of' * is_rate} {number(value)}{a_year}"
+    if not math.isfinite(cov):
+        return f"{said}, {_NO_ERROR} ({source})"
+    said += f" {percent(cov)} (one standard error; {source})"
+    if cov > _ROUGH_COV:
+        said += f", which is rough: its 95 % interval is {number(low)} to {number(high)}"
+    return said
+
+
+def _unknown(row: pd.Series, source: str) -> str:
+    if row["unit"] == PER_YEAR:
+        ends = [f"above {number(row['low'])}"] if row["low"] > 0 else []
+        ends += [f"below {number(row['high'])}"] if math.isfinite(row["high"]) else []
+        bounds = f"{' and '.join(ends)} a year, which is only a bound" if ends else "that is unknown"
+        return f"at a rate {bounds}: the hazard curve or the runs cover too little (95 %; {source})"
+    if row["method"] == "TELM":
+        cause = "the search did not converge"
+    else:
+        cause = f"the runs gave no estimate ({source})" if row["runs"] else "give samples to simulate it"
+    return f"with a probability that is unknown: {cause}"
+
+
+def _reservations(result: Result, rows: pd.DataFrame, estimates: pd.DataFrame, beside: pd.DataFrame) -> str:
+    """What the sentence must add, so that it can be quoted alone."""
+    said = []
+    if rows["verdict"].iloc[0] == "extrapolated":
+        said.append("it is extrapolated, as too few runs passed")
+    for scatter in beside[beside["quantity"] == "resampling_scatter"].head(1).itertuples():
+        said.append(f"its {SCATTER} is {number(scatter.low)} to {number(scatter.high)}")
+    own = estimates[estimates["quantity"] == rows["quantity"].iloc[0]]
+    if lost := own["threshold"][~own["converged"] | (own["verdict"] == "not found")].nunique():
+        count = own["threshold"].nunique()
+        where = f" at {lost} of the {count} thresholds" if count > 1 else ""
+        if where or rows["verdict"].iloc[0] != "not found":  # or else the sentence says just that
+            said.append(f"a search did not converge{where}")
+    return "".join(f"; {each}" for each in [*said, *_failures(result)])
+
+
+def _failures(result: Result) -> list[str]:
+    failed = getattr(result, "failed_runs", 0)
+    if not failed:  # TELM's check and a critical spectrum count theirs only in a note
+        has_note = any(getattr(note, "kind", "") == "failures" for note in result.notes)
+        return ["some runs failed, as its notes tell"] if has_note else []
+    if unresolved := getattr(result, "unresolved_runs", 0):
+        counted = f"{unresolved:,} with no sign of a collapse, which widens the interval"
+    elif result.provenance["settings"].get("failures") == "survive":
+        counted = "counted only for what had been passed by then"
+    elif hasattr(result, "unresolved_runs"):
+        counted = "counted as passing"
+    else:
+        counted = "as its notes tell"
+    return [f"{failed:,} {'run' if failed == 1 else 'runs'} failed, {counted}"]
+
+
+# The sentences that follow the answer. Each function gives none where it does not apply.
+
+
+def _interval(row: pd.Series) -> list[str]:
+    """Unless the answer itself had to give the interval, or a bound."""
+    is_plain = row["value"] > 0 and 0 < row["cov"] <= _ROUGH_COV and abs(row["value"] - 1) > 1 - _CERTAIN
+    return [f"Its 95 % interval is {number(row['low'])} to {number(row['high'])}."] if is_plain else []
+
+
+def _verdict(rows: pd.DataFrame, estimates: pd.DataFrame) -> list[str]:
+    """Of TELM on the first of the simulated rows, and then on all of them."""
+    keys = [*PLACE, "quantity"]
+    claims = rows[keys].merge(estimates[estimates["method"] == "TELM"].drop_duplicates(keys))
+    if claims.empty or rows["method"].iloc[0] == "TELM":
         return []
-    row = reached.iloc[0]
-    level = amount(row["threshold"], result.provenance["unit"])
-    ending = wording.with_probability(_estimate(row, columns), "the same runs")
-    return [f"The severest that any sample passed is {level}, {ending}."]
-
-
-@answer_of.register
-def _sampler(result: SimulationResult) -> Answer:
-    event = event_of(result, "first_passage" if "first_passage" in result.table else "tail")
-    rows, columns = severest_first(result.table, event), names(event.kind)
-    method = result.title if result.title == "Monte Carlo" else result.title.lower()
-    return _simulated(
-        result,
-        passing(result.provenance, event, rows["threshold"].iloc[0]),
-        _estimate(rows.iloc[0], columns),
-        f"{method}, {result.runs:,} runs",
-        [*_among(rows), *_severest_reached(result, rows, columns)],
-    )
-
-
-# TELM, and its checks.
-
-
-def _verdict(rows: pd.DataFrame) -> list[str]:
-    """Of TELM on the first row of a check, and then on all of them."""
-    claimed, words = verdicts.claimed_in(rows).iloc[0], verdicts.in_words(rows)
-    if math.isnan(claimed):
+    claimed, verdict = claims[["value", "verdict"]].iloc[0]
+    if verdict == "not found":
         said = ["TELM's search did not converge there."]
     else:
-        said = [f"TELM itself gives {number(claimed)}, {_TELM_IS[words[0]]}."]
-    if (off := (rows["verdict"] == "off").sum()) and len(rows) > 1:
+        said = [f"TELM itself gives {number(claimed)}, {_TELM_IS[verdict]}."]
+    if (off := claims["verdict"].isin(["too low: unsafe", "too high"]).sum()) and len(claims) > 1:
         said.append(
-            f"TELM is off by more than a factor 2 at {off} of the {len(rows)} points that were checked."
+            f"TELM is off by more than a factor 2 at {off} of the {len(claims)} points that were checked."
         )
     return said
 
 
-def _checked(result: Result, check: pd.DataFrame, runs: int) -> Answer:
-    event = event_of(result, "first_passage" if (check["event"] == "first_passage").any() else "tail")
-    rows = severest_first(check[check["event"] == event.kind], event)
-    return _simulated(
-        result,
-        passing(result.provenance, event, rows["threshold"].iloc[0]),
-        _estimate(rows.iloc[0], _SIMULATED),
-        f"TELM's check by simulation, {runs:,} runs",
-        [*_verdict(rows), *_among(rows), *_severest_reached(result, rows, _SIMULATED)],
-    )
+def _fit(result: Result, row: pd.Series, estimates: pd.DataFrame) -> list[str]:
+    own = estimates[estimates["threshold"] == row["threshold"]]
+    if not (own["quantity"] == "median").any():
+        return []
+    if not (found := fits(own)):
+        return ["That threshold has no lognormal fit."]
+    median, dispersion = found[0]["median"], found[0]["dispersion"]
+    whose = "TELM's curve" if median.method == "TELM" else "all the intensities"
+    said = f"The lognormal fit to {whose} reaches one half at {_intensity(result, median.value)}"
+    if not math.isfinite(median.cov):
+        return [f"{said}, and its dispersion is {dispersion.value:.2f}; the fit has no measured error."]
+    return [
+        f"{said} {percent(median.cov)}, and its dispersion is {dispersion.value:.2f} {percent(dispersion.cov)}."
+    ]
 
 
-@answer_of.register
-def _verify(result: VerifyResult) -> Answer:
-    return _checked(result, result.table, result.runs)
+def _return_period(beside: pd.DataFrame) -> list[str]:
+    values = dict(zip(beside["quantity"], beside["value"], strict=True))
+    if not math.isfinite(period := values.get("return_period", math.nan)):
+        return []
+    return [
+        f"That is once in {number(period)} years, or a chance of {number(values['chance_in_50_years'])} in 50 years."
+    ]
 
 
-@answer_of.register
-def _telm(result: TelmResult) -> Answer:
-    event = event_of(result, result.events()[-1])
-    rows, column = severest_first(result.table, event), verdicts.RECOMMENDED[event.kind]
-    row, lost = rows.iloc[0], (rows[column].isna() | ~rows["converged"]).sum()
-    said = passing(result.provenance, event, row["threshold"])
-    if result.check is not None:
-        answer = _checked(result, result.check, result.provenance["check_runs"])
-    elif math.isnan(row[column]):
-        answer = Answer(
-            f"{said} with a probability that is unknown: the search did not converge.", _among(rows)
-        )
-    else:
-        answer = Answer(
-            f"{said} with probability {number(row[column])}, {NO_ERROR} ({_UNCHECKED}).", _among(rows)
-        )
-    if not lost or len(rows) == 1 == rows[column].isna().sum():
-        return answer
-    unconverged = f"; a search did not converge at {lost} of the {len(rows)} thresholds."
-    return answer._replace(sentence=answer.sentence.removesuffix(".") + unconverged)
+# The results that give no probability.
 
 
-@answer_of.register
-def _time_step(result: TimeStepResult) -> Answer:
-    table, halving = result.table, f"Halving the time step of {result.provenance['dt']:g} s"
-    largest, lost = table["change"].abs().max(), (~table["converged"]).sum()
+def _of_time_step(result: Result, estimates: pd.DataFrame) -> Answer:
+    rows = estimates[estimates["quantity"] == "change"]
+    halving = f"Halving the time step of {result.provenance['dt']:g} s"
+    largest = rows["value"].abs().max()
     if math.isnan(largest):
         return Answer(f"{halving} has an effect that is unknown: the searches did not converge.")
     verdict = (
         "so the step is too coarse" if largest > TOLERABLE else f"within the {100 * TOLERABLE:g} % allowed"
     )
-    unconverged = f"; a search did not converge at {lost} of the {len(table)} thresholds" if lost else ""
+    if lost := (~rows["converged"]).sum():
+        verdict += f"; a search did not converge at {lost} of the {len(rows)} thresholds"
     return Answer(
-        f"{halving} moves β by up to {100 * largest:.2g} %, {verdict}{unconverged}.",
+        f"{halving} moves β by up to {100 * largest:.2g} %, {verdict}.",
         ["The whole error of the step is about twice that."],
     )
 
 
-@answer_of.register
-def _sensitivities(result: SensitivityResult) -> Answer:
-    rows = severest_first(result.table.dropna(subset="beta"), event_of(result))
-    if rows.empty:
+def _of_sensitivities(result: Result, estimates: pd.DataFrame) -> Answer:
+    thresholds = estimates["threshold"][(estimates["quantity"] == "beta") & estimates["value"].notna()]
+    if thresholds.empty:
         return Answer("The sensitivities are unknown: no threshold has a design point.")
-    x = rows["threshold"].iloc[0]
-    rows, at = rows[rows["threshold"] == x], f"At the threshold {amount(x, result.provenance['unit'])}"
-    how = f"at TELM's design point, {NO_ERROR}"
-    if rows["importance"].any():
-        first = rows.iloc[rows["importance"].argmax()]
+    x = max(thresholds, key=_event_of(result, "first_passage").score)
+    rows = estimates[estimates["threshold"] == x].drop_duplicates(["parameter", "quantity"])
+    table = rows.pivot(index="parameter", columns="quantity", values="value")
+    at = f"At the threshold {amount(x, result.provenance['unit'])}"
+    how = f"at TELM's design point, {_NO_ERROR}"
+    if table["importance"].any():
+        first = table.loc[table["importance"].idxmax()]
         return Answer(
             f"{at} the motion has {100 * first['motion_importance']:.0f} % of β², and the parameter that matters "
-            f"most, {first['parameter']}, has {100 * first['importance']:.2g} % ({how})."
+            f"most, {first.name}, has {100 * first['importance']:.2g} % ({how})."
         )
-    changes = (0.1 * rows["design_value"] * rows["dbeta_dvalue"]).set_axis(rows["parameter"]).dropna()
+    changes = (0.1 * table["design_value"] * table["dbeta_dvalue"]).dropna()
     if changes.empty:
         return Answer(f"{at} the sensitivities are unknown: no derivative was found.")
     name = changes.abs().idxmax()
@@ -189,141 +305,16 @@ def _sensitivities(result: SensitivityResult) -> Answer:
     )
 
 
-# Fragility.
+def number(value: float) -> str:
+    """Two digits, as in 0.37 and 3.1e-4. A probability just short of one gets enough to show that."""
+    if 0.99 < value < 1:
+        return f"{value:.{1 - math.floor(math.log10(1 - value))}f}"
+    if 0 < value < 0.01:
+        return re.sub(r"e-0", "e-", f"{value:.1e}")
+    return f"{value:#.2g}" if 0 < value < 1 else f"{float(f'{value:.2g}'):,.8g}"
 
 
-def _intensity(result: Result, value: float) -> str:
-    name = result.provenance["intensity_label"].rpartition(" [")[0]
-    return f"a scale factor of {value:.3g}" if name.startswith("scale") else f"{name} = {value:.3g} g"
-
-
-def _telling_first(result: Result, rows: pd.DataFrame, column: str) -> pd.DataFrame:
-    """First the severest threshold's point that is nearest to a half, or else its tightest bound."""
-    p = rows[column]
-    order = np.lexsort((rows["intensity"].where(p > 0, -rows["intensity"]), (p - 0.5).abs()))
-    return severest_first(rows.iloc[order], event_of(result))
-
-
-def _passing_at(result: Result, row: pd.Series, about: dict[str, Any] | None = None) -> str:
-    said = passing(about or result.provenance, event_of(result), row["threshold"])
-    return f"At {_intensity(result, row['intensity'])}, t{said[1:]}" if "intensity" in row else said
-
-
-def _fit(result: FragilityResult | SimulatedFragilityResult, x: float, whose: str) -> str:
-    fits = result.lognormal[(result.lognormal["threshold"] == x) & is_fitted(result.lognormal)]
-    if fits.empty:
-        return "That threshold has no lognormal fit."
-    fit = fits.iloc[0]
-    median, dispersion = _intensity(result, fit["median"]), f"{fit['dispersion']:.2f}"
-    said = f"The lognormal fit to {whose} reaches one half at {median}"
-    if "median_cov" not in fit:
-        return f"{said}, and its dispersion is {dispersion}; the fit has no measured error."
-    errors = [wording.percent(fit[f"{name}_cov"]) for name in ("median", "dispersion")]
-    return f"{said} {errors[0]}, and its dispersion is {dispersion} {errors[1]}."
-
-
-@answer_of.register
-def _simulated_fragility(result: SimulatedFragilityResult) -> Answer:
-    row = _telling_first(result, result.table, "first_passage").iloc[0]
-    records = result.provenance.get("records")
-    return _simulated(
-        result,
-        _passing_at(result, row),
-        _estimate(row, names("first_passage")),
-        f"{len(records)} recorded motions" if records else f"simulation, {result.runs:,} runs in all",
-        [_fit(result, row["threshold"], "all the intensities"), *_among(result.table)],
-    )
-
-
-@answer_of.register
-def _fragility(result: FragilityResult) -> Answer:
-    if result.check is not None:
-        rows = _telling_first(result, result.check, "simulated")
-        row = rows.iloc[0]
-        more = [*_verdict(rows), _fit(result, row["threshold"], "TELM's curve"), *_among(rows)]
-        found = _estimate(row, _SIMULATED)
-        return _simulated(result, _passing_at(result, row), found, "TELM's check by simulation", more)
-    row = _telling_first(result, result.table, "first_passage_refined").iloc[0]
-    if math.isnan(p := row["first_passage_refined"]):
-        ending = "with a probability that is unknown: the search did not converge"
-    else:
-        ending = f"with probability {number(p)}, {NO_ERROR} ({_UNCHECKED})"
-    more = [_fit(result, row["threshold"], "TELM's curve"), *_among(result.table)]
-    return Answer(f"{_passing_at(result, row)} {ending}.", more)
-
-
-# The other methods.
-
-
-def _bounds(found: Estimate) -> str:
-    ends = [f"above {number(found.low)}"] if found.low > 0 else []
-    ends += [f"below {number(found.high)}"] if math.isfinite(found.high) else []
-    return f"{' and '.join(ends)} a year, which is only a bound" if ends else "that is unknown"
-
-
-@answer_of.register
-def _annual_rates(result: AnnualRateResult) -> Answer:
-    event, source = event_of(result), f"from {result.provenance['source']}"
-    rows = severest_first(result.table, event)
-    row, more = rows.iloc[0], _among(rows)
-    found = _estimate(row, names("annual_rate"))
-    if math.isnan(found.probability):
-        ending = f"at a rate {_bounds(found)}: the hazard curve or the runs cover too little (95 %; {source})"
-    elif found.probability == 0:
-        ending = f"at a rate below {number(found.high)} a year: {wording.ONLY_A_BOUND} (95 %; {source})"
-    else:
-        ending = f"at a rate of {number(found.probability)} a year{wording.error(found, source)}"
-        chance = number(row[f"chance_in_{YEARS}_years"])
-        period = (
-            f"That is once in {number(row['return_period'])} years, or a chance of {chance} in {YEARS} years."
-        )
-        more = [*wording.interval_sentence(found), period, *more]
-    said = passing(result.provenance, event, row["threshold"], timed=False)
-    more.append("The hazard curve's own uncertainty is not in the error.")
-    is_measured = found.probability > 0 and math.isfinite(found.cov)
-    return Answer(f"{said} {ending}{wording.failures(result)}.", more, is_measured)
-
-
-@answer_of.register
-def _elm(result: ElmResult) -> Answer:
-    event = event_of(result)
-    row = severest_first(result.table, event).iloc[0]
-    return Answer(
-        f"{passing(result.provenance, event, row['threshold'])} with probability {number(row['first_passage'])} if "
-        f"it is Gaussian, {NO_ERROR} (equivalent linearisation, which can be off by orders of magnitude).",
-        _among(result.table),
-    )
-
-
-@answer_of.register
-def _gm_elm(result: GmElmResult) -> Answer:
-    table, runs, sentences = result.table, result.provenance["settings"]["runs"], []
-    for system in result.systems:
-        rows = table[table["response"] == system.name] if "response" in table else table
-        rows = _telling_first(result, rows, "first_passage") if "intensity" in rows else rows
-        row = severest_first(rows, event_of(result)).iloc[0]
-        label = (result.provenance["responses"] or {}).get(system.name, system.name)
-        said = _passing_at(result, row, result.provenance | {"response": label, "unit": system.unit})
-        low, high = row["first_passage_low"], row["first_passage_high"]
-        scatter = "" if math.isnan(low) else f"; its {SCATTER} is {number(low)} to {number(high)}"
-        beyond = (
-            "" if row["supported"] else f"; it is extrapolated, as fewer than {SUPPORTING_RUNS} runs passed"
-        )
-        sentences.append(
-            f"{said} with probability {number(row['first_passage'])}, {NO_ERROR} (GM-ELM, {runs:,} runs)"
-            f"{beyond}{scatter}{wording.failures(result)}."
-        )
-    more = [*sentences[1:], *(_among(table) if len(sentences) == 1 else [])]
-    return Answer(sentences[0], more)
-
-
-@answer_of.register
-def _critical(result: CriticalResult) -> Answer:
-    row = result.summary.iloc[0]
-    search = "" if result.converged else ", by a search that did not converge"
-    said = passing(result.provenance, event_of(result), row["threshold"])
-    said = f"Under the worst admissible motion that was found (β = {result.beta:.2f}{search}), t{said[1:]}"
-    if not row["samples"]:
-        return Answer(f"{said} with a probability that is unknown: give samples to simulate it.")
-    source = f"Monte Carlo, {int(row['samples']):,} runs"
-    return _simulated(result, said, _estimate(row, names("first_passage")), source)
+def amount(x: float, unit: str) -> str:
+    if unit == "ratio":
+        return f"{x:g}"
+    return f"{x:g} (in the model's units)" if unit == MODEL_UNITS or "force" in unit else f"{x:g} {unit}"

@@ -1,22 +1,30 @@
-"""What to know about a model before a long analysis, and the traps that it may have fallen into."""
+"""What to know about a model before a long analysis: its periods, its traps, its engine, and the cost."""
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from telmops.engines import checks
+from telmops.engines.base import Engine
 from telmops.engines.opensees import survey
 from telmops.engines.opensees.bearings import stuck_bearings
 from telmops.engines.opensees.damping import NO_DAMPING, damping_ratios, dynamic_warnings, uncounted_dampers
 from telmops.engines.opensees.modes import TOKEN, modes, natural_frequencies
+from telmops.engines.simulator import COMPILED, Simulator
 from telmops.errors import InputError
+from telmops.helpers import parallel
 from telmops.helpers.arguments import Array, first_few
+from telmops.helpers.progress import duration
+from telmops.interface.shaking import Shaking
 from telmops.model.constraints import expansions
 from telmops.model.model import Model
 from telmops.model.responses import Displacement
 from telmops.model.springs import rayleigh_factors, springs, takes_rayleigh
+from telmops.problem import Problem
 
 _SHOWN_MODES, _SHOWN_CONSTANTS = 4, 30
 # Nodes of one floor sway alike, but for round-off.
@@ -135,3 +143,87 @@ def _traps(model: Model, ratios: Array) -> Iterator[str]:
         yield f"The {kinds} elements {tags} take no Rayleigh damping on stiffness: if they should, add '-doRayleigh'."
     if len(ratios) and abs(ratios[0]) < NO_DAMPING and not uncounted_dampers(model):
         yield "The first mode has no viscous damping: check that the script sets it before its transient analysis."
+
+
+# Typical of a threshold along a curve: gradients on the compiled engine and its confirmation, or else plain runs.
+_GRADIENTS, _CONFIRMING_RUNS, _PLAIN_RUNS = 130, 3, 70
+_BATCH = 32
+
+
+class Forecast(NamedTuple):
+    steps: int
+    plain: float  # the seconds of one run in OpenSees
+    compiled: bool
+
+
+def _seconds(action: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    action()
+    return time.perf_counter() - start
+
+
+def _plain_seconds(simulator: Simulator, ground: Array) -> float:
+    histories, seconds = simulator.opensees.timed(ground)
+    if np.isnan(histories[-1, 0]):
+        # The structure collapses, so the time was that of retries. It may even be unstable at rest.
+        histories, seconds = simulator.opensees.timed(checks.WEAK * ground)
+        checks.require_stable(histories, simulator.setup.dt)
+    return seconds
+
+
+def _compiled_seconds(engine: Engine, shaking: Shaking, u: Array) -> tuple[float, float]:
+    """Of a sample in a batch, and of a gradient."""
+
+    def batch(instants: int | None = None) -> None:
+        engine.histories(shaking.apply(u)[:, :instants])
+
+    def gradient(instants: int | None = None) -> None:
+        ground = shaking.apply(u[0])[:instants]
+        engine.linearise(ground).gradient(np.eye(1, len(ground), len(ground) - 1)[0])
+
+    for action in (batch, gradient):
+        action(3)  # it may have to compile
+    return _seconds(batch) / len(u), _seconds(gradient)
+
+
+def _cost(forecast: Forecast, sample: float, threshold: float) -> str:
+    return (
+        f"one OpenSees run of {forecast.steps} steps {duration(forecast.plain)}; on {parallel.cores()} cores, TELM "
+        f"about {duration(threshold)} a threshold, and 1,000 simulations {duration(1000 * sample / parallel.cores())}"
+    )
+
+
+def _cost_in_opensees(forecast: Forecast) -> str:
+    return _cost(forecast, forecast.plain, _PLAIN_RUNS * forecast.plain / parallel.cores())
+
+
+def tell_cost(simulator: Simulator, shaking: Shaking, tell: Tell) -> Forecast:
+    """It takes one run in OpenSees, or two if that fails. The engines' checks take some twenty, and so come after."""
+    engine = simulator.unchecked_compiled()
+    if isinstance(engine, str):
+        tell("Engine", "opensees")
+        tell("Not compiled", engine)
+    else:
+        tell("Engine", f"{COMPILED}, if it passes the checks below")
+    u = np.random.default_rng(0).standard_normal((_BATCH, shaking.motion.n_variables))
+    plain = _plain_seconds(simulator, shaking.apply(u[0]))
+    forecast = Forecast(shaking.motion.steps, plain, compiled=not isinstance(engine, str))
+    if isinstance(engine, str):
+        tell("Expected cost", _cost_in_opensees(forecast))
+    else:
+        sample, gradient = _compiled_seconds(engine, shaking, u)
+        threshold = _GRADIENTS * gradient + _CONFIRMING_RUNS * plain / parallel.cores()
+        tell("Expected cost", _cost(forecast, sample, threshold))
+    return forecast
+
+
+def tell_checks(problem: Problem, forecast: Forecast, tell: Tell) -> None:
+    """With the cost again, if they overturn the forecast."""
+    simulator, name = problem.simulator, problem.engine_name
+    passed = [f"{each.check} {each.disagreement:.1e}" for each in simulator.checks if each.engine == name]
+    tell("Checked engine", name + (f" (disagreement of its {'; '.join(passed)})" if passed else ""))
+    if forecast.compiled and name != COMPILED:
+        tell("Not compiled", simulator.passed_over[COMPILED])
+        tell("Expected cost", _cost_in_opensees(forecast))
+    usable = not isinstance(simulator.ddm, str)
+    tell("OpenSees' DDM", "agrees with central differences" if usable else f"not usable: {simulator.ddm}")

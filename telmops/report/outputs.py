@@ -1,28 +1,32 @@
-"""Every file of a run."""
+"""Every file of a run: tables, plots, those for loss tools, and the report."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
+from telmops.errors import InputError, TelmopsWarning
 from telmops.helpers.files import write_csv
 from telmops.methods.result import Result
+from telmops.methods.risk.export import SUFFIXES, write_demands, write_fragility
 from telmops.methods.risk.results import StripesResult
 from telmops.methods.sampling.result import MonteCarloResult, SimulatedFragilityResult, VerifyResult
 from telmops.methods.telm.result import TelmResult
 from telmops.model.responses import Response
-from telmops.plots.excitation import excitation_figure
 from telmops.plots.model import model_figure
+from telmops.plots.motion import excitation_figure
+from telmops.plots.style import panels
 from telmops.problem import Problem
-from telmops.report.exports import write_exports
 from telmops.report.folder import REPORT, plan, staging
 from telmops.report.page import render, shaken_by
 from telmops.storage.archive import SUFFIX
-from telmops.study.analysis import Context
-from telmops.study.gm_elm import GmElm
+from telmops.study.analysis import Context, GmElm
 from telmops.study.risk import Export
 
 if TYPE_CHECKING:
@@ -56,15 +60,16 @@ def _comparison(results: dict[str, Result]) -> Figure | None:
 
 def _first_passage_alone(result: Result) -> Figure | None:
     """Of a result that has the tail too, the half of its plot that the answer is about."""
-    table = result.table
-    if isinstance(result, MonteCarloResult):
-        return replace(result, table=table.drop(columns="tail_cov")).plot()
-    if isinstance(result, VerifyResult) and table["event"].nunique() > 1:
-        return replace(result, table=table[table["event"] == "first_passage"]).plot()
-    if isinstance(result, TelmResult) and len(result.events()) > 1:
-        settings = result.provenance["settings"] | {"event": "first_passage"}
-        return replace(result, provenance=result.provenance | {"settings": settings}).plot()
-    return None
+    is_halved = isinstance(result, MonteCarloResult | VerifyResult | TelmResult)
+    if not (is_halved and {"tail", "first_passage"} <= set(result.estimates()["quantity"])):
+        return None
+    _, (axes,) = panels(height=4.4)
+    return result.plot(axes)
+
+
+def _all_estimates(results: dict[str, Result]) -> pd.DataFrame:
+    tables = {name: result.estimates() for name, result in results.items()}
+    return pd.concat(tables, names=["analysis"]).reset_index("analysis")
 
 
 def _responses(context: Context) -> dict[str, Response]:
@@ -106,6 +111,7 @@ def write_outputs(
             images[name] += [
                 _save(figure, stage / f"{name}_{part}.png") for part, figure in result.figures().items()
             ]
+        write_csv(_all_estimates(context.results), stage / "estimates.csv")
         if comparison := _comparison(context.results):
             images["stripes"][0] = _save(comparison, stage / "stripes_and_synthetic.png")
         motion = _save(_motion_figure(context.problem), stage / "motion.png") if context.has_problem else None
@@ -118,3 +124,32 @@ def write_outputs(
         (stage / REPORT).write_text(page, encoding="utf-8")
         notes += changes.apply(stage)
     return changes.places, notes
+
+
+def _writers(export: Export, results: dict[str, Result]) -> Iterator[tuple[str, Callable[[Path], None]]]:
+    tools = [tool.lower() for tool in export.tools]
+    for name, result in results.items():
+        if not (isinstance(result, SimulatedFragilityResult) and result.is_of_own_intensity):
+            continue
+        for tool in tools:
+            names = {"tool": tool, "name": export.name, "limit_states": export.limit_states}
+            yield f"{name}_{tool}{SUFFIXES[tool]}", partial(write_fragility, fragility=result, **names)  # type: ignore[arg-type]
+        if "pelicun" in tools and isinstance(result, StripesResult) and len(result.demands):
+            for intensity in result.demands["intensity"].unique():
+                write = partial(write_demands, result=result, intensity=intensity)
+                yield f"{name}_pelicun_demands_{intensity:g}g.csv", write
+
+
+def write_exports(folder: Path, export: Export, results: dict[str, Result]) -> tuple[list[str], list[str]]:
+    """The files, and what must be said of them. One that cannot be made costs the run nothing else."""
+    files, notes = [], []
+    for file, write in _writers(export, results):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", TelmopsWarning)
+            try:
+                write(folder / file)
+                files.append(file)
+            except InputError as error:
+                notes.append(f"{file} was not written. {error}")
+        notes += [str(each.message) for each in caught if each.category is TelmopsWarning]
+    return files, list(dict.fromkeys(notes))

@@ -15,6 +15,7 @@ import telmops
 from telmops.errors import InputError
 from telmops.helpers.files import replacing
 from telmops.storage.codec import Decoder, Encoder
+from telmops.storage.upgrade_results import upgrade_result
 
 FORMAT, VERSION = "telmops", 1
 SUFFIX = ".telmops"
@@ -110,6 +111,7 @@ def load(path: PathLike) -> Any:
     A value is JSON's null, boolean, number, string or list of values, or else an object with one of these keys:
 
     - ``float``: ``"nan"``, ``"inf"`` or ``"-inf"``.
+    - ``note``: its text and its kind.
     - ``complex``: the real and imaginary parts.
     - ``tuple``: a list of values.
     - ``dict``: an object of values.
@@ -141,4 +143,4 @@ def load(path: PathLike) -> Any:
     >>> tm.load("run.telmops").runs
     100
     """
-    return read(path, "result")
+    return upgrade_result(read(path, "result"))

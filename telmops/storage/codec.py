@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from telmops.errors import InputError
+from telmops.errors import InputError, Note
 from telmops.storage.names import RECORDS
 
 _STORED_NAMES = {f"telmops.{path}": name for name, (path, _) in RECORDS.items()}
@@ -88,6 +88,8 @@ class Encoder:
             value = value.item()
         if isinstance(value, float) and not math.isfinite(value):
             return {"float": repr(value)}
+        if isinstance(value, Note):
+            return {"note": [str(value), value.kind]}
         if value is None or isinstance(value, bool | int | float | str):
             return value
         if isinstance(value, list):
@@ -145,6 +147,8 @@ class Decoder:
         match tag:
             case "float":
                 return float(body)
+            case "note":
+                return Note(*body)
             case "complex":
                 return complex(*self(body))
             case "tuple":

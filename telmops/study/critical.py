@@ -6,19 +6,16 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, ValidationInfo
 
-from telmops.methods.critical.analysis import critical_psd
 from telmops.methods.critical.grid import checked_frequencies, default_frequencies
 from telmops.methods.critical.limits import MotionLimits, checked_limits
 from telmops.methods.critical.spectra import Spectra
-from telmops.methods.result import Result
 from telmops.motion.ground import Excitation
 from telmops.problem import natural_frequencies
 from telmops.records.record import read_record
 from telmops.study.analysis import AnalysisTable, Context
-from telmops.study.kinds import build, keys, one_of_kinds, table_of
+from telmops.study.kinds import StudyPath, build, keys, one_of_kinds, table_of
 from telmops.study.motion import ENVELOPES
-from telmops.study.section import StudyPath, Word
-from telmops.study.tables import Numbers, PlainResponseTable
+from telmops.study.tables import PlainResponseTable
 
 _PATH = {"path": StudyPath}
 _Limits = table_of(MotionLimits, {"envelope": one_of_kinds(ENVELOPES, _PATH)})
@@ -35,32 +32,18 @@ def _record(given: Any, info: ValidationInfo) -> Any:
 
 
 class CriticalPsd(AnalysisTable):
-    function = critical_psd
+    from_problem = ("duration", "dt")
 
     limits: Annotated[dict[int, _Limits], BeforeValidator(_by_direction)]  # type: ignore[valid-type]
-    threshold: float
-    frequencies: Numbers | None = None
-    correlated: bool | None = None
-    method: Word | None = None
-    cross_terms: bool | None = None
-    starts: int | None = None
-    samples: int | None = None
     responses: list[PlainResponseTable] | None = None
     # Each is a path, or a table of the arguments of read_record.
     records: list[Annotated[Any, AfterValidator(_record)]] | None = None
-    seed: int | None = None
 
     def validate_against(self, context: Context, named: set[str]) -> None:
         super().validate_against(context, named)
         limits = checked_limits(self.limits)
-        if self.frequencies is not None:
-            Spectra(limits, checked_frequencies(self.frequencies, context.settings.dt), False)
-
-    def needs_problem(self, context: Context) -> bool:
-        return False  # it makes its own
-
-    def shared_keys(self, context: Context) -> set[str]:
-        return {"engine", "duration", "dt"}
+        if (frequencies := self.with_defaults()["frequencies"]) is not None:
+            Spectra(limits, checked_frequencies(frequencies, context.settings.dt), False)
 
     def idle_keys(self, context: Context) -> dict[str, str]:
         return {"correlated": "only one direction is shaken"} if len(self.limits) == 1 else {}
@@ -68,22 +51,10 @@ class CriticalPsd(AnalysisTable):
     def broadest_motion(self, context: Context) -> Excitation:
         """One within the limits, with the directions, frequencies and envelopes of the critical motion."""
         limits, dt = checked_limits(self.limits), context.settings.dt
-        frequencies: Any = self.frequencies
+        frequencies = self.with_defaults()["frequencies"]
         if frequencies is None:
             natural = natural_frequencies(context.model, context.response, list(limits))
             rates = [each.zero_crossing_rate for each in limits.values()]
             frequencies = default_frequencies(natural, context.model.source, rates, dt)
         spectra = Spectra(limits, checked_frequencies(frequencies, dt), self.with_defaults()["correlated"])
         return spectra.motion(spectra.broadest)
-
-    def run(self, context: Context) -> Result:
-        settings = context.settings
-        return critical_psd(
-            context.model,
-            response=context.response,
-            duration=settings.duration,
-            dt=settings.dt,
-            engine=settings.engine,
-            executor=context.executor,
-            **self.arguments(),
-        )

@@ -9,8 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, ValidationInfo, create_mod
 import telmops as tm
 from telmops.motion.base import MultiDirection
 from telmops.motion.ground import Excitation
-from telmops.study.kinds import Kinds, choose, keys, one_of_kinds, table_of
-from telmops.study.section import Section, StudyPath
+from telmops.study.kinds import Kinds, Section, StudyPath, choose, keys, one_of_kinds, table_of
 
 SPECTRA: Kinds = {
     "white_noise": tm.WhiteNoise,

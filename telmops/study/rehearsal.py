@@ -20,10 +20,9 @@ from telmops.methods import sizes
 from telmops.methods.telm.result import TelmResult
 from telmops.problem import Problem
 from telmops.storage.checkpoint import Refused
-from telmops.study.analysis import Context
+from telmops.study.analysis import AnalysisTable, Context
 from telmops.study.critical import CriticalPsd
 from telmops.study.risk import AnnualRates, Stripes
-from telmops.study.telm import Telm
 
 
 class _Accepted(BaseException):
@@ -57,10 +56,14 @@ class _IdleExecutor:
 class _AwaitedTelm(TelmResult):
     """What is known of the study's TELM result before its search."""
 
-    def __init__(self, table: Telm, context: Context) -> None:
+    def __init__(self, table: AnalysisTable, context: Context) -> None:
         vars(self).update(
             table=pd.DataFrame({"threshold": table.thresholds_in(context), "beta": math.nan}),
-            provenance={"fingerprint": context.problem.fingerprint, "settings": table.with_defaults()},
+            provenance={
+                "fingerprint": context.problem.fingerprint,
+                "settings": table.with_defaults(),
+                "has_tail": True,
+            },
         )
 
     __getattr__ = _stop
@@ -93,7 +96,7 @@ def rehearse(context: Context) -> None:
         with naming(name), contextlib.suppress(_Accepted), progress("", None) as work:
             work.has_spoken = True  # so the method does not announce its cost yet
             table.run(idle)
-        if isinstance(table, Telm):
+        if name == "telm":
             idle.results[name] = _AwaitedTelm(table, idle)
 
 

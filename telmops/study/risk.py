@@ -17,15 +17,12 @@ from telmops.methods.risk.analysis import annual_rates
 from telmops.methods.risk.curves import require_same
 from telmops.methods.risk.export import SUFFIXES, checked_export
 from telmops.methods.risk.hazard import HazardCurve
-from telmops.methods.risk.stripes import stripes
 from telmops.model.compound import is_largest
 from telmops.records.components import motion_list
 from telmops.records.record import Record, read_record
-from telmops.study.analysis import Context, OneEvent
-from telmops.study.kinds import build, keys, table_of
-from telmops.study.sampling import SimulatedFragility
-from telmops.study.section import Section, StudyPath, Word
-from telmops.study.tables import Numbers, Periods, Words
+from telmops.study.analysis import AnalysisTable, Context, SimulatedFragility
+from telmops.study.kinds import Section, StudyPath, build, keys, table_of
+from telmops.study.tables import Periods, Words
 
 _PATH = {"path": StudyPath}
 _MOTION = "excitation"  # in `of`, the source that is no fragility
@@ -55,32 +52,23 @@ def _records(given: Any, info: ValidationInfo) -> list[Any]:
     return records
 
 
-class Stripes(OneEvent):
+class Stripes(AnalysisTable):
     """It needs no ``[excitation]``, and no duration or step."""
 
-    function = stripes
-
     records: Annotated[Any, AfterValidator(_records)]
-    intensities: Numbers
-    measure: Word = "sa"
-    period: Periods = None
-    damping: float = 0.05
-    directions: Numbers | None = None
-    dt: float | None = None
-    seed: int | None = None
-    barrier: Word | None = None
-    tail: Word | None = None
-    failures: Word | None = None
 
     def validate_against(self, context: Context, named: set[str]) -> None:
         super().validate_against(context, named)
-        checked_intensities(self.intensities)
-        Event(**{key: self.with_defaults()[key] for key in Event().settings})
-        if self.period is not None or self.measure != "sa":
+        settings = self.with_defaults()
+        checked_intensities(settings["intensities"])
+        Event(**{key: settings[key] for key in Event().settings})
+        if not self.awaits_period():
             self.own_measure()
 
-    def needs_problem(self, context: Context) -> bool:
-        return False
+    def awaits_period(self) -> bool:
+        """Whether Sa is at the main mode's period, which is known only once the script has run."""
+        settings = self.with_defaults()
+        return settings["measure"] == "sa" and settings["period"] is None
 
     def idle_keys(self, context: Context) -> dict[str, str]:
         idle = super().idle_keys(context)
@@ -89,22 +77,12 @@ class Stripes(OneEvent):
         return idle
 
     def own_measure(self) -> Measure:
-        return Measure.of_a_motion(self.measure, self.period, self.damping)
-
-    def run(self, context: Context) -> Result:
-        return stripes(
-            context.model,
-            response=context.response,
-            thresholds=self.thresholds_in(context),
-            engine=context.settings.engine,
-            checkpoint=context.checkpoint,
-            executor=context.executor,
-            **self.arguments("thresholds"),
-        )
+        settings = self.with_defaults()
+        return Measure.of_a_motion(settings["measure"], settings["period"], settings["damping"])
 
     def identity(self) -> str:
         """A record's repr leaves out its samples."""
-        return repr(self) + "".join(each.digest for each in motion_list(self.records))
+        return super().identity() + "".join(each.digest for each in motion_list(self.records))
 
 
 def own_fragilities(context: Context) -> dict[str, Stripes | SimulatedFragility]:
@@ -112,7 +90,8 @@ def own_fragilities(context: Context) -> dict[str, Stripes | SimulatedFragility]
     return {
         name: table
         for name, table in context.analyses.items()
-        if isinstance(table, Stripes) or (isinstance(table, SimulatedFragility) and table.scaling == "own")
+        if isinstance(table, Stripes)
+        or (isinstance(table, SimulatedFragility) and table.with_defaults()["scaling"] == "own")
     }
 
 
@@ -124,7 +103,7 @@ def _measure_of(name: str, table: Stripes | SimulatedFragility) -> Measure:
 
 
 def _require_curve(name: str, table: Stripes | SimulatedFragility, otherwise: str) -> None:
-    if len(set(table.intensities)) < 2:
+    if len(set(table.arguments()["intensities"])) < 2:
         raise InputError(
             f"[{name}] has one intensity, and a fragility curve needs two or more: add some, or {otherwise}."
         )
@@ -134,18 +113,14 @@ def _with_path(given: Any) -> Any:
     return {"path": given} if isinstance(given, str) else given
 
 
-class AnnualRates(OneEvent):
+class AnnualRates(AnalysisTable):
     """By default it takes the rates from each source that the study has."""
-
-    function = annual_rates
 
     hazard: Annotated[table_of(HazardCurve, _PATH | {"period": Periods}), BeforeValidator(_with_path)]  # type: ignore[valid-type]
     of: Words | None = None
-    runs: int | None = None
-    seed: int | None = None
-    barrier: Word | None = None
-    tail: Word | None = None
-    failures: Word | None = None
+
+    def source(self, context: Context) -> list[float]:
+        return self.thresholds_in(context)
 
     def _sources(self, context: Context) -> list[str]:
         if self.of is not None:
@@ -191,8 +166,7 @@ class AnnualRates(OneEvent):
         # The motion first, since a rehearsal has no other results to read.
         for source in sorted(self._sources(context), key=lambda each: each != _MOTION):
             if source == _MOTION:
-                arguments = self.arguments("thresholds", "of")
-                results["annual_rates"] = self.call(context, self.source(context), **arguments)
+                results["annual_rates"] = self.call(context, self.arguments("of"))
             else:
                 results[f"annual_rates_of_{source}"] = annual_rates(
                     context.results[source], hazard=self.hazard
@@ -200,7 +174,7 @@ class AnnualRates(OneEvent):
         return results
 
     def identity(self) -> str:
-        return repr(self) + repr(self.hazard.describe())  # type: ignore[attr-defined]
+        return super().identity() + repr(self.hazard.describe())  # type: ignore[attr-defined]
 
 
 class Export(Section):
@@ -223,8 +197,7 @@ class Export(Section):
                 "the key 'limit_states' has no effect, since pelicun numbers them: leave it out."
             )
         for name, table in fragilities.items():
-            # The main mode's period is not known yet, and any will do here.
-            unknown = isinstance(table, Stripes) and table.measure == "sa" and table.period is None
+            unknown = isinstance(table, Stripes) and table.awaits_period()  # any period will do here
             measure = (table.model_copy(update={"period": 1.0}) if unknown else table).own_measure()
             for tool in self.tools:
                 checked_export(

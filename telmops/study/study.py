@@ -7,55 +7,64 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
+from pydantic import ValidationError, create_model
 
+import telmops as tm
 from telmops.errors import InputError
 from telmops.helpers.arguments import positive
 from telmops.helpers.files import as_typed
 from telmops.helpers.text import read_text
-from telmops.study.analysis import AnalysisTable, Context
+from telmops.study.analysis import AnalysisTable, Context, GmElm, SimulatedFragility, table_for
 from telmops.study.critical import CriticalPsd
-from telmops.study.gm_elm import GmElm
+from telmops.study.kinds import Section
 from telmops.study.motion import ExcitationTable, build_excitation
 from telmops.study.rehearsal import naming
 from telmops.study.risk import AnnualRates, Export, Stripes
-from telmops.study.sampling import (
-    GuidedSampling,
-    ImportanceSampling,
-    MonteCarlo,
-    SimulatedFragility,
-    SubsetSimulation,
-    Verify,
-)
-from telmops.study.section import Section
 from telmops.study.tables import ModelTable, ProblemTable, ResponseTable
-from telmops.study.telm import Elm, Fragility, Sensitivities, Telm, TimeStepCheck
+
+# In the order in which they run. Each has its method's name.
+_ANALYSES = (
+    table_for(tm.critical_psd, CriticalPsd),
+    table_for(tm.telm),
+    table_for(tm.verify),
+    table_for(tm.time_step_check),
+    table_for(tm.sensitivities),
+    table_for(tm.fragility),
+    table_for(tm.elm),
+    table_for(tm.gm_elm, GmElm),
+    table_for(tm.monte_carlo),
+    table_for(tm.importance_sampling),
+    table_for(tm.subset_simulation),
+    table_for(tm.guided_sampling),
+    table_for(tm.simulated_fragility, SimulatedFragility),
+    table_for(tm.stripes, Stripes),
+    table_for(tm.annual_rates, AnnualRates),
+)
+# What people write and TOML does not allow, by what it looks like in the line that is refused, with its mend.
+_HABITS = {
+    "[“”‘’]": 'A word processor has curled its quotes: use plain ones, such as "this".',
+    "[−\u00a0]": "It has a word processor's minus sign or blank: type the line again in a text editor.",
+    r"\\": "Write a path with / in place of \\.",
+    r"\b(True|TRUE|False|FALSE)\b": "Write true and false in lower case.",
+    r"(?<![\w.])\d+(\.\d*)?[dD][+-]?\d": "Write an exponent with e, as in 1.0e-2.",
+    "": "Write decimals with a point, put words in quotes, and start comments with #.",
+}
+_STRINGS_AND_COMMENTS = re.compile(r""""[^"\n]*"|'[^'\n]*'|#.*""")
 
 
-class Study(Section):
+class _Subject(Section):
     title: str = ""
     model: ModelTable
     excitation: ExcitationTable | None = None
     response: ResponseTable
     problem: ProblemTable = ProblemTable()
 
-    # The analyses, in the order in which they run.
-    critical_psd: CriticalPsd | None = None
-    telm: Telm | None = None
-    verify: Verify | None = None
-    time_step_check: TimeStepCheck | None = None
-    sensitivities: Sensitivities | None = None
-    fragility: Fragility | None = None
-    elm: Elm | None = None
-    gm_elm: GmElm | None = None
-    monte_carlo: MonteCarlo | None = None
-    importance_sampling: ImportanceSampling | None = None
-    subset_simulation: SubsetSimulation | None = None
-    guided_sampling: GuidedSampling | None = None
-    simulated_fragility: SimulatedFragility | None = None
-    stripes: Stripes | None = None
-    annual_rates: AnnualRates | None = None
 
+_FIELDS: dict[str, Any] = {table.__name__: (table | None, None) for table in _ANALYSES}
+_WithAnalyses: Any = create_model("Study", __base__=_Subject, **_FIELDS)
+
+
+class Study(_WithAnalyses):
     export: Export | None = None
 
     @property
@@ -67,8 +76,7 @@ class Study(Section):
         return Context(self.model, excitation, self.response, self.problem, folder, executor, self.analyses)
 
 
-def _parse(text: str) -> dict[str, Any]:
-    """Text that is not TOML gets a second chance, with the habits of word processors and Fortran undone."""
+def _parse(path: Path, text: str) -> dict[str, Any]:
     damaged = InputError(
         "The study has a number, a dotted key or a nest of brackets of absurd length: it is damaged, so restore it."
     )
@@ -76,26 +84,14 @@ def _parse(text: str) -> dict[str, Any]:
     if re.search(r"(?:\.[ \t]*+[\w\"'-]++[ \t]*+){100}", text):
         raise damaged
     try:
-        try:
-            return tomllib.loads(text)
-        except tomllib.TOMLDecodeError:
-            text = text.translate(str.maketrans("“”‘’−\u00a0", "\"\"''- "))
-            return tomllib.loads(_TOKENS.sub(_as_toml, text))
-    except tomllib.TOMLDecodeError:
-        raise
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        number = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1 if number else -1].partition("#")[0]
+        mend = next(mend for habit, mend in _HABITS.items() if re.search(habit, line))
+        raise InputError(f"{path} is not valid TOML: {error}. {mend}") from None
     except (ValueError, RecursionError):  # Python's own limits, which tomllib lets through
         raise damaged from None
-
-
-# Strings and comments match first, so that nothing inside them is taken for a number.
-_TOKENS = re.compile(
-    r""""[^"\n]*"|'[^'\n]*'|#.*|\b(?:true|false)\b|(?<![\w.])\d+(?:\.\d+)?d[+-]?\d+\b""", re.IGNORECASE
-)
-
-
-def _as_toml(token: re.Match[str]) -> str:
-    text = token.group()
-    return text.replace("\\", "/") if text[0] in "\"'#" else text.lower().replace("d", "e")
 
 
 def _require_no_decimal_comma(path: Path, text: str) -> None:
@@ -103,7 +99,7 @@ def _require_no_decimal_comma(path: Path, text: str) -> None:
 
     It shows by commas both with and without a blank, or by a threshold of zero.
     """
-    bare = _TOKENS.sub(lambda token: "" if token[0][0] in "\"'#" else token[0], text)
+    bare = _STRINGS_AND_COMMENTS.sub("", text)
     for key, listed in re.findall(r"\b(\w+)[ \t]*=[ \t]*(\[[-\d.,\s]+\])", bare):
         pairs = re.findall(r"(?<![\d.])\d+,\d+(?![\d.])", listed)
         has_zero = key.lower() == "thresholds" and any(pair.startswith("0,") for pair in pairs)
@@ -119,11 +115,8 @@ def load_study(path: Path) -> Study:
         raise InputError(
             f"{path} is a script, not a study: to make one for it, run: telmops init {as_typed(path)}"
         )
-    try:
-        tables = _parse(text := read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        hint = "Write decimals with a point, put words in quotes, and start comments with #."
-        raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None
+    text = read_text(path)
+    tables = _parse(path, text)
     _require_no_decimal_comma(path, text)
     try:
         study = Study.model_validate(tables, context={"folder": path.parent})

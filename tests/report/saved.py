@@ -45,7 +45,11 @@ def checked_fragility():
     check = fragility.table[["threshold", "intensity"]].tail(3).assign(event="first_passage", cov=0.05)
     check = check.assign(recommended=[0.01, 0.1, 0.9], simulated=[0.01, 0.4, 0.9])
     check = check.assign(low=0.9 * check["simulated"], high=1.1 * check["simulated"])
-    return replace(fragility, check=check.assign(verdict=verdicts.verdicts(check["recommended"], check)))
+    table = fragility.to_frame()
+    table.loc[check.index, "first_passage_refined"] = check["recommended"]
+    return replace(
+        fragility, table=table, check=check.assign(verdict=verdicts.verdicts(check["recommended"], check))
+    )
 
 
 def sensitivities(importances=(0.02, 0.08)):

@@ -8,9 +8,9 @@ from places import DATA
 from saved import annual_rates, changed, checked_fragility, checked_telm, released, sensitivities, stripes
 
 import telmops as tm
-from telmops.report.answers import answer_of
-from telmops.report.sections import sections
-from telmops.report.wording import number
+from telmops.errors import Note
+from telmops.report.answers import answer_of, number
+from telmops.report.page import sections
 
 pytestmark = pytest.mark.filterwarnings("ignore::telmops.TelmopsWarning")
 
@@ -61,6 +61,10 @@ def test_a_checked_telm_gives_the_simulated_number(claim, verdict):
     assert ("did not converge" in sentence(result)) == (claim is nan)
 
 
+def test_a_stored_check_is_judged_by_the_number_that_is_shown():
+    assert "TELM itself gives 0.12, which is within a factor 2" in rest(released("verify"))
+
+
 def test_a_checked_fragility_gives_the_simulated_number():
     assert "0.40 ± 5 %" in sentence(checked_fragility())
     assert "gives 0.10, which is too low" in rest(checked_fragility())
@@ -84,10 +88,12 @@ def test_failed_runs_are_told():
     failed = replace(released("monte_carlo"), failed_runs=12)
     assert sentence(failed).endswith("; 12 runs failed, counted as passing.")
     assert "counted only for what had been passed" in sentence(changed(failed, {"failures": "survive"}))
-    note = "1,200 of 2,658 analyses failed, and each counts as exceeding every threshold."
-    assert "1,200 runs failed" in sentence(replace(checked_telm(), notes=(note,)))
-    note = "3 of 32 simulated runs failed to converge."
-    assert "3 runs failed" in sentence(replace(released("critical_psd"), notes=(note,)))
+    assert "5 with no sign of a collapse" in sentence(replace(failed, unresolved_runs=5))
+    for result in (checked_telm(), released("critical_psd")):
+        assert "some runs failed" in sentence(replace(result, notes=(Note("Three were lost.", "failures"),)))
+        assert "failed" not in sentence(
+            replace(result, notes=("3 of 32 analyses failed in an earlier study.",))
+        )
 
 
 def test_searches_that_did_not_converge_are_told():
@@ -95,7 +101,9 @@ def test_searches_that_did_not_converge_are_told():
     assert "unknown: the search did not converge" in sentence(lost)
     assert "not converge at 1 of the 2" in sentence(changed(released("time_step_check"), converged=False))
     critical = released("critical_psd")
-    critical = replace(critical, summary=critical.summary.assign(converged=False, samples=0))
+    critical = replace(
+        critical, summary=critical.summary.assign(converged=False, samples=0, first_passage=nan)
+    )
     assert "did not converge" in sentence(critical) and "probability that is unknown" in sentence(critical)
 
 
@@ -105,7 +113,9 @@ def test_the_event_is_the_one_that_was_asked_for():
     tail = changed(released("telm"), {"event": "tail"})
     assert "is above 0.6 m at t = 4 s with probability 4.4e-3" in sentence(tail)
     label = tm.Residual(tm.Displacement(2, 1), after=9.0).label
-    residual = replace(lower, provenance=released("monte_carlo").provenance | {"response": label})
+    residual = replace(
+        lower, provenance=released("monte_carlo").provenance | {"response": label, "residual": True}
+    )
     assert "after 9 s, is beyond 0.6 m in either direction with" in sentence(residual)
 
 
@@ -116,7 +126,9 @@ def test_gm_elm_has_a_scatter_and_no_error():
 
 
 def test_records_rates_and_sensitivities():
-    assert sentence(stripes()).startswith("At PGA = 0.8 g") and "300 recorded motions" in sentence(stripes())
+    assert sentence(stripes()).startswith("At PGA = 0.8 g") and "recorded motions, 300 runs" in sentence(
+        stripes()
+    )
     rates = changed(annual_rates(), annual_rate=2.5e-4, annual_rate_cov=0.09, return_period=4000.0)
     assert "direction at a rate of 2.5e-4 a year ± 9 %" in sentence(rates) and "4,000 years" in rest(rates)
     unknown = changed(rates, annual_rate=nan, annual_rate_low=0.0, annual_rate_high=float("inf"))

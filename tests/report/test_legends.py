@@ -1,6 +1,7 @@
 """No legend covers anything that is drawn."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from saved import (
     stripes,
 )
 
-from telmops.plots import critical, gm_elm, sampling, telm
+from telmops.plots import critical, gm_elm, sampling
 from telmops.plots.style import panels
 
 pytestmark = pytest.mark.filterwarnings("ignore::telmops.TelmopsWarning")
@@ -59,7 +60,7 @@ def bounded():
         for event in result.events()
         for end, value in (("lower", 1e-3), ("upper", 1.0))
     }
-    return telm.with_bounds(result.plot(), result.table.assign(**bounds), result.provenance["settings"])
+    return replace(result, table=result.table.assign(**bounds)).plot()
 
 
 def fourier():

@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from places import DATA, ROOT
@@ -11,8 +12,8 @@ from saved import changed, checked_telm, released
 from scipy.spatial.distance import pdist
 
 import telmops as tm
-from telmops.plots.model import model_figure
-from telmops.plots.positions import positions
+from telmops.errors import Note
+from telmops.plots.model import model_figure, positions
 from telmops.report import outputs
 from telmops.study.study import load_study
 
@@ -84,12 +85,16 @@ def test_warnings_stay_in_sight_and_a_failed_drawing_costs_nothing(tmp_path, mon
     monkeypatch.setattr(outputs, "model_figure", fail)
     monkeypatch.setattr(Figure, "savefig", lambda figure, path, dpi: path.write_bytes(bytes(24)))  # for speed
     context = load_study(ROOT / "models" / "oscillator.toml").context(tmp_path)
-    notes = ("TELM is too low here.", "The check took 2,658 runs.")
+    notes = ("TELM is too low here.", Note("It was 2,658 runs.", "cost"))
     context.results |= {"elm": released("elm"), "telm": replace(checked_telm(0.02), notes=notes)}
     context.results["time_step_check"] = changed(released("time_step_check"), change=0.05)
     context.analyses["monte_carlo"] = None
     written, said = outputs.write_outputs(tmp_path, "A title", "", context)
     assert {"telm.csv", "telm.telmops", "telm_first_passage.png"} < written.keys()
+    estimates = pd.read_csv(written["estimates.csv"]).groupby("analysis", sort=False)["value"]
+    assert {name: len(rows) for name, rows in estimates} == {
+        k: len(v.estimates()) for k, v in context.results.items()
+    }
 
     page = written["report.html"].read_text("utf-8")
     in_sight = re.sub(r"(?s)<details.*?</details>", "", page)
@@ -97,5 +102,6 @@ def test_warnings_stay_in_sight_and_a_failed_drawing_costs_nothing(tmp_path, mon
     assert "could not be drawn" in said[0]
     for words in ("passes 0.6 m", "too low here", "too coarse", "could not be drawn", "lacks [monte_carlo]"):
         assert words in opening
+    assert "It was 2,658 runs." in in_sight and "It was 2,658 runs." not in opening
     assert "takes the response to be Gaussian" in in_sight
     assert "openseespy 3" in page and "openseespy 3" not in in_sight

@@ -12,8 +12,9 @@ import telmops as tm
 from telmops.cli.start import examples
 from telmops.engines.opensees.engine import OpenSeesEngine
 from telmops.engines.simulator import Simulator
+from telmops.storage.upgrade_results import upgrade_identity
 from telmops.study import motion, responses
-from telmops.study.analysis import AnalysisTable
+from telmops.study.analysis import AnalysisTable, table_for
 from telmops.study.rehearsal import rehearse
 from telmops.study.study import Study, load_study
 
@@ -54,7 +55,7 @@ BAD = {
     **dict.fromkeys("length_unit of tools script hazard records".split(), "nonsense"),
     **dict.fromkeys("check modified correlated cross_terms before_pushover thresholds".split(), "nonsense"),
     **dict.fromkeys("samples runs max_runs seed starts components resamples effort damping".split(), -1),
-    **dict.fromkeys("target_cov down_to threshold dt duration period directions".split(), -1),
+    **dict.fromkeys("collapse target_cov down_to threshold dt duration period directions".split(), -1),
     **dict.fromkeys("intensities frequencies times window".split(), (-1, 1)),
     "responses": {"far": {"response": {"node": 7, "dof": 1}}},
     "limits": {"1": LIMITS | {"variance": -1}},
@@ -135,6 +136,54 @@ def test_good_values_pass_at_the_cost_of_no_run(check, no_runs, name, capsys):
 def test_every_key_of_an_analysis_is_an_argument_of_its_method(name):
     arguments = inspect.signature(TABLES[name].function).parameters
     assert TABLES[name].model_fields.keys() - arguments.keys() <= {"of"}
+    assert not TABLES[name].model_fields.keys() & {"checkpoint", "executor"}
+
+
+def a_new_method(problem, thresholds, *, depth: int = 1, collapse=None, checkpoint=None):
+    return locals()
+
+
+def test_a_methods_keywords_are_its_keys_and_it_gets_the_studys_checkpoint(check, short):
+    table, context = table_for(a_new_method), check()
+    context.checkpoint = "runs"
+    given = table.model_validate({"Depth": 3, "collapse": 0.08}).run(context)
+    assert given == {
+        "problem": short,
+        "thresholds": [0.3, 0.6],
+        "depth": 3,
+        "collapse": 0.08,
+        "checkpoint": "runs",
+    }
+    collapse = {"response": {"type": "storey_drifts", "heights": 3.0}, "limit": 0.5}
+    drifts = tm.Largest(tm.storey_drifts(short.model, heights=3.0))
+    assert table.model_validate({"collapse": collapse}).run(context)["collapse"] == (drifts, 0.5)
+    for bad, cause in [
+        ({"depth": "deep"}, "valid integer"),
+        ({"checkpoint": "mine"}, "unknown key"),
+        ({"collapse": True}, "give a drift ratio"),
+        ({"collapse": collapse | {"limit": -1}}, "limit is -1"),
+        ({"collapse": {"response": collapse["response"]}}, "limit"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            table.model_validate(bad)
+
+
+@pytest.mark.parametrize(
+    ("name", "keys", "released"),
+    [
+        ("elm", {}, "Elm(thresholds=None, barrier=None, tail=None)"),
+        (
+            "simulated_fragility",
+            SA | {"scaling": "own", "seed": 0},
+            "SimulatedFragility(thresholds=None, seed=0, barrier=None, tail=None, failures=None, samples=None, "
+            "intensities=[0.5, 1.0], measure='sa', period=0.5, damping=None, method=None, runs=None) own",
+        ),
+    ],
+)
+def test_the_identity_of_a_released_table_is_recognised(name, keys, released):
+    table = TABLES[name].model_validate(keys)
+    assert upgrade_identity(released, table.defaults()) == table.identity()
+    assert TABLES[name].model_validate(keys | {"barrier": "single"}).identity() != table.identity()
 
 
 def kinds():

@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from telmops.helpers.arguments import Array
-from telmops.methods.result import Result
+from telmops.methods.result import Result, estimate_rows
+from telmops.methods.sampling.estimates import names
 from telmops.motion.lines import LineSpectrum
 from telmops.plots import critical as plots
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -75,18 +77,19 @@ class CriticalResult(Result):
         """Whether the search that found `beta` converged."""
         return bool(self.summary["converged"].iloc[0])
 
+    def _estimates(self) -> list[pd.DataFrame]:
+        simulated = {"method": "Monte Carlo", "runs": self.summary["samples"]}
+        return [
+            estimate_rows(self.summary, "first_passage", *names("first_passage"), **simulated),
+            estimate_rows(self.summary, "beta", method="critical PSD"),
+        ]
+
     def remarks(self) -> list[str]:
         row = self.summary.iloc[0]
-        simulated = (
-            f"in {row['samples']} simulations it is {row['first_passage']:.3g} "
-            f"(95 %: {row['first_passage_low']:.3g} to {row['first_passage_high']:.3g})"
-            if row["samples"]
-            else "give samples to simulate it"
-        )
+        mend = "" if row["samples"] else ": give samples to simulate it"
         return [
             f"β = {self.beta:.4f} at the threshold {row['threshold']:.4g} {self.provenance['unit']}.",
-            f"Φ(−β) = {row['notional_probability']:.3g} is not the probability of passing it: {simulated}.",
-            *super().remarks(),
+            f"Φ(−β) = {row['notional_probability']:.3g} is not the probability of passing it{mend}.",
         ]
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -100,15 +103,20 @@ class CriticalResult(Result):
         names = "summary limits responses searches variables check_point moments fourier".split()
         return {name: table for name in names if (table := getattr(self, name)) is not None}
 
-    def plot(self) -> Figure:
+    def plot(self, ax: Axes | None = None) -> Figure:
         """The main figure.
+
+        Parameters
+        ----------
+        ax
+            Matplotlib axes, on which to draw the first component's variances alone.
 
         Returns
         -------
         Figure
             Each component's variances against frequency; if they are correlated, their coherency and phase too.
         """
-        return plots.spectra(self.table, self.beta)
+        return plots.spectra(self.table, self.beta, ax)
 
     def figures(self) -> dict[str, Figure]:
         """The figures besides the main one.

@@ -19,11 +19,12 @@ from telmops.interface.problem import BaseProblem, require_certain, require_plai
 from telmops.methods import sizes
 from telmops.methods.elm import stepping
 from telmops.methods.event import Event
-from telmops.methods.result import Result, provenance
+from telmops.methods.result import Result, estimate_rows, provenance
 from telmops.methods.telm import linear_system, passage
-from telmops.plots import elm as plots
+from telmops.plots import telm as plots
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 GAUSSIAN = (
@@ -41,11 +42,19 @@ class ElmResult(Result):
 
     history: pd.DataFrame
 
+    def _estimates(self) -> list[pd.DataFrame]:
+        return [
+            estimate_rows(self.table, "first_passage", method="ELM"),
+            estimate_rows(self.table, "tail", "tail_probability", method="ELM"),
+            estimate_rows(self.table, "beta", method="ELM"),
+            estimate_rows(self.table, "upcrossing_rate", method="ELM", unit="1/s"),
+        ]
+
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"history": self.history}
 
-    def plot(self) -> Figure:
-        return plots.curves(self.table, self.history, self.response_label, self.provenance["unit"])
+    def plot(self, ax: Axes | None = None) -> Figure:
+        return plots.elm(self.table, self.history, self.response_label, self.provenance["unit"], ax)
 
 
 def elm(

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from telmops.errors import AnalysisError, InputError
 from telmops.helpers import parallel
@@ -22,15 +22,16 @@ from telmops.methods.intensity import (
     Measure,
     Periods,
     checked_intensities,
-    fit_remarks,
     with_dispersion_parts,
 )
-from telmops.methods.result import Result, warn
+from telmops.methods.result import Result, fit_rows, warn
+from telmops.methods.sampling.lognormal import FIT_COLUMNS, fit_lognormal
 from telmops.methods.telm.analysis import result_for
 from telmops.methods.telm.result import TelmResult, inherited_notes
 from telmops.plots import fragility as plots
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 # The lognormal is fitted at these probabilities.
@@ -47,7 +48,8 @@ class FragilityResult(Result):
     lognormal
         For each threshold, the ``median`` and ``dispersion`` for which ``Φ(ln(intensity/median)/dispersion)``
         is nearest to ``first_passage_refined``, and its ``largest_error`` in probability from 0.05 to 0.95.
-        ``median_simulated`` and ``dispersion_simulated`` are fitted to the check.
+        ``median_simulated`` and ``dispersion_simulated`` are fitted to the check. The columns of a fit's errors
+        are NaN.
     check
         The simulated rows, with their intervals and verdicts. None if there was no check.
     """
@@ -57,24 +59,21 @@ class FragilityResult(Result):
     lognormal: pd.DataFrame
     check: pd.DataFrame | None = None
 
-    def brief(self) -> pd.DataFrame:
-        if self.check is not None:
-            return verdicts.brief(self.check, "intensity").drop(columns="event")
-        return self.table[["threshold", "intensity", "first_passage_refined", "lognormal"]]
+    def _estimates(self) -> list[pd.DataFrame]:
+        return [
+            *verdicts.telm_rows(self.table, ["first_passage"], self.check),
+            *fit_rows(self.lognormal, "simulation", self.provenance, "_simulated"),
+            *fit_rows(self.lognormal, "TELM", self.provenance),
+        ]
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"lognormal": self.lognormal} | ({} if self.check is None else {"check": self.check})
 
-    def plot(self) -> Figure:
-        return plots.curves(self.table, self.provenance, self.check, self.lognormal)
+    def plot(self, ax: Axes | None = None) -> Figure:
+        return plots.curves([self.estimates()], self.provenance, ax)
 
     def remarks(self) -> list[str]:
-        fits = [f"By TELM. {each}" for each in fit_remarks(self.lognormal)]
-        simulated = self.lognormal.set_index("threshold").filter(like="_simulated")
-        if not simulated.empty:
-            simulated = simulated.set_axis(["median", "dispersion"], axis=1).reset_index()
-            fits = [f"By simulation. {each}" for each in fit_remarks(simulated)] + fits
-        return [f"Intensity: {self.provenance['intensity_label']}.", *fits, *super().remarks()]
+        return [f"Intensity: {self.provenance['intensity_label']}.", *super().remarks()]
 
 
 def fragility(
@@ -198,13 +197,13 @@ def fragility(
 
 
 def _fit(curves: Curves, row: int, reference: float) -> dict[str, float]:
-    """A straight line through the logarithm of the intensity against the normal quantile."""
-    logarithms = np.log([reference * curves.scale_at(row, probability) for probability in _FITTED])
-    if np.isnan(logarithms).any():
-        return dict.fromkeys(("median", "dispersion", "largest_error"), math.nan)
-    dispersion, centre = np.polyfit(ndtri(_FITTED), logarithms, 1)
-    error = np.abs(ndtr((logarithms - centre) / dispersion) - _FITTED).max()
-    return {"median": math.exp(centre), "dispersion": dispersion, "largest_error": error}
+    """In the form of every lognormal fit, though TELM's has no measured error."""
+    intensities = np.array([reference * curves.scale_at(row, probability) for probability in _FITTED])
+    fit = dict.fromkeys(FIT_COLUMNS, math.nan)
+    if not np.isnan(intensities).any():
+        fit |= fit_lognormal(intensities, _FITTED)
+    error = np.abs(ndtr(np.log(intensities / fit["median"]) / fit["dispersion"]) - _FITTED).max()
+    return fit | {"largest_error": error}
 
 
 def _covering(curves: Curves, rows: list[int]) -> np.ndarray:

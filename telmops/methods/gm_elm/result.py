@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,16 +15,17 @@ from telmops.helpers.arguments import Array
 from telmops.methods.gm_elm import tables
 from telmops.methods.gm_elm.settings import thresholds_by_name
 from telmops.methods.gm_elm.system import MixtureSystem
-from telmops.methods.result import Result, warn
+from telmops.methods.result import Result, estimate_rows, warn
 from telmops.plots import gm_elm as plots
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _CURVE_POINTS = 50
 _ABOUT_SCATTER = (
-    "In supported rows, _low and _high are the resampling scatter (5th to 95th percentile), not a confidence band.",
-    "That scatter leaves out the method's bias, so the truth often lies outside it.",
+    "In supported rows, the resampling scatter runs from the 5th to the 95th percentile, and is not a confidence band.",
+    "It leaves out the method's bias, so the truth often lies outside it.",
 )
 
 
@@ -136,8 +138,13 @@ class GmElmResult(Result):
     def _thresholds(self) -> dict[str, Array]:
         return {name: rows["threshold"].unique() for name, _, rows in self._by_response(self.table)}
 
-    def plot(self) -> Figure:
+    def plot(self, ax: Axes | None = None) -> Figure:
         """The main figure.
+
+        Parameters
+        ----------
+        ax
+            Matplotlib axes, on which to draw the first response's first passage alone.
 
         Returns
         -------
@@ -147,10 +154,10 @@ class GmElmResult(Result):
         """
         settings = self.provenance["settings"]
         if len(self.systems[0].mixture.scales) == 1:
-            return plots.curves(self._by_response(self.table), settings)
+            return plots.curves(self._by_response(self.table), settings, ax)
         grid = np.geomspace(min(settings["intensities"]), max(settings["intensities"]), _CURVE_POINTS)
         table = tables.statistics(self.systems, self._thresholds(), grid, self.provenance)
-        return plots.fragility(self._by_response(table), settings, self.provenance["intensity_label"])
+        return plots.fragility(self._by_response(table), settings, self.provenance["intensity_label"], ax)
 
     def figures(self) -> dict[str, Figure]:
         """The figures besides the main one.
@@ -166,14 +173,23 @@ class GmElmResult(Result):
         has_scatter = self.provenance["settings"]["resamples"] > 0
         return [*super().remarks(), *(_ABOUT_SCATTER if has_scatter else ())]
 
-    def _brief(self) -> GmElmResult:
-        """Without the columns that would make a printed table too wide to read."""
-        last = list(self.table.columns).index("supported")
-        shown = [*self.table.columns[:last], "first_passage_low", "first_passage_high", "supported"]
-        return replace(self, table=self.table[shown].dropna(axis=1, how="all"))
-
-    def __repr__(self) -> str:
-        return Result.__repr__(self._brief())
-
-    def _repr_html_(self) -> str:
-        return Result._repr_html_(self._brief())
+    def _estimates(self) -> list[pd.DataFrame]:
+        parts = []
+        for name, unit, table in self._by_response(self.table):
+            rows = functools.partial(
+                estimate_rows,
+                table,
+                response=name,
+                response_unit=unit,
+                method="GM-ELM",
+                runs=self.provenance["settings"]["runs"],
+            )
+            verdict = np.where(table["supported"], "supported", "extrapolated")
+            scatter = {"low": table["first_passage_low"], "high": table["first_passage_high"]}
+            parts += [
+                rows("first_passage", verdict=verdict),
+                rows("tail", "tail_probability", verdict=verdict),
+                rows("resampling_scatter", "first_passage", **scatter).dropna(subset="high"),
+                rows("upcrossing_rate", unit="1/s"),
+            ]
+        return parts

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,16 +59,12 @@ def require_same(measure: Measure, hazard: HazardCurve) -> None:
 
 def shaken_component(provenance: dict[str, Any]) -> str:
     """The one that a fragility's intensity was measured on."""
-    if "component" in provenance:
-        return provenance["component"]
-    # Stored results of version 0.2 do not say which axis is up, but the first is horizontal.
-    listed = [int(each) for each in re.findall(r"(?:^\{|, )(\d): ", provenance["excitation"])]
-    if provenance.get("directions", listed) == [1]:
-        return "arbitrary"
-    raise InputError(
-        "These curves do not record which of their components were horizontal, so the hazard curve cannot be "
-        "converted: make them again, which their checkpoint spares the runs of."
-    )
+    if "component" not in provenance:
+        raise InputError(
+            "These curves do not record which of their components were horizontal, so the hazard curve cannot be "
+            "converted: make them again, which their checkpoint spares the runs of."
+        )
+    return provenance["component"]
 
 
 def rates_of_fragility(given: Any, hazard: HazardCurve) -> AnnualRateResult:

@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-import math
+import functools
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
 from telmops.errors import InputError
 from telmops.interface.failures import COLLAPSE_DRIFT
-from telmops.methods import components, verdicts
+from telmops.methods import components
 from telmops.methods.intensity import Measure
+from telmops.methods.result import estimate_rows
 from telmops.methods.risk.contributions import YEARS
+from telmops.methods.sampling.estimates import names
 from telmops.methods.sampling.result import SimulatedFragilityResult, SimulationResult
-from telmops.plots import risk as plots
+from telmops.methods.wording import PER_YEAR
+from telmops.plots import fragility as fragility_plots, risk as plots
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _ONE_SHAPE = "Scaling keeps each motion's spectral shape and duration at all intensities."
@@ -38,20 +41,13 @@ class StripesResult(SimulatedFragilityResult):
     """
 
     title = "Recorded motions"
+    method = "recorded motions"
 
     peaks: pd.DataFrame
     demands: pd.DataFrame
 
-    def brief(self) -> pd.DataFrame:
-        rows = list(self.table.itertuples())
-        passing = [f"{row.first_passage * row.runs:.0f} of {row.runs}" for row in rows]
-        interval = [f"{row.first_passage_low:.2g} to {row.first_passage_high:.2g}" for row in rows]
-        answer = {
-            "records that pass": passing,
-            "95 % interval": interval,
-            "failed": self.table["failed_runs"],
-        }
-        return self.table[["threshold", "intensity"]].assign(**answer)
+    def _estimates(self) -> list[pd.DataFrame]:
+        return [*super()._estimates(), estimate_rows(self.table, "failed_runs", method=self.method)]
 
     def outcomes(self) -> pd.Series:
         """How each run ended.
@@ -98,18 +94,16 @@ class StripesResult(SimulatedFragilityResult):
         ours, theirs = (Measure.in_settings(each.provenance["settings"]) for each in (self, other))
         return ours.is_same(theirs)
 
-    def plot(self, beside: SimulatedFragilityResult | None = None) -> Figure:
+    def plot(self, ax: Axes | None = None, *, beside: SimulatedFragilityResult | None = None) -> Figure:
         """The fragility curves, perhaps ``beside`` those of `simulated_fragility` with ``scaling="own"``."""
         if beside is None:
-            return plots.fragility([("records", self.table, self.lognormal)], self.provenance)
+            return super().plot(ax)
         if not self.can_stand_beside(beside):
             raise InputError(
                 f"beside is not a fragility against each motion's own {self.provenance['intensity_label']}: give "
                 "that of simulated_fragility with scaling='own' and the same measure, period and damping."
             )
-        other = "other records" if isinstance(beside, StripesResult) else "synthetic motions"
-        sets = [("records", self.table, self.lognormal), (other, beside.table, beside.lognormal)]
-        return plots.fragility(sets, self.provenance)
+        return fragility_plots.curves([self.estimates(), beside.estimates()], self.provenance, ax)
 
     def figures(self) -> dict[str, Figure]:
         return {
@@ -119,12 +113,6 @@ class StripesResult(SimulatedFragilityResult):
         }
 
     def remarks(self) -> list[str]:
-        fits = [
-            f"Lognormal fit at {fit.threshold:g}: median {fit.median:.3g} g ({fit.median_low:.3g} to "
-            f"{fit.median_high:.3g}), dispersion {fit.dispersion:.2f} ({fit.dispersion_low:.2f} to "
-            f"{fit.dispersion_high:.2f})."
-            for fit in self.lognormal.dropna(subset="median").itertuples()
-        ]
         scales = (
             f"The records are scaled by {self.peaks['scale'].min():.2g} to {self.peaks['scale'].max():.3g}."
         )
@@ -134,7 +122,7 @@ class StripesResult(SimulatedFragilityResult):
             if row.collapsed
         ]
         collapses = [f"Runs that collapsed: {', '.join(fallen)}."] if fallen else []
-        return [*fits, *collapses, scales, _ONE_SHAPE, *super().remarks()]
+        return [*super().remarks(), *collapses, scales, _ONE_SHAPE]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -155,30 +143,28 @@ class AnnualRateResult(SimulationResult):
     contributions: pd.DataFrame
     hazard: pd.DataFrame
 
-    def brief(self) -> pd.DataFrame:
-        rows = list(self.table.itertuples())
-        frame = pd.DataFrame(
-            {
-                "threshold": self.table["threshold"],
-                "a year": self.table["annual_rate"],
-                "error": verdicts.percent(self.table["annual_rate_cov"]),
-                "95 % interval": [_interval(row.annual_rate_low, row.annual_rate_high) for row in rows],
-                "return period": [f"{float(f'{row.return_period:.2g}'):,.8g} y" for row in rows],
-                f"in {YEARS} years": self.table[f"chance_in_{YEARS}_years"],
-                "mostly from": [f"{row.intensity_5:.2g} to {row.intensity_95:.2g} g" for row in rows],
-            }
-        ).replace(r"^(?:(?:nan|inf) .*|no event)", "—", regex=True)
-        if (unknown := self.table["annual_rate"].isna()).any():
-            words = np.where(frame["95 % interval"] == "—", "unknown", "only bounded")
-            for name, instead in (("a year", words), (f"in {YEARS} years", "—")):
-                frame[name] = frame[name].map("{:.4g}".format).mask(unknown, instead)
-        return frame
+    @property
+    def method(self) -> str:
+        return "lognormal fit" if "intensities" in self.provenance["settings"] else "guided sampling"
+
+    def _estimates(self) -> list[pd.DataFrame]:
+        rows = functools.partial(estimate_rows, self.table, method=self.method, runs=self.runs)
+        percentiles = {"low": self.table["intensity_5"], "high": self.table["intensity_95"]}
+        return [
+            rows("annual_rate", *names("annual_rate"), unit=PER_YEAR),
+            rows("return_period", unit="year"),
+            rows(f"chance_in_{YEARS}_years"),
+            rows("contributing_intensity", "intensity_50", unit="g", **percentiles),
+            *super()._estimates(),
+        ]
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return super().tables() | {"contributions": self.contributions, "hazard": self.hazard}
 
-    def plot(self) -> Figure:
-        return plots.rates(self.table, self.contributions, self.hazard, self.response_label, self.provenance)
+    def plot(self, ax: Axes | None = None) -> Figure:
+        return plots.rates(
+            self.table, self.contributions, self.hazard, self.response_label, self.provenance, ax
+        )
 
     def remarks(self) -> list[str]:
         source = (
@@ -193,9 +179,3 @@ class AnnualRateResult(SimulationResult):
         if theirs == ours:
             return f"The hazard curve and the shaking's intensity are both of {components.IN_WORDS[ours]}."
         return f"The hazard curve was converted from {components.IN_WORDS[theirs]} to {components.IN_WORDS[ours]}."
-
-
-def _interval(low: float, high: float) -> str:
-    if math.isfinite(high):
-        return f"{low:.2g} to {high:.2g}"
-    return f"above {low:.2g}" if low > 0 else "—"

@@ -11,12 +11,12 @@ import pandas as pd
 from telmops.helpers.arguments import Array
 from telmops.methods import verdicts
 from telmops.methods.governing import governing_remarks
-from telmops.methods.intensity import fit_remarks
-from telmops.methods.result import Result
+from telmops.methods.result import Result, estimate_rows, fit_rows
 from telmops.methods.sampling.estimates import names
-from telmops.plots import sampling as plots
+from telmops.plots import fragility as fragility_plots, sampling as plots
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -42,16 +42,15 @@ class SimulationResult(Result):
     governing: pd.DataFrame | None = None
     unresolved_runs: int = 0
 
-    def brief(self) -> pd.DataFrame:
-        frames, places = [], [name for name in ("threshold", "intensity") if name in self.table]
-        for event, words in verdicts.IN_WORDS.items():
-            value, cov, low, high = (self.table.get(name) for name in names(event))
-            if cov is not None:
-                interval = [f"{a:.2g} to {b:.2g}" for a, b in zip(low, high, strict=True)]
-                error = verdicts.percent(cov, value)
-                answer = {"probability": value, "error": error, "95 % interval": interval}
-                frames.append(pd.DataFrame({"event": words, **self.table[places], **answer}))
-        return pd.concat(frames, ignore_index=True) if frames else self.table
+    @property
+    def method(self) -> str:
+        """Its name within a sentence."""
+        return self.title.lower()
+
+    def _estimates(self) -> list[pd.DataFrame]:
+        events = [event for event in ("first_passage", "tail") if f"{event}_cov" in self.table]
+        source = {"method": self.method, "runs": self.table.get("runs", self.runs)}
+        return [estimate_rows(self.table, event, *names(event), **source) for event in events]
 
     def tables(self) -> dict[str, pd.DataFrame]:
         failures = pd.DataFrame({"sample": np.arange(len(self.failure_times)), "time": self.failure_times})
@@ -61,16 +60,16 @@ class SimulationResult(Result):
     def remarks(self) -> list[str]:
         return [*governing_remarks(self.governing), *super().remarks()]
 
-    def plot(self) -> Figure:
+    def plot(self, ax: Axes | None = None) -> Figure:
         curve = self.tables().get("curve")
-        return plots.curves(self.table, self.response_label, self.provenance["settings"], self.title, curve)
+        return plots.curves(self.estimates(), self.response_label, self.provenance["settings"], curve, ax)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class MonteCarloResult(SimulationResult):
     """``peaks`` has the mean, standard deviation and quantiles of the extreme that decides first passage."""
 
-    title = "Monte Carlo"
+    title = method = "Monte Carlo"
 
     peaks: dict[str, float]
     crossings: pd.DataFrame
@@ -117,11 +116,11 @@ class VerifyResult(SimulationResult):
 
     title = "TELM against simulation"
 
-    def brief(self) -> pd.DataFrame:
-        return verdicts.brief(self.table)
+    def _estimates(self) -> list[pd.DataFrame]:
+        return verdicts.check_rows(self.table, self.runs)
 
-    def plot(self) -> Figure:
-        return plots.check(self.table, self.response_label, self.provenance["settings"])
+    def plot(self, ax: Axes | None = None) -> Figure:
+        return plots.check(self.table, self.response_label, self.provenance["settings"], ax)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -129,6 +128,7 @@ class SimulatedFragilityResult(SimulationResult):
     """A row for each threshold and intensity. ``lognormal`` has each threshold's median and dispersion."""
 
     title = "Fragility by simulation"
+    method = "simulation"
 
     lognormal: pd.DataFrame
 
@@ -137,12 +137,14 @@ class SimulatedFragilityResult(SimulationResult):
         """Whether each motion has the stated intensity, and not only their median."""
         return self.provenance["settings"].get("scaling") == "own"
 
+    def _estimates(self) -> list[pd.DataFrame]:
+        return [*super()._estimates(), *fit_rows(self.lognormal, self.method, self.provenance)]
+
     def tables(self) -> dict[str, pd.DataFrame]:
         return super().tables() | {"lognormal": self.lognormal}
 
-    def plot(self) -> Figure:
-        return plots.fragility(self.table, self.lognormal, self.provenance)
+    def plot(self, ax: Axes | None = None) -> Figure:
+        return fragility_plots.curves([self.estimates()], self.provenance, ax)
 
     def remarks(self) -> list[str]:
-        fits = fit_remarks(self.lognormal) if "dispersion_motion" in self.lognormal else []
-        return [f"Intensity: {self.provenance['intensity_label']}.", *fits, *super().remarks()]
+        return [f"Intensity: {self.provenance['intensity_label']}.", *super().remarks()]

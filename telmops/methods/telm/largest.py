@@ -21,10 +21,9 @@ from telmops.methods.telm.result import TelmResult
 from telmops.methods.telm.searcher import Searcher
 from telmops.methods.telm.uncertain import confirmed_analysis
 from telmops.methods.vibration import normal_density
-from telmops.plots import telm as plots
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    pass
 
 BOUNDS = [f"{event}_{side}_bound" for event in ("tail", "first_passage") for side in ("lower", "upper")]
 _RATES = ("pdf", "upcrossing_rate", "upcrossing_rate_refined")
@@ -51,9 +50,6 @@ class LargestTelmResult(TelmResult):
     def tables(self) -> dict[str, pd.DataFrame]:
         frames = [_labelled(each.table, number, each) for number, each in self.parts.items()]
         return {"governing": self.governing, "parts": pd.concat(frames, ignore_index=True)} | super().tables()
-
-    def plot(self) -> Figure:
-        return plots.with_bounds(super().plot(), self.table, self.provenance["settings"])
 
     def remarks(self) -> list[str]:
         return [*governing_remarks(self.governing), *super().remarks()]

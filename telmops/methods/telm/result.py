@@ -12,12 +12,13 @@ from telmops.errors import AnalysisError, InputError
 from telmops.helpers.arguments import Array, finite
 from telmops.methods import verdicts
 from telmops.methods.event import KINDS
-from telmops.methods.result import Result
+from telmops.methods.result import Result, estimate_rows
 from telmops.methods.telm import passage, profile
 from telmops.methods.telm.tels import Tels
 from telmops.plots import telm as plots
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 CHECK_COST = "The check took"  # how the note on a check's runs begins
@@ -54,29 +55,17 @@ class TelmResult(Result):
 
     def events(self) -> tuple[str, ...]:
         """Those that were asked for."""
-        event = self.provenance["settings"].get("event")
+        event = self.provenance["settings"]["event"]
         return KINDS if event is None else (event,)
 
     def has_tail(self) -> bool:
         """Whether the last instant was searched."""
-        return self.provenance.get("has_tail", True)
+        return self.provenance["has_tail"]
 
-    def brief(self) -> pd.DataFrame:
-        kinds = sorted(self.events())
-        if self.check is not None:
-            brief = verdicts.brief(self.check)
-        else:
-            claimed = pd.concat([self.table[verdicts.RECOMMENDED[kind]] for kind in kinds], ignore_index=True)
-            brief = pd.DataFrame(
-                {"event": np.repeat([verdicts.IN_WORDS[kind] for kind in kinds], len(self.table))}
-            )
-            brief = brief.assign(threshold=np.tile(self.table["threshold"], len(kinds)), TELM=claimed)
-            brief["TELM is"] = np.where(claimed.isna(), "not found", "not checked")
-        if "tail" in kinds:
-            brief.insert(
-                2, "β", [""] * (len(brief) - len(self.table)) + [f"{x:.3f}" for x in self.table["beta"]]
-            )
-        return brief
+    def _estimates(self) -> list[pd.DataFrame]:
+        runs = self.provenance.get("check_runs", np.nan)
+        rows = verdicts.telm_rows(self.table, sorted(self.events()), self.check, runs)
+        return [*rows, estimate_rows(self.table, "beta", method="TELM")] if "tail" in self.events() else rows
 
     def tels(self, threshold: float) -> Tels:
         """The tail-equivalent linear system of one of the thresholds.
@@ -139,8 +128,8 @@ class TelmResult(Result):
         tables |= {} if self.check is None else {"check": self.check}
         return {"searches": self.searches, "rates": self.rates()} | tables
 
-    def plot(self) -> Figure:
-        return plots.curves(self.table, self.response_label, self.provenance["settings"], self.check)
+    def plot(self, ax: Axes | None = None) -> Figure:
+        return plots.curves(self.table, self.response_label, self.provenance["settings"], self.check, ax)
 
     def figures(self) -> dict[str, Figure]:
         tables = self.tables()

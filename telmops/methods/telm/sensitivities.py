@@ -13,7 +13,7 @@ from telmops.errors import InputError
 from telmops.helpers import parallel
 from telmops.interface.problem import BaseProblem
 from telmops.methods.event import Event
-from telmops.methods.result import Result, warn
+from telmops.methods.result import Result, estimate_rows, warn
 from telmops.methods.telm import degrading
 from telmops.methods.telm.analysis import require_result_of
 from telmops.methods.telm.derivatives import Derivative, Differentiator
@@ -22,9 +22,10 @@ from telmops.methods.telm.largest import LargestTelmResult
 from telmops.methods.telm.moments import value_by_moments
 from telmops.methods.telm.result import TelmResult, inherited_notes
 from telmops.methods.telm.searcher import Searcher, searchers
-from telmops.plots import sensitivities as plots
+from telmops.plots import telm as plots
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _SMOOTH = 0.005  # a design point whose gradient is within this angle of it sits on no kink
@@ -39,11 +40,12 @@ class SensitivityResult(Result):
 
     title = "Sensitivities"
 
-    def brief(self) -> pd.DataFrame:
-        return self.table.drop(columns=["dbeta_dvalue", "time", "method"]).dropna(axis=1, how="all")
+    def _estimates(self) -> list[pd.DataFrame]:
+        quantities = self.table.columns.difference(["threshold", "parameter", "time", "method"], sort=False)
+        return [estimate_rows(self.table, name, method="TELM") for name in quantities]
 
-    def plot(self) -> Figure:
-        return plots.importances(self.table, self.response_label, self.provenance["parameters"])
+    def plot(self, ax: Axes | None = None) -> Figure:
+        return plots.importances(self.table, self.response_label, self.provenance["parameters"], ax)
 
 
 def sensitivities(problem: BaseProblem, result: TelmResult, *, executor: Any = None) -> SensitivityResult:

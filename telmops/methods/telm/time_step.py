@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from telmops.helpers import parallel
 from telmops.interface.problem import BaseProblem, require_no_residual
-from telmops.methods.result import Result, warn
+from telmops.methods.result import Result, estimate_rows, warn
 from telmops.methods.telm.analysis import result_for, searched
 from telmops.methods.telm.result import TelmResult, inherited_notes
 from telmops.plots import telm as plots
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 # A larger change of β is warned of. At β = 3.5 this much moves the probability by 30 %.
@@ -25,8 +27,12 @@ class TimeStepResult(Result):
 
     title = "Time-step check"
 
-    def plot(self) -> Figure:
-        return plots.time_step(self.table, self.response_label, self.provenance["dt"])
+    def _estimates(self) -> list[pd.DataFrame]:
+        quantities = self.table.columns.drop(["threshold", "converged"])
+        return [estimate_rows(self.table, name, method="TELM") for name in quantities]
+
+    def plot(self, ax: Axes | None = None) -> Figure:
+        return plots.time_step(self.table, self.response_label, self.provenance["dt"], ax)
 
 
 def time_step_check(

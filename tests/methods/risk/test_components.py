@@ -116,12 +116,16 @@ def test_the_rates_of_stripes_convert_too():
 
 
 @pytest.mark.parametrize("name", ["stripes", "own_fragility"])
-def test_a_stored_fragility_converts_if_its_component_is_plain(name):
+def test_a_stored_fragility_converts_if_its_component_is_plain(name, tmp_path):
     stored = tm.load(DATA / "released" / "0.2.0" / f"{name}.telmops")
     hazard = tm.HazardCurve(LEVELS, site_rate(LEVELS), period=0.58, component="rotd50")
     assert "to one horizontal component" in repr(tm.annual_rates(stored, hazard=hazard))
     two = (
         {"directions": [1, 2]} if name == "stripes" else {"excitation": "{1: TimeDomain(), 2: TimeDomain()}"}
     )
+    as_released = {
+        key: value for key, value in stored.provenance.items() if key not in ("component", "residual")
+    }
+    replace(stored, provenance=as_released | two).save(tmp_path / "two")
     with pytest.raises(tm.InputError, match="do not record"):
-        tm.annual_rates(replace(stored, provenance=stored.provenance | two), hazard=hazard)
+        tm.annual_rates(tm.load(tmp_path / "two"), hazard=hazard)
