@@ -301,6 +301,7 @@ class RecordedProblem:
             "directions": list(self.directions),
             "response": self.response.label,
             "unit": self._unit,
+            "residual": compound.is_residual(self.response),
             "duration": max(each.duration for each in self.motions),
             "dt": max(self._simulators),
             "fingerprint": self.fingerprint,

@@ -13,7 +13,8 @@ from telmops.errors import InputError
 from telmops.helpers.files import InUse, move, remove
 from telmops.methods.result import Result
 from telmops.storage import checkpoint
-from telmops.storage.archive import SUFFIX
+from telmops.storage.archive import SUFFIX, read
+from telmops.storage.upgrade_results import upgrade_identity, upgrade_result
 from telmops.study.analysis import Context
 from telmops.study.rehearsal import naming
 from telmops.study.study import Study
@@ -86,7 +87,9 @@ class Checkpoints:
     def _run(self, folder: Path, study: Study, name: str, context: Context) -> dict[str, Result]:
         finished, context.checkpoint = _paths(folder, name)
         if finished.exists():
-            results = checkpoint.Checkpoint(finished, _identity(study, name, context)).get("results")
+            identity = _as_stored(_identity(study, name, context), finished, study)
+            stored = checkpoint.Checkpoint(finished, identity).get("results")
+            results = {key: upgrade_result(result) for key, result in stored.items()}
             typer.echo(f"[{name}] finished before the interruption, so that result is used.")
             return results
         resuming = context.checkpoint.exists()
@@ -125,3 +128,13 @@ def _identity(study: Study, name: str, context: Context) -> dict[str, Any]:
         return context.problem.fingerprint | tables
     response = repr(context.response) + context.response.variant(context.model)
     return context.model.fingerprint | {"response": response} | tables
+
+
+def _as_stored(identity: dict[str, Any], finished: Path, study: Study) -> dict[str, Any]:
+    """With the file's own words for each table that means the same."""
+    stored = read(finished, "checkpoint")["identity"]
+    for name, table in study.analyses.items():
+        key = f"[{name}] table"
+        if key in identity and upgrade_identity(stored.get(key, ""), table.defaults()) == identity[key]:
+            identity = identity | {key: stored.get(key)}
+    return identity

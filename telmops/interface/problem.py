@@ -314,6 +314,7 @@ class BaseProblem(ABC):
             "excitation": repr(self.excitation),
             "response": self.response_label,
             "unit": self.response_units[0],
+            "residual": bool(self.free_steps),
             "duration": self.duration,
             "dt": self.dt,
             "variables": self.n_variables,

@@ -38,18 +38,6 @@ def with_dispersion_parts(fits: pd.DataFrame, by_motion: ArrayLike) -> pd.DataFr
     )
 
 
-def fit_remarks(fits: pd.DataFrame) -> list[str]:
-    said = []
-    for fit in fits.dropna(subset="median").to_dict("records"):
-        remark = "Lognormal fit at {threshold:g}: median {median:.4g}, dispersion {dispersion:.3f}"
-        if np.isfinite(fit.get("dispersion_motion", np.nan)):
-            remark += (
-                " ({dispersion_motion:.3f} from the motion, {dispersion_structure:.3f} from the structure)"
-            )
-        said.append(remark.format_map(fit) + ".")
-    return said
-
-
 def horizontal_columns(directions: Sequence[int], dimensions: int, up: int | None) -> list[int]:
     """Those of a motion that its intensity is measured on. Without a horizontal one, the first."""
     columns = [k for k, direction in enumerate(directions) if direction <= dimensions and direction != up]

@@ -229,7 +229,9 @@ def test_scaling_the_motion_leaves_the_structure_as_it_is(problem, result, peaks
 
     for options in ({"samples": 4000}, {"method": "guided", "runs": 300}):
         simulated = tm.simulated_fragility(problem, [1.4], intensities=scales, **options)
-        found = simulated.lognormal.iloc[0, 1:].tolist()
+        found = simulated.lognormal.loc[
+            0, ["median", "dispersion", "dispersion_motion", "dispersion_structure"]
+        ].tolist()
         assert found == pytest.approx(
             [whole["median"], whole["dispersion"], motion["dispersion"], structure], rel=0.15
         )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from telmops.errors import AnalysisError
+from telmops.errors import AnalysisError, Note
 from telmops.interface.problem import BaseProblem
 from telmops.methods import verdicts
 from telmops.methods.checked.telm import check_budget
@@ -59,7 +59,9 @@ def with_check(
     notes += [note for note in simulated.notes if note not in notes]
     for disagreement in verdicts.disagreements(checked, "the curves of simulated_fragility"):
         warn(notes, disagreement)
-    notes.append(f"The curves were checked at {len(scales)} intensities, by {simulated.runs:,} runs.")
+    notes.append(
+        Note(f"The curves were checked at {len(scales)} intensities, by {simulated.runs:,} runs.", "cost")
+    )
     drawn = checked[checked[["recommended", "simulated"]].max(axis=1) > _DRAWN]
     notes += verdicts.unsettled(drawn, "simulated_fragility can spend more")
     added = {"simulated": "first_passage_simulated", "cov": "first_passage_simulated_cov"}

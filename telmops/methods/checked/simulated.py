@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from telmops.errors import Note
 from telmops.interface.problem import BaseProblem
 from telmops.methods import sizes, verdicts
 from telmops.methods.event import KINDS, Event
@@ -24,7 +25,7 @@ from telmops.methods.sampling.simulation import Simulation
 from telmops.methods.sampling.uncertain_mixture import mixture_for
 from telmops.methods.sampling.weighted import SUBSET, Weighted, WeightSums, unaudited
 from telmops.methods.telm import degrading
-from telmops.methods.telm.result import CHECK_COST, TelmResult
+from telmops.methods.telm.result import TelmResult
 from telmops.storage.archive import PathLike
 from telmops.storage.checkpoint import Checkpoint
 
@@ -79,10 +80,10 @@ def simulate(
     table = pd.concat(frames, ignore_index=True)
     warnings = [*verdicts.disagreements(table, report), *unaudited(table["method"].tolist()), *doubts]
     checked = simulation.result(VerifyResult, table, warnings)
-    note = f"{CHECK_COST} {simulation.runs:,} runs."
+    notes = [*checked.notes, Note(f"The check took {simulation.runs:,} runs.", "cost")]
     if (table["simulated"] == 0).any():
-        note += " Where no sample reached the threshold, 0 means below the upper bound, high."
-    return replace(checked, notes=(*checked.notes, note))
+        notes.append("Where no sample reached the threshold, 0 means below the upper bound, high.")
+    return replace(checked, notes=tuple(notes))
 
 
 @dataclass(frozen=True)

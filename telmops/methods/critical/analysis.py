@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from telmops.errors import InputError
+from telmops.errors import InputError, Note
 from telmops.helpers import parallel
 from telmops.helpers.arguments import MOST_RUNS, flag, one_of, positive, whole
 from telmops.interface.problem import require_certain, require_plain
@@ -229,7 +229,7 @@ def _describe(
     reservations = list(solution.reservations())
     if simulated and simulated.failed:
         said = about_failures(simulated.failed, simulated.unresolved, samples, "exceed")
-        reservations.append(f"{said} They are left out of the response statistics.")
+        reservations.append(Note(f"{said} They are left out of the response statistics.", "failures"))
     passage = simulated.first_passage if simulated else Estimate(*[math.nan] * 4)
     true_peak = solution.confirmation.points[0].peak
     summary = {

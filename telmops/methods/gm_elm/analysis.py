@@ -204,7 +204,7 @@ def gm_elm(
     finished = np.asarray(np.isfinite(histories).all(axis=(0, 2)))
     unresolved = are_unresolved(histories[0])
     if not finished.all():
-        warn(notes, _about_failures(finished, int(unresolved.sum()), plan))
+        warn(notes, _about_failures(finished, int(unresolved.sum()), plan), "failures")
     in_window = slice(*plan.window) if plan.window else slice(None)
     for name, own in zip(names, histories, strict=True):
         if not moves(own[finished, in_window]):

@@ -18,7 +18,7 @@ from telmops.helpers import parallel
 from telmops.helpers.arguments import Array, finite_vector, whole
 from telmops.helpers.progress import progress
 from telmops.interface.failures import are_unresolved
-from telmops.methods import sizes
+from telmops.methods import components, sizes
 from telmops.methods.event import Event
 from telmops.methods.failures import about_failures, failing_alone, keeping_work
 from telmops.methods.governing import governing_table, governing_weights
@@ -182,7 +182,7 @@ def stripes(
         )
     if failed.any():
         said = about_failures(failed.sum(), runs.unresolved.sum(), len(peaks), failures)
-        warn(notes, f"{said} The result's peaks says which, and when.")
+        warn(notes, f"{said} The result's peaks says which, and when.", "failures")
     checks, doubts = recorded.confirm(
         scales, _severities(runs, event.score(thresholds)).reshape(scales.shape)
     )
@@ -200,6 +200,9 @@ def stripes(
         warn(notes, doubt)
     described = provenance(recorded, **settings)
     described.update(intensity_label=chosen.own_label, checks=described["checks"] + checks)
+    described["component"] = components.of_shaking(
+        recorded.directions, recorded.dimensions, recorded.up_direction
+    )
     return StripesResult(
         table=_fractions(thresholds, intensities, scales, passed, may_pass, failed.reshape(scales.shape)),
         provenance=described,

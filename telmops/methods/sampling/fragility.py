@@ -13,6 +13,7 @@ from telmops.errors import InputError
 from telmops.helpers.arguments import Array, one_of, whole
 from telmops.helpers.progress import progress
 from telmops.interface.problem import BaseProblem
+from telmops.methods import components
 from telmops.methods.event import Event
 from telmops.methods.guide.problem import Guide
 from telmops.methods.intensity import Gauge, Measure, Periods, checked_intensities, with_dispersion_parts
@@ -131,7 +132,7 @@ def simulated_fragility(
     >>> noise = {1: tm.TimeDomain(tm.WhiteNoise(intensity=1.0))}
     >>> problem = tm.Problem(model, noise, tm.Displacement(node=2, dof=1), duration=10.0, dt=0.01)
     >>> curves = tm.simulated_fragility(problem, [0.6], intensities=[1.0, 1.5, 2.0], samples=1000)
-    >>> curves.lognormal.round(2)
+    >>> curves.lognormal[["threshold", "median", "dispersion"]].round(2)
        threshold  median  dispersion
     0        0.6    1.13        0.21
     """
@@ -171,6 +172,11 @@ def simulated_fragility(
         governing=pd.concat(governing, ignore_index=True) if governing else None,
     )
     result.provenance["intensity_label"] = chosen.own_label if gauge else chosen.label
+    if gauge:
+        shaking = problem.shaking
+        result.provenance["component"] = components.of_shaking(
+            shaking.motion.directions, shaking.dimensions, problem.up_direction
+        )
     return result
 
 
@@ -199,7 +205,8 @@ class _AtIntensity(NamedTuple):
 
 def _fits(intensities: Array, found: list[_AtIntensity]) -> pd.DataFrame:
     """A row for each threshold."""
-    return fit_lognormals(intensities, [[row.probability for row in at.rows] for at in found])
+    probabilities = [[row.probability for row in at.rows] for at in found]
+    return fit_lognormals(intensities, probabilities, [[row.cov for row in at.rows] for at in found])
 
 
 def _in_turn(

@@ -77,7 +77,11 @@ class Simulation:
             )
         if kept.failures:
             said = about_failures(kept.failures, kept.unresolved, self.runs, self.event.failures)
-            warn(notes, f"{said} The result's failed_samples holds {len(kept.failed):,} for replay.")
+            warn(
+                notes,
+                f"{said} The result's failed_samples holds {len(kept.failed):,} for replay.",
+                "failures",
+            )
         described = provenance(problem, **self.settings)
         described["checks"] += confirm_severest(problem, kept.severest, notes)
         for reservation in reservations:

@@ -63,7 +63,7 @@ def analyse(
     if settings["modified"]:
         problem = degrading.with_mean_energy(problem, settings["seed"], scale)
     # A result that was saved without an effort had the default.
-    parts = searchers(problem, settings.get("effort", 1.0))
+    parts = searchers(problem, settings["effort"])
     if problem.largest:
         return analyse_largest(problem, parts, thresholds, steps, settings, notes)
     analysis = confirmed_analysis(parts[0], thresholds, steps, settings)

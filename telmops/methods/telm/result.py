@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from telmops.errors import AnalysisError, InputError
+from telmops.errors import AnalysisError, InputError, Note
 from telmops.helpers.arguments import Array, finite
 from telmops.methods import verdicts
 from telmops.methods.event import KINDS
@@ -20,8 +20,6 @@ from telmops.plots import telm as plots
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-CHECK_COST = "The check took"  # how the note on a check's runs begins
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -147,4 +145,4 @@ class TelmResult(Result):
 
 def inherited_notes(result: TelmResult) -> list[str]:
     """For an analysis that builds on the result. It would seem to have made the runs of that one's check itself."""
-    return [note for note in result.notes if not note.startswith(CHECK_COST)]
+    return [note for note in result.notes if Note(note).kind != "cost"]

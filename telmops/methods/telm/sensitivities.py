@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from telmops.errors import InputError
+from telmops.errors import InputError, Note
 from telmops.helpers import parallel
 from telmops.interface.problem import BaseProblem
 from telmops.methods.event import Event
@@ -118,9 +118,8 @@ def sensitivities(problem: BaseProblem, result: TelmResult, *, executor: Any = N
         notes.append(
             "The derivatives hold the mean dissipated energy as it is, though it depends on the parameters."
         )
-    return SensitivityResult(
-        table=table, provenance=result.provenance, notes=(*notes, f"The derivatives took {rows.runs:,} runs.")
-    )
+    notes.append(Note(f"The derivatives took {rows.runs:,} runs.", "cost"))
+    return SensitivityResult(table=table, provenance=result.provenance, notes=tuple(notes))
 
 
 class _Rows:
@@ -197,7 +196,7 @@ class _Rows:
             problem = (
                 degrading.with_mean_energy(problem, settings["seed"]) if settings["modified"] else problem
             )
-            self._searchers = searchers(problem, settings.get("effort", 1.0))
+            self._searchers = searchers(problem, settings["effort"])
         if not isinstance(result, LargestTelmResult):
             return self._searchers[0]
         row = result.table["threshold"].tolist().index(x)

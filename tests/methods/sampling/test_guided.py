@@ -174,7 +174,9 @@ def test_fragility_from_one_budget(linear):
     table = result.table
     assert result.runs == 400 and exact[0] < 1e-3 < 0.5 < exact[-1]
     assert (abs(table["first_passage"] - exact) < 4 * table["first_passage_cov"] * exact + 0.02 * exact).all()
-    assert (table["first_passage_cov"] < 0.3).all() and result.lognormal.notna().all(axis=None)
+    assert (table["first_passage_cov"] < 0.3).all() and result.lognormal.drop(
+        columns="correlation"
+    ).notna().all(axis=None)
     with pytest.raises(tm.InputError, match="budget of method='guided'"):
         tm.simulated_fragility(linear.problem, x, intensities=scales, runs=400)
 
