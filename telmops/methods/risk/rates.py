@@ -189,8 +189,7 @@ def annual_rates(
     simulation = Simulation(
         problem, thresholds, event, {"runs": budget, "seed": seed} | measure.settings, collapse
     )
-    shaking = problem.shaking
-    component = components.of_shaking(shaking.motion.directions, shaking.dimensions, problem.up_direction)
+    component = components.of_problem(problem)
     curve = hazard.converted(component) if hazard.component else hazard
     sizes.require_rates(len(simulation.thresholds), len(curve.slices()[0]))
 

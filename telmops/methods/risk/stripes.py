@@ -18,7 +18,7 @@ from telmops.helpers.arguments import Array, finite_vector, whole
 from telmops.helpers.progress import progress
 from telmops.helpers.runner import name_of
 from telmops.interface.failures import Outcome, outcomes
-from telmops.methods import sizes
+from telmops.methods import components, sizes
 from telmops.methods.event import Event
 from telmops.methods.failures import about_failures, failing_alone
 from telmops.methods.governing import governing_weights
@@ -211,11 +211,12 @@ def stripes(
         )
     if stalled:
         said = about_failures(stalled, unresolved, len(peaks), failures)
-        warn(notes, f"{said} The result's peaks says which, and when.")
+        warn(notes, f"{said} The result's peaks says which, and when.", "failures")
     for doubt in [*recorded.warnings(), *doubts]:
         warn(notes, doubt)
     described = provenance(recorded, **settings) | {"collapse": recorded.criterion.words}
     described.update(intensity_label=chosen.own_label, checks=described["checks"] + checks)
+    described["component"] = components.of_shaking(recorded.directions, recorded.dimensions, recorded.up_direction)
     answer = evidence.answer(thresholds)
     has_row = failures == "exceed" and (recorded.criterion.words or failed.any())
     return StripesResult(

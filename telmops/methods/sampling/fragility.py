@@ -15,6 +15,7 @@ from telmops.helpers import parallel
 from telmops.helpers.arguments import Array, one_of, whole
 from telmops.helpers.progress import progress
 from telmops.interface.problem import BaseProblem
+from telmops.methods import components
 from telmops.methods.event import Event
 from telmops.methods.guide.problem import Guide
 from telmops.methods.intensity import Measure, Periods, checked_intensities, with_dispersion_parts
@@ -137,7 +138,7 @@ def simulated_fragility(
     >>> noise = {1: tm.TimeDomain(tm.WhiteNoise(intensity=1.0))}
     >>> problem = tm.Problem(model, noise, tm.Displacement(node=2, dof=1), duration=10.0, dt=0.01)
     >>> curves = tm.simulated_fragility(problem, [0.6], intensities=[1.0, 1.5, 2.0], samples=1000)
-    >>> curves.lognormal.round(2)
+    >>> curves.lognormal[["threshold", "median", "dispersion"]].round(2)
        threshold  median  dispersion
     0        0.6    1.13        0.21
     """
@@ -159,6 +160,8 @@ def simulated_fragility(
         )
         result = simulation.result(SimulatedFragilityResult, sample)
     result.provenance["intensity_label"] = chosen.own_label if is_own else chosen.label
+    if is_own:
+        result.provenance["component"] = components.of_problem(problem)
     return result
 
 
@@ -329,4 +332,5 @@ class FragilityEvidence(Evidence):
         )
 
     def _fits(self, rows: list[list[estimates.Estimate]]) -> pd.DataFrame:
-        return fit_lognormals(self.intensities, [[row.probability for row in each] for each in rows])
+        table = np.array(rows)
+        return fit_lognormals(self.intensities, table[..., 0], table[..., 1])

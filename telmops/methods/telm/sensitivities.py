@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from telmops.errors import InputError
+from telmops.errors import InputError, Note
 from telmops.helpers import parallel
 from telmops.interface.problem import BaseProblem
 from telmops.methods.event import Event
-from telmops.methods.result import Result, warn
+from telmops.methods.result import Result, estimate_rows, warn
 from telmops.methods.telm import degrading
 from telmops.methods.telm.analysis import require_result_of
 from telmops.methods.telm.derivatives import Derivative, Differentiator
@@ -22,9 +22,10 @@ from telmops.methods.telm.largest import LargestTelmResult
 from telmops.methods.telm.moments import value_by_moments
 from telmops.methods.telm.result import TelmResult, inherited_notes
 from telmops.methods.telm.searcher import Searcher, searchers
-from telmops.plots import sensitivities as plots
+from telmops.plots import telm as plots
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _SMOOTH = 0.005  # a design point whose gradient is within this angle of it sits on no kink
@@ -39,11 +40,12 @@ class SensitivityResult(Result):
 
     title = "Sensitivities"
 
-    def brief(self) -> pd.DataFrame:
-        return self.table.drop(columns=["dbeta_dvalue", "time", "method"]).dropna(axis=1, how="all")
+    def _estimates(self) -> list[pd.DataFrame]:
+        quantities = self.table.columns.difference(["threshold", "parameter", "time", "method"], sort=False)
+        return [estimate_rows(self.table, name, method="TELM") for name in quantities]
 
-    def plot(self) -> Figure:
-        return plots.importances(self.table, self.response_label, self.provenance["parameters"])
+    def plot(self, ax: Axes | None = None) -> Figure:
+        return plots.importances(self.table, self.response_label, self.provenance["parameters"], ax)
 
 
 def sensitivities(problem: BaseProblem, result: TelmResult, *, executor: Any = None) -> SensitivityResult:
@@ -116,9 +118,8 @@ def sensitivities(problem: BaseProblem, result: TelmResult, *, executor: Any = N
         notes.append(
             "The derivatives hold the mean dissipated energy as it is, though it depends on the parameters."
         )
-    return SensitivityResult(
-        table=table, provenance=result.provenance, notes=(*notes, f"The derivatives took {rows.runs:,} runs.")
-    )
+    notes.append(Note(f"The derivatives took {rows.runs:,} runs.", "cost"))
+    return SensitivityResult(table=table, provenance=result.provenance, notes=tuple(notes))
 
 
 class _Rows:
@@ -195,7 +196,7 @@ class _Rows:
             problem = (
                 degrading.with_mean_energy(problem, settings["seed"]) if settings["modified"] else problem
             )
-            self._searchers = searchers(problem, settings.get("effort", 1.0))
+            self._searchers = searchers(problem, settings["effort"])
         if not isinstance(result, LargestTelmResult):
             return self._searchers[0]
         row = result.table["threshold"].tolist().index(x)
