@@ -9,11 +9,11 @@ from .errors import (
 )
 from .methods.checked.telm import telm as telm
 from .methods.checked.verify import verify as verify
-from .methods.critical.analysis import critical_psd as critical_psd
-from .methods.critical.limits import MotionLimits as MotionLimits
-from .methods.elm.analysis import elm as elm
-from .methods.fragility.analysis import fragility as fragility
-from .methods.gm_elm.analysis import gm_elm as gm_elm
+from .methods.critical.critical_psd import critical_psd as critical_psd
+from .methods.critical.spectra import MotionLimits as MotionLimits
+from .methods.elm import elm as elm
+from .methods.fragility import fragility as fragility
+from .methods.gm_elm.gm_elm import gm_elm as gm_elm
 from .methods.risk.analysis import annual_rates as annual_rates
 from .methods.risk.export import write_demands as write_demands, write_fragility as write_fragility
 from .methods.risk.hazard import HazardCurve as HazardCurve

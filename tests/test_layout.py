@@ -21,7 +21,7 @@ INTERFACE = {
     name for name in (*dir(BaseProblem), "excitation", "shaking", "duration", "dt", "steps") if name[0] != "_"
 }
 # critical_psd is given a model, and makes its own Problem. gm_elm names the type of an argument.
-MAY_NAME_PROBLEM = {PACKAGE / "methods" / name / "analysis.py" for name in ("critical", "gm_elm")}
+MAY_NAME_PROBLEM = {PACKAGE / "methods" / name for name in ("critical/critical_psd.py", "gm_elm/gm_elm.py")}
 # stripes is given a model too.
 MAY_NAME_RECORDED = PACKAGE / "methods" / "risk" / "stripes.py"
 

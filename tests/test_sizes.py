@@ -12,7 +12,7 @@ import telmops as tm
 from telmops.engines.opensees.engine import OpenSeesEngine
 from telmops.helpers import parallel, progress, room
 from telmops.methods.sampling import runs
-from telmops.methods.telm.searcher import Searcher
+from telmops.methods.telm.design_points import DesignPointSearch
 from telmops.workers.pool import in_worker
 
 pytestmark = pytest.mark.filterwarnings("ignore::telmops.TelmopsWarning")
@@ -210,7 +210,7 @@ def slow(benchmark):
 
 
 def test_telm_says_its_cost_before_its_first_search(slow, clock, capsys, monkeypatch):
-    monkeypatch.setattr(Searcher, "search", begin)
+    monkeypatch.setattr(DesignPointSearch, "find", begin)
     with pytest.raises(Begun):
         tm.telm(slow, [0.02, 0.03], event="tail")
     assert "Design points: 2 to do, about 15 min on 2 cores." in capsys.readouterr().err

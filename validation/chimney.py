@@ -11,7 +11,7 @@ import numpy as np
 import telmops as tm
 from telmops.cli.start import examples
 from telmops.engines.opensees.modes import natural_frequencies
-from telmops.methods.critical.surface import Quadratic
+from telmops.methods.critical.check_point import Quadratic
 from validation import chimney_modes, chimney_values as values, rows
 from validation.rows import ASSUMED, CONTRADICTION, Row
 

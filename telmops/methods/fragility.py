@@ -1,7 +1,9 @@
-"""Fragility curves, and the lognormal distributions nearest to them."""
+"""Fragility curves from design points (Der Kiureghian and Fujimura 2009), and the lognormals nearest to them."""
 
 from __future__ import annotations
 
+import copy
+import functools
 import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -10,14 +12,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
+from threadpoolctl import threadpool_limits
 
 from telmops.errors import AnalysisError, InputError
 from telmops.helpers import parallel
-from telmops.helpers.arguments import finite_vector, flag, whole
+from telmops.helpers.arguments import Array, finite_vector, flag, whole
 from telmops.interface.problem import BaseProblem, require_plain
 from telmops.methods import sizes, verdicts
 from telmops.methods.checked.fragility import simulated_fits, with_check
-from telmops.methods.fragility.scaling import COLUMNS, Curves
+from telmops.methods.event import KINDS
 from telmops.methods.intensity import (
     Measure,
     Periods,
@@ -26,16 +29,18 @@ from telmops.methods.intensity import (
     with_dispersion_parts,
 )
 from telmops.methods.result import Result, warn
-from telmops.methods.telm.analysis import result_for
+from telmops.methods.telm import linear_system
 from telmops.methods.telm.result import TelmResult, inherited_notes
+from telmops.methods.telm.solve import analyse, result_for
 from telmops.plots import fragility as plots
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# The lognormal is fitted at these probabilities.
-_FITTED = np.linspace(0.05, 0.95, 19)
-_COVERED, _CURVE_POINTS = (0.001, 0.99), 50  # the probabilities that the default intensities span
+
+_FITTED = np.linspace(0.05, 0.95, 19)  # the probabilities at which the lognormal is fitted
+_COVERED = (0.001, 0.99)  # the probabilities that the default intensities span
+_CURVE_POINTS = 50
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -154,20 +159,23 @@ def fragility(
     1        0.9    1.61        0.21
     """
     require_plain(problem, "fragility", "simulated_fragility")
-    chosen, seed = Measure(measure, period, damping), whole("seed", seed, 0)
+    chosen = Measure(measure, period, damping)
+    seed = whole("seed", seed, 0)
     given = None if intensities is None else checked_intensities(intensities)
-    asked = (
-        thresholds.table if isinstance(thresholds, TelmResult) else finite_vector("thresholds", thresholds)
+    asked = thresholds.table["threshold"] if isinstance(thresholds, TelmResult) else thresholds
+    sizes.require_table(
+        len(finite_vector("thresholds", asked)), _CURVE_POINTS if given is None else len(given)
     )
-    sizes.require_table(len(asked), _CURVE_POINTS if given is None else len(given))
-    check, reference = flag("check", check), chosen.of(problem, seed)
-    with parallel.using(executor):
+    check = flag("check", check)
+    with parallel.using(executor), threadpool_limits(1):  # the same runs on any number of cores
+        reference = chosen.of(problem, seed)
         found = result_for(problem, thresholds, seed=seed)
         if "first_passage" not in found.events():
             raise InputError(
                 "The TELM result is of the tail alone, and fragility is of first passage: give thresholds."
             )
-        curves, rows = Curves(problem, found), found.table["threshold"].drop_duplicates()
+        curves = Curves(problem, found)
+        rows = found.table["threshold"].drop_duplicates()
         fits = pd.DataFrame([{"threshold": x} | _fit(curves, row, reference) for row, x in rows.items()])
         if problem.is_uncertain:
             alone = [_fit(curves.of_median_structure(), row, reference)["dispersion"] for row in rows.index]
@@ -183,12 +191,11 @@ def fragility(
         notes.append(f"Modified TELM is not scale-invariant, so it was run at {len(curves.results)} scales.")
     for x in fits["threshold"][fits["median"].isna()]:
         warn(notes, f"The threshold {x:g} has no lognormal fit: it is passed at rest, or a search failed.")
-    own = chosen.settings | {"seed": seed}
     described = found.provenance | {"intensity_label": chosen.label, "intensity_at_unit_scale": reference}
-    described["settings"] = found.provenance["settings"] | own
+    described["settings"] = found.provenance["settings"] | chosen.settings | {"seed": seed}
     checked = None
     if check:
-        with parallel.using(executor):
+        with parallel.using(executor), threadpool_limits(1):
             table, checked = with_check(problem, found, table, seed, notes)
     if checked is not None:
         fits = simulated_fits(fits, checked)
@@ -207,7 +214,7 @@ def _fit(curves: Curves, row: int, reference: float) -> dict[str, float]:
     return {"median": math.exp(centre), "dispersion": dispersion, "largest_error": error}
 
 
-def _covering(curves: Curves, rows: list[int]) -> np.ndarray:
+def _covering(curves: Curves, rows: list[int]) -> Array:
     ends = [curves.scale_at(row, probability) for row in rows for probability in _COVERED]
     if np.isnan(ends).all():
         raise AnalysisError(
@@ -215,3 +222,90 @@ def _covering(curves: Curves, rows: list[int]) -> np.ndarray:
             "choose thresholds beyond the static response that TELM reaches."
         )
     return np.geomspace(np.nanmin(ends), np.nanmax(ends), _CURVE_POINTS)
+
+
+# ------------------------------------------------------------------------------------------------------------
+# TELM's probabilities when the motion is scaled.
+#
+# Scaling the motion by s scales ``u`` by 1/s: β becomes β/s, and the tail-equivalent system stays the same.
+# An uncertain structure is not scaled, so there that holds only for each structure of its profile.
+
+COLUMNS = ("tail_probability", "first_passage", "first_passage_refined")
+# Modified TELM is repeated at the powers of this.
+RATIO = 2**0.5
+_MOST_POWERS = 60  # a scale of 1e9 either way, so that a curve which never gets there ends the search
+
+
+def scaled(result: TelmResult, row: int, scale: float, median: bool = False) -> Array:
+    """`COLUMNS` for one row of a result. With ``median``, first passage is of the median structure alone."""
+    found = result.table.iloc[row]
+    barriers = result.barriers[result.barriers["threshold"] == found["threshold"]]
+    of_tail, of_passage = (result.profiles.get((kind, found["threshold"])) for kind in KINDS)
+    # With no barriers, the threshold is passed at rest or its search failed, and no scale changes that.
+    if len(barriers) and np.isfinite(found["first_passage"]):
+        stationary = result.provenance["stationary"]
+        profile = None if median else of_passage
+        found = found.to_dict() | linear_system.first_passages(barriers, stationary, scale, profile)
+    beta = found["beta"] / scale
+    if of_tail is not None and not np.isnan(beta):
+        beta = linear_system.scaled_beta(found["beta"], of_tail, scale)
+    return np.array([ndtr(-beta), *(found[name] for name in COLUMNS[1:])], dtype=float)
+
+
+class Curves:
+    """``(row, scale) -> COLUMNS``.
+
+    Modified TELM is not scale-invariant, since a stronger motion dissipates more energy. It is repeated
+    with the energy of the two nearest powers of `RATIO`, and their forecasts are blended as normal quantiles.
+    """
+
+    def __init__(self, problem: BaseProblem, result: TelmResult) -> None:
+        self._problem = problem
+        self.results = {0: result}
+        self.modified: bool = result.provenance["settings"]["modified"]
+        self._median = False
+
+    def of_median_structure(self) -> Curves:
+        other = copy.copy(self)
+        other._median = True
+        return other
+
+    def __call__(self, row: int, scale: float) -> Array:
+        if not self.modified:
+            return scaled(self.results[0], row, scale, self._median)
+        position = round(math.log(scale, RATIO), 9)
+        below = math.floor(position)
+        share = position % 1
+        quantiles = [
+            weight * ndtri(np.clip(scaled(self._at(power), row, scale, self._median), 1e-300, 1 - 1e-16))
+            for power, weight in ((below, 1 - share), (below + 1, share))
+            if weight
+        ]
+        return ndtr(np.sum(quantiles, axis=0))
+
+    def _at(self, power: int) -> TelmResult:
+        if power not in self.results:
+            first = self.results[0]
+            thresholds = first.table["threshold"].to_numpy()
+            settings = first.provenance["settings"]
+            self.results[power] = analyse(self._problem, thresholds, settings, [], RATIO**power)
+        return self.results[power]
+
+    def scale_at(self, row: int, probability: float) -> float:
+        """Where the refined first-passage probability is this. NaN if there is no such scale."""
+        from scipy.optimize import brentq
+
+        @functools.cache  # the root's search begins at the two powers that were tried last
+        def excess(power: float) -> float:
+            return float(self(row, RATIO**power)[-1]) - probability
+
+        first = self.results[0]
+        if not (first.barriers["threshold"] == first.table["threshold"][row]).any():
+            return math.nan
+        way = 1 if excess(0) < 0 else -1
+        for power in range(way, _MOST_POWERS * way, way):
+            if math.isnan(beyond := way * excess(power)):
+                break
+            if beyond >= 0:
+                return RATIO ** brentq(excess, power - way, power, xtol=1e-6)
+        return math.nan

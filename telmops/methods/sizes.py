@@ -13,10 +13,13 @@ MOST_GUIDED_RUNS = 100_000_000
 
 _BLOCK = 32  # fast runs that are made together
 # In bytes: a row of a result's table while it is made, and a threshold's crossing rates in Monte Carlo.
-_ROW, _RATES = 300, 4000
+_ROW = 300
+_RATES = 4000
 # In numbers. A chain of subset simulation has its state, a seed for the next level and two candidates, and on each
 # level ten samples of three numbers.
-_CHAIN_COPIES, _CHAIN_LEVEL = 4, 30
+_CHAIN_COPIES = 4
+_CHAIN_LEVEL = 30
+
 _MIXTURE_COPIES = 8  # of one response's histories, while GM-ELM fits it
 _ELM_COPIES = 16  # of the displacements by each variable: both steps' states, and the terms between them
 
@@ -47,7 +50,8 @@ def require_rates(thresholds: int, slices: int) -> None:
 
 def require_runs(problem: BaseProblem, runs: int = _BLOCK) -> None:
     """For one task of at most so many runs."""
-    runs, responses = min(runs, _BLOCK if problem.is_fast else 1), len(problem.labels)
+    runs = min(runs, _BLOCK if problem.is_fast else 1)
+    responses = len(problem.labels)
     values = problem.n_variables + _instants(problem) * (len(problem.shaking.units) + responses)
     request = f"{runs} runs at once, of {responses:,} responses over {_steps_in_words(problem)},"
     require_room(FLOAT * runs * values, request, "raise dt, cut the duration, or take fewer responses")

@@ -15,8 +15,8 @@ import pandas as pd
 
 from telmops.methods import verdicts
 from telmops.methods.critical.result import CriticalResult
-from telmops.methods.elm.analysis import ElmResult
-from telmops.methods.fragility.analysis import FragilityResult
+from telmops.methods.elm import ElmResult
+from telmops.methods.fragility import FragilityResult
 from telmops.methods.gm_elm.result import GmElmResult
 from telmops.methods.gm_elm.tables import SUPPORTING_RUNS
 from telmops.methods.result import Result

@@ -12,11 +12,14 @@ _TELM = f"{_RESULT} design_points design_motions design_responses searches syste
 RECORDS = {
     "TelmResult": ("methods.telm.result.TelmResult", _TELM),
     "LargestTelmResult": ("methods.telm.largest.LargestTelmResult", f"{_TELM} governing parts"),
-    "Tels": ("methods.telm.tels.Tels", "threshold static dt directions units impulse inputs input_impulse"),
+    "Tels": (
+        "methods.telm.linear_system.Tels",
+        "threshold static dt directions units impulse inputs input_impulse",
+    ),
     "SensitivityResult": ("methods.telm.sensitivities.SensitivityResult", _RESULT),
     "TimeStepResult": ("methods.telm.time_step.TimeStepResult", _RESULT),
-    "FragilityResult": ("methods.fragility.analysis.FragilityResult", f"{_RESULT} lognormal check"),
-    "ElmResult": ("methods.elm.analysis.ElmResult", f"{_RESULT} history"),
+    "FragilityResult": ("methods.fragility.FragilityResult", f"{_RESULT} lognormal check"),
+    "ElmResult": ("methods.elm.ElmResult", f"{_RESULT} history"),
     "GmElmResult": (
         "methods.gm_elm.result.GmElmResult",
         f"{_RESULT} systems selection failed_runs failed_samples",

@@ -6,10 +6,14 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, ValidationInfo
 
-from telmops.methods.critical.analysis import critical_psd
-from telmops.methods.critical.grid import checked_frequencies, default_frequencies
-from telmops.methods.critical.limits import MotionLimits, checked_limits
-from telmops.methods.critical.spectra import Spectra
+from telmops.methods.critical.critical_psd import critical_psd
+from telmops.methods.critical.spectra import (
+    MotionLimits,
+    Spectra,
+    checked_frequencies,
+    checked_limits,
+    default_frequencies,
+)
 from telmops.methods.result import Result
 from telmops.motion.ground import Excitation
 from telmops.problem import natural_frequencies

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from pydantic import Field
 
-from telmops.methods.gm_elm.analysis import gm_elm
-from telmops.methods.gm_elm.settings import Settings
+from telmops.methods.gm_elm.gm_elm import gm_elm
+from telmops.methods.gm_elm.runs import Settings
 from telmops.methods.result import Result
 from telmops.study.analysis import AnalysisTable, AtThresholds, Context
 from telmops.study.section import Section, Word

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from telmops.errors import InputError
 from telmops.methods.checked.telm import telm
-from telmops.methods.elm.analysis import elm
-from telmops.methods.fragility.analysis import fragility
+from telmops.methods.elm import elm
+from telmops.methods.fragility import fragility
 from telmops.methods.intensity import Measure
 from telmops.methods.result import Result
 from telmops.methods.telm.result import TelmResult

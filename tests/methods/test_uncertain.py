@@ -12,9 +12,9 @@ from structures import ops
 import telmops as tm
 from telmops.cli.start import examples
 from telmops.methods.sampling.lognormal import fit_lognormal
-from telmops.methods.telm import structures
-from telmops.methods.telm.derivatives import Differentiator
-from telmops.methods.telm.moments import value_by_moments
+from telmops.methods.telm import uncertain
+from telmops.methods.telm.sensitivities import value_by_moments
+from telmops.methods.telm.uncertain import Differentiator
 from validation import _uncertain_linear as oscillator
 from validation._uncertain_linear import UncertainLinear
 
@@ -298,7 +298,7 @@ def test_a_threshold_whose_likeliest_structure_is_not_found_is_blank(problem, re
 
 
 def test_a_search_for_the_structure_that_stops_short_keeps_only_a_near_answer(problem, result, monkeypatch):
-    monkeypatch.setattr(structures, "_BY_ADJOINT", structures.Tolerance(0.01, 2e-3, searches=0))
+    monkeypatch.setattr(uncertain, "_BY_ADJOINT", uncertain.Tolerance(0.01, 2e-3, searches=0))
     with pytest.warns(tm.TelmopsWarning, match="was not found") as caught:
         table = tm.telm(problem, [0.8, 1.4], check=False).table
     assert ["left blank" in str(each.message) for each in caught] == [False, True]

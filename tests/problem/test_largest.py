@@ -15,7 +15,7 @@ import telmops as tm
 from telmops.interface.problem import BaseProblem
 from telmops.methods.event import Event
 from telmops.methods.sampling import runs
-from telmops.methods.telm import union
+from telmops.methods.telm import largest
 from telmops.storage import checkpoint
 
 pytestmark = pytest.mark.filterwarnings("ignore::telmops.TelmopsWarning")
@@ -313,7 +313,7 @@ def test_an_interrupted_run_keeps_its_governing_parts(linear, method, tmp_path, 
 @pytest.mark.parametrize(("correlation", "governs"), [(0.0, [1, 1]), (1.0, [1, 0])])
 def test_independent_and_identical_parts(correlation, governs):
     gradients = np.array([[1.0, 0.0], [correlation, np.sqrt(1 - correlation**2)]])
-    found = union.overlap(np.array([7.0, 7.0]), gradients)
+    found = largest.overlap(np.array([7.0, 7.0]), gradients)
     assert found.governs.tolist() == found.alone.tolist() == governs
 
 

@@ -8,9 +8,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import telmops as tm
-from telmops.methods.telm.directions import pulse_responses, subspace_at
-from telmops.methods.telm.limit_states import DifferenceInstant
-from telmops.methods.telm.lowest import find_lowest
+from telmops.methods.telm.limit_states import DifferenceLimitState, pulse_responses, subspace_at
+from telmops.methods.telm.search import multi_start
 from validation._buildings import SCRIPTS
 from validation.references.comparison import Comparison
 from validation.user_scripts import PORTAL_BETAS
@@ -24,8 +23,8 @@ def betas(samples: int, seed: int) -> Iterator[Comparison]:
     problem = tm.Problem(model, {1: tm.TimeDomain(tm.WhiteNoise(0.02))}, tm.Displacement(3, 1), 5.0, 0.01)
     subspace = subspace_at(problem.steps, problem.shaking, *pulse_responses(problem))
     for x, pasted in list(zip(THRESHOLDS, PORTAL_BETAS, strict=True))[:samples]:
-        state = DifferenceInstant(problem, subspace, 1.0)
-        found = find_lowest(state, x - problem.static_response, 1.0).outcome
+        state = DifferenceLimitState(problem, subspace, 1.0)
+        found = multi_start(state, x - problem.static_response, 1.0).outcome
         if found.failure:
             raise RuntimeError(f"The search at {x:g} mm failed: {found.failure}")
         yield Comparison(f"β at {x:g} mm, from {state.runs} runs", pasted, 0.01, found.beta)

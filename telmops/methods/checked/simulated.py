@@ -23,8 +23,8 @@ from telmops.methods.sampling.result import VerifyResult
 from telmops.methods.sampling.simulation import Simulation
 from telmops.methods.sampling.uncertain_mixture import mixture_for
 from telmops.methods.sampling.weighted import SUBSET, Weighted, WeightSums, unaudited
-from telmops.methods.telm import degrading
 from telmops.methods.telm.result import CHECK_COST, TelmResult
+from telmops.methods.telm.solve import energy_samples
 from telmops.storage.archive import PathLike
 from telmops.storage.checkpoint import Checkpoint
 
@@ -183,7 +183,7 @@ class _EventCheck:
         So first passage under a non-stationary motion gets a new search, if the result's own were cheap enough.
         """
         problem, event, searches = self.simulation.problem, self.event, self.result.searches
-        cost = searches.groupby("time")["runs"].sum().max() + degrading.energy_samples(problem)
+        cost = searches.groupby("time")["runs"].sum().max() + energy_samples(problem)
         own_will_do = event.kind == "tail" or problem.shaking.motion.stationary or not self.result.has_tail()
         if own_will_do or cost > _SEARCH_SHARE * self._runs_left:
             return design_points.from_result(problem, self.result, event)

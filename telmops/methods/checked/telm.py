@@ -15,8 +15,8 @@ from telmops.methods import verdicts
 from telmops.methods.checked.simulated import simulate
 from telmops.methods.event import KINDS
 from telmops.methods.result import warn
-from telmops.methods.telm.analysis import searched
 from telmops.methods.telm.result import TelmResult
+from telmops.methods.telm.solve import searched
 
 # It tells a factor 2 from 1.5 and from 3 by two standard errors or more.
 _TARGET_COV = 0.12

@@ -13,8 +13,8 @@ from telmops.methods import verdicts
 from telmops.methods.checked.simulated import simulate
 from telmops.methods.event import KINDS
 from telmops.methods.sampling.result import VerifyResult
-from telmops.methods.telm.analysis import require_result_of
 from telmops.methods.telm.result import TelmResult
+from telmops.methods.telm.solve import require_result_of
 from telmops.storage.archive import PathLike
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
+from threadpoolctl import threadpool_limits
 
 from telmops.errors import InputError
 from telmops.helpers import parallel
@@ -17,12 +18,16 @@ from telmops.helpers.arguments import MOST_RUNS, flag, one_of, positive, whole
 from telmops.interface.problem import require_certain, require_plain
 from telmops.methods import sizes
 from telmops.methods.critical import tables
-from telmops.methods.critical.grid import checked_frequencies, default_frequencies
-from telmops.methods.critical.limits import MotionLimits, checked_limits
+from telmops.methods.critical.descent import Solution, solve
 from telmops.methods.critical.result import CriticalResult
-from telmops.methods.critical.simulation import simulate
-from telmops.methods.critical.solve import Solution, solve
-from telmops.methods.critical.spectra import Spectra
+from telmops.methods.critical.spectra import (
+    MotionLimits,
+    Spectra,
+    checked_frequencies,
+    checked_limits,
+    default_frequencies,
+)
+from telmops.methods.critical.tables import simulate
 from telmops.methods.event import Event
 from telmops.methods.failures import about_failures
 from telmops.methods.result import provenance, warn
@@ -33,7 +38,9 @@ from telmops.records.record import Record, record_list
 
 METHODS = ("auto", "gradient", "response_surface")
 MOST_STARTS = 1_000_000  # each is kept, and takes hundreds of runs
-FAST_SAMPLES, SLOW_SAMPLES = 256, 32  # few beside the runs of the search
+# The default samples: few beside the runs of the search.
+FAST_SAMPLES = 256
+SLOW_SAMPLES = 32
 
 
 def critical_psd(
@@ -166,7 +173,9 @@ def critical_psd(
     3       8.00      0.0004
     """
     require_certain(require_model(model).uncertainty, "critical_psd")
-    limits, duration, dt = checked_limits(limits), positive("duration", duration), positive("dt", dt)
+    limits = checked_limits(limits)
+    duration = positive("duration", duration)
+    dt = positive("dt", dt)
     settings: dict[str, Any] = {
         "threshold": positive("threshold", threshold),
         "correlated": flag("correlated", correlated),
@@ -186,9 +195,10 @@ def critical_psd(
         frequencies = default_frequencies(natural, model.source, rates, dt)
     grid = checked_frequencies(frequencies, dt)
     sizes.require_lines(min(duration / dt, 1e18), len(limits), len(grid), settings["samples"] or 0)
-    spectra = Spectra(limits, grid, correlated)
 
-    with parallel.using(executor):
+    # With one thread of BLAS, a call that is made again asks for the same runs on any number of cores.
+    with parallel.using(executor), threadpool_limits(1):
+        spectra = Spectra(limits, grid, correlated)
         problem = Problem(model, spectra.motion(spectra.broadest), response, duration, dt, engine)
         require_plain(problem, "critical_psd")
         problem = problem.on_main_line()
@@ -198,10 +208,10 @@ def critical_psd(
                 "give a threshold beyond that."
             )
         solution = solve(problem, spectra, settings)
-        result, reservations = _describe(solution, spectra, [response, *others], settings)
+        result, warnings = _describe(solution, spectra, [response, *others], settings)
     notes = list(solution.problem.notes)
-    for reservation in reservations:
-        warn(notes, reservation)
+    for warning in warnings:
+        warn(notes, warning)
     fourier = tables.fourier(solution.problem, grid, recorded, seed) if recorded else None
     return replace(result, notes=tuple(notes), fourier=fourier)
 
@@ -219,17 +229,20 @@ def _checked_responses(responses: Any, model: Model, samples: int | None) -> lis
 def _describe(
     solution: Solution, spectra: Spectra, responses: list[Response], settings: dict[str, Any]
 ) -> tuple[CriticalResult, list[str]]:
-    """Simulate the critical motion. Gives the result, and the reservations about it."""
-    problem, peak, point = solution.problem, solution.peak, solution.best.point
-    motion, samples = spectra.motion(point.matrix), settings["samples"]
+    """Simulate the critical motion. Gives the result, and the warnings about it."""
+    problem = solution.problem
+    peak = solution.peak
+    point = solution.best.point
+    motion = spectra.motion(point.matrix)
+    samples = settings["samples"]
     if samples is None:
         samples = FAST_SAMPLES if problem.is_fast else SLOW_SAMPLES
     observed = problem.with_responses(responses) if len(responses) > 1 else problem
     simulated = simulate(observed, peak.threshold, samples, settings["seed"]) if samples else None
-    reservations = list(solution.reservations())
+    warnings = list(solution.warnings())
     if simulated and simulated.failed:
-        said = about_failures(simulated.failed, simulated.unresolved, samples, "exceed")
-        reservations.append(f"{said} They are left out of the response statistics.")
+        counted = about_failures(simulated.failed, simulated.unresolved, samples, "exceed")
+        warnings.append(f"{counted} They are left out of the response statistics.")
     passage = simulated.first_passage if simulated else Estimate(*[math.nan] * 4)
     true_peak = solution.confirmation.points[0].peak
     summary = {
@@ -257,4 +270,4 @@ def _describe(
         responses=simulated.statistics if simulated else None,
         moments=simulated.moments if simulated else None,
     )
-    return result, reservations
+    return result, warnings

@@ -5,24 +5,34 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from telmops.errors import InputError
+from telmops.helpers import parallel
 from telmops.helpers.arguments import Array
+from telmops.helpers.progress import progress
+from telmops.interface.failures import are_unresolved
 from telmops.interface.problem import BaseProblem
-from telmops.methods.critical.limits import NAMES
-from telmops.methods.critical.peak import CheckPoint, Peak
-from telmops.methods.critical.spectra import Spectra
+from telmops.methods.critical.check_point import CheckPoint, Peak, task_size
+from telmops.methods.critical.spectra import NAMES, Spectra
+from telmops.methods.event import Event
+from telmops.methods.sampling.estimates import Estimate, counted
+from telmops.methods.sampling.runs import normals, pieces
 from telmops.motion.envelopes import Envelope
 from telmops.motion.lines import LineSpectrum
 from telmops.motion.measures import energy_below
 from telmops.records.record import Record
 
 PERCENTILES = (10, 25, 50, 75, 90)
-_FOURIER_SAMPLES, _FOURIER_BANDS = 20, 80  # enough for a smooth curve
+# Enough for a smooth curve.
+_FOURIER_SAMPLES = 20
+_FOURIER_BANDS = 80
+
 _NUDGE = 1e-3  # the relative change of an envelope's constant, for a central difference
 
 
@@ -65,7 +75,8 @@ def variables(motion: LineSpectrum, point: CheckPoint) -> pd.DataFrame:
 def limits(motion: LineSpectrum, spectra: Spectra, peak: Peak, point: CheckPoint) -> pd.DataFrame:
     """Each limit and each constant of the envelopes, with ``d ln β / d ln(value)``."""
     rows = []
-    shares, elasticities = spectra.shares(point.matrix), spectra.elasticities(point.gradient)
+    shares = spectra.shares(point.matrix)
+    elasticities = spectra.elasticities(point.gradient)
     for k, (direction, admissible) in enumerate(zip(motion.directions, spectra.sets, strict=True)):
         given = [getattr(admissible.limits, name) for name in NAMES]
         own = zip(NAMES, given, admissible.attained(shares[k]), elasticities[k], strict=True)
@@ -80,8 +91,10 @@ def _by_envelope(
     """``dβ/β = −dX/(h·c)``, where dX is what the change does to the peak at the check point."""
     if envelope is None or not dataclasses.is_dataclass(envelope):
         return
-    run, end = point.run, max(point.run.step, 2) + 1
-    ground, modulation = peak.ground(run.amplitudes)[:end], peak.waves.modulation[:end, k]
+    run = point.run
+    end = max(point.run.step, 2) + 1
+    ground = peak.ground(run.amplitudes)[:end]
+    modulation = peak.waves.modulation[:end, k]
     for name, value in dataclasses.asdict(envelope).items():
         if not isinstance(value, float):
             continue
@@ -115,3 +128,56 @@ def fourier(problem: BaseProblem, frequencies: Array, records: Sequence[Record],
     recorded = pd.DataFrame([amplitudes(record.acceleration, record.dt) for record in records])
     percentiles = {f"records_{percent}": recorded.quantile(percent / 100) for percent in PERCENTILES}
     return pd.DataFrame({"frequency": np.sqrt(edges[1:] * edges[:-1]), "critical": critical} | percentiles)
+
+
+# ------------------------------------------------------------------------------------------------------------
+# Monte Carlo statistics of the responses to the critical motion.
+
+
+class SimulatedResponses(NamedTuple):
+    first_passage: Estimate  # of the first response; a collapse counts as a passage
+    failed: int
+    unresolved: int
+    statistics: pd.DataFrame  # a row for each response
+    moments: pd.DataFrame  # a row for each response and instant
+
+
+def _block(problem: BaseProblem, seed: int, samples: range) -> tuple[NDArray[Any], ...]:
+    """Each run's peaks, sure score and whether it is unresolved; then the finished runs' sums, and sums of squares."""
+    histories = problem.histories(normals((seed,), samples, problem.n_variables))
+    finished = histories[np.isfinite(histories[:, -1]).all(axis=1)]
+    scores = Event().sure_scores(histories[..., 0])
+    sums = (finished.sum(axis=0), (finished**2).sum(axis=0))
+    return abs(histories).max(axis=1), scores, are_unresolved(histories), *sums
+
+
+def simulate(problem: BaseProblem, threshold: float, samples: int, seed: int) -> SimulatedResponses:
+    blocks = []
+    sums = np.zeros((2, problem.steps + 1, len(problem.labels)))
+    with progress("Simulating the critical motion", samples, problem.seconds_for(samples)) as advance:
+        tasks = pieces(range(samples), task_size(problem))
+        for *block, total, squares in parallel.ordered_map(partial(_block, problem, seed), tasks):
+            blocks.append(block)
+            sums += [total, squares]
+            advance(len(block[0]))
+    peaks, scores, unresolved = map(np.concatenate, zip(*blocks, strict=True))
+    finished = pd.DataFrame(peaks).dropna()
+    count = len(finished) if len(finished) > 1 else np.nan
+    mean = sums[0] / count
+    std = np.sqrt(np.maximum(sums[1] / count - mean**2, 0) * count / (count - 1))
+    names = {"response": problem.labels, "unit": problem.response_units}
+    statistics = {
+        "largest_mean": abs(mean).max(axis=0),
+        "mean_error": std.max(axis=0) / np.sqrt(count),
+        "largest_std": std.max(axis=0),
+        "peak_mean": finished.mean().to_numpy(),
+        "peak_std": finished.std().to_numpy(),
+    }
+    moments = {name: np.repeat(values, len(mean)) for name, values in names.items()}
+    moments["time"] = np.tile(problem.dt * np.arange(len(mean)), len(problem.labels))
+    moments |= {"mean": mean.T.ravel(), "std": std.T.ravel()}
+    passages = counted((scores > threshold).sum(), (scores[unresolved] <= threshold).sum(), samples)
+    failed = samples - len(finished)
+    return SimulatedResponses(
+        passages, failed, int(unresolved.sum()), pd.DataFrame(names | statistics), pd.DataFrame(moments)
+    )

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
+from threadpoolctl import threadpool_limits
 
 from telmops.errors import AnalysisError, InputError
 from telmops.helpers import parallel
@@ -20,8 +21,7 @@ from telmops.methods.failures import about_failures
 from telmops.methods.gm_elm import tables
 from telmops.methods.gm_elm.linearise import MixtureFit, Plan
 from telmops.methods.gm_elm.result import GmElmResult
-from telmops.methods.gm_elm.runs import Runs, moves
-from telmops.methods.gm_elm.settings import Settings, require_room, thresholds_by_name, with_names
+from telmops.methods.gm_elm.runs import Runs, Settings, moves, require_room, thresholds_by_name, with_names
 from telmops.methods.gm_elm.system import MixtureSystem
 from telmops.methods.intensity import Periods
 from telmops.methods.result import provenance, warn
@@ -185,8 +185,6 @@ def gm_elm(
     >>> len(result.oscillators())
     3
     """
-    from threadpoolctl import threadpool_limits
-
     require_certain(require_plain(problem, "gm_elm").uncertainty, "gm_elm")
     settings = Settings.checked(**locals())  # it picks its fields from this function's arguments
     observed, names = with_names(problem, responses)
@@ -196,10 +194,11 @@ def gm_elm(
     for each in targets.values():
         sizes.require_bands(len(each), settings.resamples)
         sizes.require_table(len(each), len(settings.intensities or [1]))
-    plan = Plan(problem, settings)
 
-    task = Runs(observed, plan.scales[plan.scale_index], settings.seed)
-    with parallel.using(executor):
+    # With one thread of BLAS, a call that is made again asks for the same runs on any number of cores.
+    with parallel.using(executor), threadpool_limits(1):
+        plan = Plan(problem, settings)
+        task = Runs(observed, plan.scales[plan.scale_index], settings.seed)
         histories = task.all()
     finished = np.asarray(np.isfinite(histories).all(axis=(0, 2)))
     unresolved = are_unresolved(histories[0])
@@ -218,10 +217,11 @@ def gm_elm(
         for k, weak_run in enumerate(task.weak_runs(histories)):
             fit = MixtureFit(plan, names[k], observed.response_units[k], histories[k], finished, weak_run)
             fits.append(fit)
-            for reservation in fit.reservations():
-                warn(notes, reservation if responses is None else f"{names[k]}: {reservation}")
+            for warning in fit.warnings():
+                warn(notes, warning if responses is None else f"{names[k]}: {warning}")
             advance(1)
-    collapsed, unknown = plan.shares(~finished & ~unresolved), plan.shares(unresolved)
+    collapsed = plan.shares(~finished & ~unresolved)
+    unknown = plan.shares(unresolved)
     systems = tuple(replace(fit.system, failure=collapsed, unresolved=unknown) for fit in fits)
 
     described: dict[str, Any] = provenance(problem, **asdict(settings)) | {
@@ -236,7 +236,7 @@ def gm_elm(
         described["response"] = ", ".join(names)
         described["unit"] = ", ".join(dict.fromkeys(system.unit for system in systems))
     table = tables.statistics(systems, targets, settings.intensities, described)
-    notes += _remarks(systems, several=responses is not None)
+    notes += _notes(systems, several=responses is not None)
     if flagged := tables.unsupported(table):
         warn(notes, flagged)
     failed = [task.variables_of(run) for run in (~finished).nonzero()[0]]
@@ -254,7 +254,8 @@ def gm_elm(
 def _about_failures(finished: NDArray[np.bool_], unresolved: int, plan: Plan) -> str:
     """Raises if too few runs are left."""
     lost = f"{(~finished).sum()} of {len(finished)} runs failed to converge"
-    settings, left = plan.settings, np.bincount(plan.scale_index, finished)
+    settings = plan.settings
+    left = np.bincount(plan.scale_index, finished)
     if finished.sum() < settings.least_runs:
         raise AnalysisError(
             f"{lost}, which leaves too few for {settings.purpose}: the structure may have collapsed. Use weaker "
@@ -265,19 +266,20 @@ def _about_failures(finished: NDArray[np.bool_], unresolved: int, plan: Plan) ->
             f"{lost}, nearly all of those at the intensity {settings.run_intensities[left.argmin()]:.3g} among "
             "them: the structure may have collapsed. Give lower intensities, or use a smaller dt."
         )
-    said = about_failures(int((~finished).sum()), unresolved, len(finished), "exceed")
-    return f"{said} The rates, oscillators and peaks are those of the runs that finished."
+    counted = about_failures(int((~finished).sum()), unresolved, len(finished), "exceed")
+    return f"{counted} The rates, oscillators and peaks are those of the runs that finished."
 
 
-def _remarks(systems: tuple[MixtureSystem, ...], several: bool) -> list[str]:
-    said = []
+def _notes(systems: tuple[MixtureSystem, ...], several: bool) -> list[str]:
+    notes = []
     for system in systems:
-        count, unmatched = len(system.omega), int(np.isnan(system.omega).sum())
+        count = len(system.omega)
+        unmatched = int(np.isnan(system.omega).sum())
         shape = "symmetric" if system.symmetric else "not symmetric"
         text = f"{count} component{'s' * (count > 1)}, {shape}, from {system.window[0]:g} to {system.window[1]:g} s."
         if unmatched:
             text += f" No oscillator has the variances of {unmatched} of them, so their stiffness is blank."
-        said.append(f"{system.name if several else 'Mixture'}: {text}")
+        notes.append(f"{system.name if several else 'Mixture'}: {text}")
     if not systems[0].stationary:
-        said.append("The motion is not stationary: the tail, density and rate are averages over the window.")
-    return said
+        notes.append("The motion is not stationary: the tail, density and rate are averages over the window.")
+    return notes

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from telmops.helpers.arguments import Array
 from telmops.methods.gm_elm import tables
-from telmops.methods.gm_elm.settings import thresholds_by_name
+from telmops.methods.gm_elm.runs import thresholds_by_name
 from telmops.methods.gm_elm.system import MixtureSystem
 from telmops.methods.result import Result, warn
 from telmops.plots import gm_elm as plots

@@ -14,7 +14,8 @@ from telmops.methods.event import Event
 from telmops.methods.vibration import clumping_factor, first_passage, mean_positive_part, normal_density
 
 _HIGHEST_RATIO = 0.99  # of ν to ν₀: it keeps β above zero at a barrier near the mean
-_REACH, _POINTS = 6, 300  # of the mean peak's integral: no component has mass beyond six deviations
+_REACH = 6  # deviations, beyond which no component adds to the mean peak
+_POINTS = 300  # of its integral
 
 
 def gate_terms(scales: Array, fitted: Array) -> Array:
@@ -119,7 +120,8 @@ class MixtureSystem:
         return Event(barrier=barrier, tail="upper" if self.sign > 0 else "lower")
 
     def _certain_at_rest(self, probability: Array, thresholds: Array) -> Array:
-        event, static = self.event, self.sign * self.mixture.static
+        event = self.event
+        static = self.sign * self.mixture.static
         return np.where([event.passed_at_rest(static, each) for each in thresholds], 1.0, probability)
 
     def passage(self, thresholds: Array, scale: float) -> Array:
@@ -145,7 +147,8 @@ class MixtureSystem:
 
     def mean_peak(self, scale: float) -> Array:
         """``E[max] = start + ∫ P(max > x) dx`` of the event's score, for each fit, as a value of the response."""
-        mixture, event = self.mixture, self.event
+        mixture = self.mixture
+        event = self.event
         start = event.score(self.sign * mixture.static)
         reach = scale * (np.abs(mixture.mean[0]) + _REACH * mixture.deviation[0]).max()
         scores = start + reach * np.linspace(0, 1, _POINTS) ** 2
@@ -153,7 +156,8 @@ class MixtureSystem:
 
     def extremes_near(self, scale: float) -> Array:
         """``run_extremes`` of the runs at the neighbouring scales, with their ``X − static`` brought to this one."""
-        scales, static = self.mixture.scales, self.mixture.static
+        scales = self.mixture.scales
+        static = self.mixture.static
         spacing = math.log(scales[1] / scales[0]) if len(scales) > 1 else 0.0
         near = np.abs(np.log(self.run_scales / scale)) <= spacing + 1e-6
         return static + (self.run_extremes[near] - static) * (scale / self.run_scales[near, None])

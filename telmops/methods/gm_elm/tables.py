@@ -36,7 +36,8 @@ def _beyond_the_runs(found: Columns, system: MixtureSystem, scale: float) -> Col
     All resamples extrapolate alike, so there the truth can be a hundred times their highest. First passage
     spans the exact interval of the runs' own count instead, and the tail and the rate have no ends.
     """
-    supported, event = found["supported"], system.event
+    supported = found["supported"]
+    event = system.event
     peaks = event.score(system.sign * system.extremes_near(scale)).max(axis=1)
     counted = [binomial((peaks > score).sum(), len(peaks)) for score in event.score(found["threshold"])]
     low = system.with_failures(np.array([each.low for each in counted]), scale)[0]
@@ -53,9 +54,11 @@ def tabulate(
     columns: Callable, systems: Systems, intensities: ArrayLike | None, described: dict[str, Any]
 ) -> pd.DataFrame:
     """``columns(system, scale)`` of each system at each intensity. ``described`` is the result's provenance."""
-    fitted, frames = described["settings"]["intensities"], []
+    fitted = described["settings"]["intensities"]
+    frames = []
     asked = finite_vector("intensities", (fitted or 1.0) if intensities is None else intensities)
-    low, high = min(fitted or [1.0]), max(fitted or [1.0])
+    low = min(fitted or [1.0])
+    high = max(fitted or [1.0])
     if len(outside := asked[(asked < low * (1 - 1e-9)) | (asked > high * (1 + 1e-9))]):
         covered = f"range, {low:g} to {high:g}" if high > low else f"intensity, {low:g}"
         raise InputError(
@@ -77,7 +80,8 @@ def statistics(
     """The main table. ``targets`` are the thresholds, by response."""
 
     def columns(system: MixtureSystem, scale: float) -> Columns:
-        thresholds, mixture = targets[system.name], system.mixture
+        thresholds = targets[system.name]
+        mixture = system.mixture
         x = system.sign * thresholds
         fitted = {
             "tail_probability": mixture.tail(x, scale),
@@ -138,8 +142,10 @@ def oscillators(system: MixtureSystem, scale: float) -> Columns:
 
 
 def peaks(system: MixtureSystem, scale: float) -> Columns:
-    mixture, peak = system.mixture, system.mean_peak(scale)[:, None]
-    weights, offsets = mixture.weights(scale)[0], mixture.mean[0]
+    mixture = system.mixture
+    peak = system.mean_peak(scale)[:, None]
+    weights = mixture.weights(scale)[0]
+    offsets = mixture.mean[0]
     mean = weights @ offsets
     variance = weights @ (mixture.deviation[0] ** 2 + (offsets - mean) ** 2)
     moments = {"mean": system.sign * (mixture.static + scale * mean), "std": scale * np.sqrt(variance)}
@@ -151,7 +157,8 @@ def densities(system: MixtureSystem) -> tuple[str, Array, Array, Array, Array]:
 
     Over a range of intensities they are of the response brought to a scale of one, with all scales together.
     """
-    mixture, (values, density) = system.mixture, system.histogram
+    mixture = system.mixture
+    values, density = system.histogram
     several = len(mixture.scales) > 1
     scale = 1.0 if several else mixture.scales[0]
     grid = np.linspace(values[0] - 0.1 * np.ptp(values), values[-1] + 0.1 * np.ptp(values), 400)

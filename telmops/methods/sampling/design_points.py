@@ -15,12 +15,11 @@ from telmops.helpers.progress import progress
 from telmops.interface.problem import BaseProblem
 from telmops.methods.event import Event
 from telmops.methods.sampling.simulation import Simulation
-from telmops.methods.telm import degrading
-from telmops.methods.telm.design_points import DesignPoint, Finder
+from telmops.methods.telm.design_points import DesignPoint, DesignPointSearch, searches_by_part
 from telmops.methods.telm.largest import LargestTelmResult
 from telmops.methods.telm.result import TelmResult
-from telmops.methods.telm.searcher import Searcher, searchers
-from telmops.methods.telm.structures import likeliest_structure
+from telmops.methods.telm.solve import energy_samples, with_mean_energy
+from telmops.methods.telm.uncertain import likeliest_structure
 from telmops.storage.checkpoint import Checkpoint
 
 # Samples around one design point serve the thresholds within about half of this, in β.
@@ -124,44 +123,45 @@ def search(
 
     With degrading springs they are modified TELM's, which lie nearer to the motions that pass the threshold.
     """
-    if runs := degrading.energy_samples(problem):
+    if runs := energy_samples(problem):
         with contextlib.suppress(AnalysisError):
-            problem = degrading.with_mean_energy(problem, seed)
-    found = [_search_part(each, thresholds, event) for each in searchers(problem).values()]
+            problem = with_mean_energy(problem, seed)
+    found = [_search_part(each, thresholds, event) for each in searches_by_part(problem).values()]
     return _thinned([points for points, _ in found], event.kind), runs + sum(cost for _, cost in found)
 
 
 def _search_part(
-    searcher: Searcher, thresholds: Array, event: Event
+    searcher: DesignPointSearch, thresholds: Array, event: Event
 ) -> tuple[dict[float, DesignPoints], int]:
     problem, static = searcher.problem, searcher.problem.static_response
     wanted = [x for x in np.unique(thresholds).tolist() if not event.passed_at_rest(static, x)]
     with progress("Design points", len(wanted), searcher.seconds_for(len(wanted))) as advance:
-        finder, step = Finder(searcher, advance), problem.steps
+        step = problem.steps
         if event.kind == "first_passage" and not problem.shaking.motion.stationary:
             strong = searcher.strong_steps
             step = strong[len(strong) // 2]
-        finder.find(wanted, step)
-        if event.two_sided:
-            finder.find(finder.unmirrored(wanted, step), step)
+        for _ in searcher.find_each(wanted, step):
+            advance(1)
+        for _ in searcher.find_each(searcher.unmirrored(wanted, step) if event.two_sided else [], step):
+            advance(1)
     points = {}
     for threshold in wanted:
         barriers = tuple(
             Barrier(np.copysign(found.beta, x - static), step, found.impulse)
             for x in event.barriers(threshold)
-            if (found := finder.mirrors.get((x, step)) or finder.points[x, step].crossing)
+            if (found := searcher.mirrors.get((x, step)) or searcher.points[x, step].crossing)
         )
-        if (u := finder.points[threshold, step].u) is not None:
+        if (u := searcher.points[threshold, step].u) is not None:
             points[threshold] = DesignPoints(u, barriers, z=np.zeros(searcher.whole.uncertainty.count))
             if searcher.whole.is_uncertain and u.any():
                 points[threshold] = _on_likeliest_structure(
-                    searcher, finder.points[threshold, step], barriers
+                    searcher, searcher.points[threshold, step], barriers
                 )
-    return points, sum(point.runs for point in finder.points.values())
+    return points, sum(point.runs for point in searcher.points.values())
 
 
 def _on_likeliest_structure(
-    searcher: Searcher, median: DesignPoint, barriers: tuple[Barrier, ...]
+    searcher: DesignPointSearch, median: DesignPoint, barriers: tuple[Barrier, ...]
 ) -> DesignPoints:
     found = likeliest_structure(searcher, median)
     point, median.runs = found.structure.point, median.runs + found.runs

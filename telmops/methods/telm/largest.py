@@ -3,28 +3,29 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from scipy.special import log_ndtr, ndtri, ndtri_exp
 
 from telmops.helpers.arguments import Array
 from telmops.interface.problem import BaseProblem
 from telmops.methods.event import Event
 from telmops.methods.governing import governing_remarks, governing_table
 from telmops.methods.result import provenance, warn
-from telmops.methods.telm import linear_system, union
+from telmops.methods.telm import linear_system
 from telmops.methods.telm.barriers import COLUMNS, BarrierAnalysis
-from telmops.methods.telm.passage import FIRST_PASSAGES
+from telmops.methods.telm.design_points import DesignPointSearch
+from telmops.methods.telm.linear_system import FIRST_PASSAGES
 from telmops.methods.telm.result import TelmResult
-from telmops.methods.telm.searcher import Searcher
 from telmops.methods.telm.uncertain import confirmed_analysis
 from telmops.methods.vibration import normal_density
 from telmops.plots import telm as plots
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
 
 BOUNDS = [f"{event}_{side}_bound" for event in ("tail", "first_passage") for side in ("lower", "upper")]
 _RATES = ("pdf", "upcrossing_rate", "upcrossing_rate_refined")
@@ -66,13 +67,13 @@ def _labelled(table: pd.DataFrame, number: int, result: TelmResult) -> pd.DataFr
 
 def analyse_largest(
     problem: BaseProblem,
-    searchers: dict[int, Searcher],
+    searches: dict[int, DesignPointSearch],
     thresholds: Array,
     steps: list[int] | None,
     settings: dict[str, Any],
     notes: list[str],
 ) -> LargestTelmResult:
-    analyses = {k: confirmed_analysis(each, thresholds, steps, settings) for k, each in searchers.items()}
+    analyses = {k: confirmed_analysis(each, thresholds, steps, settings) for k, each in searches.items()}
     system = _System(problem, analyses, Event(barrier=settings["barrier"], tail=settings["tail"]))
     rows, weights = zip(*map(system.row, range(len(thresholds))), strict=True)
     table = pd.DataFrame(rows, columns=[*COLUMNS, *BOUNDS])
@@ -81,15 +82,15 @@ def analyse_largest(
             "The bounds are the greatest and the sum of the parts' probabilities by TELM, so they leave out "
             "TELM's own error."
         )
-    for reservation in system.reservations():
-        warn(notes, reservation)
+    for warning in system.warnings():
+        warn(notes, warning)
 
     parts = {k + 1: result for k, result in system.results.items()}
     # For each threshold, the part whose design point stands for the whole.
     leading = [parts[max(parts, key=lambda n: np.nan_to_num(each[n - 1]))] for each in weights]
     for number, part in parts.items():
         if any(part is each for each in leading):
-            notes += [f"For {part.provenance['response']}: {note}" for note in analyses[number - 1].remarks()]
+            notes += [f"For {part.provenance['response']}: {note}" for note in analyses[number - 1].notes()]
     by_threshold = dict(zip(thresholds.tolist(), leading, strict=True))
 
     def of_leading(name: str) -> list[Any]:
@@ -139,12 +140,14 @@ class _System:
     """The parts' probabilities, joined a threshold at a time. Its arrays have an entry for each moving part."""
 
     def __init__(self, problem: BaseProblem, analyses: dict[int, BarrierAnalysis], event: Event) -> None:
-        self._problem, self._event, self._columns = problem, event, list(analyses)
+        self._problem = problem
+        self._event = event
+        self._columns = list(analyses)
         self._tail_event = replace(event, kind="tail")
         self._analyses = list(analyses.values())
         self._thresholds = np.array(self._analyses[0].thresholds)
         self._statics = problem.static_responses
-        self.results = {k: each.result(tuple(each.reservations())) for k, each in analyses.items()}
+        self.results = {k: each.result(tuple(each.warnings())) for k, each in analyses.items()}
         self._tails = self._probabilities("tail_probability", self._tail_event)
         self._passages = {name: self._probabilities(name, event) for name in FIRST_PASSAGES}
 
@@ -157,7 +160,8 @@ class _System:
 
         That is so if the threshold is out of its reach, or if it is negligible even at a lower threshold.
         """
-        found, scores = self._values(name), event.score(self._thresholds)
+        found = self._values(name)
+        scores = event.score(self._thresholds)
         known = found.copy()
         for row, part in np.argwhere(np.isnan(found)):
             at_most = np.fmin.reduce(found[scores <= scores[row], part])
@@ -169,7 +173,8 @@ class _System:
 
     def row(self, row: int) -> tuple[dict[str, Any], Array]:
         """The table's row, and the weight with which each of the problem's parts governs."""
-        x, weights = float(self._thresholds[row]), np.zeros(len(self._statics))
+        x = float(self._thresholds[row])
+        weights = np.zeros(len(self._statics))
         columns, tail_weights = self._tail(row)
         if self._event.passed_at_rest(self._statics, x):
             columns |= dict.fromkeys([*FIRST_PASSAGES, *BOUNDS[2:]], 1.0)
@@ -192,7 +197,8 @@ class _System:
         found = np.flatnonzero(each > 0)
         if np.isnan(each).any() or not len(found):
             return columns, each
-        betas, results = self._values("beta")[row, found], list(self.results.values())
+        betas = self._values("beta")[row, found]
+        results = list(self.results.values())
         gradients = np.array(
             [
                 self._gradient(k, row, "tail", results[k].systems[row], self._problem.steps)
@@ -202,7 +208,7 @@ class _System:
         # The slope of a yielding part is not its secant's, and it decides which part lies furthest beyond.
         slopes = normal_density(betas) / self._values("pdf")[row, found]
         gradients *= (slopes / np.linalg.norm(gradients, axis=1))[:, None]
-        governs, alone = union.overlap(betas, gradients)
+        governs, alone = overlap(betas, gradients)
         weights = np.zeros(len(each))
         weights[found] = each[found] * governs
         probability = float(np.clip(weights.sum(), each.max(), 1.0))
@@ -216,7 +222,8 @@ class _System:
 
         With ``nᵢ = −ln(1 − Pᵢ)`` excursions of each, ``P = 1 − exp(−Σ nᵢ P(i governs | i exceeds))``.
         """
-        refined, governs = self._passages["first_passage_refined"][row], self._governs_a_swing(row)
+        refined = self._passages["first_passage_refined"][row]
+        governs = self._governs_a_swing(row)
         columns = _bounds("first_passage", refined)
         for name, probabilities in self._passages.items():
             probability = -np.expm1(-_excursions(probabilities[row]) @ governs)
@@ -237,7 +244,7 @@ class _System:
                 # Either sign passes, so parts that move in opposition pass together too.
                 by_motion = gradients[:, : self._problem.shaking.motion.n_variables]
                 by_motion[by_motion @ by_motion[betas.argmin()] < 0] *= -1
-            governs[list(found)] = union.overlap(betas, gradients).governs
+            governs[list(found)] = overlap(betas, gradients).governs
         return governs
 
     def _gradient(self, part: int, row: int, kind: str, system: Any, step: int) -> Array:
@@ -246,23 +253,65 @@ class _System:
         by_structure = self._analyses[part].structure_direction(self._thresholds[row], kind)
         return np.append(by_motion, np.linalg.norm(by_motion) * by_structure)
 
-    def reservations(self) -> list[str]:
+    def warnings(self) -> list[str]:
         """Those of the parts that matter. The others' stay in their own results."""
-        said = []
+        warnings = []
         by_event = {"tail": self._tails, "first_passage": self._passages["first_passage_refined"]}
         asked = np.concatenate([by_event[each] for each in next(iter(self.results.values())).events()])
         slight = asked <= _NEGLIGIBLE * np.fmax.reduce(asked, axis=1, keepdims=True)
         for part, result in enumerate(self.results.values()):
             if not slight[:, part].all():
-                said += [f"For {result.provenance['response']}: {note}" for note in result.notes]
-        return said
+                warnings += [f"For {result.provenance['response']}: {note}" for note in result.notes]
+        return warnings
 
 
 def _bounds(event: str, probabilities: Array) -> dict[str, Any]:
     """The lower holds even if a part is unknown."""
-    lower, upper = np.fmax.reduce(probabilities), np.minimum(probabilities.sum(), 1.0)
+    lower = np.fmax.reduce(probabilities)
+    upper = np.minimum(probabilities.sum(), 1.0)
     return {f"{event}_lower_bound": float(lower), f"{event}_upper_bound": float(upper)}
 
 
 def _excursions(probabilities: Array) -> Array:
     return -np.log1p(-np.minimum(probabilities, np.nextafter(1.0, 0.0)))
+
+
+# ------------------------------------------------------------------------------------------------------------
+# The union of events that are each linear in the variables: a series system, to first order.
+#
+# Part ``i`` exceeds when ``Zᵢ > βᵢ``, where the standard normal ``Z`` have the correlations of the design points.
+# It then lies ``σᵢ (Zᵢ − βᵢ)`` beyond the threshold, and the part that lies furthest governs. Exactly one does, so:
+#
+#     P(any exceeds) = Σ Φ(−βᵢ) P(i governs | i exceeds)
+#
+# The conditional probabilities are not small, so a fixed set of points gives them to about 1 % however rare the event.
+
+_POINTS = 2**14
+# Margins closer than this share of σ are a tie, which the first part wins. A part may be given twice.
+_TIE = 1e-6
+
+
+class Overlap(NamedTuple):
+    """For each part."""
+
+    governs: Array  # P(it lies furthest beyond the threshold | it exceeds)
+    alone: Array  # P(no other exceeds | it is at the threshold)
+
+
+def overlap(betas: Array, gradients: Array) -> Overlap:
+    """``gradients`` is ``(parts, n_variables)``, of each part's score. Its length is that part's σ."""
+    sigma = np.linalg.norm(gradients, axis=1)
+    directions = gradients / sigma[:, None]
+    correlation = directions @ directions.T
+    values, vectors = np.linalg.eigh(correlation)
+    normals = np.random.default_rng(0).standard_normal((_POINTS, len(betas)))
+    free = normals * np.sqrt(np.maximum(values, 0)) @ vectors.T
+    quantiles = np.log((np.arange(_POINTS) + 0.5) / _POINTS)
+    handicap = _TIE * sigma.max() * np.arange(len(betas))
+
+    def share_in_front(part: int, z: Array | float) -> float:
+        given = free + np.outer(z - free[:, part], correlation[part])
+        return float(np.mean((sigma * (given - betas) - handicap).argmax(axis=1) == part))
+
+    beyond = [-ndtri_exp(quantiles + log_ndtr(-beta)) for beta in betas]
+    return Overlap(*(np.array([share_in_front(*each) for each in enumerate(z)]) for z in (beyond, betas)))

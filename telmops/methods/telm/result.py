@@ -13,8 +13,8 @@ from telmops.helpers.arguments import Array, finite
 from telmops.methods import verdicts
 from telmops.methods.event import KINDS
 from telmops.methods.result import Result
-from telmops.methods.telm import passage, profile
-from telmops.methods.telm.tels import Tels
+from telmops.methods.telm import linear_system
+from telmops.methods.telm.linear_system import Tels
 from telmops.plots import telm as plots
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ class TelmResult(Result):
     design_responses: Array
     searches: pd.DataFrame
     systems: tuple[Tels | None, ...]
-    barriers: pd.DataFrame  # passage.in_time for each threshold and barrier
+    barriers: pd.DataFrame  # linear_system.in_time for each threshold and barrier
     check: pd.DataFrame | None = None
     # With random parameters, ``barriers`` is the median structure's. These are by event and threshold.
     profiles: dict[tuple[str, float], Array] = field(default_factory=dict)
@@ -109,12 +109,12 @@ class TelmResult(Result):
         own = self.barriers[self.barriers["barrier"] == self.barriers["threshold"]]
         rates = own[["threshold", "time"]].assign(
             beta=own["beta"].where(own["beta"] < 1e11, np.inf),  # in_time caps it at 1e12
-            upcrossing_rate=passage.classical_rate(own["beta"], own["mean_rate"]),
-            upcrossing_rate_refined=passage.refined_rate(own["beta"], own["speed"], own["lead"]),
+            upcrossing_rate=linear_system.classical_rate(own["beta"], own["mean_rate"]),
+            upcrossing_rate_refined=linear_system.refined_rate(own["beta"], own["speed"], own["lead"]),
         )
         for x, rows in own.groupby("threshold"):
             if (ratios := self.profiles.get(("first_passage", x))) is not None:
-                rates.loc[rows.index, rates.columns[2:]] = profile.rates(rows, ratios)
+                rates.loc[rows.index, rates.columns[2:]] = linear_system.mean_rates(rows, ratios)
         return rates.reset_index(drop=True)
 
     def _found(self) -> dict[int, Tels]:
@@ -123,7 +123,9 @@ class TelmResult(Result):
         return dict(rows[threshold] for threshold in sorted(rows))
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        design, impulse, frequency = [], [], []
+        design = []
+        impulse = []
+        frequency = []
         for row, system in self._found().items():
             first = {"threshold": system.threshold}
             times = system.dt * np.arange(self.design_responses.shape[1])
@@ -146,7 +148,8 @@ class TelmResult(Result):
         tables = self.tables()
         if "design_points" not in tables:
             return {}
-        impulse, frequency = tables["impulse_responses"], tables["frequency_responses"]
+        impulse = tables["impulse_responses"]
+        frequency = tables["frequency_responses"]
         figures = {
             "design_points": plots.design_points(tables["design_points"], self.provenance),
             "linear_systems": plots.linear_systems(impulse, frequency, self.provenance),

@@ -12,6 +12,7 @@ from __future__ import annotations
 import contextlib
 import math
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol, Self
 
@@ -25,22 +26,28 @@ LARGEST_BETA = 40.0
 WIDEST_ANGLE = 0.35
 
 # Along the ray. Fractions are of β.
-_RADIAL_STEP, _RADIAL_FRACTION = 0.5, 0.15  # the larger bounds a step, so that it skips no nearer crossing
+_RADIAL_STEP = 0.5  # the longest step, so that it skips no nearer crossing
+_RADIAL_FRACTION = 0.15  # or this, if that is more
 _SHORT_STEP = 0.02  # a shorter one hardly changes the period, so it needs no retiming
 _NEAR = 0.01  # a shortfall that is small enough to leave to the landing
+
 # Across the ray. Angles are in radians.
 _LARGEST_TURN = 0.5  # beyond this, the gradient says little
 _TRIALS = 6  # of ever shorter steps, before a move is given up
-_SUFFICIENT, _STRAIGHT = 0.1, 0.6  # of the promised rise: a step is accepted (Armijo's rule), or even doubled
-# Factors on a refused step, so that it neither stays nor dies.
-_LEAST_CUT, _FAILED_CUT, _MOST_CUT = 0.5, 0.3, 0.2
-_MEMORY, _LEAST_CURVATURE = 12, 0.05  # L-BFGS's pairs; a flatter one would make a huge step
+_SUFFICIENT = 0.1  # of the promised rise: a step is accepted (Armijo's rule)
+_STRAIGHT = 0.6  # of the promised rise: a step is doubled
+_LEAST_CUT = 0.5  # the largest factor on a refused step
+_MOST_CUT = 0.2  # the smallest
+_FAILED_CUT = 0.3  # the factor if its analysis failed
+_MEMORY = 12  # L-BFGS's pairs
+_LEAST_CURVATURE = 0.05  # a flatter pair would make a huge step
 _KINK_WIDTH = 0.005  # a turn that crosses a kink; a point with a smaller angle than this sits on none
 _WORTH_RESTARTING = 1e-4  # the fraction by which a restart must lower β to earn another
 _SPHERE_ITERATIONS = 8
+
 # The landing. Its tolerances are fractions of the target.
-# How many, and how long as a fraction of β, to keep near the converged point.
-_SECANTS, _SECANT_STEP = 12, 0.05
+_SECANTS = 12
+_SECANT_STEP = 0.05  # of β: the longest, to keep near the converged point
 _FLATTEST_SECANT = 0.1  # of the slope so far; a flatter one has met a jump
 _NEARLY_LANDED = 2e-3  # what will do for a response with small jumps
 
@@ -127,20 +134,24 @@ class _OutOfReach(_GiveUp):
     """The response is still short of the target at the largest β."""
 
 
-class Search:
-    """For one design point. It starts from rest, unless it is told where."""
+class HLRF:
+    """The improved HL-RF method, for one design point. It starts from rest, unless it is told where."""
 
     def __init__(self, state: LimitState, scale: float = 1.0, effort: Effort | None = None) -> None:
         """``scale`` stretches the bounds on β and on its steps."""
-        self.state, self._scale, self._effort = state, scale, effort or state.effort
+        self.state = state
+        self._scale = scale
+        self._effort = effort or state.effort
         self.point, self.gradient = state.origin()
         self._anchor = self.point  # where the gradient was taken
-        self._iterations, self._combined_angle = 0, 0.0
+        self._iterations = 0
+        self._combined_angle = 0.0
         self._pairs: deque[tuple[Array, Array, float]] = deque(maxlen=_MEMORY)
 
     def starting_at(self, point: Point, gradient: Array) -> Self:
         """``gradient`` need only be of about the right length."""
-        self.point, self.gradient = point, gradient
+        self.point = point
+        self.gradient = gradient
         return self
 
     def maximise_on_sphere(self, beta: float, iterations: int = _SPHERE_ITERATIONS) -> Array:
@@ -166,7 +177,8 @@ class Search:
                 break
             # The kinks make shallow pits. A whole HL-RF step, uphill or not, jumps out of one.
             self.point = self._anchor = self.state.evaluate(best.beta / _norm(best.gradient) * best.gradient)
-            before, other = best, self._attempt(target)
+            before = best
+            other = self._attempt(target)
             if not other.failure and other.beta < best.beta:
                 best = other
             if best.beta > (1 - _WORTH_RESTARTING) * before.beta:
@@ -210,7 +222,8 @@ class Search:
                 wider = self.state.enlarged_gradient(self._anchor, self.gradient)
                 if wider is None:
                     return
-                self.gradient, estimates = wider, []
+                self.gradient = wider
+                estimates = []
                 self._pairs.clear()
                 self._move_across_ray()
         raise _GiveUp(f"β had not settled after {effort.iterations} iterations")
@@ -233,8 +246,11 @@ class Search:
         raise _GiveUp(f"the analysis fails beyond β = {beta:.3g}, so the structure may collapse first")
 
     def _take_gradient(self) -> None:
-        old_u, old_gradient, u = self._anchor.u, self.gradient, self.point.u
-        self._anchor, self.gradient = self.point, self.state.gradient(self.point)
+        old_u = self._anchor.u
+        old_gradient = self.gradient
+        u = self.point.u
+        self._anchor = self.point
+        self.gradient = self.state.gradient(self.point)
         if not 0 < _norm(self.gradient) < math.inf:
             raise _GiveUp("the gradient is zero, or an analysis for it failed")
         if old_beta := _norm(old_u):
@@ -248,7 +264,8 @@ class Search:
 
     def _move_across_ray(self) -> bool:
         """Whether the response could be raised on this sphere."""
-        effort, ascent = self._effort, _across(self.gradient, self.point.u)
+        effort = self._effort
+        ascent = _across(self.gradient, self.point.u)
         for combined in range(effort.kinks + 1):
             self._combined_angle = math.asin(min(1.0, _norm(ascent)))
             if ascent.dot(ascent) < effort.stable / 10:
@@ -264,7 +281,8 @@ class Search:
 
     def _angle_over_kinks(self) -> float:
         """Small steps can creep along a bilinear law's sharp kink, and never stall. So look across it."""
-        u, ascent = self.point.u, _across(self.gradient, self.point.u)
+        u = self.point.u
+        ascent = _across(self.gradient, self.point.u)
         for _ in range(max(3, self._effort.kinks)):
             beyond = self.state.evaluate(u + _KINK_WIDTH * _norm(u) / max(_norm(ascent), 1e-300) * ascent)
             if math.isfinite(beyond.value):
@@ -275,7 +293,8 @@ class Search:
 
     def _search_line(self, ascent: Array) -> Point:
         """Move, and return the new point; or stay, and return the nearest that was tried."""
-        u, beta = self.point.u, _norm(self.point.u)
+        u = self.point.u
+        beta = _norm(self.point.u)
         turn = self._quasi_newton(ascent)
         turn = turn - turn.dot(u) / beta**2 * u
         size = _norm(turn)
@@ -304,7 +323,8 @@ class Search:
 
     def _quasi_newton(self, ascent: Array) -> Array:
         """The two-loop recursion (Nocedal 1980). With no memory it gives the HL-RF step."""
-        turn, shares = ascent, []
+        turn = ascent
+        shares = []
         for step, change, curvature in reversed(self._pairs):
             shares.append(step.dot(turn) / curvature)
             turn = turn - shares[-1] * change
@@ -319,7 +339,8 @@ class Search:
             raise _GiveUp("it stalled where a stronger motion gives a smaller response")
         nearest = self.point
         for _ in range(_SECANTS):
-            beta, shortfall = _norm(self.point.u), target - self.point.value
+            beta = _norm(self.point.u)
+            shortfall = target - self.point.value
             if abs(shortfall) <= self._effort.landed * target:
                 return
             step = max(-_SECANT_STEP * beta, min(_SECANT_STEP * beta, shortfall / slope))
@@ -327,7 +348,8 @@ class Search:
             if not math.isfinite(moved.value):
                 break
             secant = (moved.value - self.point.value) / step
-            self.point, slope = moved, secant if secant > _FLATTEST_SECANT * slope else slope
+            self.point = moved
+            slope = secant if secant > _FLATTEST_SECANT * slope else slope
             nearest = min(nearest, moved, key=lambda point: abs(target - point.value))
         # A response with small jumps, as under damping on a changing stiffness, can come no nearer.
         self.point = nearest
@@ -344,3 +366,85 @@ def _shortest_between(first: Array, second: Array) -> Array:
 def _across(gradient: Array, u: Array) -> Array:
     """The part of the unit gradient that is normal to u."""
     return (gradient - gradient.dot(u) / u.dot(u) * u) * (1 / (_norm(gradient) or 1.0))
+
+
+# ------------------------------------------------------------------------------------------------------------
+# The lowest of several design points.
+#
+# A spring that hardly hardens remembers every excursion as drift, so the pulse that does the damage can come at any
+# time, and each time has its own design point. The gradient at a random motion near the threshold leads to one of them.
+
+# Two design points are distinct if they are further apart than this, in radians.
+DISTINCT = 0.5
+# One whose β is this much higher adds under a tenth of the probability.
+_RIVAL = 0.8
+_LOWER = 1e-3  # the fraction by which another point must lower β to take the place of the first
+# A start is followed only until its β is known to this fraction. Most go no further.
+_ROUGH = 2e-3
+
+
+class Rivals(NamedTuple):
+    """The other design points that matter."""
+
+    number: int = 0
+    gap: float = math.nan  # by how much the highest of their β is above the lowest's
+    angle: float = math.nan  # from the lowest to the furthest, in radians
+
+
+class MultiStart(NamedTuple):
+    """The lowest design point that any start reached, and all that were ``tried``."""
+
+    outcome: Outcome
+    iterations: int
+    rivals: Rivals = Rivals()
+    tried: tuple[Outcome, ...] = ()
+
+
+def angle_between(one: Array, other: Array) -> float:
+    return math.acos(np.clip(one @ other / (np.linalg.norm(one) * np.linalg.norm(other)), -1.0, 1.0))
+
+
+def multi_start(state: LimitState, target: float, scale: float, least: float = 0.0) -> MultiStart:
+    """It starts from rest, and draws its other starts from a fixed seed. So it depends on no other threshold.
+
+    If the ``least`` starts all come back to the first point, there are no more.
+    """
+    first = HLRF(state, scale).find(target)
+    if first.out_of_reach or not first.beta or not state.effort.starts:
+        return MultiStart(first, first.iterations, tried=(first,))
+    rough = state.effort._replace(stable=max(_ROUGH, state.effort.stable), patience=2, restarts=0)
+    rng = np.random.default_rng(0)
+    tried = [first]
+    for count in range(state.effort.starts):
+        if count >= least and not first.failure and len(distinct(tried)) == 1:
+            break
+        noisy = state.evaluate(first.point.u + rng.standard_normal(len(first.point.u)))
+        gradient = state.gradient(noisy) if math.isfinite(noisy.value) else np.zeros(1)
+        if 0 < (length := np.linalg.norm(gradient)) < math.inf:
+            start = state.retimed(state.evaluate(first.beta / length * gradient))
+            tried.append(HLRF(state, scale, rough).starting_at(start, gradient).find(target))
+    found = distinct(tried)
+    if found and (first.failure or found[0].beta < (1 - _LOWER) * first.beta):
+        search = HLRF(state, scale).starting_at(found[0].point, found[0].gradient)
+        tried.append(search.find(target))
+        found = distinct(tried)
+    elif found:
+        found = [first, *(each for each in found if angle_between(each.point.u, first.point.u) > DISTINCT)]
+    best, *others = found or [first]
+    return MultiStart(best, sum(each.iterations for each in tried), _rivals(best, others), tuple(tried))
+
+
+def _rivals(best: Outcome, others: list[Outcome]) -> Rivals:
+    if not (near := [each for each in others if each.beta < best.beta + _RIVAL]):
+        return Rivals()
+    angle = max(angle_between(each.point.u, best.point.u) for each in near)
+    return Rivals(len(near), max(near[-1].beta - best.beta, 0.0), angle)
+
+
+def distinct(outcomes: Iterable[Outcome], angle: float = DISTINCT) -> list[Outcome]:
+    """Of those that succeeded, the lowest first."""
+    kept: list[Outcome] = []
+    for each in sorted((each for each in outcomes if not each.failure), key=lambda each: each.beta):
+        if all(angle_between(each.point.u, other.point.u) > angle for other in kept):
+            kept.append(each)
+    return kept

@@ -8,24 +8,24 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from telmops.errors import InputError
 from telmops.helpers import parallel
 from telmops.interface.problem import BaseProblem
 from telmops.methods.event import Event
 from telmops.methods.result import Result, warn
-from telmops.methods.telm import degrading
-from telmops.methods.telm.analysis import require_result_of
-from telmops.methods.telm.derivatives import Derivative, Differentiator
-from telmops.methods.telm.design_points import Finder
+from telmops.methods.telm import solve
+from telmops.methods.telm.design_points import DesignPointSearch, searches_by_part
 from telmops.methods.telm.largest import LargestTelmResult
-from telmops.methods.telm.moments import value_by_moments
 from telmops.methods.telm.result import TelmResult, inherited_notes
-from telmops.methods.telm.searcher import Searcher, searchers
+from telmops.methods.telm.solve import require_result_of
+from telmops.methods.telm.uncertain import Derivative, Differentiator
 from telmops.plots import sensitivities as plots
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
 
 _SMOOTH = 0.005  # a design point whose gradient is within this angle of it sits on no kink
 COLUMNS = (
@@ -107,11 +107,12 @@ def sensitivities(problem: BaseProblem, result: TelmResult, *, executor: Any = N
             "The model has no parameters: name some constants, as in "
             "Model.from_script('frame.py', parameters={'FY': 460e3})."
         )
-    rows, notes = _Rows(problem, result), inherited_notes(result)
-    with parallel.using(executor):
+    rows = _Rows(problem, result)
+    notes = inherited_notes(result)
+    with parallel.using(executor), threadpool_limits(1):
         table = pd.DataFrame([each for k in range(len(result.table)) for each in rows.of(k)], columns=COLUMNS)
-    for reservation in dict.fromkeys(rows.reservations):
-        warn(notes, reservation)
+    for warning in dict.fromkeys(rows.warnings):
+        warn(notes, warning)
     if result.provenance["settings"]["modified"]:
         notes.append(
             "The derivatives hold the mean dissipated energy as it is, though it depends on the parameters."
@@ -123,84 +124,126 @@ def sensitivities(problem: BaseProblem, result: TelmResult, *, executor: Any = N
 
 class _Rows:
     def __init__(self, problem: BaseProblem, result: TelmResult) -> None:
-        self._problem, self._result, self.reservations = problem, result, list[str]()
-        self._searchers: dict[int, Searcher] = {}
+        self._problem = problem
+        self._result = result
+        self.warnings = list[str]()
+        self._searches: dict[int, DesignPointSearch] = {}
         self.runs = 0
 
     def of(self, row: int) -> Iterator[dict[str, Any]]:
-        uncertainty, x = self._problem.uncertainty, float(self._result.table["threshold"][row])
-        u, system = self._result.design_points[row], self._result.systems[row]
+        uncertainty = self._problem.uncertainty
+        x = float(self._result.table["threshold"][row])
+        u = self._result.design_points[row]
+        system = self._result.systems[row]
         if system is None or not u.any():
-            self.reservations.append(f"The threshold {x:g} has no design point, so its rows are blank.")
+            self.warnings.append(f"The threshold {x:g} has no design point, so its rows are blank.")
             yield from ({"threshold": x, "parameter": name} for name in uncertainty.given)
             return
-        z, squared, step = self._problem.structure_variables(u), float(u @ u), len(system.impulse)
-        side, tail = np.sign(x - system.static), self._result.provenance["settings"]["tail"]
+        z = self._problem.structure_variables(u)
+        squared = float(u @ u)
+        step = len(system.impulse)
+        side = np.sign(x - system.static)
+        tail = self._result.provenance["settings"]["tail"]
         # The table's β is negative for a threshold on the other side of the response at rest.
         sign = side * Event(tail=tail).sign if self._result.has_tail() else 1.0
         by_motion = 1 - z @ z / squared
         shared = {"threshold": x, "motion_importance": by_motion, "time": step * self._problem.dt}
-        shared["beta"], values = sign * math.sqrt(squared), uncertainty.draw(z)
-        found, factor = self._derivatives(x, step, values), sign * math.sqrt(by_motion)
+        shared["beta"] = sign * math.sqrt(squared)
+        values = uncertainty.draw(z)
+        found = self._derivatives(x, step, values)
+        factor = sign * math.sqrt(by_motion)
         for name, given in uncertainty.given.items():
-            slope, method = (
-                (factor * found[name].whole, found[name].method) if name in found else (math.nan, None)
-            )
-            importance, by_mean, by_deviation = 0.0, 1.0, math.nan
+            slope = factor * found[name].whole if name in found else math.nan
+            importance = 0.0
+            by_mean = 1.0
+            by_deviation = math.nan
             if name in uncertainty.names:
                 importance = z[uncertainty.names.index(name)] ** 2 / squared
                 by_mean, by_deviation = value_by_moments(given, values[name])
-            own = {
+            yield shared | {
                 "parameter": name,
                 "importance": importance,
                 "design_value": values[name],
-                "method": method,
-            }
-            slopes = {
                 "dbeta_dmean": slope * by_mean,
                 "dbeta_dstd": slope * by_deviation,
                 "dbeta_dvalue": slope,
+                "method": found[name].method if name in found else None,
             }
-            yield shared | own | slopes
 
     def _derivatives(self, x: float, step: int, values: dict[str, float]) -> dict[str, Derivative]:
         """Of the motion's own index, on the structure that has these values."""
-        searcher, found = self._searcher(x), {}
-        finder = Finder(searcher.with_values(values))
-        point, state, outcome = finder.search(x, step)
+        search = self._governing_search(x)
+        found = {}
+        point, state, outcome = search.with_values(values).find(x, step)
         self.runs += point.runs
         if point.failure:
-            self.reservations.append(f"At {x:g} there are no derivatives: {point.failure}.")
+            self.warnings.append(f"At {x:g} there are no derivatives: {point.failure}.")
             return {}
-        at = Differentiator(searcher, values, point, state.side)
+        at = Differentiator(search, values, point, state.side)
         # Searches by differences are too rough to tell two structures apart any better than one point does.
-        is_kinked = searcher.whole.gradient_cost.exact and point.angle > _SMOOTH
+        is_kinked = search.whole.gradient_cost.exact and point.angle > _SMOOTH
         for name in values:
             try:
                 each = at.by_searches(name, state, outcome) if is_kinked else at.by_one_point(name)
             except InputError:
-                self.reservations.append(
+                self.warnings.append(
                     f"{name} has no derivative, since the script fails if it changes a little."
                 )
                 continue
             if math.isnan(each.whole):
-                self.reservations.append(f"At {x:g} an analysis for the derivative by {name} failed.")
-            found[name], self.runs = each, self.runs + each.runs
+                self.warnings.append(f"At {x:g} an analysis for the derivative by {name} failed.")
+            found[name] = each
+            self.runs = self.runs + each.runs
         return found
 
-    def _searcher(self, x: float) -> Searcher:
+    def _governing_search(self, x: float) -> DesignPointSearch:
         """Of the part that governs."""
-        problem, result, settings = self._problem, self._result, self._result.provenance["settings"]
-        if not self._searchers:
-            problem = (
-                degrading.with_mean_energy(problem, settings["seed"]) if settings["modified"] else problem
-            )
-            self._searchers = searchers(problem, settings.get("effort", 1.0))
+        problem = self._problem
+        result = self._result
+        settings = self._result.provenance["settings"]
+        if not self._searches:
+            problem = solve.with_mean_energy(problem, settings["seed"]) if settings["modified"] else problem
+            self._searches = searches_by_part(problem, settings.get("effort", 1.0))
         if not isinstance(result, LargestTelmResult):
-            return self._searchers[0]
+            return self._searches[0]
         row = result.table["threshold"].tolist().index(x)
         return next(
-            self._searchers[number - 1]
+            self._searches[number - 1]
             for number, part in result.parts.items()
             if np.array_equal(part.design_points[row], result.design_points[row], equal_nan=True)
         )
+
+
+# ------------------------------------------------------------------------------------------------------------
+# How a quantile of a distribution moves with its mean and its standard deviation.
+
+_SPACING = 1e-5
+# These start at zero, and have one shape that sets their coefficient of variation.
+_FROM_ZERO = ("lognorm", "gamma", "weibull_min", "invweibull", "invgauss", "invgamma", "fisk")
+
+
+def value_by_moments(distribution: Any, value: float) -> tuple[float, float]:
+    """The derivatives of the value that keeps this one's probability. NaN if the moments are infinite.
+
+    A lognormal and its like keep their origin, and change their shape. Any other is moved and stretched.
+    """
+    mean = float(distribution.mean())
+    deviation = float(distribution.std())
+    if not math.isfinite(deviation):
+        return math.nan, math.nan
+    family = distribution.dist
+    if family.name not in _FROM_ZERO:
+        return 1.0, (value - mean) / deviation
+    given = dict(zip((family.shapes, "loc", "scale"), distribution.args, strict=False)) | distribution.kwds
+    given = {"scale": 1.0} | given
+    below = distribution.cdf(value)
+    above = distribution.sf(value)
+    changes = []
+    for name in (family.shapes, "scale"):
+        sides = [family(**given | {name: given[name] * (1 + side * _SPACING)}) for side in (-1, 1)]
+        found = [
+            (each.mean(), each.std(), each.ppf(below) if below < above else each.isf(above)) for each in sides
+        ]
+        changes.append(np.subtract(found[1], found[0]))
+    by_mean, by_deviation = np.linalg.solve(np.array(changes)[:, :2], np.array(changes)[:, 2])
+    return float(by_mean), float(by_deviation)

@@ -1,26 +1,31 @@
-"""A whole TELM analysis. `checked.telm` adds its measured error."""
+"""A whole TELM analysis, from the arguments to the result. `checked.telm` adds its measured error."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
 
 from telmops.errors import AnalysisError, InputError
+from telmops.helpers import parallel
 from telmops.helpers.arguments import Array, finite, finite_vector, flag, whole
+from telmops.helpers.progress import announce
 from telmops.interface.problem import BaseProblem, require_no_residual, require_problem
 from telmops.methods import sizes
 from telmops.methods.event import Event
 from telmops.methods.result import warn
-from telmops.methods.telm import degrading
+from telmops.methods.telm.design_points import searches_by_part
 from telmops.methods.telm.largest import analyse_largest
 from telmops.methods.telm.result import TelmResult
-from telmops.methods.telm.searcher import searchers
 from telmops.methods.telm.uncertain import confirmed_analysis
 from telmops.storage.checkpoint import differences
 
-_LEAST_EFFORT, _MOST_EFFORT = 0.1, 100.0
+_LEAST_EFFORT = 0.1
+_MOST_EFFORT = 100.0
 
 
 def searched(
@@ -37,7 +42,8 @@ def searched(
 ) -> TelmResult:
     """`telm` without its check."""
     require_no_residual(problem, "telm")
-    targets, notes = finite_vector("thresholds", thresholds), list(problem.notes)
+    targets = finite_vector("thresholds", thresholds)
+    notes = list(problem.notes)
     chosen = Event(event or "first_passage", barrier, tail)
     if event == "tail" and times is not None:
         raise InputError("times serve first passage, but event is 'tail': leave one of them out.")
@@ -60,17 +66,20 @@ def analyse(
     """`searched` on valid settings. The mean dissipated energy is that of the motion times ``scale``."""
     steps = None if settings["times"] is None else _steps(problem, settings["times"])
     sizes.require_design_points(problem, len(np.unique(thresholds)), len(set(steps or [0])))
-    if settings["modified"]:
-        problem = degrading.with_mean_energy(problem, settings["seed"], scale)
-    # A result that was saved without an effort had the default.
-    parts = searchers(problem, settings.get("effort", 1.0))
-    if problem.largest:
-        return analyse_largest(problem, parts, thresholds, steps, settings, notes)
-    analysis = confirmed_analysis(parts[0], thresholds, steps, settings)
-    notes += analysis.remarks()
-    for reservation in analysis.reservations():
-        warn(notes, reservation)
-    return analysis.result(tuple(notes))
+    # BLAS rounds differently on each count of threads, and a search magnifies that. With one thread, a call that is
+    # made again asks for the same runs on any number of cores.
+    with threadpool_limits(1):
+        if settings["modified"]:
+            problem = with_mean_energy(problem, settings["seed"], scale)
+        # A result that was saved without an effort had the default.
+        searches = searches_by_part(problem, settings.get("effort", 1.0))
+        if problem.largest:
+            return analyse_largest(problem, searches, thresholds, steps, settings, notes)
+        analysis = confirmed_analysis(searches[0], thresholds, steps, settings)
+        notes += analysis.notes()
+        for warning in analysis.warnings():
+            warn(notes, warning)
+        return analysis.result(tuple(notes))
 
 
 def result_for(problem: BaseProblem, given: TelmResult | ArrayLike, **settings: Any) -> TelmResult:
@@ -95,7 +104,7 @@ def _is_modified(problem: BaseProblem, asked: bool | None, notes: list[str]) -> 
     if asked and not springs:
         raise InputError("modified=True, but the model has no spring of degrading BoucWen: leave it out.")
     if springs and asked is not False:
-        samples = degrading.energy_samples(problem)
+        samples = energy_samples(problem)
         notes.append(
             f"Modified TELM: degrading springs have their mean dissipated energy, from {samples} motions. "
             "Rare motions dissipate more, so small probabilities may be too low."
@@ -111,3 +120,39 @@ def _steps(problem: BaseProblem, times: ArrayLike) -> list[int]:
     if steps.min() < 2 or steps.max() > problem.steps:
         raise InputError(f"times lie outside the motion: give {2 * problem.dt:g} to {problem.duration:g} s.")
     return [int(step) for step in steps]
+
+
+# ------------------------------------------------------------------------------------------------------------
+# Modified TELM (Raoofi and Ghafory-Ashtiany): a degrading spring is given its mean dissipated energy.
+#
+# A design-point motion is quiet until its last few cycles, so it dissipates far less than the motions that
+# really pass the threshold. Plain TELM therefore sees a structure that has hardly degraded.
+
+_BATCH = 32
+
+
+def energy_samples(problem: BaseProblem) -> int:
+    """How many motions give the mean energy. With no degrading spring there are none."""
+    return (2048 if problem.is_fast else 256) if problem.degrading_springs else 0
+
+
+def _summed_energy(
+    energies: Callable[[Array], list[Array]], size: int, seed: int, scale: float, batch: int
+) -> Array:
+    u = np.random.default_rng([seed, batch]).standard_normal((_BATCH, size))
+    return np.array([energy.sum(axis=0) for energy in energies(scale * u)])
+
+
+def with_mean_energy(problem: BaseProblem, seed: int, scale: float = 1.0) -> BaseProblem:
+    """The problem with the mean energy of its own motion times ``scale`` prescribed. It is the median structure's."""
+    samples = energy_samples(problem)
+    median = problem.at_median()
+    task = partial(_summed_energy, median.dissipated_energies(), median.n_variables, seed, scale)
+    announce(f"The mean dissipated energy: {samples:,} runs", median.seconds_for(samples))
+    mean = np.sum(list(parallel.ordered_map(task, range(samples // _BATCH))), axis=0) / samples
+    if not np.isfinite(mean).all():
+        raise AnalysisError(
+            "Some analyses for the mean dissipated energy failed, so the structure may collapse under an "
+            "ordinary motion: use simulation, or modified=False."
+        )
+    return problem.with_energies(mean)

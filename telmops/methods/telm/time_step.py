@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from telmops.helpers import parallel
 from telmops.interface.problem import BaseProblem, require_no_residual
 from telmops.methods.result import Result, warn
-from telmops.methods.telm.analysis import result_for, searched
 from telmops.methods.telm.result import TelmResult, inherited_notes
+from telmops.methods.telm.solve import result_for, searched
 from telmops.plots import telm as plots
 
 if TYPE_CHECKING:
@@ -75,7 +75,8 @@ def time_step_check(
         fine = searched(
             problem.with_time_step(problem.dt / 2), coarse.table["threshold"], event="tail", **settings
         )
-    before, after = coarse.table, fine.table
+    before = coarse.table
+    after = fine.table
     table = before[["threshold", "beta"]].assign(
         beta_half_step=after["beta"],
         change=(after["beta"] / before["beta"] - 1).mask(before["beta"] == 0, 0.0),

@@ -11,8 +11,8 @@ import telmops as tm
 from telmops.cli.start import examples
 from telmops.engines import checks
 from telmops.engines.opensees.modes import natural_frequencies
-from telmops.methods.critical import analysis, descent
-from telmops.methods.critical.grid import default_frequencies
+from telmops.methods.critical import critical_psd, descent
+from telmops.methods.critical.spectra import default_frequencies
 from telmops.study.study import load_study
 from validation import chimney_modes, chimney_values as values
 
@@ -245,7 +245,7 @@ def test_trouble_is_visible(linear, benchmark, monkeypatch):
     ],
 )
 def test_bad_input_is_refused_before_any_run(linear, monkeypatch, change, message):
-    monkeypatch.setattr(analysis, "Problem", None)
+    monkeypatch.setattr(critical_psd, "Problem", None)
     with pytest.raises(tm.InputError, match=message):
         critical(linear, **change)
 

@@ -6,9 +6,9 @@ from hypothesis import given, strategies as st
 from scipy.optimize import linprog, minimize
 
 import telmops as tm
-from telmops.methods.critical.blending import likeliest_blend
+from telmops.methods.critical.check_point import Quadratic
+from telmops.methods.critical.descent import likeliest_blend
 from telmops.methods.critical.spectra import Spectra
-from telmops.methods.critical.surface import Quadratic
 from telmops.motion.entropy import entropy_rate
 from telmops.motion.lines import LineSpectrum
 from validation.chimney_values import ENVELOPE, FREQUENCIES

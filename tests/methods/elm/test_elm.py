@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 from structures import BOUC_WEN, STEEL01, chain, gravity, start
 
 import telmops as tm
-from telmops.methods.elm.gaussian import mean_derivatives
+from telmops.methods.elm import mean_derivatives
 from validation.rows import example_problem
 
 NOISE = tm.TimeDomain(tm.WhiteNoise(1.0))

@@ -31,7 +31,7 @@ def test_one_design_point_gives_the_separate_analyses(benchmark, envelope):
 
 
 def test_a_result_is_used_with_no_new_search(benchmark, found, monkeypatch):
-    monkeypatch.delattr("telmops.methods.telm.barriers.Finder")
+    monkeypatch.delattr("telmops.methods.telm.design_points.DesignPointSearch.find")
     curve = tm.fragility(benchmark, found, intensities=1.0).table
     assert curve[COLUMNS].to_numpy() == pytest.approx(found.table[COLUMNS].to_numpy())
 

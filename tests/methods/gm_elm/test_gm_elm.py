@@ -10,7 +10,7 @@ from places import DATA, ROOT
 from scipy.special import gammaincinv, ndtr
 
 import telmops as tm
-from telmops.methods.gm_elm import likelihood
+from telmops.methods.gm_elm import mixture
 from telmops.methods.gm_elm.runs import Runs
 from telmops.study.study import load_study
 from telmops.workers.pool import WorkerError
@@ -279,7 +279,7 @@ def test_too_many_failures_stop_the_analysis(linear, monkeypatch):
 
 
 def test_an_unconverged_fit_is_reported(benchmark, monkeypatch):
-    monkeypatch.setattr(likelihood, "MOST_ITERATIONS", 1)
+    monkeypatch.setattr(mixture, "MOST_ITERATIONS", 1)
     with pytest.warns(tm.TelmopsWarning, match="had not converged"):
         tm.gm_elm(benchmark, [0.3], runs=64, components=7, resamples=0)
 

@@ -9,9 +9,9 @@ import pytest
 
 import telmops as tm
 from telmops.methods import verdicts
-from telmops.methods.telm import doubts
+from telmops.methods.telm import barriers
 from telmops.methods.telm.design_points import DesignPoint
-from telmops.methods.telm.passage import Crossing
+from telmops.methods.telm.linear_system import Crossing
 from validation._buildings import SCRIPTS, script
 from validation.benchmark_values import OSCILLATOR
 from validation.references.buildings import BILINEAR_ROOF
@@ -151,8 +151,8 @@ def test_a_beta_out_of_line_is_found():
         crossings = [Crossing(10, beta, np.zeros(1), 1.0, 1.0, 1.0) for beta in betas]
         return [DesignPoint(x, 10, 1, 1, "", slope=1.0, crossing=each) for x, each in enumerate(crossings, 1)]
 
-    assert doubts.outliers(curve(1.0, 2.0, 3.0, 4.0), 0.0) == []
-    assert [each.target for each in doubts.outliers(curve(1.0, 2.5, 3.0, 4.0), 0.0)] == [2]
+    assert barriers.outliers(curve(1.0, 2.0, 3.0, 4.0), 0.0) == []
+    assert [each.target for each in barriers.outliers(curve(1.0, 2.5, 3.0, 4.0), 0.0)] == [2]
 
 
 def test_fragility_warns_where_its_curves_are_off(bilinear, benchmark):

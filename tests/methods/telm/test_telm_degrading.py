@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from structures import chain
 
 import telmops as tm
-from telmops.methods.telm import degrading
+from telmops.methods.telm.solve import with_mean_energy
 from validation.rows import example_problem
 
 SPRING = ("BoucWen", 0.1, 70.0, 2.0, 4.0, 7.0, 1.0, 0.005, 0.3, 0.2)
@@ -48,14 +48,14 @@ def test_the_mean_energy_balances_the_power_of_the_noise():
     """With no dashpot, what white noise puts in, π S t, is in the spring or in motion."""
     model = tm.Model.from_function(partial(chain, SPRING, rayleigh=(0, 0, 0, 0)))
     problem = tm.Problem(model, {1: tm.TimeDomain(tm.WhiteNoise(1.0))}, tm.Displacement(1, 1), 3.0, 0.002)
-    (energy,) = degrading.with_mean_energy(problem, 0).simulator.setup.energies.values()
+    (energy,) = with_mean_energy(problem, 0).simulator.setup.energies.values()
     u = np.random.default_rng(5).standard_normal((2048, problem.n_variables))
     d, v = problem.observer([tm.Displacement(1, 1), tm.Velocity(1, 1)])(u)[:, -1].T
     assert energy[-1] + np.mean(v**2 + 7.0 * d**2) / 2 == pytest.approx(3 * np.pi, rel=0.05)
 
 
 def test_a_prescribed_energy_acts_as_in_the_differential_equation(short):
-    problem = degrading.with_mean_energy(short.replace(dt=0.001, duration=2.0), 0)
+    problem = with_mean_energy(short.replace(dt=0.001, duration=2.0), 0)
     (energy,), times = problem.simulator.setup.energies.values(), np.linspace(0, 2, 2001)
 
     def slope(t, y):

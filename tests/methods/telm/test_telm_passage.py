@@ -10,7 +10,7 @@ from scipy.stats import norm
 from structures import chain
 
 import telmops as tm
-from telmops.methods.telm.search import Search
+from telmops.methods.telm.search import HLRF
 from validation.benchmark_values import OSCILLATOR, SIGMA_0, UPCROSSING_RATES
 
 K, C = 70.0, 1.0
@@ -142,12 +142,12 @@ def test_a_failed_search_is_bridged_or_left_blank_and_always_said(benchmark, mon
         benchmark.replace(excitation={1: tm.TimeDomain(WHITE, BURST)}, duration=6.0),
         [1, 2, 3, 4],
     )
-    whole, find = tm.telm(problem, 0.6, times=times, check=False).table["first_passage"][0], Search.find
+    whole, find = tm.telm(problem, 0.6, times=times, check=False).table["first_passage"][0], HLRF.find
 
     def stalling(search, level):
         return replace(find(search, level), failure="it stalled" * (search.state.step in failing))
 
-    monkeypatch.setattr(Search, "find", stalling)
+    monkeypatch.setattr(HLRF, "find", stalling)
     with pytest.warns(tm.TelmopsWarning, match=said):
         found = tm.telm(problem, 0.6, times=times, check=False).table["first_passage"][0]
     assert np.isnan(found) if len(failing) > 1 else found == pytest.approx(whole, rel=0.1)

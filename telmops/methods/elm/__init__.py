@@ -1,1 +1,0 @@
-"""Conventional equivalent linearisation of Bouc-Wen models (Wen 1980; Baber and Wen 1981)."""

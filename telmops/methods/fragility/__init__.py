@@ -1,1 +1,0 @@
-"""Fragility curves from design points (Der Kiureghian and Fujimura 2009)."""
