@@ -124,7 +124,8 @@ def critical_psd(
         - ``density_1``: the two-sided density ``σ_n²/(2 ΔΩ_n)``, in m²/s³.
         - ``coherency``, ``phase``: for two components. The first leads by that phase, in radians.
 
-        ``beta`` is the lowest index found; it is an upper bound, with a warning, unless ``converged``.
+        ``beta`` is the lowest index found, with a warning unless ``converged``. For a structure that yields it is
+        an upper bound even so, since every start may end in a local minimum.
         ``excitation`` is the critical motion, for a `Problem`, and ``design_point`` is the check point in that
         problem's variables. The other tables, whose columns ``help(result)`` lists, are:
 
