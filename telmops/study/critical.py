@@ -6,9 +6,13 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, ValidationInfo
 
-from telmops.methods.critical.grid import checked_frequencies, default_frequencies
-from telmops.methods.critical.limits import MotionLimits, checked_limits
-from telmops.methods.critical.spectra import Spectra
+from telmops.methods.critical.spectra import (
+    MotionLimits,
+    Spectra,
+    checked_frequencies,
+    checked_limits,
+    default_frequencies,
+)
 from telmops.motion.ground import Excitation
 from telmops.problem import natural_frequencies
 from telmops.records.record import read_record

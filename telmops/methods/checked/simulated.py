@@ -25,8 +25,8 @@ from telmops.methods.sampling.sample import Answer
 from telmops.methods.sampling.simulation import Simulation
 from telmops.methods.sampling.subset import FLOOR, LENGTH, SubsetRun
 from telmops.methods.sampling.uncertain_mixture import mixture_for
-from telmops.methods.telm import degrading
 from telmops.methods.telm.result import TelmResult
+from telmops.methods.telm.solve import energy_samples
 from telmops.storage.checkpoint import Checkpoint
 
 # The most that the first audit gets, so that most runs go to the weights.
@@ -185,7 +185,7 @@ class _EventCheck:
         So first passage under a non-stationary motion gets a new search, if the result's own were cheap enough.
         """
         problem, event, searches = self.simulation.problem, self.event, self.result.searches
-        cost = searches.groupby("time")["runs"].sum().max() + degrading.energy_samples(problem)
+        cost = searches.groupby("time")["runs"].sum().max() + energy_samples(problem)
         own_will_do = event.kind == "tail" or problem.shaking.motion.stationary or not self.result.has_tail()
         if own_will_do or cost > _SEARCH_SHARE * self._runs_left:
             return design_points.from_result(problem, self.result, event)
