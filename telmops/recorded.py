@@ -265,7 +265,7 @@ class RecordedProblem:
         return float(runs * steps * timed.run_seconds / len(timed.samples[0]))
 
     def confirm(
-        self, records: Sequence[int] | np.ndarray, scales: Array, severities: Array
+        self, records: np.ndarray, scales: Array, severities: Array
     ) -> tuple[list[dict[str, Any]], list[str]]:
         """Repeat each simulator's severest run in OpenSees. Each argument has an entry for each run.
 

@@ -32,13 +32,14 @@ def has_runs(place: Path) -> bool:
 class StudyStore:
     """That of the study whose results go to ``place``. That is ``out``, or a folder in it."""
 
-    def __init__(self, place: Path, out: Path, restart: bool) -> None:
+    def __init__(self, study: Study, place: Path, out: Path, restart: bool) -> None:
         path = place / STORE
         if restart:
             remove(path)
             remove(path.with_name(f"{STORE}-journal"))
         self._store = Store(path)
-        upgrade_checkpoints.from_study(out, self._store, serve=not restart)
+        defaults = {name: table.defaults() for name, table in study.analyses.items()}
+        upgrade_checkpoints.from_study(out, self._store, defaults, serve=not restart)
         self._endings = len(self._store.get(_ENDED))
 
     def run_or_resume(self, study: Study, name: str, context: Context) -> dict[str, Result]:

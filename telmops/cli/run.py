@@ -74,7 +74,7 @@ def _run_study(path: Path, out: Path, executor: Any = None, restart: bool = Fals
     warnings.simplefilter("ignore", TelmopsWarning)  # each result prints its own
     rehearse(context)
     with Place(out, path, text, context) as place:
-        store = StudyStore(place.folder, out, restart)
+        store = StudyStore(study, place.folder, out, restart)
         try:
             for name in study.analyses:
                 for key, result in store.run_or_resume(study, name, context).items():

@@ -35,7 +35,7 @@ class Setup:
             return histories
         watched = histories if len(self.limited) == histories.shape[2] else histories[..., self.limited]
         if max(np.fmax.reduce(watched, axis=None), -np.fmin.reduce(watched, axis=None)) > self.limit:
-            beyond = (np.abs(watched) > self.limit).any(axis=2)
+            beyond = np.fmax.reduce(np.abs(watched), axis=2) > self.limit
             for run in np.flatnonzero(beyond.any(axis=1)):
                 histories[run, min(beyond[run].argmax() + 1, beyond.shape[1] - 1) :] = STOPPED
         return histories

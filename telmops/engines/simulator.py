@@ -11,7 +11,7 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -121,7 +121,7 @@ class Simulator:
                 histories[failed] = self.opensees.histories(grounds[failed])
         return histories
 
-    def drawn_histories(self, grounds: Array, draws: list[Values]) -> Array:
+    def drawn_histories(self, grounds: Array, draws: list[Any]) -> Array:
         """`histories`, with each motion on the structure of its own draw."""
         histories = np.full((*grounds.shape[:2], len(self.setup.outputs)), np.nan)
         if self.is_compiled and self._varied and (covered := self._varied.covers(draws)).any():

@@ -48,7 +48,7 @@ def criterion_of(model: Model, parts: Sequence[Response], collapse: Any, highest
         response = collapse[0]
         if compound.is_residual(response):
             raise InputError("collapse is judged during a run, so its response cannot be a Residual.")
-        limited = compound.plain_parts(response)
+        limited: Sequence[Response] = compound.plain_parts(response)
         terms_of(limited, model)
         limit = positive("The limit of collapse", collapse[1])
         words = f"{response.label} passed {limit:g}"

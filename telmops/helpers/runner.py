@@ -46,6 +46,7 @@ class Runner:
         self.is_slow = is_slow
         self._send = send
         self.reused = 0  # runs that the store had
+        self.made = 0
         self._lock = threading.Lock()
 
     def count_reused(self, runs: int) -> None:
@@ -53,6 +54,8 @@ class Runner:
             self.reused += runs
 
     def make(self, run: Callable[[], T]) -> T:
+        with self._lock:
+            self.made += 1
         if self._send:
             return self._send(run)
         # A run may be made of others, which need no keeping of their own.

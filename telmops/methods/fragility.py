@@ -11,11 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import ndtr
-from threadpoolctl import threadpool_limits
+from scipy.special import ndtr, ndtri
 
 from telmops.errors import AnalysisError, InputError
-from telmops.helpers import parallel
 from telmops.helpers.arguments import Array, finite_vector, flag, whole
 from telmops.interface.problem import BaseProblem, require_plain
 from telmops.methods import sizes, verdicts
@@ -33,6 +31,8 @@ from telmops.methods.telm import linear_system
 from telmops.methods.telm.result import TelmResult, inherited_notes
 from telmops.methods.telm.solve import analyse, result_for
 from telmops.plots import fragility as plots
+from telmops.storage.archive import PathLike
+from telmops.storage.checkpoint import running
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -91,6 +91,7 @@ def fragility(
     damping: float = 0.05,
     check: bool = True,
     seed: int = 0,
+    checkpoint: PathLike | None = None,
     executor: Any = None,
 ) -> FragilityResult:
     """The probability of passing each threshold, against the intensity of the motion.
@@ -125,6 +126,8 @@ def fragility(
         Whether to simulate first passage at up to six of the intensities, with a warning where TELM is off twofold.
     seed
         Of the check's random motions, and of those that give the median intensity.
+    checkpoint
+        A file that keeps every run in OpenSees. A later call makes only those that it lacks.
     executor
         A ``concurrent.futures`` executor or Dask client for the runs. It does not change the numbers.
 
@@ -166,7 +169,7 @@ def fragility(
         len(finite_vector("thresholds", asked)), _CURVE_POINTS if given is None else len(given)
     )
     check = flag("check", check)
-    with parallel.using(executor), threadpool_limits(1):  # the same runs on any number of cores
+    with running(checkpoint, executor, not problem.is_fast) as reuse:
         reference = chosen.of(problem, seed)
         found = result_for(problem, thresholds, seed=seed)
         if "first_passage" not in found.events():
@@ -181,6 +184,9 @@ def fragility(
             fits = with_dispersion_parts(fits, alone)
         scales = _covering(curves, list(rows.index)) if given is None else given / reference
         values = [(x, reference * s, s, *curves(row, s)) for row, x in rows.items() for s in scales]
+        searched = [each for each in curves.results.values() if each is not thresholds]
+        runs = sum(int(each.searches["runs"].sum()) for each in searched)
+        new_runs = reuse.new_runs(runs)
     table = pd.DataFrame(values, columns=["threshold", "intensity", "scale", *COLUMNS])
     median, dispersion = (np.repeat(fits[name].to_numpy(), len(scales)) for name in ("median", "dispersion"))
     table["lognormal"] = ndtr(np.log(table["intensity"] / median) / dispersion)
@@ -194,12 +200,20 @@ def fragility(
     described["settings"] = found.provenance["settings"] | chosen.settings | {"seed": seed}
     checked = None
     if check:
-        with parallel.using(executor), threadpool_limits(1):
-            table, checked = with_check(problem, found, table, seed, notes)
+        with running(checkpoint, executor, not problem.is_fast) as reuse:
+            table, checked, spent = with_check(problem, found, table, seed, notes)
+            runs += spent
+            new_runs += reuse.new_runs(spent)
     if checked is not None:
         fits = simulated_fits(fits, checked)
     return FragilityResult(
-        table=table, provenance=described, notes=tuple(notes), lognormal=fits, check=checked
+        table=table,
+        provenance=described,
+        notes=tuple(notes),
+        runs=runs,
+        new_runs=new_runs,
+        lognormal=fits,
+        check=checked,
     )
 
 

@@ -102,6 +102,9 @@ class Result(ABC):
     notes
         All that the user should know before trusting the numbers. Each is a string that also has a ``kind``:
         ``"warning"``, ``"failures"``, ``"cost"`` or ``"note"``.
+    runs, new_runs
+        How many runs of the model it rests on, and how many of those this call had to make, since its checkpoint
+        lacked them.
     """
 
     title: ClassVar[str]
@@ -109,7 +112,8 @@ class Result(ABC):
     table: pd.DataFrame
     provenance: dict[str, Any]
     notes: tuple[str, ...] = ()
-    new_runs: int = 0  # of its runs, those that this call had to make, since its checkpoint lacked them
+    runs: int = 0
+    new_runs: int = 0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "notes", tuple(map(Note, self.notes)))

@@ -30,7 +30,6 @@ _HEADINGS = {
     "chance_in_50_years": "in 50 years",
     "contributing_intensity": "mostly from",
     "resampling_scatter": "resampling scatter",
-    "failed_runs": "failed",
 }
 
 

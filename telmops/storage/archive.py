@@ -156,9 +156,9 @@ def load(path: PathLike) -> Any:
     class breaks no file. A new field needs a default, which older files then take. ``tests/data/stored`` has files
     that must keep opening.
 
-    **A checkpoint** is an SQLite database of format 2, with one table, ``records``. Each row has a ``name``, a digest of
-    all that it depends on, and a ``content``, which is such an archive of the kind ``"record"``. So the fingerprints,
-    and the keys that the methods give, are part of the format too.
+    **A checkpoint** is an SQLite database of format 2, with one table, ``records``. Each row has a ``name``,
+    a digest of all that it depends on, and a ``content``, which is such an archive of the kind ``"record"``. So the
+    fingerprints, and the keys that the methods give, are part of the format too.
 
     **Your own kind of result** is a dataclass of such values that derives from ``Result``, and needs no code to be
     stored. It goes by its class and field names. If you rename the class, keep the old name in the class attribute

@@ -26,18 +26,23 @@ class Reuse:
 
     def __init__(self) -> None:
         self._runner = runner.current.get()
-        self._before = self._runner.reused if self._runner else 0
+        self._reused = self._runner.reused if self._runner else 0
+        self._made = self._runner.made if self._runner else 0
 
     def new_runs(self, runs: int) -> int:
-        """Of so many in all."""
-        return max(runs - (self._runner.reused - self._before), 0) if self._runner else runs
+        """Of so many in all. A search counts a run for each point that it looks at, even one that it had seen."""
+        if self._runner is None:
+            return runs
+        if self._runner.is_slow and self._runner.made == self._made:
+            return 0
+        return max(runs - (self._runner.reused - self._reused), 0)
 
 
 @contextlib.contextmanager
 def running(checkpoint: archive.PathLike | None, executor: Any, is_slow: bool) -> Iterator[Reuse]:
     """The block's runs are made by that executor, and kept in that file. None leaves either as the caller has it."""
     # Another count of BLAS threads would change the last bits of a search's motions, and the store would miss them.
-    with parallel.using(executor), threadpool_limits(1) if is_slow else contextlib.nullcontext():
+    with parallel.using(executor), threadpool_limits(1):
         if checkpoint is None:
             yield Reuse()
             return

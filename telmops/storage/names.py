@@ -4,12 +4,12 @@ To rename or move a class, change its path here. To rename a field, write ``stor
 the end, and needs a default in its class, which older files then take.
 """
 
-_RESULT = "table provenance notes new_runs"
+_RESULT = "table provenance notes runs new_runs"
 _SIMULATION = (
-    f"{_RESULT} runs failed_runs failed_samples failure_times governing unresolved_runs collapse evidence "
+    f"{_RESULT} failed_runs failed_samples failure_times governing unresolved_runs collapse evidence "
     "lasting_notes"
 )
-_EVIDENCE = "question runs"
+_SAMPLE = "question runs"
 _TELM = f"{_RESULT} design_points design_motions design_responses searches systems barriers check profiles"
 
 # By stored name: the class's path in the package, and its fields.
@@ -117,21 +117,22 @@ RECORDS = {
     "Runs": ("methods.sampling.runs.Runs", "outlines outcomes ends drifts"),
     "Event": ("methods.event.Event", "kind barrier tail failures"),
     "Question": ("methods.sampling.sample.Question", "event dt labels part_of storeys criterion limit"),
-    "CrudeSample": ("methods.sampling.monte_carlo.CrudeSample", f"{_EVIDENCE} tally times is_heavy"),
-    "SubsetSample": ("methods.sampling.subset.SubsetSample", f"{_EVIDENCE} chains"),
-    "WeightedSample": ("methods.sampling.importance.WeightedSample", f"{_EVIDENCE} total audit defensive"),
+    "CrudeSample": ("methods.sampling.monte_carlo.CrudeSample", f"{_SAMPLE} tally times is_heavy"),
+    "SubsetSample": ("methods.sampling.subset.SubsetSample", f"{_SAMPLE} chains"),
+    "WeightedSample": ("methods.sampling.importance.WeightedSample", f"{_SAMPLE} total audit defensive"),
     "GuidedSample": (
         "methods.sampling.guided.sampling.GuidedSample",
-        f"{_EVIDENCE} rounds case down_to target_cov",
+        f"{_SAMPLE} rounds case down_to target_cov",
     ),
     "FragilityEvidence": (
         "methods.sampling.fragility.FragilityEvidence",
-        f"{_EVIDENCE} intensities factors samples failures medians motion_shares",
+        "question intensities factors samples failures medians motion_shares",
     ),
-    "RateEvidence": ("methods.risk.rates.RateEvidence", f"{_EVIDENCE} rounds hazard"),
+    "RateEvidence": ("methods.risk.rates.RateEvidence", "question rounds hazard"),
+    "FittedRates": ("methods.risk.curves.FittedRates", "curves hazard"),
     "StripesEvidence": (
         "methods.risk.stripes.StripesEvidence",
-        f"{_EVIDENCE} intensities names cases records scales made",
+        "question intensities names cases records scales made",
     ),
     "RecordRuns": ("methods.risk.stripes.RecordRuns", "scores reached demands failure_times outcomes drifts"),
     "HazardCurve": ("methods.risk.hazard.HazardCurve", "intensities rates measure period damping component"),

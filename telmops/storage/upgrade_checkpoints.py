@@ -16,6 +16,7 @@ from telmops.helpers.runner import name_of
 from telmops.storage import archive
 from telmops.storage.designs import design_of
 from telmops.storage.store import Store
+from telmops.storage.upgrade_results import upgrade_identity, upgrade_result
 
 # Where a study kept them, in its folder of results.
 _STUDY_FOLDER = ".telmops-checkpoints"
@@ -46,13 +47,21 @@ def in_place(path: Path) -> None:
             _add(stored, Store(temporary))
 
 
-def from_study(folder: Path, store: Store, serve: bool) -> None:
-    """Add those that a study left in that folder, if they are to ``serve``. They stay: they may be another study's."""
+def from_study(folder: Path, store: Store, defaults: dict[str, dict[str, Any]], serve: bool) -> None:
+    """Add those that a study left in that folder, if they are to ``serve``. They stay: they may be another study's.
+
+    ``defaults`` has those of each of this study's tables.
+    """
     for path in sorted((folder / _STUDY_FOLDER).glob(f"*{archive.SUFFIX}")):
         name = name_of("added", path.read_bytes())
         if not store.get(name):
             if serve:
-                _add(archive.read(path, "checkpoint"), store)
+                stored = archive.read(path, "checkpoint")
+                tables = stored["identity"]
+                for table, own in defaults.items():
+                    if (key := f"[{table}] table") in tables:
+                        tables[key] = upgrade_identity(tables[key], own)
+                _add(stored, store)
             store.put(name, path.name, at_once=True)
 
 
@@ -66,7 +75,7 @@ def _add(stored: dict[str, Any], store: Store) -> None:
         if identity.get("method") == "stripes":
             records: Any = [(state, ("records' own steps", identity["value of intensities"]))]
         elif stage == "results":
-            records = [(state, ("results", 0))]
+            records = [({name: upgrade_result(each) for name, each in state.items()}, ("results", 0))]
         else:
             records = _records(state, _stage(stage, identity, betas or thresholds), thresholds, hazard)
         for value, key in records:

@@ -35,6 +35,11 @@ def upgrade_result(result: Any) -> Any:
         shaken = [int(each) for each in re.findall(r"(?:^\{|, )(\d): ", about["excitation"])]
         if about.get("directions", shaken) == [1]:
             about.setdefault("component", "arbitrary")
+    if not result.runs:
+        searches = int(result.searches["runs"].sum()) if hasattr(result, "searches") else 0
+        object.__setattr__(
+            result, "runs", searches + about.get("check_runs", 0) or about["settings"].get("runs", 0)
+        )
     for part in getattr(result, "parts", {}).values():
         upgrade_result(part)
     return result

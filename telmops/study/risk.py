@@ -16,6 +16,7 @@ from telmops.methods.result import Result
 from telmops.methods.risk.curves import require_same
 from telmops.methods.risk.export import SUFFIXES, checked_export
 from telmops.methods.risk.hazard import HazardCurve
+from telmops.methods.risk.rates import annual_rates
 from telmops.model.compound import is_largest
 from telmops.records.components import motion_list
 from telmops.records.record import Record, read_record

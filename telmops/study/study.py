@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 import tomllib
 from pathlib import Path
@@ -41,15 +42,10 @@ _ANALYSES = (
     table_for(tm.annual_rates, AnnualRates),
 )
 # What people write and TOML does not allow, by what it looks like in the line that is refused, with its mend.
-_HABITS = {
-    "[“”‘’]": 'A word processor has curled its quotes: use plain ones, such as "this".',
-    "[−\u00a0]": "It has a word processor's minus sign or blank: type the line again in a text editor.",
-    r"\\": "Write a path with / in place of \\.",
-    r"\b(True|TRUE|False|FALSE)\b": "Write true and false in lower case.",
-    r"(?<![\w.])\d+(\.\d*)?[dD][+-]?\d": "Write an exponent with e, as in 1.0e-2.",
-    "": "Write decimals with a point, put words in quotes, and start comments with #.",
-}
-_STRINGS_AND_COMMENTS = re.compile(r""""[^"\n]*"|'[^'\n]*'|#.*""")
+# Strings and comments match first, so that nothing inside them is taken for a number.
+_TOKENS = re.compile(
+    r""""[^"\n]*"|'[^'\n]*'|#.*|\b(?:true|false)\b|(?<![\w.])\d+(?:\.\d+)?d[+-]?\d+\b""", re.IGNORECASE
+)
 
 
 class _Subject(Section):
@@ -77,6 +73,7 @@ class Study(_WithAnalyses):
 
 
 def _parse(path: Path, text: str) -> dict[str, Any]:
+    """Text that is not TOML gets a second chance, with the habits of Windows, word processors and Fortran undone."""
     damaged = InputError(
         "The study has a number, a dotted key or a nest of brackets of absurd length: it is damaged, so restore it."
     )
@@ -84,14 +81,20 @@ def _parse(path: Path, text: str) -> dict[str, Any]:
     if re.search(r"(?:\.[ \t]*+[\w\"'-]++[ \t]*+){100}", text):
         raise damaged
     try:
-        return tomllib.loads(text)
+        with contextlib.suppress(tomllib.TOMLDecodeError):
+            return tomllib.loads(text)
+        plain = text.translate(str.maketrans("“”‘’−\u00a0", "\"\"''- "))
+        return tomllib.loads(_TOKENS.sub(_as_toml, plain))
     except tomllib.TOMLDecodeError as error:
-        number = re.search(r"at line (\d+)", str(error))
-        line = text.split("\n")[int(number[1]) - 1 if number else -1].partition("#")[0]
-        mend = next(mend for habit, mend in _HABITS.items() if re.search(habit, line))
+        mend = "Write decimals with a point, put words in quotes, and start comments with #."
         raise InputError(f"{path} is not valid TOML: {error}. {mend}") from None
     except (ValueError, RecursionError):  # Python's own limits, which tomllib lets through
         raise damaged from None
+
+
+def _as_toml(token: re.Match[str]) -> str:
+    text = token.group()
+    return text.replace("\\", "/") if text[0] in "\"'#" else text.lower().replace("d", "e")
 
 
 def _require_no_decimal_comma(path: Path, text: str) -> None:
@@ -99,7 +102,7 @@ def _require_no_decimal_comma(path: Path, text: str) -> None:
 
     It shows by commas both with and without a blank, or by a threshold of zero.
     """
-    bare = _STRINGS_AND_COMMENTS.sub("", text)
+    bare = _TOKENS.sub(lambda token: "" if token[0][0] in "\"'#" else token[0], text)
     for key, listed in re.findall(r"\b(\w+)[ \t]*=[ \t]*(\[[-\d.,\s]+\])", bare):
         pairs = re.findall(r"(?<![\d.])\d+,\d+(?![\d.])", listed)
         has_zero = key.lower() == "thresholds" and any(pair.startswith("0,") for pair in pairs)

@@ -107,11 +107,6 @@ def test_text_in_a_csv_file_is_never_a_formula(tmp_path):
         ("[telm]", "", "names no analysis"),
         ("dt = 0.01", "dt = nan", "problem.dt is nan: give a finite number"),
         ("dt = 0.01", "dt = 0,01", r"not valid TOML.*line 10.*decimals with a point"),
-        ("dt = 0.01", "dt = 1.0D-2", r"line 10.*exponent with e"),
-        ('"white_noise"', "“white_noise”", r"line 4.*curled its quotes"),
-        ("dt = 0.01", "dt =\u00a00.01", r"line 10.*word processor's minus sign or blank"),
-        ("oscillator.py", r"models\oscillator.py", r"line 2.*path with /"),
-        ("[telm]", "[telm]\ncheck = False", r"line 13.*in lower case"),
         ("dt = 0.01", "dt = -1", "dt is -1.0: give a positive number"),
         ("thresholds = [0.3, 0.6]", "", r"in \[telm\], the key 'thresholds' is missing"),
         ("white_noise", "white", r"unknown type 'white': did you mean 'white_noise'"),
@@ -134,6 +129,8 @@ def test_a_bad_study_gets_one_line(telmops, old, new, message):
         STUDY.replace("\n", "\r\n").encode("utf-16"),
         ("# Étude à 5 %\n\n" + STUDY).encode("cp1252"),
         STUDY.upper().replace("OSCILLATOR.PY", "oscillator.py").encode(),
+        STUDY.replace("0.01", "1.0D-2").replace('"', "”").encode(),
+        STUDY.replace("oscillator.py", r".\oscillator.py").encode(),
     ],
 )
 def test_a_study_reads_the_same_however_it_was_saved(tmp_path, saved):

@@ -34,8 +34,8 @@ def simulated_fits(fits: pd.DataFrame, checked: pd.DataFrame) -> pd.DataFrame:
 
 def with_check(
     problem: BaseProblem, found: TelmResult, table: pd.DataFrame, seed: int, notes: list[str]
-) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    """The fragility table with the simulated columns, and the rows that were checked. It adds to ``notes``."""
+) -> tuple[pd.DataFrame, pd.DataFrame | None, int]:
+    """The table with the simulated columns, the rows that were checked, and the runs. It adds to ``notes``."""
     scales = np.unique(table["scale"])
     if len(scales) > _INTENSITIES:
         # The curves are flat at both ends.
@@ -49,7 +49,7 @@ def with_check(
         )
     except AnalysisError as error:
         warn(notes, f"The curves' error is unknown, since their check failed. {error}")
-        return table, None
+        return table, None, 0
     columns = dict(zip(names("first_passage"), ("simulated", "cov", "low", "high"), strict=True))
     rows = simulated.table[["threshold", "scale", *columns]].rename(columns=columns)
     claims = table[["threshold", "intensity", "scale"]].assign(recommended=table["first_passage_refined"])
@@ -65,4 +65,5 @@ def with_check(
     drawn = checked[checked[["recommended", "simulated"]].max(axis=1) > _DRAWN]
     notes += verdicts.unsettled(drawn, "simulated_fragility can spend more")
     added = {"simulated": "first_passage_simulated", "cov": "first_passage_simulated_cov"}
-    return table.merge(rows[["threshold", "scale", *added]].rename(columns=added), how="left"), checked
+    table = table.merge(rows[["threshold", "scale", *added]].rename(columns=added), how="left")
+    return table, checked, simulated.runs

@@ -8,15 +8,16 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from telmops.errors import AnalysisError
-from telmops.helpers import parallel
 from telmops.helpers.arguments import flag
-from telmops.interface.problem import BaseProblem
+from telmops.interface.problem import BaseProblem, require_problem
 from telmops.methods import verdicts
 from telmops.methods.checked.simulated import simulate
 from telmops.methods.event import KINDS
 from telmops.methods.result import warn
 from telmops.methods.telm.result import TelmResult
 from telmops.methods.telm.solve import searched
+from telmops.storage.archive import PathLike
+from telmops.storage.checkpoint import running
 
 # It tells a factor 2 from 1.5 and from 3 by two standard errors or more.
 _TARGET_COV = 0.12
@@ -39,6 +40,7 @@ def telm(
     times: ArrayLike | None = None,
     modified: bool | None = None,
     seed: int = 0,
+    checkpoint: PathLike | None = None,
     executor: Any = None,
 ) -> TelmResult:
     """Tail probabilities, crossing rates and first passage by tail-equivalent linearisation.
@@ -82,6 +84,8 @@ def telm(
         ``BWBN``, and ``BoucWen`` in fibre sections, get plain TELM with a note.
     seed
         Of the random motions of the check, and of those that give that energy.
+    checkpoint
+        A file that keeps every run in OpenSees. A later call makes only those that it lacks.
     executor
         A ``concurrent.futures`` executor or Dask client for the runs. It does not change the numbers.
 
@@ -170,9 +174,11 @@ def telm(
     """
     settings = {"event": event, "barrier": barrier, "tail": tail, "times": times, "modified": modified}
     check = flag("check", check)
-    with parallel.using(executor):
+    with running(checkpoint, executor, not require_problem(problem).is_fast) as reuse:
         result = searched(problem, thresholds, effort=effort, seed=seed, **settings)  # type: ignore[arg-type]
-        return _with_check(problem, result) if check else result
+        result = _with_check(problem, result) if check else result
+        runs = int(result.searches["runs"].sum()) + result.provenance.get("check_runs", 0)
+        return replace(result, runs=runs, new_runs=reuse.new_runs(runs))
 
 
 def check_budget(problem: BaseProblem, result: TelmResult, events: int) -> int:

@@ -10,10 +10,8 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
-from threadpoolctl import threadpool_limits
 
 from telmops.errors import InputError, Note
-from telmops.helpers import parallel
 from telmops.helpers.arguments import MOST_RUNS, flag, one_of, positive, whole
 from telmops.interface.problem import require_certain, require_plain
 from telmops.methods import sizes
@@ -35,6 +33,8 @@ from telmops.methods.sampling.estimates import Estimate, columns
 from telmops.motion.fields import check_kind
 from telmops.problem import Model, Problem, Response, natural_frequencies, require_model
 from telmops.records.record import Record, record_list
+from telmops.storage.archive import PathLike
+from telmops.storage.checkpoint import running
 
 METHODS = ("auto", "gradient", "response_surface")
 MOST_STARTS = 1_000_000  # each is kept, and takes hundreds of runs
@@ -61,6 +61,7 @@ def critical_psd(
     records: Record | Sequence[Record] | None = None,
     seed: int = 0,
     engine: str = "auto",
+    checkpoint: PathLike | None = None,
     executor: Any = None,
 ) -> CriticalResult:
     """The spectra within the limits that minimise the Hasofer-Lind index of ``threshold − max |X(t)|``.
@@ -111,6 +112,8 @@ def critical_psd(
         Of the samples and of random starts.
     engine
         As for `Problem`.
+    checkpoint
+        A file that keeps every run in OpenSees. A later call makes only those that it lacks.
     executor
         A ``concurrent.futures`` executor or Dask client for the runs.
 
@@ -197,24 +200,24 @@ def critical_psd(
     grid = checked_frequencies(frequencies, dt)
     sizes.require_lines(min(duration / dt, 1e18), len(limits), len(grid), settings["samples"] or 0)
 
-    # With one thread of BLAS, a call that is made again asks for the same runs on any number of cores.
-    with parallel.using(executor), threadpool_limits(1):
-        spectra = Spectra(limits, grid, correlated)
-        problem = Problem(model, spectra.motion(spectra.broadest), response, duration, dt, engine)
-        require_plain(problem, "critical_psd")
-        problem = problem.on_main_line()
-        if Event().passed_at_rest(problem.static_response, threshold):
-            raise InputError(
-                f"threshold is {threshold:g}, but the static loads alone give {problem.static_response:g}: "
-                "give a threshold beyond that."
-            )
+    spectra = Spectra(limits, grid, correlated)
+    problem = Problem(model, spectra.motion(spectra.broadest), response, duration, dt, engine)
+    require_plain(problem, "critical_psd")
+    problem = problem.on_main_line()
+    if Event().passed_at_rest(problem.static_response, threshold):
+        raise InputError(
+            f"threshold is {threshold:g}, but the static loads alone give {problem.static_response:g}: "
+            "give a threshold beyond that."
+        )
+    with running(checkpoint, executor, not problem.is_fast) as reuse:
         solution = solve(problem, spectra, settings)
         result, warnings = _describe(solution, spectra, [response, *others], settings)
     notes = list(solution.problem.notes)
     for warning in warnings:
         warn(notes, warning)
     fourier = tables.fourier(solution.problem, grid, recorded, seed) if recorded else None
-    return replace(result, notes=tuple(notes), fourier=fourier)
+    runs = int(solution.searches["runs"].sum() + result.summary["samples"])
+    return replace(result, notes=tuple(notes), fourier=fourier, runs=runs, new_runs=reuse.new_runs(runs))
 
 
 def _checked_responses(responses: Any, model: Model, samples: int | None) -> list[Response]:

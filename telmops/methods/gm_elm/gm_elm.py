@@ -9,10 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
-from threadpoolctl import threadpool_limits
 
 from telmops.errors import AnalysisError, InputError
-from telmops.helpers import parallel
 from telmops.helpers.progress import progress
 from telmops.interface.failures import are_unresolved
 from telmops.interface.problem import BaseProblem, require_certain, require_plain
@@ -26,6 +24,8 @@ from telmops.methods.gm_elm.system import MixtureSystem
 from telmops.methods.intensity import Periods
 from telmops.methods.result import provenance, warn
 from telmops.methods.sampling.kept import confirm_severest
+from telmops.storage.archive import PathLike
+from telmops.storage.checkpoint import running
 
 if TYPE_CHECKING:
     from telmops.problem import Response
@@ -50,6 +50,7 @@ def gm_elm(
     tail: str = "upper",
     window: ArrayLike | None = None,
     resamples: int = 50,
+    checkpoint: PathLike | None = None,
     executor: Any = None,
 ) -> GmElmResult:
     """Distribution, crossing rate, first passage and fragility from a Gaussian mixture fitted to plain runs.
@@ -105,6 +106,8 @@ def gm_elm(
     resamples
         How often to fit again to runs drawn with replacement, for the resampling scatter: 20 or more. With 0
         the scatter is left out, which saves much of the fit's time.
+    checkpoint
+        A file that keeps every run in OpenSees. A later call makes only those that it lacks.
     executor
         A ``concurrent.futures`` executor or Dask client for the runs. It does not change the numbers.
 
@@ -195,11 +198,11 @@ def gm_elm(
         sizes.require_bands(len(each), settings.resamples)
         sizes.require_table(len(each), len(settings.intensities or [1]))
 
-    # With one thread of BLAS, a call that is made again asks for the same runs on any number of cores.
-    with parallel.using(executor), threadpool_limits(1):
+    with running(checkpoint, executor, not problem.is_fast) as reuse:
         plan = Plan(problem, settings)
         task = Runs(observed, plan.scales[plan.scale_index], settings.seed)
         histories = task.all()
+        new_runs = reuse.new_runs(settings.runs)
     finished = np.asarray(np.isfinite(histories).all(axis=(0, 2)))
     unresolved = are_unresolved(histories[0])
     if not finished.all():
@@ -212,8 +215,7 @@ def gm_elm(
             )
 
     fits = []
-    # The matrices are small, and one thread gives the same digits on any number of cores.
-    with threadpool_limits(1), progress("GM-ELM fits", len(names)) as advance:
+    with running(checkpoint, executor, not problem.is_fast), progress("GM-ELM fits", len(names)) as advance:
         for k, weak_run in enumerate(task.weak_runs(histories)):
             fit = MixtureFit(plan, names[k], observed.response_units[k], histories[k], finished, weak_run)
             fits.append(fit)
@@ -244,6 +246,8 @@ def gm_elm(
         table=table,
         provenance=described,
         notes=tuple(notes),
+        runs=settings.runs,
+        new_runs=new_runs,
         systems=systems,
         selection=pd.DataFrame([{"response": fit.system.name} | row for fit in fits for row in fit.tried]),
         failed_runs=len(failed),

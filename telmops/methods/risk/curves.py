@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,15 +11,17 @@ import pandas as pd
 
 from telmops.errors import InputError
 from telmops.helpers.arguments import Array
+from telmops.methods.event import Event
 from telmops.methods.intensity import Measure
-from telmops.methods.result import Result, warn
+from telmops.methods.result import Result
 from telmops.methods.risk.contributions import Contributions, named
 from telmops.methods.risk.hazard import HazardCurve, lognormal
-from telmops.methods.risk.results import AnnualRateResult, StripesResult
+from telmops.methods.risk.results import AnnualRateResult
 from telmops.methods.sampling import estimates
 from telmops.methods.sampling.estimates import Estimate
 from telmops.methods.sampling.lognormal import fit_lognormal, is_fitted
-from telmops.methods.sampling.result import SimulatedFragilityResult
+from telmops.methods.sampling.result import SimulatedFragilityResult, notes_of
+from telmops.methods.sampling.sample import Answer, Evidence
 
 _STEP = 0.01  # of a logarithm, in a central difference
 _EXTRAPOLATED = 0.3  # of a rate: if more rests on the fit below or above all that was run, it is only bounded
@@ -77,6 +80,26 @@ def rates_of_fragility(given: Any, hazard: HazardCurve) -> AnnualRateResult:
     if hazard.component:
         about["component"] = component = shaken_component(fragility.provenance)
         hazard = hazard.converted(component)
+    answer = _answer(fragility, hazard)
+    evidence = FittedRates(curves=fragility, hazard=hazard)
+    has_runs = fragility.evidence is not None
+    return AnnualRateResult(
+        **answer.fields,
+        provenance=fragility.provenance | about,
+        notes=notes_of(answer, fragility.lasting_notes if has_runs else ()),
+        lasting_notes=fragility.lasting_notes,
+        runs=fragility.runs,
+        failed_runs=fragility.failed_runs,
+        unresolved_runs=fragility.unresolved_runs,
+        failed_samples=fragility.failed_samples,
+        failure_times=fragility.failure_times,
+        collapse=evidence.collapse_row() if has_runs else None,
+        evidence=evidence if has_runs else None,
+    )
+
+
+def _answer(fragility: SimulatedFragilityResult, hazard: HazardCurve) -> Answer:
+    """Its notes are those of the fragility that depend on the thresholds."""
     fits, (intensities, slices) = fragility.lognormal, hazard.slices()
     thresholds, found = fits["threshold"].to_numpy(), []
     for (_, fit), has_fit in zip(fits.iterrows(), is_fitted(fits), strict=True):
@@ -88,26 +111,47 @@ def rates_of_fragility(given: Any, hazard: HazardCurve) -> AnnualRateResult:
         hazard, thresholds, intensities, chances * slices, chances[:, 0], chances[:, -1], rows
     )
 
-    notes, run = list(fragility.notes), fragility.table["intensity"]
-    for reservation in parts.reservations():
-        warn(notes, reservation)
-    for doubt in _DOUBTS:
+    warnings, run = parts.reservations(), fragility.table["intensity"]
+    for doubt, words in _DOUBTS.items():
         if (which := np.array([doubt in each.doubts for each in found])).any():
-            warn(
-                notes, _DOUBTS[doubt].format(named(thresholds[which]), weakest=run.min(), strongest=run.max())
-            )
-    return AnnualRateResult(
-        table=parts.table(),
-        provenance=fragility.provenance | about,
-        notes=tuple(notes),
-        runs=fragility.runs,
-        failed_runs=fragility.failed_runs,
-        unresolved_runs=fragility.unresolved_runs,
-        failed_samples=fragility.failed_samples,
-        failure_times=fragility.failure_times,
-        contributions=parts.by_intensity(),
-        hazard=hazard.to_frame(),
+            warnings.append(words.format(named(thresholds[which]), weakest=run.min(), strongest=run.max()))
+    fields = {"table": parts.table(), "contributions": parts.by_intensity(), "hazard": hazard.to_frame()}
+    return Answer(
+        fields, warnings, tuple(each for each in fragility.notes if each not in fragility.lasting_notes)
     )
+
+
+@dataclass(frozen=True, kw_only=True)
+class FittedRates(Evidence):
+    curves: SimulatedFragilityResult
+    hazard: HazardCurve
+
+    def answer(self, thresholds: Array) -> Answer:
+        return _answer(self.curves.at(thresholds), self.hazard)
+
+    def collapse_row(self) -> dict[str, float] | None:
+        """None unless some run collapsed. The curve of a threshold above all the others' peaks is that of collapse."""
+        runs = self.frame() if self.curves.collapse is not None and self.curves.failed_runs else None
+        if runs is None or self.curves.failed_runs == self.curves.unresolved_runs:
+            return None
+        event = Event(
+            "first_passage", **{name: self.curves.provenance["settings"][name] for name in Event().settings}
+        )
+        beyond = np.array([event.value(np.nanmax(event.score(runs["peak"].to_numpy())))])
+        assert self.curves.evidence is not None
+        curve = replace(self.curves, **self.curves.evidence.answer(beyond).fields)
+        return _answer(curve, self.hazard).fields["table"].iloc[0].filter(like="annual_rate").to_dict()
+
+    def frame(self) -> pd.DataFrame | None:
+        return self.curves.evidence.frame() if self.curves.evidence else None
+
+    def fragility(self, rates: AnnualRateResult) -> SimulatedFragilityResult:
+        thresholds = rates.table["threshold"]
+        return (
+            self.curves
+            if thresholds.equals(self.curves.lognormal["threshold"])
+            else self.curves.at(thresholds)
+        )
 
 
 class _Rate(NamedTuple):
@@ -142,7 +186,7 @@ def _of_fit(
     # On such a side the fit is not used, just as if the hazard curve stopped where the runs do.
     trusted = np.minimum(intensities, strongest) if "above" in doubts else intensities
     counted = slices * (intensities >= weakest) if "below" in doubts else slices
-    rate, cov, low, high = _estimate(trusted, counted, fragility, fit, points)
+    rate, cov, low, high = _estimate(trusted, counted, fit, points)
     if misfit := _misfit(intensities, slices, fit, points):
         by_points = max(1 + misfit / max(rate, 1e-300), 0.0)
         low, high = low * min(by_points, 1.0), high * max(by_points, 1.0)
@@ -172,7 +216,6 @@ def _errors(points: pd.DataFrame) -> Array:
 def _estimate(
     intensities: Array,
     slices: Array,
-    fragility: SimulatedFragilityResult,
     fit: pd.Series,
     points: pd.DataFrame,
 ) -> Estimate:
@@ -183,9 +226,9 @@ def _estimate(
         return math.log(max(float(lognormal(intensities, median, dispersion) @ slices), 1e-300))
 
     slopes = np.array([log_rate(step) - log_rate(-step) for step in _STEP * np.eye(2)]) / (2 * _STEP)
-    if isinstance(fragility, StripesResult):
+    if math.isfinite(fit.get("correlation", math.nan)):
         a, b = slopes * fit[["median_cov", "dispersion_cov"]].to_numpy()
-        variance, freedom = a**2 + b**2 + 2 * fit["correlation"] * a * b, points["runs"].iloc[0] - 1
+        variance, freedom = a**2 + b**2 + 2 * fit["correlation"] * a * b, points["runs"].min() - 1
     else:
         # The intensities may share their motions, so all the points are taken to err together.
         s, p = points["intensity"].to_numpy(), points["first_passage"].to_numpy()

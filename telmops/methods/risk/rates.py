@@ -1,4 +1,4 @@
-"""The annual rate at which a response passes each threshold, by guided sampling in which a hazard curve draws intensities.
+"""Annual rates of passing thresholds, by guided sampling in which a hazard curve draws the intensities.
 
 Given shaking of the curve's first intensity or more, ``y = ln(λ₀/λ(s))`` of the intensity s is a standard exponential
 variable. It explains most of the response. So the pool needs no subset simulation: the guide runs each of its motions
@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import isotonic_regression
 from scipy.special import ndtr, ndtri
 
@@ -41,8 +41,10 @@ from telmops.methods.sampling.guided.pool import LEVEL, Pool
 from telmops.methods.sampling.guided.rounds import Round, counted, kept_of, runs_of, weighted
 from telmops.methods.sampling.guided.sampler import Sampler, checked_budget
 from telmops.methods.sampling.guided.sampling import GuidedSample, for_result
+from telmops.methods.sampling.lognormal import fit_weighted_runs
+from telmops.methods.sampling.result import SimulatedFragilityResult
 from telmops.methods.sampling.runs import BLOCK, Key, generator, normals, pieces
-from telmops.methods.sampling.sample import Answer, Evidence, highest_standing
+from telmops.methods.sampling.sample import Answer, Evidence, Question, highest_standing
 from telmops.methods.sampling.simulation import Simulation
 from telmops.methods.sampling.subset import Rows
 from telmops.storage.archive import PathLike
@@ -51,6 +53,7 @@ _LEAST_RATE = 1e-9  # a year; a threshold that seems rarer is only bounded
 _RAREST = (1e-14, 1e-3)  # what that may be as a probability, given the hazard curve's first intensity
 _NEAR_END = 2.0  # times the hazard curve's last rate
 _NEAR_START = 1.25  # times its first intensity
+_FRAGILITY_POINTS, _FLATTENING = 6, 0.5
 _WEIGHING_STEP = 0.05  # of y: the bins in which two hazard curves are compared
 
 _SPACING = 1.5  # of the y at which one motion is run
@@ -178,9 +181,11 @@ def annual_rates(
                 "A result brings its own thresholds and events: give only it and the hazard. For other thresholds, "
                 "give result.at(thresholds)."
             )
-        if isinstance(problem, AnnualRateResult) and isinstance(problem.evidence, RateEvidence):
+        if not isinstance(problem, AnnualRateResult) or problem.evidence is None:
+            return rates_of_fragility(problem, hazard)
+        if isinstance(problem.evidence, RateEvidence):
             return _weighed_again(problem, problem.evidence, hazard)
-        return rates_of_fragility(problem, hazard)
+        return rates_of_fragility(problem.fragility(), hazard)
     if thresholds is None:
         require_problem(problem)
         raise InputError("thresholds is missing: give them, in the response's units.")
@@ -195,7 +200,7 @@ def annual_rates(
 
     def evidence_of(rounds: list[Round]) -> RateEvidence:
         question = simulation.question
-        return RateEvidence(question=question, runs=runs_of(rounds), rounds=for_result(rounds), hazard=curve)
+        return RateEvidence(question=question, rounds=for_result(rounds), hazard=curve)
 
     with simulation.running("annual_rates", checkpoint, executor) as saved:
         experiment = simulation.experiment.on(problem.normalised(measure.reader(problem)))
@@ -331,6 +336,7 @@ class HazardSampler(Sampler):
 class RateEvidence(Evidence):
     """Rounds that any hazard curves have drawn, and the one by which they are weighed."""
 
+    question: Question
     rounds: list[Round]
     hazard: HazardCurve
 
@@ -360,7 +366,7 @@ class RateEvidence(Evidence):
     def sample(self) -> GuidedSample:
         """Its probabilities are given the curve's first intensity."""
         rounds = [_weighed(each, self._covered) if each.counts else each for each in self.rounds]
-        return GuidedSample(question=self.question, runs=self.runs, rounds=rounds)
+        return GuidedSample(question=self.question, runs=runs_of(rounds), rounds=rounds)
 
     def reaches(self, thresholds: Array) -> bool:
         """Whether the intensities that the runs leave out of the curve, if any, do not matter."""
@@ -412,7 +418,7 @@ class RateEvidence(Evidence):
         if self._covered is not self.hazard and parts.is_bounded.any():
             first, last = self._span
             warnings.append(
-                f"The runs cover only {first:.3g} to {last:.3g} g of this hazard curve: for the rest, give it a problem."
+                f"The runs cover only {first:.3g} to {last:.3g} g of this curve: for the rest, give a problem."
             )
         if unseen := (table["annual_rate"] == 0).sum():
             warnings.append(
@@ -434,6 +440,48 @@ class RateEvidence(Evidence):
     def frame(self) -> pd.DataFrame:
         frame = self.sample.frame().rename(columns={"scale": "intensity"})
         return frame.assign(weight=frame["weight"] * self._covered.rates[0])
+
+    def fragility(self, rates: AnnualRateResult) -> SimulatedFragilityResult:
+        """As the rounds drew them, since a fragility does not depend on the hazard curve."""
+        rounds, thresholds = counted(self.rounds), rates.table["threshold"].drop_duplicates()
+        _, scores = weighted(rounds)
+        intensities = np.concatenate([each.intensities for each in rounds])
+        weights = np.concatenate([len(each.cases) * each.weights * _flattening(each) for each in rounds])
+        ranges = np.array_split(np.argsort(intensities), _FRAGILITY_POINTS)
+        fits, points = [], []
+        for threshold in thresholds:
+            passed = scores > self.question.event.score(threshold)
+            fits.append({"threshold": threshold} | fit_weighted_runs(intensities, passed, weights))
+            points += [
+                {"threshold": threshold} | _fraction(intensities[k], passed[k], weights[k]) for k in ranges
+            ]
+        settings = rates.provenance["settings"] | {"scaling": "own"}
+        return SimulatedFragilityResult(
+            table=pd.DataFrame(points),
+            lognormal=pd.DataFrame(fits),
+            provenance=rates.provenance | {"settings": settings},
+            notes=rates.lasting_notes,
+            runs=rates.runs,
+            failed_runs=rates.failed_runs,
+            unresolved_runs=rates.unresolved_runs,
+            failed_samples=rates.failed_samples,
+            failure_times=rates.failure_times,
+        )
+
+
+def _flattening(drawn: Round) -> Array:
+    """On each run's weight. It takes out part of the hazard, whose weakest shaking would drown the rest in a fit."""
+    assert drawn.hazard is not None
+    log_rates = np.interp(np.log(drawn.intensities), *np.log(drawn.hazard))
+    return drawn.hazard[1, 0] * np.exp(-_FLATTENING * log_rates)
+
+
+def _fraction(intensities: Array, passed: NDArray[np.bool_], weights: Array) -> dict[str, float]:
+    """A row of a fragility's table, from the runs in one range of intensity."""
+    effective = weights.sum() ** 2 / (weights**2).sum()
+    found = estimates.binomial(effective * np.average(passed, weights=weights), effective)
+    row = {"intensity": math.exp(np.average(np.log(intensities), weights=weights))}
+    return row | estimates.named("first_passage", found) | {"runs": len(passed), "failed_runs": 0}
 
 
 def _weighed(drawn: Round, hazard: HazardCurve) -> Round:

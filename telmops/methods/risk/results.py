@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -47,27 +47,25 @@ class StripesResult(SimulatedFragilityResult):
     demands: pd.DataFrame
 
     def _estimates(self) -> list[pd.DataFrame]:
-        return [*super()._estimates(), estimate_rows(self.table, "failed_runs", method=self.method)]
+        unresolved = self.collapses().merge(self.table[["threshold", "intensity"]])
+        rows = [estimate_rows(unresolved, "unresolved", method=self.method)] if self.unresolved_runs else []
+        return super()._estimates() + rows
 
     def outcomes(self) -> pd.Series:
         """How each run ended.
-
-        A run has collapsed if it failed in a collapse, or if a storey's drift ratio passed 10 %, as it can while every
-        step converges. A higher threshold of drift raises that limit.
 
         Returns
         -------
         pandas.Series
             ``"stood"``, ``"collapsed"`` or ``"unresolved"``, for each row of ``peaks``.
         """
-        limit = COLLAPSE_DRIFT
-        if self.provenance["unit"] == "ratio":
-            limit = max(limit, self.table["threshold"].abs().max())
-        toppled = (
-            (self.demands.filter(like="PID") > limit).any(axis=1).reindex(self.peaks.index, fill_value=False)
-        )
-        outcomes = pd.Series("stood", self.peaks.index).mask(self.peaks["failed"] | toppled, "collapsed")
-        return outcomes.mask(self.peaks["unresolved"], "unresolved") if self.unresolved_runs else outcomes
+        if self.evidence is not None:
+            return self.run_table()["outcome"]
+        # Version 0.2 let a storey topple for as long as its steps converged.
+        highest = self.table["threshold"].abs().max() if self.provenance["unit"] == "ratio" else 0.0
+        toppled = (self.demands.filter(like="PID") > max(COLLAPSE_DRIFT, highest)).any(axis=1)
+        collapsed = self.peaks["failed"] | toppled.reindex(self.peaks.index, fill_value=False)
+        return pd.Series("stood", self.peaks.index).mask(collapsed, "collapsed")
 
     def collapses(self) -> pd.DataFrame:
         """The count of each of the `outcomes`.
@@ -85,7 +83,7 @@ class StripesResult(SimulatedFragilityResult):
         tables.pop("failures", None)  # the peaks name them
         if len(self.demands):
             tables["demands"] = self.demands[stood]
-        return tables if stood.all() else tables | {"collapses": self.collapses()}
+        return tables
 
     def can_stand_beside(self, other: object) -> bool:
         """Whether another result has curves of the same kind, over the same intensity."""
@@ -116,13 +114,7 @@ class StripesResult(SimulatedFragilityResult):
         scales = (
             f"The records are scaled by {self.peaks['scale'].min():.2g} to {self.peaks['scale'].max():.3g}."
         )
-        fallen = [
-            f"{row.collapsed} at {row.intensity:g} g"
-            for row in self.collapses().itertuples()
-            if row.collapsed
-        ]
-        collapses = [f"Runs that collapsed: {', '.join(fallen)}."] if fallen else []
-        return [*super().remarks(), *collapses, scales, _ONE_SHAPE]
+        return [*super().remarks(), scales, _ONE_SHAPE]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -157,6 +149,18 @@ class AnnualRateResult(SimulationResult):
             rows("contributing_intensity", "intensity_50", unit="g", **percentiles),
             *super()._estimates(),
         ]
+
+    def fragility(self) -> SimulatedFragilityResult:
+        """The fragility curves behind the rates, with no further run. `write_fragility` takes them.
+
+        Returns
+        -------
+        SimulatedFragilityResult
+            From guided runs, its ``lognormal`` is fitted to the weighted runs, and its ``table`` has their fractions
+            in ranges of intensity. It is best where the hazard weighs most, which is below its median.
+        """
+        evidence: Any = self._evidence()
+        return evidence.fragility(self)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return super().tables() | {"contributions": self.contributions, "hazard": self.hazard}

@@ -192,7 +192,6 @@ def stripes(
     question = Question.of(event, 0.0, labels, tuple(range(len(recorded.labels))), recorded.criterion)
     evidence = StripesEvidence(
         question=question,
-        runs=len(scales),
         intensities=levels,
         cases=cases,
         records=shaken_by,
@@ -214,9 +213,11 @@ def stripes(
         warn(notes, f"{said} The result's peaks says which, and when.", "failures")
     for doubt in [*recorded.warnings(), *doubts]:
         warn(notes, doubt)
-    described = provenance(recorded, **settings) | {"collapse": recorded.criterion.words}
+    described: dict[str, Any] = provenance(recorded, **settings) | {"collapse": recorded.criterion.words}
     described.update(intensity_label=chosen.own_label, checks=described["checks"] + checks)
-    described["component"] = components.of_shaking(recorded.directions, recorded.dimensions, recorded.up_direction)
+    described["component"] = components.of_shaking(
+        recorded.directions, recorded.dimensions, recorded.up_direction
+    )
     answer = evidence.answer(thresholds)
     has_row = failures == "exceed" and (recorded.criterion.words or failed.any())
     return StripesResult(
@@ -334,7 +335,7 @@ def _earlier_runs(
     saved.count_reused(len(kept))
     note = f"{len(kept):,} of the runs are those that version 0.2 made, in their records' own steps."
     if len(kept) < count:
-        note += f" Its other {count - len(kept):,} failed, stopped too soon or had too coarse a step, and were made again."
+        note += f" Its other {count - len(kept):,} failed, stopped too soon or were too coarse, and were made again."
     recorded.notes += (note,)
     return kept
 
@@ -367,6 +368,7 @@ def _demands(recorded: RecordedProblem, peaks: pd.DataFrame, runs: RecordRuns) -
 
 @dataclass(frozen=True, kw_only=True)
 class StripesEvidence(Evidence):
+    question: Question
     intensities: Array
     names: list[str]  # of the records
     # For each run: the numbers of its intensity and its record, and the factor on that.

@@ -28,7 +28,7 @@ from telmops.methods.sampling.lognormal import fit_lognormals
 from telmops.methods.sampling.monte_carlo import Crude, CrudeSample
 from telmops.methods.sampling.result import SimulatedFragilityResult
 from telmops.methods.sampling.runs import Experiment, accumulate
-from telmops.methods.sampling.sample import Answer, Evidence, Sample
+from telmops.methods.sampling.sample import Answer, Evidence, Question, Sample
 from telmops.methods.sampling.simulation import Simulation
 from telmops.methods.sampling.subset import LENGTH, Chains, SubsetSample
 from telmops.storage.archive import PathLike
@@ -155,9 +155,7 @@ def simulated_fragility(
             experiment = experiment.on(problem.normalised(chosen.reader(problem)))
         scales = given if is_own else factors
         found = (_guided if method == "guided" else _in_turn)(simulation, experiment, given, scales, saved)
-        sample = FragilityEvidence(
-            question=simulation.question, runs=simulation.runs, intensities=given, factors=factors, **found
-        )
+        sample = FragilityEvidence(question=simulation.question, intensities=given, factors=factors, **found)
         result = simulation.result(SimulatedFragilityResult, sample)
     result.provenance["intensity_label"] = chosen.own_label if is_own else chosen.label
     if is_own:
@@ -260,6 +258,7 @@ def _motion_shares(guide: BaseProblem, event: Event, thresholds: Array, scales: 
 
 @dataclass(frozen=True, kw_only=True)
 class FragilityEvidence(Evidence):
+    question: Question
     intensities: Array
     factors: Array  # on the problem's motion, to give it each as its median
     samples: list[Sample]  # at each, or one guided sample of them all

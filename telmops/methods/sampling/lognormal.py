@@ -22,33 +22,47 @@ FIT_COLUMNS = (
 )
 
 
-def fit_lognormal(intensities: Array, probabilities: Array, weights: Array | None = None) -> dict[str, float]:
+def fit_lognormal(intensities: Array, probabilities: Array, counts: Array | float = 1.0) -> dict[str, float]:
     """``Φ(ln(intensity/median)/dispersion)`` by greatest binomial likelihood (Baker 2015).
 
     It is NaN unless two intensities have probabilities between 0.01 and 0.99 to fix the curve.
-    With ``weights``, each entry is one run at its own intensity, and its probability is whether it passed.
-    The fit is then NaN unless some run passed at a lower intensity than one that did not.
+    ``counts`` are the runs behind each, if they differ.
     """
-    from scipy.optimize import minimize
-
     probabilities = np.asarray(probabilities, dtype=float)
-    if weights is None:
-        weights = np.ones(len(intensities))
-        is_telling = (probabilities > 0.01) & (probabilities < 0.99)
-    else:
-        weakest_pass = intensities[(probabilities > 0) & (weights > 0)].min(initial=math.inf)
-        strongest_miss = intensities[(probabilities < 1) & (weights > 0)].max(initial=0.0)
-        is_telling = (intensities >= weakest_pass) & (intensities <= strongest_miss)
-    telling = np.unique(intensities[is_telling])
+    telling = np.unique(intensities[(probabilities > 0.01) & (probabilities < 0.99)])
     if len(telling) < 2:
         return {"median": math.nan, "dispersion": math.nan}
+    return _likeliest(intensities, probabilities, counts * np.ones(len(intensities)), np.log(telling).mean())
+
+
+def fit_weighted_runs(intensities: Array, passed: NDArray[np.bool_], weights: Array) -> dict[str, float]:
+    """As `fit_with_errors`, from weighted runs that each have an intensity of their own.
+
+    It is NaN unless some run passed at a lower intensity than one that did not.
+    """
+    overlap = intensities[passed].min(initial=math.inf), intensities[~passed].max(initial=0.0)
+    if overlap[0] >= overlap[1]:
+        return dict.fromkeys(FIT_COLUMNS, math.nan)
+    fit = _likeliest(intensities, passed.astype(float), weights, np.log(overlap).mean())
+    if not fit["dispersion"] < FLAT:
+        return dict.fromkeys(FIT_COLUMNS, math.nan)
+    p = ndtr(np.log(intensities / fit["median"]) / fit["dispersion"])
+    misses = _by_probabilities(intensities, weights, **fit) * (passed - p)
+    return _with_covariance(fit, misses @ misses.T, max(min(passed.sum(), (~passed).sum()) - 1, 1))
+
+
+def _likeliest(
+    intensities: Array, probabilities: Array, weights: Array, log_median: float
+) -> dict[str, float]:
+    from scipy.optimize import minimize
+
     weights = weights / weights.mean()  # the search's tolerance is absolute
 
     def negative_log_likelihood(logarithms: Array) -> float:
         z = (np.log(intensities) - logarithms[0]) / np.exp(logarithms[1])
         return -float(weights @ (probabilities * log_ndtr(z) + (1 - probabilities) * log_ndtr(-z)))
 
-    start = [np.log(telling).mean(), math.log(_TYPICAL_DISPERSION)]
+    start = [log_median, math.log(_TYPICAL_DISPERSION)]
     median, dispersion = np.exp(minimize(negative_log_likelihood, start, method="Nelder-Mead", tol=1e-9).x)
     return {"median": float(median), "dispersion": float(dispersion)}
 
@@ -69,7 +83,9 @@ def fit_lognormals(
     rows = []
     for fit, error in zip(fits, errors, strict=True):
         if fit["dispersion"] < FLAT:
-            rows.append(_with_errors(fit, np.abs(_by_probabilities(intensities, **fit)) @ error, math.inf))
+            rows.append(
+                _with_errors(fit, np.abs(_by_probabilities(intensities, 1.0, **fit)) @ error, math.inf)
+            )
         else:
             rows.append({})
     return pd.DataFrame(rows, columns=FIT_COLUMNS, dtype=float)
@@ -79,15 +95,21 @@ def is_fitted(fits: pd.DataFrame) -> NDArray[np.bool_]:
     return (fits["dispersion"] < FLAT).to_numpy()
 
 
-def fit_with_errors(intensities: Array, passed: NDArray[np.bool_]) -> dict[str, float]:
-    """From ``(intensities, records)``: the fit, with each constant's cov and 95 % interval, and their correlation."""
-    fit = fit_lognormal(intensities, passed.mean(axis=1))
+def fit_with_errors(intensities: Array, passed: Array) -> dict[str, float]:
+    """From ``(intensities, records)``: the fit, with each constant's cov and 95 % interval, and their correlation.
+
+    ``passed`` is NaN where a record was not run at that intensity.
+    """
+    counts = np.isfinite(passed).sum(axis=1)
+    fit = fit_lognormal(intensities, np.nanmean(passed, axis=1), counts)
     if not fit["dispersion"] < FLAT:
         return dict.fromkeys(FIT_COLUMNS, math.nan)
-    covariance = _covariance(intensities, passed, **fit)
+    return _with_covariance(fit, _covariance(intensities, passed, **fit), passed.shape[1] - 1)
+
+
+def _with_covariance(fit: dict[str, float], covariance: Array, freedom: float) -> dict[str, float]:
     covs = np.sqrt(np.diag(covariance))
-    correlation = covariance[0, 1] / max(covs.prod(), 1e-300)
-    return _with_errors(fit, covs, passed.shape[1] - 1) | {"correlation": correlation}
+    return _with_errors(fit, covs, freedom) | {"correlation": covariance[0, 1] / max(covs.prod(), 1e-300)}
 
 
 def _with_errors(fit: dict[str, float], covs: Array, freedom: float) -> dict[str, float]:
@@ -99,12 +121,10 @@ def _with_errors(fit: dict[str, float], covs: Array, freedom: float) -> dict[str
     return fit | errors
 
 
-def fit_spanning(
-    intensities: Array, passed: NDArray[np.bool_], may_pass: NDArray[np.bool_]
-) -> dict[str, float]:
+def fit_spanning(intensities: Array, passed: Array, may_pass: Array) -> dict[str, float]:
     """`fit_with_errors`, with errors that reach to the fit in which the unresolved runs pass too."""
     fit = fit_with_errors(intensities, passed)
-    if (passed == may_pass).all() or math.isnan(fit["median"]):
+    if np.array_equal(passed, may_pass, equal_nan=True) or math.isnan(fit["median"]):
         return fit
     most = fit_with_errors(intensities, may_pass)
     for name in ("median", "dispersion"):
@@ -117,18 +137,18 @@ def fit_spanning(
     return fit
 
 
-def _by_probabilities(intensities: Array, median: float, dispersion: float) -> Array:
+def _by_probabilities(intensities: Array, weights: Array | float, median: float, dispersion: float) -> Array:
     """``(2, intensities)``: how the logarithms of the fitted constants move with each intensity's probability."""
     z = np.log(intensities / median) / dispersion
     log_density = -(z**2) / 2 - math.log(2 * math.pi) / 2
     if_passed = np.exp(log_density - log_ndtr(z))
     if_not = np.exp(log_density - log_ndtr(-z))
     z_by_constants = -np.column_stack([np.full(len(z), 1 / dispersion), z])
-    curvature = z_by_constants.T @ ((if_passed * if_not)[:, None] * z_by_constants)
-    return np.linalg.solve(curvature, z_by_constants.T * (if_passed + if_not))
+    curvature = z_by_constants.T @ ((weights * if_passed * if_not)[:, None] * z_by_constants)
+    return np.linalg.solve(curvature, z_by_constants.T * weights * (if_passed + if_not))
 
 
-def _covariance(intensities: Array, passed: NDArray[np.bool_], median: float, dispersion: float) -> Array:
+def _covariance(intensities: Array, passed: Array, median: float, dispersion: float) -> Array:
     """Of the logarithms of the fitted median and dispersion. ``passed`` is ``(intensities, records)``.
 
     A record that is severe at one intensity is severe at the next, so the likelihood's own curvature H would
@@ -136,10 +156,13 @@ def _covariance(intensities: Array, passed: NDArray[np.bool_], median: float, di
     Few records tend to miss the extremes that make V large. So each variance is at least what it would be if
     every record had a capacity from the fitted lognormal.
     """
-    records = passed.shape[1]
+    was_run = np.isfinite(passed)
+    counts = was_run.sum(axis=1)
     p = ndtr(np.log(intensities / median) / dispersion)
-    by_fractions = _by_probabilities(intensities, median, dispersion)
-    misses = by_fractions @ (passed - p[:, None])
-    seen = misses @ misses.T / (records * (records - 1))
-    expected = by_fractions @ (np.minimum.outer(p, p) - np.outer(p, p)) @ by_fractions.T / (records - 1)
+    by_runs = _by_probabilities(intensities, counts, median, dispersion) / counts
+    misses = by_runs @ np.nan_to_num(passed - p[:, None])
+    in_common = was_run.astype(float) @ was_run.T
+    unbiased = passed.shape[1] / (passed.shape[1] - 1)
+    seen = unbiased * misses @ misses.T
+    expected = unbiased * by_runs @ ((np.minimum.outer(p, p) - np.outer(p, p)) * in_common) @ by_runs.T
     return seen + np.diag(np.maximum(np.diag(expected - seen), 0.0))

@@ -18,6 +18,7 @@ from telmops.methods.governing import governing_remarks
 from telmops.methods.result import Result, estimate_rows, fit_rows, warn
 from telmops.methods.sampling.estimates import names
 from telmops.methods.sampling.sample import Answer, Evidence
+from telmops.methods.wording import PER_YEAR
 from telmops.plots import fragility as fragility_plots, sampling as plots
 
 if TYPE_CHECKING:
@@ -47,8 +48,8 @@ class SimulationResult(Result):
 
     Attributes
     ----------
-    runs, failed_runs, unresolved_runs
-        How many analyses it rests on, how many of them ended early, and how many of those with no sign of a collapse.
+    failed_runs, unresolved_runs
+        How many of the ``runs`` ended early, and how many of those with no sign of a collapse.
     collapse
         Its ``probability`` or ``annual_rate``, with ``_cov``, ``_low`` and ``_high``; for a fragility, a table of
         them by ``intensity``. It is None if no run could collapse, or with ``failures="survive"``.
@@ -59,7 +60,6 @@ class SimulationResult(Result):
         ``share``: the probability that it is the largest, given that the threshold is passed. Otherwise None.
     """
 
-    runs: int
     failed_runs: int
     failed_samples: Array
     failure_times: Array
@@ -132,7 +132,20 @@ class SimulationResult(Result):
     def _estimates(self) -> list[pd.DataFrame]:
         events = [event for event in ("first_passage", "tail") if f"{event}_cov" in self.table]
         source = {"method": self.method, "runs": self.table.get("runs", self.runs)}
-        return [estimate_rows(self.table, event, *names(event), **source) for event in events]
+        rows = [estimate_rows(self.table, event, *names(event), **source) for event in events]
+        return rows + self._collapse_rows()
+
+    def _collapse_rows(self) -> list[pd.DataFrame]:
+        """A fragility has one for each intensity, but only if a run has collapsed."""
+        table = self._collapse_table()
+        if table is None or ("intensity" in table and not self.failed_runs):
+            return []
+        name, unit = ("annual_rate", PER_YEAR) if "annual_rate" in table else ("probability", "")
+        columns = (name + end for end in ("", "_cov", "_low", "_high"))
+        return [estimate_rows(table, "collapse", *columns, method=self.method, runs=self.runs, unit=unit)]
+
+    def _collapse_table(self) -> pd.DataFrame | None:
+        return pd.DataFrame([self.collapse]) if isinstance(self.collapse, dict) else self.collapse
 
     def tables(self) -> dict[str, pd.DataFrame]:
         failures = pd.DataFrame({"sample": np.arange(len(self.failure_times)), "time": self.failure_times})
@@ -143,10 +156,8 @@ class SimulationResult(Result):
             and (runs := self.evidence.frame()) is not None
         ):
             tables["runs"] = runs
-        if self.collapse is not None:
-            tables["collapse"] = pd.DataFrame(
-                [self.collapse] if isinstance(self.collapse, dict) else self.collapse
-            )
+        if (collapse := self._collapse_table()) is not None:
+            tables["collapse"] = collapse
         return tables | ({"failures": failures} if self.failed_runs else {})
 
     def remarks(self) -> list[str]:

@@ -134,7 +134,7 @@ class KeptRuns:
         return self + KeptRuns(
             failures=int(failed.sum()),
             failed=u[failed],
-            failure_steps=runs.ends[failed],
+            failure_steps=runs.ends[failed].astype(float),
             severest=u[worst].copy(),
             severity=float(severities[worst]),
             unresolved=int((runs.outcomes == Outcome.UNRESOLVED).sum()),

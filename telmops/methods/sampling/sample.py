@@ -69,7 +69,7 @@ class Question(NamedTuple):
         reached = replace(self.event, kind="first_passage", failures="survive").part_scores(runs.outlines)
         reached[~np.isfinite(reached)] = np.nan
         columns = first | {"peak": self.event.value(np.fmax.reduce(reached, axis=1))}
-        columns |= self.endings(runs.outcomes, runs.ends * self.dt)
+        columns |= self.endings(runs.outcomes, runs.ends.astype(float) * self.dt)
         for part, label in enumerate(self.labels):
             own = np.fmax.reduce(reached[:, np.equal(self.part_of, part)], axis=1)
             columns[label] = self.event.value(own)
@@ -84,12 +84,8 @@ class Answer(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True, kw_only=True)
 class Evidence(ABC):
     """What a result keeps of its runs. Subclasses are plain data, so a saved result holds them."""
-
-    question: Question
-    runs: int  # all that it cost
 
     @abstractmethod
     def answer(self, thresholds: Array) -> Answer: ...
@@ -103,8 +99,12 @@ class Evidence(ABC):
         """A row for each run, with its weight. None if only sums were kept."""
 
 
+@dataclass(frozen=True, kw_only=True)
 class Sample(Evidence):
     """Weighted runs under one motion."""
+
+    question: Question
+    runs: int  # all that it cost
 
     @abstractmethod
     def rows(self, thresholds: Array) -> list[Estimate]:

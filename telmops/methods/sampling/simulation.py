@@ -87,8 +87,12 @@ class Simulation:
             said = about_failures(
                 kept.failures - kept.stopped, kept.unresolved, self.runs, self.event.failures
             )
-            warn(notes, f"{said} The result's failed_samples holds {len(kept.failed):,} for replay.", "failures")
-        described = provenance(problem, **self.settings) | {"collapse": self.criterion.words}
+            warn(
+                notes,
+                f"{said} The result's failed_samples holds {len(kept.failed):,} for replay.",
+                "failures",
+            )
+        described: dict[str, Any] = provenance(problem, **self.settings) | {"collapse": self.criterion.words}
         if len(kept.severest):
             scaled = problem.scaled(kept.severest_scale)
             described["checks"] += confirm_severest(scaled, kept.severest, notes)

@@ -340,7 +340,7 @@ class Chains:
                 parts=np.empty_like(ancestors) if problem.largest else None,
                 numbers=np.empty_like(ancestors) if is_listed else None,
             )
-        for rows, moved, runs, kept in moves:
+        for rows, moved, _, kept in moves:
             moved.ancestors = states.ancestors[rows]
             moved.numbers = run.runs + rows
             states.put(rows, moved, np.arange(len(rows)))

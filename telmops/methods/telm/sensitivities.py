@@ -8,10 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from telmops.errors import InputError, Note
-from telmops.helpers import parallel
 from telmops.interface.problem import BaseProblem
 from telmops.methods.event import Event
 from telmops.methods.result import Result, estimate_rows, warn
@@ -22,6 +20,8 @@ from telmops.methods.telm.result import TelmResult, inherited_notes
 from telmops.methods.telm.solve import require_result_of
 from telmops.methods.telm.uncertain import Derivative, Differentiator
 from telmops.plots import telm as plots
+from telmops.storage.archive import PathLike
+from telmops.storage.checkpoint import running
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,7 +48,9 @@ class SensitivityResult(Result):
         return plots.importances(self.table, self.response_label, self.provenance["parameters"], ax)
 
 
-def sensitivities(problem: BaseProblem, result: TelmResult, *, executor: Any = None) -> SensitivityResult:
+def sensitivities(
+    problem: BaseProblem, result: TelmResult, *, checkpoint: PathLike | None = None, executor: Any = None
+) -> SensitivityResult:
     """Each parameter's share of β², its value at the design point, and how β changes with it.
 
     With u* the motion's part of the design point, z* the structure's, and X the response there::
@@ -65,6 +67,8 @@ def sensitivities(problem: BaseProblem, result: TelmResult, *, executor: Any = N
         The one that `telm` solved. Its model has ``parameters``, random or fixed.
     result
         What `telm` returned.
+    checkpoint
+        A file that keeps every run in OpenSees. A later call makes only those that it lacks.
     executor
         A ``concurrent.futures`` executor or Dask client for the runs. It does not change the numbers.
 
@@ -111,7 +115,7 @@ def sensitivities(problem: BaseProblem, result: TelmResult, *, executor: Any = N
         )
     rows = _Rows(problem, result)
     notes = inherited_notes(result)
-    with parallel.using(executor), threadpool_limits(1):
+    with running(checkpoint, executor, not problem.is_fast) as reuse:
         table = pd.DataFrame([each for k in range(len(result.table)) for each in rows.of(k)], columns=COLUMNS)
     for warning in dict.fromkeys(rows.warnings):
         warn(notes, warning)
@@ -120,7 +124,13 @@ def sensitivities(problem: BaseProblem, result: TelmResult, *, executor: Any = N
             "The derivatives hold the mean dissipated energy as it is, though it depends on the parameters."
         )
     notes.append(Note(f"The derivatives took {rows.runs:,} runs.", "cost"))
-    return SensitivityResult(table=table, provenance=result.provenance, notes=tuple(notes))
+    return SensitivityResult(
+        table=table,
+        provenance=result.provenance,
+        notes=tuple(notes),
+        runs=rows.runs,
+        new_runs=reuse.new_runs(rows.runs),
+    )
 
 
 class _Rows:

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from threadpoolctl import threadpool_limits
 
 from telmops.errors import AnalysisError, InputError
 from telmops.helpers import parallel

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from telmops.helpers import parallel
 from telmops.interface.problem import BaseProblem, require_no_residual
 from telmops.methods.result import Result, estimate_rows, warn
 from telmops.methods.telm.result import TelmResult, inherited_notes
 from telmops.methods.telm.solve import result_for, searched
 from telmops.plots import telm as plots
+from telmops.storage.archive import PathLike
+from telmops.storage.checkpoint import running
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,7 +37,11 @@ class TimeStepResult(Result):
 
 
 def time_step_check(
-    problem: BaseProblem, thresholds: TelmResult | ArrayLike, *, executor: Any = None
+    problem: BaseProblem,
+    thresholds: TelmResult | ArrayLike,
+    *,
+    checkpoint: PathLike | None = None,
+    executor: Any = None,
 ) -> TimeStepResult:
     """β at ``t = duration``, with the problem's time step and with half of it.
 
@@ -51,6 +56,8 @@ def time_step_check(
     thresholds
         A TELM result of this problem, whose settings are used, and its β if it has one; or else numbers in the
         response's units.
+    checkpoint
+        A file that keeps every run in OpenSees. A later call makes only those that it lacks.
     executor
         A ``concurrent.futures`` executor or Dask client for the runs. It does not change the numbers.
 
@@ -72,7 +79,7 @@ def time_step_check(
     0  3.72     0.0       True
     """
     require_no_residual(problem, "time_step_check", "monte_carlo at each of the two steps")
-    with parallel.using(executor):
+    with running(checkpoint, executor, not problem.is_fast) as reuse:
         coarse = result_for(problem, thresholds, event="tail")
         given = coarse.provenance["settings"]
         settings = {name: given[name] for name in ("tail", "modified", "seed", "effort") if name in given}
@@ -95,4 +102,7 @@ def time_step_check(
     if (largest := table["change"].abs().max()) > TOLERABLE:
         warn(notes, f"Halving dt moves β by up to {100 * largest:.1f} %: use a smaller dt, and check again.")
     described = coarse.provenance | {"settings": settings, "engine_at_half_step": fine.engine_name}
-    return TimeStepResult(table=table, provenance=described, notes=tuple(notes))
+    runs = sum(int(each.searches["runs"].sum()) for each in (coarse, fine) if each is not thresholds)
+    return TimeStepResult(
+        table=table, provenance=described, notes=tuple(notes), runs=runs, new_runs=reuse.new_runs(runs)
+    )

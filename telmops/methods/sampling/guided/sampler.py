@@ -145,7 +145,7 @@ class Sampler:
         last = replace(rounds[-1], ceiling=self._ceiling(rounds))
         constants, guide = last.constants, last.guide
         if last.training:
-            constants, guide = self._fit(joined([each for r in rounds for each in r.training]), constants)
+            constants, guide = self._fit([each for r in rounds for each in r.training], constants)
         assert guide is not None
         drawn = self._draw(
             Guide(self.experiment.problem, *guide), last, size, len(rounds) >= len(_TRAINING), key
@@ -171,9 +171,10 @@ class Sampler:
     def _teacher(self) -> Teacher:
         return Teacher(self.experiment.problem)
 
-    def _fit(self, training: Lessons, start: Constants | None) -> tuple[Constants, GuideConstants]:
+    def _fit(self, training: list[Lessons], start: Constants | None) -> tuple[Constants, GuideConstants]:
         """The constants, and the arguments of their Guide."""
-        springs, constants, readout, effects = self._teacher.fit(self._teacher.resumed(training), start)
+        in_own_modes = joined([self._teacher.resumed(each) for each in training])
+        springs, constants, readout, effects = self._teacher.fit(in_own_modes, start)
         guide = springs.equations(constants, self.given.dt), readout, self.given.static_responses
         return constants, guide if effects is None else (*guide, effects)
 
