@@ -41,7 +41,7 @@ from telmops.methods.sampling.guided.pool import LEVEL, Pool
 from telmops.methods.sampling.guided.rounds import Round, counted, kept_of, runs_of, weighted
 from telmops.methods.sampling.guided.sampler import Sampler, checked_budget
 from telmops.methods.sampling.guided.sampling import GuidedSample, for_result
-from telmops.methods.sampling.lognormal import fit_weighted_runs
+from telmops.methods.sampling.lognormal import fit_weighted_runs, with_covariance
 from telmops.methods.sampling.result import SimulatedFragilityResult
 from telmops.methods.sampling.runs import BLOCK, Key, generator, normals, pieces
 from telmops.methods.sampling.sample import Answer, Evidence, Question, highest_standing
@@ -53,7 +53,8 @@ _LEAST_RATE = 1e-9  # a year; a threshold that seems rarer is only bounded
 _RAREST = (1e-14, 1e-3)  # what that may be as a probability, given the hazard curve's first intensity
 _NEAR_END = 2.0  # times the hazard curve's last rate
 _NEAR_START = 1.25  # times its first intensity
-_FRAGILITY_POINTS, _FLATTENING = 6, 0.5
+_FRAGILITY_POINTS, _MEDIANS = 6, 100  # ranges of intensity in a fragility's table; medians that are tried for its fit
+_FREEDOM = 10  # of that fit's errors, which rest on the few runs near each threshold
 _WEIGHING_STEP = 0.05  # of y: the bins in which two hazard curves are compared
 
 _SPACING = 1.5  # of the y at which one motion is run
@@ -442,16 +443,17 @@ class RateEvidence(Evidence):
         return frame.assign(weight=frame["weight"] * self._covered.rates[0])
 
     def fragility(self, rates: AnnualRateResult) -> SimulatedFragilityResult:
-        """As the rounds drew them, since a fragility does not depend on the hazard curve."""
-        rounds, thresholds = counted(self.rounds), rates.table["threshold"].drop_duplicates()
-        _, scores = weighted(rounds)
-        intensities = np.concatenate([each.intensities for each in rounds])
-        weights = np.concatenate([len(each.cases) * each.weights * _flattening(each) for each in rounds])
+        rounds = counted(self.sample.rounds)
+        weights, scores = weighted(rounds)
+        intensities = np.concatenate([each.intensities for each in rounds])[weights > 0]
+        weights, scores = weights[weights > 0], scores[weights > 0]
         ranges = np.array_split(np.argsort(intensities), _FRAGILITY_POINTS)
         fits, points = [], []
-        for threshold in thresholds:
+        for row in rates.table.drop_duplicates("threshold").itertuples():
+            threshold = row.threshold
             passed = scores > self.question.event.score(threshold)
-            fits.append({"threshold": threshold} | fit_weighted_runs(intensities, passed, weights))
+            fit = fit_weighted_runs(intensities, passed, weights)
+            fits.append({"threshold": threshold} | _meeting(fit, self._covered, row.annual_rate, row.annual_rate_cov))
             points += [
                 {"threshold": threshold} | _fraction(intensities[k], passed[k], weights[k]) for k in ranges
             ]
@@ -469,11 +471,22 @@ class RateEvidence(Evidence):
         )
 
 
-def _flattening(drawn: Round) -> Array:
-    """On each run's weight. It takes out part of the hazard, whose weakest shaking would drown the rest in a fit."""
-    assert drawn.hazard is not None
-    log_rates = np.interp(np.log(drawn.intensities), *np.log(drawn.hazard))
-    return drawn.hazard[1, 0] * np.exp(-_FLATTENING * log_rates)
+def _meeting(fit: dict[str, float], hazard: HazardCurve, rate: float, cov: float) -> dict[str, float]:
+    """With the median at which the fit gives that rate, which the runs fix far better than they do the median."""
+    dispersion = fit["dispersion"]
+    if not (rate > 0 and dispersion > 0):
+        return fit
+
+    def median_of(rate: float, dispersion: float) -> float:
+        medians = np.geomspace(*hazard.intensities[[0, -1]], _MEDIANS)
+        own = [max(hazard.rate_of(each, dispersion), 1e-300) for each in medians]
+        return float(np.exp(np.interp(-math.log(rate), -np.log(own), np.log(medians))))
+
+    median, spread = median_of(rate, dispersion), fit["dispersion_cov"]
+    by_rate = math.log(median_of(rate * (1 + cov), dispersion) / median)
+    by_dispersion = math.log(median_of(rate, dispersion * (1 + spread)) / median)
+    covariance = np.array([[by_rate**2 + by_dispersion**2, by_dispersion * spread], [by_dispersion * spread, spread**2]])
+    return with_covariance({"median": median, "dispersion": dispersion}, covariance, _FREEDOM)
 
 
 def _fraction(intensities: Array, passed: NDArray[np.bool_], weights: Array) -> dict[str, float]:

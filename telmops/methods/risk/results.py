@@ -156,8 +156,8 @@ class AnnualRateResult(SimulationResult):
         Returns
         -------
         SimulatedFragilityResult
-            From guided runs, its ``lognormal`` is fitted to the weighted runs, and its ``table`` has their fractions
-            in ranges of intensity. It is best where the hazard weighs most, which is below its median.
+            From guided runs, its ``lognormal`` has the dispersion of the weighted runs, and the median that then
+            gives the rate. Its ``table`` has their fractions in ranges of intensity.
         """
         evidence: Any = self._evidence()
         return evidence.fragility(self)

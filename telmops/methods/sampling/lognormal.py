@@ -46,9 +46,12 @@ def fit_weighted_runs(intensities: Array, passed: NDArray[np.bool_], weights: Ar
     fit = _likeliest(intensities, passed.astype(float), weights, np.log(overlap).mean())
     if not fit["dispersion"] < FLAT:
         return dict.fromkeys(FIT_COLUMNS, math.nan)
-    p = ndtr(np.log(intensities / fit["median"]) / fit["dispersion"])
-    misses = _by_probabilities(intensities, weights, **fit) * (passed - p)
-    return _with_covariance(fit, misses @ misses.T, max(min(passed.sum(), (~passed).sum()) - 1, 1))
+    z = np.log(intensities / fit["median"]) / fit["dispersion"]
+    by_runs = _by_probabilities(intensities, weights, **fit)
+    # A heavy run draws the curve to itself, so each miss is taken as if the fit had left that run out.
+    leverages = -np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi) * (by_runs[0] / fit["dispersion"] + by_runs[1] * z)
+    misses = by_runs * (passed - ndtr(z)) / np.maximum(1 - leverages, 0.1)
+    return with_covariance(fit, misses @ misses.T, max(min(passed.sum(), (~passed).sum()) - 1, 1))
 
 
 def _likeliest(
@@ -104,10 +107,10 @@ def fit_with_errors(intensities: Array, passed: Array) -> dict[str, float]:
     fit = fit_lognormal(intensities, np.nanmean(passed, axis=1), counts)
     if not fit["dispersion"] < FLAT:
         return dict.fromkeys(FIT_COLUMNS, math.nan)
-    return _with_covariance(fit, _covariance(intensities, passed, **fit), passed.shape[1] - 1)
+    return with_covariance(fit, _covariance(intensities, passed, **fit), passed.shape[1] - 1)
 
 
-def _with_covariance(fit: dict[str, float], covariance: Array, freedom: float) -> dict[str, float]:
+def with_covariance(fit: dict[str, float], covariance: Array, freedom: float) -> dict[str, float]:
     covs = np.sqrt(np.diag(covariance))
     return _with_errors(fit, covs, freedom) | {"correlation": covariance[0, 1] / max(covs.prod(), 1e-300)}
 

@@ -101,7 +101,10 @@ class Sampler:
                 path = [each.name for each in rounds]
                 plan = _first_within(saved.get(stage, "plan", *path), budget - runs_of(rounds))
                 if plan is None:
-                    plan = replace(self._plan(rounds, size), aims=name_of(self._aims, budget))
+                    counts = len(rounds) >= len(_TRAINING)
+                    if counts and (scouts := self._scouts(rounds[-1], budget - runs_of(rounds))):
+                        size, counts = scouts, False
+                    plan = replace(self._plan(rounds, size, counts), aims=f"{self._aims} {budget}")
                     saved.put(plan, stage, "plan", *path)
                 rounds.append(self._run(plan, len(rounds), advance))
                 saved.put(rounds[-1], stage, self.experiment.key, *path)
@@ -136,7 +139,18 @@ class Sampler:
 
     # Planning a round.
 
-    def _plan(self, rounds: list[Round], size: int) -> Round:
+    def _scouts(self, last: Round, left: int) -> int:
+        """The runs of a further training round, if this call aims beyond all that an earlier one's link has seen."""
+        if last.aims.startswith(self._aims) or not last.counts:
+            return 0
+        seen = np.sort(last.true_scores)[-3]
+        is_beyond = (
+            self.scores.max(initial=-math.inf) > seen or (self.down_to or 1.0) < last.edges[:, 1].min()
+        )
+        size = min(round(_TRAINING_SHARE * left), _TRAINING[-1])
+        return size if is_beyond and size >= _LEAST_TRAINING else 0
+
+    def _plan(self, rounds: list[Round], size: int, counts: bool) -> Round:
         key = (*self.key, len(rounds))
         if not rounds:
             u = runs.generator(key).standard_normal((size, self.given.n_variables))
@@ -147,9 +161,7 @@ class Sampler:
         if last.training:
             constants, guide = self._fit([each for r in rounds for each in r.training], constants)
         assert guide is not None
-        drawn = self._draw(
-            Guide(self.experiment.problem, *guide), last, size, len(rounds) >= len(_TRAINING), key
-        )
+        drawn = self._draw(Guide(self.experiment.problem, *guide), last, size, counts, key)
         return replace(drawn, constants=constants, guide=guide)
 
     def _first_scales(self, size: int) -> Array:
@@ -239,7 +251,7 @@ class Sampler:
         """They all go out at once, a slow run to a task."""
         assert plan.variables is not None
         u, scales = plan.variables, plan.scales
-        trains = number < len(_TRAINING) + _REFITS and len(u) <= _SMALL_ROUND
+        trains = not plan.counts or (number < len(_TRAINING) + _REFITS and len(u) <= _SMALL_ROUND)
         task = (
             partial(_train, self.experiment, self._training, self._teacher)
             if trains
