@@ -39,13 +39,13 @@ from .model.responses import (
 from .motion.axes import PrincipalAxes as PrincipalAxes, Rotational as Rotational
 from .motion.compatible import CompatibleSpectrum as CompatibleSpectrum
 from .motion.correlated import CorrelatedPair as CorrelatedPair
+from .motion.discretisations import FrequencyDomain as FrequencyDomain, TimeDomain as TimeDomain
 from .motion.envelopes import (
     DoubleExponential as DoubleExponential,
     GammaEnvelope as GammaEnvelope,
     HsuBernard as HsuBernard,
     SaragoniHart as SaragoniHart,
 )
-from .motion.frequency_domain import FrequencyDomain as FrequencyDomain
 from .motion.measures import response_spectrum as response_spectrum
 from .motion.response_spectra import (
     CodeSpectrum as CodeSpectrum,
@@ -53,10 +53,10 @@ from .motion.response_spectra import (
 )
 from .motion.rezaeian import Rezaeian as Rezaeian
 from .motion.sampling import sample_motions as sample_motions
-from .motion.soil import SoilColumn as SoilColumn
 from .motion.spectra import (
     CloughPenzien as CloughPenzien,
     KanaiTajimi as KanaiTajimi,
+    SoilColumn as SoilColumn,
     WhiteNoise as WhiteNoise,
 )
 from .motion.tabulated import (
@@ -64,11 +64,9 @@ from .motion.tabulated import (
     EnvelopeTable as EnvelopeTable,
     SpectrumTable as SpectrumTable,
 )
-from .motion.time_domain import TimeDomain as TimeDomain
 from .problem import Problem as Problem
 from .records.fitting import fit_motion as fit_motion
-from .records.formats.export import write_motion as write_motion
-from .records.record import Record as Record, read_record as read_record
+from .records.record import Record as Record, read_record as read_record, write_motion as write_motion
 from .records.statistics import record_statistics as record_statistics
 from .storage.archive import load as load
 

@@ -8,10 +8,9 @@ import numpy as np
 
 from telmops.engines.base import Setup, Unsupported
 from telmops.engines.compiled.laws.bouc_wen import Constants
-from telmops.engines.compiled.min_max import Limited
-from telmops.engines.compiled.rates import Damped, Newmark
 from telmops.engines.compiled.structure import Part, Row, Structure
 from telmops.engines.compiled.support import newmark_constants
+from telmops.engines.compiled.wrappers import Damped, Limited, Newmark
 from telmops.helpers.arguments import Array
 from telmops.interface.bouc_wen import BoucWenSystem
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from telmops.engines import checks
 from telmops.engines.base import Unsupported
-from telmops.engines.opensees import parameter_ddm
+from telmops.engines.opensees import ddm
 from telmops.engines.opensees.engine import DdmEngine
 from telmops.engines.simulator import Simulator
 from telmops.engines.variation import Values
@@ -38,7 +38,7 @@ def _derivative(simulator: Simulator, values: Values, name: str, ground: Array) 
     assert simulator.variation is not None
     sides, change = _either_side(simulator, values, name, _LINK_SPACING)
     below, above, own = (simulator.variation.setup(simulator.setup, each) for each in (*sides, values))
-    return parameter_ddm.derivative(own, parameter_ddm.links(below.model, above.model, change), ground)
+    return ddm.derivative(own, ddm.links(below.model, above.model, change), ground)
 
 
 def _proves_right(simulator: Simulator, name: str) -> bool:

@@ -1,24 +1,23 @@
-"""The one place that decodes users' files."""
+"""The one place where users' files become text: plain files, and workbooks."""
 
 from __future__ import annotations
 
-import codecs
+import datetime
+import io
+import math
 import os
 import re
+import warnings
+import zipfile
 from pathlib import Path
+from typing import Any
 
 from telmops.errors import InputError
 
 # A three-channel record of an hour at 200 samples a second takes about 35 MB.
 MAX_FILE_BYTES = 100_000_000
 
-# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "cp1252"]
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
@@ -49,33 +48,95 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
 def as_text(path: str | os.PathLike[str], data: bytes) -> str:
     """The text of a file's bytes, with ``\\n`` for every kind of line end and without marks or DOS padding.
 
-    UTF-8, UTF-16 and UTF-32 are recognised; anything else is read as Windows-1252. Digits and keys are
-    the same in every Windows code page, so another page can only garble titles and comments.
+    It may be in UTF-8, UTF-16 or Windows-1252. Digits and keys are the same in every Windows code page, so
+    another page can only garble titles and comments.
     """
-    try:
-        text = _decode(data).rstrip("\x00")
-    except UnicodeDecodeError:
-        raise InputError(f"{path} is cut short or is not text: save it again as UTF-8.") from None
+    import charset_normalizer
+
+    # The library ranks readings as prose, which a table is not: "Δt" would lose to "Î”t", and many minus signs
+    # would rule UTF-8 out. So there is no threshold, and valid UTF-8 is preferred.
+    found = charset_normalizer.from_bytes(data, cp_isolation=_ENCODINGS, threshold=math.inf)
+    # Almost any bytes are valid UTF-16, but only the right reading has digits.
+    readings = [
+        each for each in found if not each.encoding.startswith("utf_16_") or re.search("[0-9]", str(each))
+    ]
+    if not readings:
+        raise _not_text(path)
+    reading = max(readings, key=lambda each: each.encoding == "utf_8" and each.multi_byte_usage > 0)
+    text = str(reading).rstrip("\x00")
     # Fixed-width exports pad words with NULs. Anywhere else, a NUL is a sign of a binary or damaged file.
     text = re.sub(r"(?<=[A-Za-z])\x00+|\x00(?= *[\r\n])", " ", text) if "\x00" in text else text
     if "\x00" in text:
+        raise _not_text(path)
+    # Marks turn up in the middle of files that were joined, even of two encodings; Ctrl-Z ends DOS files.
+    return re.sub(r"\r{1,3}\n|\r", "\n", re.sub("\ufeff|ï»¿|\x1a", "", text))
+
+
+def _not_text(path: str | os.PathLike[str]) -> InputError:
+    return InputError(
+        f"{path} is not a text file in UTF-8, UTF-16 or Windows-1252 (an archive, an old workbook, or another "
+        "encoding?): save it as text or CSV, in UTF-8."
+    )
+
+
+# An xlsx workbook as text, so that it is read by the same rules as any other table.
+
+# The rectangle from A1 to the last cell in use, which is read whole.
+_MAX_CELLS = 20_000_000
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith(b"PK\x03\x04") and b"xl/workbook.xml" in data
+
+
+def workbook_text(path: str | os.PathLike[str], data: bytes) -> str:
+    """The one sheet that holds numbers: a line for each row, and semicolons between the cells."""
+    sheets = _sheets(path, data)
+    filled = {name: rows for name, rows in sheets.items() if sum(map(_has_number, rows)) > 1} or sheets
+    filled = {name: rows for name, rows in filled.items() if rows}
+    if len(filled) > 1:
         raise InputError(
-            f"{path} is not a text file (an archive, or an old workbook?): save it as text or CSV."
+            f"{path} has several sheets that could hold the table ({', '.join(map(repr, filled))}): "
+            "save the one that you need as a file of its own."
         )
-    # Marks turn up in the middle of files that were joined; Ctrl-Z ends DOS files.
-    return re.sub(r"\r{1,3}\n|\r", "\n", text.replace("\ufeff", "").replace("\x1a", ""))
+    return "\n".join(";".join(map(_as_text, row)).rstrip(";") for rows in filled.values() for row in rows)
 
 
-def _decode(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding)
-    # Without a mark, UTF-16 shows itself by a zero in every other byte.
-    even, odd = data[:2000:2], data[1:2000:2]
-    for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
-        if high.count(0) > len(high) / 2 and low.count(0) < len(low) / 10:
-            return data.decode(encoding)
+def _sheets(path: str | os.PathLike[str], data: bytes) -> dict[str, list[list[Any]]]:
+    import pandas as pd
+
     try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            unpacked = sum(member.file_size for member in archive.infolist())
+        if unpacked > MAX_FILE_BYTES:
+            raise InputError(
+                f"{path} unpacks to over the limit of {MAX_FILE_BYTES // 10**6} MB: save it as CSV."
+            )
+        with warnings.catch_warnings():
+            # They are about styles and extensions, which hold no values.
+            warnings.simplefilter("ignore")
+            with pd.ExcelFile(io.BytesIO(data), engine="openpyxl") as book:
+                if any((sheet.max_row or 0) * (sheet.max_column or 0) > _MAX_CELLS for sheet in book.book):
+                    raise InputError(f"{path} spans over the limit of {_MAX_CELLS:,} cells: save it as CSV.")
+                frames = book.parse(sheet_name=None, header=None, dtype=object, na_filter=False)
+    except InputError:
+        raise
+    except ImportError:
+        raise InputError(
+            f"{path} is a workbook, which needs openpyxl: run 'pip install openpyxl', or save it as CSV."
+        ) from None
+    except Exception as error:  # the zip, XML and workbook layers each have errors of their own
+        raise InputError(f"{path} is a damaged workbook ({type(error).__name__}): save it again.") from None
+    return {str(name): frame.to_numpy().tolist() for name, frame in frames.items()}
+
+
+def _has_number(row: list[Any]) -> bool:
+    return any(isinstance(cell, int | float) for cell in row)
+
+
+def _as_text(cell: Any) -> str:
+    if isinstance(cell, float) and math.isnan(cell):
+        return "#N/A"  # pandas gives NaN for every error of a formula
+    if isinstance(cell, datetime.datetime | datetime.time):
+        return cell.isoformat(timespec="microseconds")
+    return " ".join(str(cell).replace(";", ",").split())

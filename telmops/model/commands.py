@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
-from telmops.model.versions import for_version
+from telmops.errors import InputError
 from telmops.workers import folders
 from telmops.workers.child import abort, heartbeat, mark, retire
 
@@ -77,6 +78,22 @@ class FileCommand(Command):
 
 def command(name: str, *args: Any) -> Command:
     return Command(name, args)
+
+
+def are_alike(first: Sequence[Command], second: Sequence[Command]) -> bool:
+    """Whether they build one model but for round-off, since an eigenvalue solver may start from random numbers."""
+
+    def same_word(a: Any, b: Any) -> bool:
+        if isinstance(a, float) and isinstance(b, float):
+            return math.isclose(a, b)
+        return getattr(a, "content", a) == getattr(b, "content", b)
+
+    def same_command(a: Command, b: Command) -> bool:
+        return a == b or (
+            a.name == b.name and len(a.args) == len(b.args) and all(map(same_word, a.args, b.args))
+        )
+
+    return len(first) == len(second) and all(map(same_command, first, second))
 
 
 def survives_wipe(commands: Iterable[Command]) -> bool:
@@ -151,9 +168,60 @@ class Layout:
             return 1.0
         if self.is_rotation(component) or not self.is_rotation(direction):
             return 0.0
-        axis, along = 2 if self.dimensions == 2 else direction - 4, component - 1
+        axis = 2 if self.dimensions == 2 else direction - 4
+        along = component - 1
         if axis == along:
             return 0.0
         across = 3 - axis - along
         lever = self.coordinates[node][across] - (0.0 if about is None else self.coordinates[about][across])
         return lever if (along + 1) % 3 == axis else -lever
+
+
+# Arguments that each version of OpenSeesPy reads in its own way, put so that all build the same model.
+
+NEWER = "OpenSeesPy 3.8, which needs Python 3.12"
+# How many arguments stand before the body forces, with the element's name.
+SATURATED_BRICKS = {"brickUP": 16, "bbarBrickUP": 16, "SSPbrickUP": 18, "SSPBrickUP": 18}
+
+_CLAY = "PressureIndependMultiYield"
+_CLAY_REQUIRED = 8  # with its name and tag
+# The friction angle, the reference pressure, its exponent, and the number of yield surfaces.
+_CLAY_DEFAULTS: tuple[float, ...] = (0.0, 100.0, 0.0, 20)
+# Version 3.7 knows only the first, and 3.8 only the second. Each passes over the other's.
+_VERTICAL_FLAGS = ("-inclVertdisp", "-inclVertDisp")
+
+
+def is_before_3_8(ops: Any) -> bool:
+    return ops.version().startswith("3.7.")
+
+
+def for_version(name: str, args: tuple[Any, ...], ops: Any) -> tuple[Any, ...]:
+    """The arguments to give the OpenSeesPy that is loaded."""
+    if name == "nDMaterial" and args[:1] == (_CLAY,) and len(args) >= _CLAY_REQUIRED:
+        return _clay(args, is_before_3_8(ops))
+    if name != "element" or not args:
+        return args
+    if args[0] in SATURATED_BRICKS and not is_before_3_8(ops):
+        # It reads the body forces as text, and takes a number for zero.
+        first = SATURATED_BRICKS[args[0]]
+        return (*args[:first], *map(str, args[first : first + 3]), *args[first + 3 :])
+    if any(flag in args for flag in _VERTICAL_FLAGS):
+        known = _VERTICAL_FLAGS[0] if is_before_3_8(ops) else _VERTICAL_FLAGS[1]
+        return tuple(known if arg in _VERTICAL_FLAGS else arg for arg in args)
+    return args
+
+
+def _clay(args: tuple[Any, ...], is_old: bool) -> tuple[Any, ...]:
+    """The manual makes four numbers optional. Version 3.8 demands them, and 3.7 skips the first three."""
+    required = args[:_CLAY_REQUIRED]
+    optional = args[_CLAY_REQUIRED:]
+    friction, pressure, exponent, surfaces, *curve = optional + _CLAY_DEFAULTS[len(optional) :]
+    if not is_old:
+        return (*required, friction, pressure, exponent, int(surfaces), *curve)
+    if friction > 0:
+        raise InputError(
+            f"OpenSeesPy 3.7 drops the friction angle of {_CLAY}, so material {args[1]} would be another soil: "
+            f"install {NEWER}."
+        )
+    # With no friction, the pressure and its exponent have no effect.
+    return (*required, int(surfaces), *curve)

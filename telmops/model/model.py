@@ -19,12 +19,12 @@ from telmops.interface.uncertainty import CERTAIN, Uncertainty
 from telmops.model import element_mass
 from telmops.model.biaxial import BiaxialBoucWen
 from telmops.model.capture import pushover, run
-from telmops.model.capture.clues import Clues
 from telmops.model.capture.constants import Constant
+from telmops.model.capture.ending import Clues
 from telmops.model.capture.proof import Proof
 from telmops.model.capture.python import pickled_function
 from telmops.model.capture.recorder import Options
-from telmops.model.capture.second_proof import second_proof
+from telmops.model.capture.run import second_proof
 from telmops.model.commands import MODAL_DAMPING, CarriedFile, Command, Layout
 from telmops.model.parameters import Parameters, keyword_constants, require_usable
 from telmops.model.settings import METRES, with_defaults, without_idle_settings

@@ -11,10 +11,9 @@ from telmops.errors import InputError
 from telmops.helpers.arguments import Array, finite
 from telmops.motion.axes import check_pair
 from telmops.motion.base import ComplexArray, GroundMotion, MultiDirection
+from telmops.motion.discretisations import FrequencyDomain, TimeDomain
 from telmops.motion.fields import check_fields, check_kind
-from telmops.motion.frequency_domain import FrequencyDomain
 from telmops.motion.tabulated import CrossSpectrumTable
-from telmops.motion.time_domain import TimeDomain
 
 # A coherency of exactly 1, written to a file with four digits, may exceed 1 by so much.
 _ROUNDING = 1e-3
@@ -104,10 +103,13 @@ class CorrelatedPair(MultiDirection):
 class _Pair(GroundMotion):
     def __init__(self, pair: CorrelatedPair, steps: int, dt: float) -> None:
         super().__init__(pair.directions, steps, dt)
-        first, second = pair.first.discretise(steps, dt), pair.second.discretise(steps, dt)
+        first = pair.first.discretise(steps, dt)
+        second = pair.second.discretise(steps, dt)
         self.n_variables = 2 * first.n_variables
         self.stationary = first.stationary and second.stationary
-        self._pair, self._first, self._second = pair, first, second
+        self._pair = pair
+        self._first = first
+        self._second = second
         self._order = slice(None, None, 1 if pair.directions[0] < pair.directions[1] else -1)
         omega, first_phase = first.noise_phase()
         # The filters have phases of their own, which the noises' coherency must undo.
@@ -131,7 +133,8 @@ class _Pair(GroundMotion):
 
     def cross_density(self, omega: Array, time: float) -> ComplexArray:
         omega = np.atleast_1d(omega)
-        first, second = self._first.density(omega, time), self._second.density(omega, time)
+        first = self._first.density(omega, time)
+        second = self._second.density(omega, time)
         cross = self._pair.gamma(omega) * np.sqrt(first * second)
         matrix = np.array([[first, cross], [cross.conj(), second]])[self._order, self._order]
         return np.moveaxis(matrix, -1, 0)

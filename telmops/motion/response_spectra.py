@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import os
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -13,11 +15,11 @@ from numpy.typing import ArrayLike
 from telmops.errors import InputError
 from telmops.helpers.arguments import Array, positive
 from telmops.helpers.tables.columns import read_columns
+from telmops.helpers.tables.fields import NUMBER, to_number
 from telmops.helpers.tables.sites import Site, SiteTable
 from telmops.helpers.tables.table import read_lines
 from telmops.motion.fields import check_fields, check_periods, check_table
 from telmops.motion.headings import check_target_heading
-from telmops.motion.uniform_hazard import read_uniform_hazard
 from telmops.motion.units import ACCELERATION_UNITS, acceleration_unit
 
 
@@ -168,9 +170,56 @@ class ResponseSpectrumTable(ResponseSpectrum):
         return cls(period.tolist(), acceleration.tolist(), unit=unit)
 
     def ordinates(self, period: Array) -> Array:
-        periods, values = np.array(self.period), np.array(self.acceleration)
+        periods = np.array(self.period)
+        values = np.array(self.acceleration)
         first = int(periods[0] == 0)
         logarithm = np.log(np.maximum(period, periods[first]))
         inside = np.exp(np.interp(logarithm, np.log(periods[first:]), np.log(values[first:])))
         tail = (periods[-1] / np.maximum(period, periods[-1])) ** 2
         return np.where(period < periods[first], np.interp(period, periods, values), inside * tail)
+
+
+# OpenQuake's uniform hazard spectrum: a row for each site, and a column for each probability and period.
+
+_MEASURE = rf"(?:pga|sa\((?P<period>{NUMBER})\))"
+# "0.100000~SA(0.2)", and "SA(0.2)-0.1" in older files and in hazard maps.
+_COLUMNS = (rf"(?P<poe>{NUMBER})~{_MEASURE}", rf"{_MEASURE}-(?P<poe>{NUMBER})")
+_ROUNDING = 5e-7  # of a probability that is written with six decimals
+
+
+def read_uniform_hazard(table: SiteTable, site: Site, poe: float | None) -> dict[float, float]:
+    """The accelerations in g, by rising period. The peak ground acceleration is that at zero."""
+    spectra = _spectra(table)
+    if not spectra:
+        raise table.heading.error(
+            "no column is headed as in 0.1~SA(0.2), so this is no uniform hazard spectrum: export the output uhs."
+        )
+    found = list(spectra)
+    if poe is not None:
+        found = [each for each in found if math.isclose(each, positive("poe", poe), abs_tol=_ROUNDING)]
+    if len(found) != 1:
+        listed = ", ".join(f"{each:g}" for each in spectra)
+        raise table.heading.error(f"its probabilities of exceedance are {listed}: give one of them as poe.")
+    row = table.rows_of(site)[0]
+    columns = spectra[found[0]]
+    spectrum = {period: row.number(columns[period]) for period in sorted(columns)}
+    if len(spectrum) < 2:
+        raise table.heading.error("the spectrum has only one period: run OpenQuake for more.")
+    for period, acceleration in spectrum.items():
+        if acceleration <= 0:
+            raise row.line.error(
+                f"the spectrum is {acceleration:g} at {period:g} s, where the hazard curve never reaches this "
+                "probability: give a smaller poe, or run OpenQuake with lower intensity levels."
+            )
+    return spectrum
+
+
+def _spectra(table: SiteTable) -> dict[float, dict[float, int]]:
+    """The columns, by their probability and then their period."""
+    spectra: dict[float, dict[float, int]] = {}
+    for column, name in enumerate(table.names):
+        for found in filter(None, (re.fullmatch(pattern, name.replace(" ", "")) for pattern in _COLUMNS)):
+            periods = spectra.setdefault(to_number(found["poe"]), {})
+            if periods.setdefault(to_number(found["period"] or "0"), column) != column:
+                raise table.heading.error(f"two columns are headed {name!r}: keep one.")
+    return spectra

@@ -10,11 +10,11 @@ import numpy as np
 
 from telmops.errors import InputError
 from telmops.helpers.arguments import Array
+from telmops.motion.discretisations import TimeDomain
 from telmops.motion.envelopes import SaragoniHart, gamma_shape
 from telmops.motion.measures import arias_build_up, arias_times, energy_below, running_integral
 from telmops.motion.rezaeian import DURATION_RATIOS, LOWEST_OMEGA, Rezaeian
 from telmops.motion.spectra import KanaiTajimi
-from telmops.motion.time_domain import TimeDomain
 from telmops.motion.units import GRAVITY
 from telmops.records.record import Record
 
@@ -23,7 +23,8 @@ ETA = 0.05
 # Fewer zero crossings than this say nothing about a spectrum.
 _FEWEST_CROSSINGS = 10
 # Spectra are integrated on a logarithmic grid from here, in rad/s, to the record's π/dt.
-_GRID_START, _GRID_SIZE = 0.05, 600
+_GRID_START = 0.05
+_GRID_SIZE = 600
 _INSTANTS = 40  # at which a drifting filter is compared with the record
 _ONSET = 0.001  # the shaking starts at this fraction of the Arias intensity
 STRONG_PHASE = (0.01, 0.99)  # of the Arias intensity; zero crossings outside belong to P waves and noise
@@ -38,7 +39,8 @@ class Estimator:
     """
 
     def __init__(self, record: Record) -> None:
-        self.name, self.dt = record.name, record.dt
+        self.name = record.name
+        self.dt = record.dt
         self.notes: list[str] = []
         acceleration = record.acceleration - record.acceleration.mean()
         onset, start, end = arias_times(arias_build_up(acceleration, self.dt), self.dt, (_ONSET, 0.05, 0.95))

@@ -13,11 +13,11 @@ import numpy as np
 from telmops.errors import TelmopsWarning
 from telmops.helpers.arguments import one_of
 from telmops.motion.axes import check_direction
+from telmops.motion.discretisations import TimeDomain
 from telmops.motion.envelopes import SaragoniHart
 from telmops.motion.measures import arias_build_up, arias_times
 from telmops.motion.rezaeian import Rezaeian
 from telmops.motion.spectra import KanaiTajimi
-from telmops.motion.time_domain import TimeDomain
 from telmops.records.estimation import ETA, Estimator, with_arias_intensity
 from telmops.records.record import Record, record_list
 

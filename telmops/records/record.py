@@ -1,4 +1,4 @@
-"""Recorded accelerograms."""
+"""Recorded accelerograms, read from files and written for OpenSees."""
 
 from __future__ import annotations
 
@@ -14,16 +14,16 @@ from numpy.typing import ArrayLike
 
 from telmops.errors import InputError, TelmopsWarning
 from telmops.helpers.arguments import Array, finite_array, positive, whole
+from telmops.helpers.files import replacing
 from telmops.helpers.tables.table import lines_of
 from telmops.helpers.text import read_bytes
 from telmops.motion import measures
 from telmops.motion.fields import check_fields, check_kind
 from telmops.motion.units import GRAVITY, Unit, acceleration_unit, whole_unit
 from telmops.records.formats.agencies import READERS
-from telmops.records.formats.channels import Channel
 from telmops.records.formats.plain import read_plain
 from telmops.records.formats.seismological import binary_format, is_obspy, read_binary, read_obspy
-from telmops.records.formats.trace import Trace
+from telmops.records.formats.trace import Channel, Trace
 
 # The strongest shaking on record is about 4 g.
 _IMPLAUSIBLE_PGA = 20 * GRAVITY
@@ -242,7 +242,7 @@ def read_record(
       ``units of g/10``. A unit is understood whole or refused, and g is 9.80665 m/s². ``g x 1000`` is refused because
       people mean opposite things by it, and ``(0.1 g)`` because it may be the peak of a scaled motion.
 
-    Text may be in UTF-8, UTF-16 or a Windows code page, with any line ends and letter case. Fields may be parted by
+    Text may be in UTF-8, UTF-16 or Windows-1252, with any line ends and letter case. Fields may be parted by
     blanks, tabs, commas or semicolons. Decimal commas, Fortran ``D`` exponents and numbers that run together are read.
     Titles, comments (``#``, ``%``, ``!``, ``//``), empty rows and a column of remarks are passed over. An xlsx
     workbook is read by the same rules, from its one sheet of numbers.
@@ -322,6 +322,47 @@ def _step_and_unit(trace: Trace, dt: float | None, unit: str | None) -> tuple[fl
         missing = {"time step": "dt (in seconds)"} if dt is None else {}
         if found is None:
             missing["unit"] = "unit (g, m/s2, cm/s2, ...)"
-        facts, arguments = " or ".join(missing), " and ".join(missing.values())
+        facts = " or ".join(missing)
+        arguments = " and ".join(missing.values())
         raise trace.first_line.error(f"the samples start with no {facts} stated: give {arguments}.")
     return dt, found
+
+
+# Motions for an OpenSees ``Path`` series.
+
+
+def write_motion(path: str | os.PathLike[str], acceleration: ArrayLike) -> None:
+    """Write one direction's samples for ``ops.timeSeries("Path", tag, "-dt", dt, "-filePath", path)``.
+
+    The file has one value a line, with all its digits. The last is written twice, because a Path series
+    returns zero at its last sample. There is no header, which OpenSees could not read.
+
+    Parameters
+    ----------
+    path : str or path
+        The file, which is replaced if it exists.
+    acceleration : array_like
+        Shape ``(samples,)`` or ``(samples, 1)``. The values keep their unit: m/s² from `sample_motions`, and
+        the model's from `Problem.ground_motion`.
+
+    Examples
+    --------
+    >>> import telmops as tm
+    >>> from pathlib import Path
+    >>> tm.write_motion("motion.txt", [0.0, 1.5, -0.25])
+    >>> Path("motion.txt").read_text().split()
+    ['0.0', '1.5', '-0.25', '-0.25']
+    """
+    values = finite_array("acceleration", acceleration)
+    if values.ndim == 2 and values.shape[1] == 1:
+        values = values[:, 0]
+    if values.ndim != 1 or len(values) < 2:
+        raise InputError(
+            f"acceleration has shape {values.shape}, but a Path series holds one history: write each "
+            "direction, acceleration[:, i], to a file of its own."
+        )
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path is {type(path).__name__}: give the name of a file first, then the motion.")
+    text = "".join(f"{value!r}\n" for value in [*values.tolist(), float(values[-1])])
+    with replacing(path) as temporary:
+        temporary.write_text(text, encoding="ascii")

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 
 from telmops.errors import InputError
 from telmops.helpers.arguments import Array, finite_vector
-from telmops.motion.entropy import entropy_rate
 from telmops.motion.envelopes import Envelope, check_envelope
 from telmops.motion.measures import energy_below
+from telmops.motion.spectra import entropy_rate
 from telmops.records.estimation import Estimator
 from telmops.records.record import Record, record_list
 

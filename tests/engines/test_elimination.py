@@ -10,20 +10,20 @@ from scipy import sparse
 from structures import distance, ops
 
 import telmops as tm
-from telmops.engines.compiled import elimination
+from telmops.engines.compiled import algebra
 from telmops.engines.compiled.memory import at, from_words, words
 from telmops.engines.opensees.engine import OpenSeesEngine
 
 
 @numba.njit
 def _solve(table, matrix, scales, x, transposed):
-    e = from_words(elimination.Elimination, table)
-    elimination.factor(e, at(matrix, 0), scales, 0, e.size, False)
-    elimination.solve(e, at(matrix, 0), at(x, 0), transposed)
+    e = from_words(algebra.Elimination, table)
+    algebra.factor(e, at(matrix, 0), scales, 0, e.size, False)
+    algebra.solve(e, at(matrix, 0), at(x, 0), transposed)
 
 
 def solved(dense, right, touched, transposed=0):
-    order, plan = elimination.plan(sparse.csr_array(abs(dense) + np.eye(len(dense))), touched)
+    order, plan = algebra.plan(sparse.csr_array(abs(dense) + np.eye(len(dense))), touched)
     ordered, matrix, x = dense[np.ix_(order, order)], np.zeros(plan.length), right[order]
     matrix[plan.slots[ordered != 0]] = ordered[ordered != 0]
     _solve(words(plan), matrix, np.ones(len(x)), x, transposed)

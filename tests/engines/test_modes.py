@@ -10,8 +10,7 @@ from scipy.sparse import linalg as sparse_linalg
 from scripting import SINE
 
 import telmops as tm
-from telmops.engines.opensees import eigen
-from telmops.engines.opensees.modes import modes, natural_frequencies
+from telmops.engines.opensees.modes import UnsolvedError, lowest_modes, modes, natural_frequencies
 from telmops.problem import natural_frequencies as frequencies_for
 from telmops.recorded import RecordedProblem
 from telmops.report.diagnosis import describe_model
@@ -187,30 +186,30 @@ def test_a_mode_that_the_solver_skips_is_missed(monkeypatch):
         return values[kept], vectors[:, kept]
 
     monkeypatch.setattr(sparse_linalg, "eigs", skipping)
-    with pytest.raises(eigen.UnsolvedError, match="misses"):
-        eigen.lowest_modes(*storeys(401, 1e6), 100)
+    with pytest.raises(UnsolvedError, match="misses"):
+        lowest_modes(*storeys(401, 1e6), 100)
 
 
 def test_a_wrong_shape_is_refused(monkeypatch):
     solve = linalg.eigh
     monkeypatch.setattr(linalg, "eigh", lambda matrix: (solve(matrix)[0], np.eye(len(matrix))))
-    with pytest.raises(eigen.UnsolvedError, match="satisfy"):
-        eigen.lowest_modes(*storeys(3, 100.0), 3)
+    with pytest.raises(UnsolvedError, match="satisfy"):
+        lowest_modes(*storeys(3, 100.0), 3)
 
 
 def test_a_far_negative_mode_of_a_large_model_is_not_passed_over():
     stiffness, _ = storeys(401, 1e6)
     stiffness = sparse.block_diag([stiffness, [[-1e6]]]).tocsc()
-    squares, _ = eigen.lowest_modes(stiffness, sparse.eye_array(402).tocsc(), 5)
+    squares, _ = lowest_modes(stiffness, sparse.eye_array(402).tocsc(), 5)
     assert squares == pytest.approx([-1e6, *chain(401, 1e6)[:5] ** 2])
 
 
 def test_an_unsymmetric_tangent_is_not_made_symmetric():
     stiffness = sparse.csc_array([[100.0, 5000.0], [0.0, 900.0]])  # its symmetric part is indefinite
-    assert eigen.lowest_modes(stiffness, sparse.eye_array(2).tocsc(), 2)[0] == pytest.approx([100, 900])
+    assert lowest_modes(stiffness, sparse.eye_array(2).tocsc(), 2)[0] == pytest.approx([100, 900])
 
 
 def test_a_free_part_with_no_mass_changes_nothing():
     stiffness = sparse.block_diag([storeys(2, 400.0)[0], [[5.0, -5.0], [-5.0, 5.0]]]).tocsc()
     mass = sparse.diags_array([1.0, 1.0, 0.0, 0.0]).tocsc()
-    assert eigen.lowest_modes(stiffness, mass, 4)[0] == pytest.approx(chain(2, 400) ** 2)
+    assert lowest_modes(stiffness, mass, 4)[0] == pytest.approx(chain(2, 400) ** 2)

@@ -8,7 +8,7 @@ import pytest
 from scipy import optimize, signal
 
 import telmops as tm
-from telmops.motion.entropy import entropy_rate
+from telmops.motion.spectra import entropy_rate
 
 G = 9.80665
 CHIMNEY_GRID = [0.3, 0.6, 0.8, 0.89, 0.941, 0.99, 1.1, 1.4, 1.7, 1.882, 2.1, 2.6, 3.2, 4, 5, 5.6, 5.898]

@@ -75,6 +75,25 @@ def test_every_format_reads_however_it_is_saved(tmp_path, name, saving):
     np.testing.assert_allclose(record.acceleration, PULSE - PULSE.mean() * (name == "knet.EW"), atol=1e-6)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-le", "utf-16-be"])
+def test_symbols_among_numbers_keep_their_meaning(tmp_path, encoding):
+    """Ranked as prose, this file is better in Windows-1252, where its first sample would pass for a title."""
+    record = read(tmp_path, "Δt = 0.01\n−1,5\n3,25\n2,5\n".encode(encoding), unit="m/s2")
+    assert (record.dt, *record.acceleration) == (0.01, -1.5, 3.25, 2.5)
+
+
+def test_a_mark_does_not_hide_the_first_sample_of_a_file_that_another_editor_ended(tmp_path):
+    content = "0.5\n-1\n2\n".encode("utf-8-sig") + "# vérifié\n".encode("cp1252")
+    assert read(tmp_path, content, dt=0.01, unit="m/s2").acceleration.tolist() == [0.5, -1, 2]
+
+
+@pytest.mark.parametrize("ending", ["", "\n"])
+@pytest.mark.parametrize("encoding", ["utf-32", "shift_jis"])
+def test_other_encodings_are_refused_by_cause(tmp_path, encoding, ending):
+    with pytest.raises(tm.InputError, match="save it as text or CSV, in UTF-8"):
+        read(tmp_path, f"# ω\n0.5\n−1\n2\n{ending}".encode(encoding), dt=0.01, unit="m/s2")
+
+
 def public_records():
     table = PUBLIC / "expected.csv"
     rows = csv.DictReader(table.read_text().splitlines()) if table.exists() else []

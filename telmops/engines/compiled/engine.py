@@ -12,10 +12,10 @@ from telmops.engines.compiled import adjoint, forward
 from telmops.engines.compiled.lanes import new_table
 from telmops.engines.compiled.linking import Link
 from telmops.engines.compiled.oscillator import Oscillator
-from telmops.engines.compiled.rates import Newmark
 from telmops.engines.compiled.structure import Structure
 from telmops.engines.compiled.support import newmark_constants, require_support
 from telmops.engines.compiled.system import Packed
+from telmops.engines.compiled.wrappers import Newmark
 from telmops.helpers.arguments import Array
 from telmops.helpers.room import FLOAT, require_room
 from telmops.interface.linearisation import GradientCost, Linearisation
@@ -30,7 +30,8 @@ def newmark_rule(setup: Setup) -> Newmark:
 
 
 class CompiledEngine(Engine):
-    name, gradient_cost = "compiled", GradientCost(cheap=True, exact=True)
+    name = "compiled"
+    gradient_cost = GradientCost(cheap=True, exact=True)
 
     def __init__(self, setup: Setup, packed: Packed | None = None) -> None:
         super().__init__(setup)
@@ -52,7 +53,8 @@ class CompiledEngine(Engine):
         grounds = np.ascontiguousarray(grounds)
         histories = np.empty((*grounds.shape[:2], len(self.setup.outputs)))
         for first in range(0, len(grounds), LANES):
-            block, out = grounds[first : first + LANES], histories[first : first + LANES]
+            block = grounds[first : first + LANES]
+            out = histories[first : first + LANES]
             if len(block) == LANES:
                 self._run(block, out)
             elif len(block) > LANES // 4:
@@ -87,7 +89,8 @@ class CompiledEngine(Engine):
         weights = np.ascontiguousarray(weights[: len(tape)])
         if self._oscillator and self._oscillator.made(tape):
             return self._oscillator.adjoint(tape, weights)
-        link, gradient = self._link(1, backward=True), np.zeros((len(tape), len(self.setup.directions)))
+        link = self._link(1, backward=True)
+        gradient = np.zeros((len(tape), len(self.setup.directions)))
         adjoint.compiled()(link.table, new_table(link.rows, 1), tape, weights, gradient)
         return gradient
 
@@ -102,7 +105,8 @@ class CompiledEngine(Engine):
 
     def sweep(self, grounds: Array, histories: Array, tape: Array = _NO_TAPE) -> None:
         """The general one, which reads the system's arrays anew each time."""
-        lanes, link = len(grounds), self._link(len(grounds))
+        lanes = len(grounds)
+        link = self._link(len(grounds))
         work = new_table(link.rows + 1, lanes)
         forward.compiled(lanes)(link.table, work, grounds, histories, tape, failures := work[-1])
         for lane in failures.nonzero()[0]:

@@ -7,8 +7,7 @@ from typing import Any
 
 import numba
 
-from telmops.engines.compiled.algebra import add_product
-from telmops.engines.compiled.elimination import solve
+from telmops.engines.compiled.algebra import add_product, solve
 from telmops.engines.compiled.jit import KERNEL, inlined, specialise
 from telmops.engines.compiled.lanes import anywhere, rows_of, where
 from telmops.engines.compiled.linking import (

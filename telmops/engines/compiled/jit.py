@@ -23,7 +23,7 @@ KERNEL: dict[str, Any] = {
 }
 # These let the compiler drop derivatives that are zero. NaNs are looked for outside the laws.
 LAW: dict[str, Any] = KERNEL | {"fastmath": {"contract", "nnan", "ninf", "nsz"}, "forceinline": True}
-_UNCOMPILED = ("engine", "interpolation", "measure", "structure", "support", "varied")
+_UNCOMPILED = ("engine", "measure", "structure", "support", "varied")
 
 
 def inlined(function: F) -> F:

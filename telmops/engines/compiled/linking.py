@@ -11,12 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from telmops.engines.compiled import law_kernels
-from telmops.engines.compiled.algebra import RowSums, Sparse, add_product
-from telmops.engines.compiled.elimination import Elimination, factor
+from telmops.engines.compiled.algebra import Elimination, RowSums, Sparse, add_product, factor
 from telmops.engines.compiled.jit import inlined
 from telmops.engines.compiled.memory import Indices, Words, at, copy, indices, loops_are_short, words
-from telmops.engines.compiled.rates import Newmark
 from telmops.engines.compiled.system import Group, Packed
+from telmops.engines.compiled.wrappers import Newmark
 from telmops.helpers.arguments import Array
 
 PARTS_ABREAST = 8
@@ -84,11 +83,13 @@ class Link:
     """It holds ``table`` for `from_words`, and all that this points to. The work takes ``rows`` rows."""
 
     def __init__(self, packed: Packed, lanes: int, *, backward: bool = False) -> None:
-        s, abreast = packed.system, PARTS_ABREAST if lanes == 1 else 1
+        s = packed.system
+        abreast = PARTS_ABREAST if lanes == 1 else 1
         blocked = [_Blocks(packed.groups, kind, abreast) for kind in range(GROUP_LENGTH - CONSTANTS)]
         constants, strains, states, tangents, memory = blocked
         strain_row = _whole_blocks(s.strain_row)
-        state_row, force_row = strain_row + len(strains), strain_row + len(strains) + len(states)
+        state_row = strain_row + len(strains)
+        force_row = strain_row + len(strains) + len(states)
         # Where each row of the state vector comes from, and goes to.
         regions = ((s.strain_row, strains), (s.state_row, states), (s.force_row, strains))
         sources = np.concatenate(
@@ -161,9 +162,11 @@ class _Blocks:
 
     def __init__(self, groups: list[Group], kind: int, abreast: int) -> None:
         sources: list[int] = []
-        self.firsts, first = [], 0
+        self.firsts = []
+        first = 0
         for group in groups:
-            rows, last = group.rows[kind], group.parts - 1
+            rows = group.rows[kind]
+            last = group.parts - 1
             parts = np.minimum(np.arange(group.parts + -group.parts % abreast), last).reshape(-1, 1, abreast)
             self.firsts.append(len(sources))
             sources += (first + parts * rows + np.arange(rows)[:, None]).ravel().tolist()

@@ -14,7 +14,7 @@ import numpy as np
 
 from telmops.engines.base import Setup
 from telmops.engines.compiled.support import STRUCTURE, is_linear, transformation
-from telmops.engines.opensees.assembly import read_matrix
+from telmops.engines.opensees.assembly import Entries, read_matrix
 from telmops.engines.opensees.damping import modal_ratios
 from telmops.engines.opensees.survey import accelerate_ground
 from telmops.engines.opensees.transient import material_address, reader, weight_table
@@ -24,9 +24,6 @@ from telmops.model.model import Model
 from telmops.model.springs import Spring, material_positions, springs
 from telmops.workers.child import heartbeat
 from telmops.workers.loading import opensees
-
-# The rows, columns and values of a sparse matrix.
-Entries = tuple[Any, Any, Array]
 
 
 @dataclass
@@ -87,7 +84,8 @@ def _matrix(ops: Any, nodes: Iterable[int], factors: Array) -> Array:
 
 
 def _axial_stiffness(ops: Any, model: Model, column: int) -> float:
-    axis, node = chord(model, column), model.layout.element_nodes[column][0]
+    axis = chord(model, column)
+    node = model.layout.element_nodes[column][0]
     forces = []
     for shift in (axis, 0 * axis):
         for dof, value in enumerate(shift.tolist(), start=1):
@@ -113,7 +111,8 @@ def _measure_element(ops: Any, setup: Setup, element: int, found: Measurements) 
 
 
 def _measure_skeleton(ops: Any, setup: Setup, found: Measurements) -> None:
-    model, nonlinear = setup.model, nonlinear_springs(setup.model)
+    model = setup.model
+    nonlinear = nonlinear_springs(setup.model)
     for slot in {spring.slot for spring in nonlinear}:
         _build_skeleton(ops, model, slot)
         found.unit_forces |= {
@@ -147,7 +146,8 @@ def _replay_by_steps(ops: Any, model: Model, after_step: Callable[[], None]) -> 
 
 
 def _measure_static_state(ops: Any, setup: Setup, found: Measurements) -> None:
-    model, nonlinear = setup.model, nonlinear_springs(setup.model)
+    model = setup.model
+    nonlinear = nonlinear_springs(setup.model)
     found.strain_paths = {(spring.tag, spring.slot): [] for spring in nonlinear}
 
     def note_strains() -> None:
@@ -172,7 +172,8 @@ def _measure_static_state(ops: Any, setup: Setup, found: Measurements) -> None:
 
 
 def measure(setup: Setup) -> Measurements:
-    ops, found = opensees(), Measurements()
+    ops = opensees()
+    found = Measurements()
     _measure_skeleton(ops, setup, found)
     _measure_static_state(ops, setup, found)
     return found

@@ -21,8 +21,8 @@ from telmops.engines.compiled.columns import (
 )
 from telmops.engines.compiled.forward import STRICT_ITERATIONS, TOLERANCE
 from telmops.engines.compiled.memory import at, flatten, scratch
-from telmops.engines.compiled.rates import AT_REST, Newmark
 from telmops.engines.compiled.system import Packed
+from telmops.engines.compiled.wrappers import AT_REST, Newmark
 from telmops.helpers.arguments import Array
 
 # The state vector's rows. The states follow, and last the force.

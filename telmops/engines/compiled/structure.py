@@ -19,8 +19,15 @@ from telmops.engines.compiled import measure
 from telmops.engines.compiled.law import Law, registry
 from telmops.engines.compiled.laws import biaxial_bouc_wen, p_delta
 from telmops.engines.compiled.memory import flatten
-from telmops.engines.compiled.min_max import BROKEN_SHARE, Limited, with_limits
-from telmops.engines.compiled.rates import Damped, Newmark, with_rayleigh, with_rule
+from telmops.engines.compiled.wrappers import (
+    BROKEN_SHARE,
+    Damped,
+    Limited,
+    Newmark,
+    with_limits,
+    with_rayleigh,
+    with_rule,
+)
 from telmops.engines.opensees import survey
 from telmops.engines.opensees.transient import ground_weights
 from telmops.errors import WorkerError
@@ -71,7 +78,8 @@ class Part:
     @property
     def initial_stiffness(self) -> float:
         """Zero for a law that is no material of OpenSees."""
-        law, constants = registry()[self.law_name], self.constants[0]
+        law = registry()[self.law_name]
+        constants = self.constants[0]
         while isinstance(constants, Damped | Limited):
             constants = constants.inner
         virgin = law.start(constants)
@@ -79,10 +87,12 @@ class Part:
 
     def follow(self, path: list[tuple[float, ...]]) -> None:
         """Take the virgin law through the strains of the static analysis."""
-        law, constants = self.law, self.constants[0]
+        law = self.law
+        constants = self.constants[0]
         self.state = law.start(constants)
         for strain in path or [(0.0,) * self.width]:
-            self.strain, old = strain, self.state
+            self.strain = strain
+            old = self.state
             for _ in range(100):
                 self.force, self.state, settled = law.advance(constants, self.strain, old, self.state)
                 if settled:
@@ -97,13 +107,15 @@ def _wrapped(law: Law, constants: Any) -> Law:
 
 class Structure:
     def __init__(self, setup: Setup, rule: Newmark) -> None:
-        self._setup, self._model = setup, setup.model
+        self._setup = setup
+        self._model = setup.model
         try:
             self._found = in_worker(measure.measure, setup)
         except WorkerError as error:
             raise Unsupported(f"its matrices cannot be read: {error}") from None
         self._rayleigh = rayleigh_factors(self._model)
-        dofs, self._expansion = self._model.layout.dofs(), expansions(self._model)
+        dofs = self._model.layout.dofs()
+        self._expansion = expansions(self._model)
         self._equations = {dof: k for k, dof in enumerate(d for d in dofs if d in self._expansion[d])}
         self.size = len(self._equations)
         self._expand = expansion_matrix(self._model)
@@ -153,7 +165,9 @@ class Structure:
 
     def _spring_part(self, axes: list[Spring], branch: Branch, gives_strain: bool = True) -> Part:
         """Materials in parallel are parts with one strain, whose stresses count by their factors."""
-        element, tag, factor = axes[0].element, axes[0].tag, branch.factor
+        element = axes[0].element
+        tag = axes[0].tag
+        factor = branch.factor
         unit_forces = [self._found.unit_forces[tag, axis.slot] for axis in axes]
         length = float(np.linalg.norm(measure.chord(self._model, tag)))
         volume = element.args[4] * length if element.kind in TRUSSES else 1.0
@@ -213,8 +227,10 @@ class Structure:
 
     def _p_delta_parts(self) -> Iterator[Part]:
         for tag in measure.p_delta_columns(self._model):
-            chord, dofs = measure.chord(self._model, tag), self._model.layout.element_dofs(tag)
-            length, rotations = float(np.linalg.norm(chord)), np.zeros(len(dofs) // 2 - len(chord))
+            chord = measure.chord(self._model, tag)
+            dofs = self._model.layout.element_dofs(tag)
+            length = float(np.linalg.norm(chord))
+            rotations = np.zeros(len(dofs) // 2 - len(chord))
             axes = (chord / length, *null_space([chord]).T)
             along, *across = (np.concatenate([-axis, rotations, axis, rotations]) for axis in axes)
             _, on_current, _, on_committed = map(float, self._rayleigh[tag])

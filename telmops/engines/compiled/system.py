@@ -16,13 +16,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from telmops.engines.compiled import elimination, law_kernels
-from telmops.engines.compiled.algebra import Sparse
-from telmops.engines.compiled.elimination import Elimination
+from telmops.engines.compiled import algebra, law_kernels
+from telmops.engines.compiled.algebra import Elimination, Sparse
 from telmops.engines.compiled.law import Law
 from telmops.engines.compiled.memory import flatten
-from telmops.engines.compiled.rates import Newmark
 from telmops.engines.compiled.structure import Part, Structure
+from telmops.engines.compiled.wrappers import Newmark
 from telmops.helpers.arguments import Array
 
 # The share of a step's matrix that counts as stiffness, for a mass that has no other.
@@ -65,7 +64,8 @@ class Group(NamedTuple):
     @property
     def rows(self) -> tuple[int, ...]:
         """How many each part has: of constants, strains, states, tangents, and derivatives of forces by states."""
-        constants, states = len(list(flatten(self.example.constants[0]))), len(self.example.state)
+        constants = len(list(flatten(self.example.constants[0])))
+        states = len(self.example.state)
         return constants, self.width, states, self.width**2, self.width * states
 
 
@@ -86,11 +86,12 @@ class Packed:
 
         step_matrix = _step_matrix(structure, rule)
         pattern = pattern_of(structure, rule) if pattern is None else pattern
-        order, eliminated = elimination.plan(pattern, _coupling(parts, structure.size).diagonal() > 0)
+        order, eliminated = algebra.plan(pattern, _coupling(parts, structure.size).diagonal() > 0)
         self.place = np.argsort(order)  # of each equation in that order
         self._slots = eliminated.slots
 
-        matrix, entries = np.zeros(eliminated.length), step_matrix.tocoo()
+        matrix = np.zeros(eliminated.length)
+        entries = step_matrix.tocoo()
         np.add.at(matrix, self.slot(entries.row, entries.col), entries.data)
         rows_of = _StateRows(structure, parts, sparse.eye_array(structure.size, format="csr")[order])
         strains, load, resistance, outputs = map(Sparse.of, rows_of.relations(step_matrix))
@@ -163,7 +164,8 @@ def _coupling(parts: list[Part], size: int) -> Any:
 
 def _matrix(rows: list[dict[int, float]], size: int) -> Any:
     starts = np.cumsum([0, *map(len, rows)])
-    columns, values = [k for row in rows for k in row], [value for row in rows for value in row.values()]
+    columns = [k for row in rows for k in row]
+    values = [value for row in rows for value in row.values()]
     return sparse.csr_array((values, np.array(columns, int), starts), shape=(len(rows), size), dtype=float)
 
 
@@ -171,7 +173,9 @@ class _StateRows:
     """The state vector's rows, as matrices that pick each quantity out of it."""
 
     def __init__(self, structure: Structure, parts: list[Part], reorder: Any) -> None:
-        self.structure, self.parts, self.reorder = structure, parts, reorder
+        self.structure = structure
+        self.parts = parts
+        self.reorder = reorder
         n, directions = structure.inertia.shape
         strains, states, forces = (
             [value for part in parts for value in getattr(part, name)]
@@ -183,11 +187,14 @@ class _StateRows:
         u, v, a, self.ground, self.one, _, _, self.force = (
             identity[first:end] for first, end in zip(self.starts, self.starts[1:], strict=False)
         )
-        self.u, self.v, self.a = reorder.T @ u, reorder.T @ v, reorder.T @ a
+        self.u = reorder.T @ u
+        self.v = reorder.T @ v
+        self.a = reorder.T @ a
 
     def relations(self, step_matrix: Any) -> tuple[Any, Any, Any, Any]:
         """The strains, load, resistance and outputs of `System`."""
-        s, start = self.structure, self.start
+        s = self.structure
+        start = self.start
         to_strains = _matrix([row for part in self.parts for row in part.strains], s.size)
         from_forces = _matrix([row for part in self.parts for row in part.forces], s.size).T
         # Displacements count from the static state, whose loads balance the laws' forces there.
@@ -202,7 +209,8 @@ class _StateRows:
         return sparse.csr_array(column[:, None]) @ self.one
 
     def _outputs(self) -> Any:
-        s, count = self.structure, len(self.structure.static_outputs)
+        s = self.structure
+        count = len(self.structure.static_outputs)
         on_parts = sparse.dok_array((count, len(self.start)))
         strain, state, force = self.starts[5:8]
         for part in self.parts:
@@ -210,6 +218,8 @@ class _StateRows:
                 # A law with Rayleigh damping keeps its force without that as its first state.
                 row = strain + k if kind == "strain" else state if part.damped else force + k
                 on_parts[output, row] += weight
-            strain, state, force = strain + part.width, state + len(part.state), force + part.width
+            strain = strain + part.width
+            state = state + len(part.state)
+            force = force + part.width
         on_motion = zip(s.outputs, (self.u, self.v, self.a, self.ground), strict=True)
         return sum((sparse.csr_array(weights) @ rows for weights, rows in on_motion), on_parts.tocsr())

@@ -8,6 +8,8 @@ afterwards: in a step's matrix the stiffness is a thousandth of the whole, and w
 from __future__ import annotations
 
 import copy
+import itertools
+import math
 from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
@@ -18,7 +20,6 @@ from telmops.engines import checks
 from telmops.engines.base import Setup, Unsupported
 from telmops.engines.compiled.algebra import Sparse
 from telmops.engines.compiled.engine import CompiledEngine, newmark_rule
-from telmops.engines.compiled.interpolation import Interpolant, Range, terms
 from telmops.engines.compiled.memory import indices
 from telmops.engines.compiled.structure import Structure
 from telmops.engines.compiled.support import require_support
@@ -30,14 +31,107 @@ from telmops.helpers.arguments import Array
 from telmops.interface.checks import RESPONSE_LIMIT
 from telmops.interface.uncertainty import Uncertainty
 
+# Many numbers at once, as smooth functions of a few parameters, from their values at some draws.
+#
+# What a script derives is mostly a product of powers of its parameters, or a sum of their multiples. So each number
+# is fitted twice, as a polynomial of the parameters and as one of logarithms, and the closer fit is kept. Those two
+# kinds are then exact at the first degree.
+
+# The normal score out to which the draws go. One in ten million lies beyond.
+REACH = 5.3
+_LEAST_SIZE = 0.1  # of its median: a size stays clear of zero, where a structure may not exist
+
+
+class Range:
+    """Of each random parameter's values."""
+
+    def __init__(self, uncertainty: Uncertainty) -> None:
+        self._uncertainty = uncertainty
+        low, self._medians, high = uncertainty.at_scores([-REACH, 0.0, REACH])
+        least = _LEAST_SIZE * self._medians
+        self._low = np.where(uncertainty.sizes & (least > 0), np.maximum(low, least), low)
+        self._high = np.where(uncertainty.sizes & (least < 0), np.minimum(high, least), high)
+
+    def holds(self, values: Array) -> Array:
+        return ((values >= self._low) & (values <= self._high)).all(axis=-1)
+
+    def nodes(self, count: int) -> Array:
+        """Each end of each parameter alone, and then draws far out in all directions. More only add to them."""
+        size = self._uncertainty.count
+        directions = np.random.default_rng(0).standard_normal((count, size))
+        radii = REACH * np.random.default_rng(1).uniform(0.05**size, 1, (count, 1)) ** (1 / max(size, 2))
+        z = radii * directions / np.linalg.norm(directions, axis=1, keepdims=True)
+        scores = np.vstack([REACH * np.eye(size), -REACH * np.eye(size), self._uncertainty.scores(z)])
+        return np.clip(self._uncertainty.quantiles(scores[:count]), self._low, self._high)
+
+    def coordinates(self, values: Array) -> tuple[Array, Array]:
+        """Of about unit size: the values themselves, and with the sizes as logarithms."""
+        plain = (values - self._medians) / (self._high - self._low)
+        sizes = self._uncertainty.sizes
+        logarithms = plain.copy()
+        spans = np.log(self._high[sizes] / self._low[sizes])
+        logarithms[:, sizes] = np.log(values[:, sizes] / self._medians[sizes]) / spans
+        return 2 * plain, 2 * logarithms
+
+
+def terms(parameters: int, degree: int) -> int:
+    return math.comb(parameters + degree, degree)
+
+
+class Interpolant:
+    """``numbers`` is ``(nodes, numbers)``."""
+
+    def __init__(self, span: Range, nodes: Array, numbers: Array, degree: int) -> None:
+        self._span = span
+        columns = range(nodes.shape[1] + 1)
+        # Each term is a product of so many columns, the last of which is all ones.
+        self._factors = np.array(list(itertools.combinations_with_replacement(columns, degree)))
+        plain, logarithmic = self._bases(nodes)
+        signs = np.where((numbers * numbers[0] > 0).all(axis=0), np.sign(numbers[0]), 0.0)
+        by_sum = np.linalg.lstsq(plain, numbers)[0]
+        by_product = np.linalg.lstsq(logarithmic, np.log(np.where(signs, np.abs(numbers), 1.0)))[0]
+        misses = [
+            np.abs(fit - numbers).max(axis=0)
+            for fit in (plain @ by_sum, signs * np.exp(logarithmic @ by_product))
+        ]
+        varies = np.ptp(numbers, axis=0) > 0
+        products = varies & (signs != 0) & (misses[1] < misses[0])
+        self._sums = np.flatnonzero(varies & ~products)
+        self._products = np.flatnonzero(products)
+        self._by_sum = by_sum[:, self._sums]
+        self._by_product = by_product[:, products]
+        self._constant = numbers[0]
+        self._signs = signs[products]
+
+    def _bases(self, values: Array) -> list[Array]:
+        padded = (np.column_stack([each, np.ones(len(values))]) for each in self._span.coordinates(values))
+        return [each[:, self._factors].prod(axis=2) for each in padded]
+
+    def __call__(self, values: Array) -> Array:
+        (plain, logarithmic) = self._bases(values)
+        numbers = np.tile(self._constant, (len(values), 1))
+        # No sum goes through BLAS, whose rounding may depend on its number of threads.
+        numbers[:, self._sums] = np.einsum("st,tn->sn", plain, self._by_sum)
+        numbers[:, self._products] = self._signs * np.exp(
+            np.einsum("st,tn->sn", logarithmic, self._by_product)
+        )
+        return numbers
+
+
+# The compiled engine for any draw of a model's parameters.
+
 # An array's name, and the row and column of one of its numbers.
 Key: TypeAlias = tuple[str, int, int]
 
 _MATRICES = ("mass", "damping", "stiffness")
-_DENSE, _SPARSE = ("start", "constants", "matrix"), ("strains", "load", "resistance", "outputs", "stiffening")
+_DENSE = ("start", "constants", "matrix")
+_SPARSE = ("strains", "load", "resistance", "outputs", "stiffening")
 # Draws that a fit has not seen judge it, by a stricter limit than the proof against OpenSees that follows.
-_UNSEEN, _LIMIT = 4, RESPONSE_LIMIT / 3
-_NODES_PER_TERM, _MOST_NODES, _MOST_DEGREE = 1.5, 400, 12
+_UNSEEN = 4
+_LIMIT = RESPONSE_LIMIT / 3
+_NODES_PER_TERM = 1.5
+_MOST_NODES = 400
+_MOST_DEGREE = 12
 _PATIENCE = 3  # degrees in a row that do not halve the error
 
 
@@ -45,7 +139,8 @@ class VariedEngine:
     """``setup_of`` gives the setup of a draw, and ``probe`` is a motion that makes the structure yield."""
 
     def __init__(self, uncertainty: Uncertainty, setup_of: Callable[[Values], Setup], probe: Array) -> None:
-        self._uncertainty, self._span = uncertainty, Range(uncertainty)
+        self._uncertainty = uncertainty
+        self._span = Range(uncertainty)
         read: list[_Node] = []
         numbers: list[dict[Key, float]] = []
         errors: list[float] = []
@@ -86,7 +181,8 @@ class VariedEngine:
 
     def _fit(self, nodes: Array, numbers: list[dict[Key, float]], degree: int) -> None:
         """The `_assembly` takes the interpolated numbers to one flat vector of all the system's arrays."""
-        keys, packed = sorted(set().union(*numbers)), self._template.packed
+        keys = sorted(set().union(*numbers))
+        packed = self._template.packed
         table = np.array([[each.get(key, 0.0) for key in keys] for each in numbers])
         self._interpolant = Interpolant(self._span, nodes, table, degree)
         shares = [(target, k, share) for k, key in enumerate(keys) for target, share in _targets(key, packed)]
@@ -107,7 +203,8 @@ class VariedEngine:
 
     def _viewing(self, vector: Array, setup: Setup) -> CompiledEngine:
         """An engine whose arrays are views of the vector."""
-        packed, arrays = copy.copy(self._template.packed), dict[str, Any]()
+        packed = copy.copy(self._template.packed)
+        arrays = dict[str, Any]()
         for name, (part, (rows, columns)) in self._slices.items():
             if name in _DENSE:
                 arrays[name] = vector[part].reshape(getattr(packed.system, name).shape)
@@ -121,7 +218,8 @@ class VariedEngine:
 
     def histories(self, grounds: Array, draws: list[Values]) -> Array:
         """Each motion on its own structure, so they cannot run abreast."""
-        vectors, grounds = self._vectors(draws), np.ascontiguousarray(grounds)
+        vectors = self._vectors(draws)
+        grounds = np.ascontiguousarray(grounds)
         current = np.empty(vectors.shape[1])
         engine = self._viewing(current, self._template.setup)
         histories = np.empty((*grounds.shape[:2], len(engine.setup.outputs)))
@@ -181,7 +279,9 @@ def _entries(packed: Packed) -> Iterator[tuple[Key, float]]:
 
 def _targets(key: Key, packed: Packed) -> Iterator[tuple[Key, float]]:
     """The system's numbers that this one is a part of, with its factors there, by Newmark's rule."""
-    (name, row, column), rule, size = key, packed.system.rule, packed.system.size
+    (name, row, column) = key
+    rule = packed.system.rule
+    size = packed.system.size
     if name not in _MATRICES:
         yield key, 1.0
         return
@@ -191,7 +291,8 @@ def _targets(key: Key, packed: Packed) -> Iterator[tuple[Key, float]]:
         "damping": (rule.v_from_step, 1),
         "stiffness": (1.0, 0),
     }[name]
-    i, j = int(packed.place[row]), int(packed.place[column])
+    i = int(packed.place[row])
+    j = int(packed.place[column])
     yield ("matrix", int(packed.slot(row, column)), 0), from_step
     yield ("resistance", i, j), -from_step
     if block:

@@ -10,8 +10,7 @@ import numpy as np
 from telmops.engines.base import Setup
 from telmops.engines.opensees import survey
 from telmops.engines.opensees.assembly import Matrices, matrices
-from telmops.engines.opensees.eigen import Factors
-from telmops.engines.opensees.modes import TOKEN
+from telmops.engines.opensees.modes import TOKEN, Factors
 from telmops.errors import InputError
 from telmops.model.commands import Dof
 from telmops.model.constraints import expansions

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from telmops.engines.opensees import assembly
+from telmops.engines.opensees.assembly import Entries
 from telmops.engines.opensees.floors import up_direction
-from telmops.engines.opensees.independent import Entries
+from telmops.engines.opensees.geometry import BEARINGS
 from telmops.engines.opensees.modes import modes, modes_of
 from telmops.errors import WorkerError
 from telmops.helpers.arguments import Array, first_few
@@ -23,20 +24,10 @@ from telmops.workers.child import heartbeat
 from telmops.workers.loading import opensees
 from telmops.workers.pool import in_worker
 
-# Words in the names of OpenSees' bearing elements.
-_BEARINGS = (
-    "bearing",
-    "frictionpendulum",
-    "tfp",
-    "multifp",
-    "leadrubber",
-    "elastomeric",
-    "hdr",
-    "multipleshear",
-)
 # The laws of which scripts make an isolator, in a link.
 _YIELDING = ("Steel01", "Steel02", "ElasticPP", "Hardening", "BoucWen", "KikuchiAikenLRB", "KikuchiAikenHDR")
-_SLIP, _STEPS = 0.1, 20  # m: past the yield of any bearing, and short of its stops
+_STEPS = 20
+_SLIP = 0.1  # m: past the yield of any bearing, and short of its stops
 _FIRST_SLIP = 1e-9  # m: short of any yield
 _STEP = 10.0  # s: so slow that no dashpot counts
 _LONGER = 1.1  # a period that grows by more when the bearings slide was not the working one
@@ -61,7 +52,7 @@ class Stuck(NamedTuple):
 
 
 def _bearing_elements(model: Model) -> list[int]:
-    named = [each for each in model.named("element") if any(word in each.kind.lower() for word in _BEARINGS)]
+    named = [each for each in model.named("element") if BEARINGS.search(each.kind)]
     return [each.args[1] for each in named if len(model.layout.element_nodes.get(each.args[1], ())) == 2]
 
 

@@ -1,14 +1,16 @@
-"""The column lines of a model with a height, found by following its members down from each floor."""
+"""The lines along which storeys are measured: a frame's columns, or a stick of springs."""
 
 from __future__ import annotations
 
 import itertools
+import math
 from collections import defaultdict
 
-from telmops.engines.opensees.floors import floors, typical_height
-from telmops.engines.opensees.geometry import BEARINGS, Geometry, Line
-from telmops.engines.opensees.slabs import Riser, Slab, slabs
+from telmops.engines.opensees.floors import Riser, Slab, floors, slabs, typical_height
+from telmops.engines.opensees.geometry import BEARINGS, Floor, Geometry, Line
 from telmops.model.springs import LINKS
+
+# The column lines of a model with a height, found by following its members down from each floor.
 
 # Below this share of a typical storey, a link is an isolator, and a column at an isolator is its pedestal.
 _SHORT = 0.2
@@ -17,7 +19,7 @@ _SHORT = 0.2
 _Path = list[Riser]
 
 
-def storey_lines(geometry: Geometry) -> list[list[Line]]:
+def frame_lines(geometry: Geometry) -> list[list[Line]]:
     """Of each storey, from the ground up. A floor's number is one more than that of the highest that it stands on."""
     frame = _Frame(geometry)
     numbers: dict[Slab, int] = {}
@@ -40,7 +42,8 @@ def _height(path: _Path) -> float:
 
 class _Frame:
     def __init__(self, geometry: Geometry) -> None:
-        self._geometry, self._slab_of = geometry, slabs(geometry)
+        self._geometry = geometry
+        self._slab_of = slabs(geometry)
         found = floors(geometry, self._slab_of)
         self._floors = set(found)
         self.paths = {floor: self._columns_under(floor) for floor in found}
@@ -84,7 +87,8 @@ class _Frame:
         return not path[0].is_steep, path[0].top not in self._geometry.masses, path[0].top
 
     def _followed(self, first: Riser) -> _Path:
-        geometry, path = self._geometry, [first]
+        geometry = self._geometry
+        path = [first]
 
         def straightest(riser: Riser) -> tuple[int, bool, bool, float, bool]:
             node = path[-1].bottom
@@ -102,8 +106,10 @@ class _Frame:
         """None if it lies in the ground, is an isolator, or cannot sway."""
         if not (path := self._between_isolators(self._above_ground(path))):
             return None
-        upper, lower = self._slab_of[path[0].top], self.foot(path)
-        top, bottom = self._joint(path[0].top), self._joint(path[-1].bottom)
+        upper = self._slab_of[path[0].top]
+        lower = self.foot(path)
+        top = self._joint(path[0].top)
+        bottom = self._joint(path[-1].bottom)
         if self._has_its_spring_at_the_foot(path):
             bottom = min(self._geometry.supports.intersection(lower.nodes))
         if self._geometry.moves[top] == self._geometry.moves[bottom]:
@@ -112,7 +118,8 @@ class _Frame:
 
     def _above_ground(self, path: _Path) -> _Path:
         """A pile's head is at its highest soil spring, or else at the next node, since the surface may have none."""
-        spring, last = self.foot(path), path[-1]
+        spring = self.foot(path)
+        last = path[-1]
         tolerance = self._geometry.tolerance
         if spring in self._floors or last.bottom in self._geometry.supports or not spring.down:
             return path
@@ -127,7 +134,8 @@ class _Frame:
 
     def _between_isolators(self, path: _Path) -> _Path:
         """The longest stretch of it that has none."""
-        bearing_nodes, short = self._geometry.bearing_nodes, _SHORT * self._typical
+        bearing_nodes = self._geometry.bearing_nodes
+        short = _SHORT * self._typical
         stretches: list[_Path] = [[]]
         for k, riser in enumerate(path):
             if k and riser.top != path[k - 1].bottom and riser.top in bearing_nodes:
@@ -144,7 +152,8 @@ class _Frame:
 
     def _joint(self, end: int) -> int:
         """The node that stands for a column's end, where hinges and springs put several at one place."""
-        geometry, slab = self._geometry, self._slab_of[end]
+        geometry = self._geometry
+        slab = self._slab_of[end]
         here = [node for node in slab.nodes if not geometry.offset(node, geometry.plan[end])]
         here.sort(key=lambda node: -geometry.masses.get(node, 0.0))
         with_end = [node for node in here if geometry.moves[node] == geometry.moves[end]]
@@ -160,8 +169,10 @@ class _Frame:
 
     def _has_its_spring_at_the_foot(self, path: _Path) -> bool:
         """A stick's storeys may be stiff bars on springs. If only the first has one, it is an isolator or the soil."""
-        geometry, foot = self._geometry, path[-1].bottom
-        upper, lower = self._slab_of[path[0].top], self.foot(path)
+        geometry = self._geometry
+        foot = path[-1].bottom
+        upper = self._slab_of[path[0].top]
+        lower = self.foot(path)
         if lower.down or lower.span or lower.nodal_mass or upper.span or foot in geometry.bearing_nodes:
             return False
         if foot in geometry.supports or geometry.supports.isdisjoint(lower.nodes):
@@ -174,3 +185,70 @@ def _middle(path: _Path) -> Riser:
     """The member at half its height."""
     reached = itertools.accumulate(riser.height for riser in path)
     return next(riser for riser, depth in zip(path, reached, strict=True) if depth >= _height(path) / 2)
+
+
+# The floors and storeys of a model whose springs have no length.
+
+_Body = frozenset[int]
+
+
+def _bodies(geometry: Geometry) -> dict[int, _Body]:
+    """For each node, those that ties make sway with it. The supports are one body."""
+    body = {node: frozenset([node]) for node in geometry.points}
+    body |= dict.fromkeys(geometry.supports, frozenset(geometry.supports))
+    for tie in geometry.ties:
+        if (tie.constrained, geometry.dof) in tie.weights and tie.retained in body:
+            both = body[tie.retained] | body[tie.constrained]
+            body |= dict.fromkeys(both, both)
+    return body
+
+
+def chain_floors(geometry: Geometry) -> list[Floor]:
+    """Each floor is the next body with mass. Springs in series may have massless nodes between them."""
+    body = _bodies(geometry)
+    neighbours: dict[_Body, set[_Body]] = defaultdict(set)
+    for tag, nodes in geometry.elements.items():
+        ends = {body[node] for node in nodes if node in body and tag not in geometry.dashpots}
+        for end in ends:
+            neighbours[end] |= ends
+    chain = [body[min(geometry.supports)]]
+    seen = set(chain)
+    while True:
+        waiting = [chain[-1]]
+        reached = list[_Body]()
+        while waiting:
+            for other in neighbours[waiting.pop()] - seen:
+                seen.add(other)
+                (reached if other & geometry.masses.keys() else waiting).append(other)
+        if len(reached) > 1:
+            first, second = sorted(min(each & geometry.masses.keys()) for each in reached)[:2]
+            raise geometry.no_floors(
+                f"its springs branch to nodes {first} and {second}, and form no one chain"
+            )
+        if not reached:
+            break
+        chain += reached
+    if len(chain) == 1:
+        raise geometry.no_floors("no spring joins a mass to its supports")
+    return [Floor(math.nan, tuple(sorted(each))) for each in chain]
+
+
+def stick_lines(geometry: Geometry) -> list[list[Line]]:
+    """Of each storey, from the ground up. Under a diaphragm, the springs stand apart in plan."""
+    floors = chain_floors(geometry)
+    if len(floors) > 2 and all(geometry.bearing_nodes.intersection(each.nodes) for each in floors[:2]):
+        floors = floors[1:]
+    return [_lines(geometry, lower, upper) for lower, upper in itertools.pairwise(floors)]
+
+
+def _lines(geometry: Geometry, lower: Floor, upper: Floor) -> list[Line]:
+    def heaviest_first(floor: Floor) -> list[int]:
+        return sorted(floor.nodes, key=lambda node: -geometry.masses.get(node, 0.0))
+
+    def lean(line: Line) -> int:
+        return geometry.offset(line.bottom, geometry.plan[line.top])
+
+    pairs = itertools.product(heaviest_first(upper), heaviest_first(lower))
+    lines = [Line(top, bottom, upper, lower) for top, bottom in pairs]
+    least = min(map(lean, lines))
+    return [line for line in lines if lean(line) == least]

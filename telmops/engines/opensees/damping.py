@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from telmops.engines.opensees import assembly
-from telmops.engines.opensees.independent import Entries
-from telmops.engines.opensees.modes import modes
+from telmops.engines.opensees.assembly import Entries
+from telmops.engines.opensees.modes import Modes, modes
 from telmops.errors import WorkerError
 from telmops.helpers.arguments import Array
 from telmops.model.commands import MODAL_DAMPING, Command
@@ -35,16 +35,19 @@ _DAMPED_CLASSES = (
     "Shell",
     "ASDShell",
 )
-_CYCLES, _STEPS_PER_CYCLE = 3, 100
+_CYCLES = 3
+_STEPS_PER_CYCLE = 100
 _NEARBY = 1.05  # a second frequency, over a mode's, for the slope of a modulus
 
 
 def modal_ratios(model: Model) -> list[float]:
     """Of ``modalDamping``, for each mode of the script's last ``eigen``."""
-    dampings, solutions = model.named(*MODAL_DAMPING), model.named("eigen")
+    dampings = model.named(*MODAL_DAMPING)
+    solutions = model.named("eigen")
     if not (dampings and solutions):
         return []
-    given, count = dampings[-1].args, next(arg for arg in solutions[-1].args if not isinstance(arg, str))
+    given = dampings[-1].args
+    count = next(arg for arg in solutions[-1].args if not isinstance(arg, str))
     return list(given * count if len(given) == 1 else given)[:count]
 
 
@@ -116,32 +119,38 @@ def _measure_object(
     return stiffness, np.array([_complex_modulus(damping, omega) for omega in frequencies.tolist()])
 
 
+def viscous_ratios(model: Model, found: Modes) -> Array:
+    """Of these modes, from the damping matrix and ``modalDamping`` alone."""
+    system = assembly.matrices(model)
+    count = len(found.frequencies)
+    shapes = system.restricted(model, found.shapes).T
+    ratios = (shapes * (system.damping @ shapes)).sum(axis=0) / (2 * found.frequencies)
+    return ratios + np.pad(modal_ratios(model), (0, count))[:count]
+
+
 @functools.lru_cache(maxsize=16)
 def _ratios(model: Model) -> Array:
     found = modes(model)
     # A time series may scale a damping object by anything.
     if not len(found.frequencies) or any(each.after("-factor", "-fact") for each in model.named("damping")):
         return np.empty(0)
-    system = assembly.matrices(model)
-    shapes = system.restricted(model, found.shapes).T
-
-    def modal(matrix: assembly.Sparse) -> Array:
-        return (shapes * (matrix @ shapes)).sum(axis=0)
-
-    omega = found.frequencies
-    viscous = modal(system.damping) + 2 * omega * np.pad(modal_ratios(model), (0, len(omega)))[: len(omega)]
+    viscous = viscous_ratios(model, found)
     objects = _damped_elements(model)
     if not objects:
-        return viscous / (2 * omega)
+        return viscous
+
+    system = assembly.matrices(model)
+    shapes = system.restricted(model, found.shapes).T
+    omega = found.frequencies
     # A damping object multiplies its elements' stiffness by a complex modulus, which varies with frequency.
     frequencies = np.outer([1, _NEARBY], omega)
-    stiffness = omega**2 + 1j * frequencies * viscous
+    stiffness = omega**2 + 2j * frequencies * omega * viscous
     for damping, elements in objects.items():
         try:
             entries, moduli = in_worker(_measure_object, model, damping, elements, frequencies.ravel())
         except WorkerError:
             return np.empty(0)
-        stiffness += (moduli.reshape(2, -1) - 1) * modal(system.reduced(entries))
+        stiffness += (moduli.reshape(2, -1) - 1) * (shapes * (system.reduced(entries) @ shapes)).sum(axis=0)
     # A free vibration exp(izt) has z² = k(z), and near the mode k(z) = intercept + slope z.
     slope = (stiffness[1] - stiffness[0]) / (frequencies[1] - frequencies[0])
     intercept = stiffness[0] - slope * omega

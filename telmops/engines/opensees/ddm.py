@@ -1,21 +1,33 @@
-"""Derivatives with respect to the ground motion by OpenSees' direct differentiation method, inside a worker.
-
-The values of a series cannot be parameters. So each change ``d(t)`` of the motion becomes a load pattern
-with the series ``−m d(t)`` and a nodal load of zero, and that load is the parameter.
-"""
+"""Derivatives by OpenSees' direct differentiation method (DDM), inside a worker."""
 
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterator
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from telmops.engines.base import Setup
-from telmops.engines.opensees.transient import Transient, ground_weights, reader, weight_table, with_restarts
+from telmops.engines.base import Setup, Unsupported
+from telmops.engines.opensees.transient import (
+    Transient,
+    ground_weights,
+    material_address,
+    reader,
+    weight_table,
+    with_restarts,
+)
 from telmops.helpers.arguments import Array
-from telmops.model.commands import Dof
+from telmops.model.commands import Command, Dof
 from telmops.model.model import Model
+from telmops.model.springs import springs
+from telmops.workers.pool import in_worker
+
+# Derivatives with respect to the ground motion by OpenSees' direct differentiation method, inside a worker.
+#
+# The values of a series cannot be parameters. So each change ``d(t)`` of the motion becomes a load pattern
+# with the series ``−m d(t)`` and a nodal load of zero, and that load is the parameter.
 
 SENSITIVITIES = {"displacement": "sensNodeDisp", "velocity": "sensNodeVel", "acceleration": "sensNodeAccel"}
 
@@ -25,7 +37,8 @@ def _add_parameter(run: Transient, tag: int, change: Array, inertia: dict[Dof, t
     groups = defaultdict(list)
     for (node, dof), masses in inertia.items():
         groups[dof, masses].append(node)
-    ops, declare = run.ops, run.ops.parameter
+    ops = run.ops
+    declare = run.ops.parameter
     for (dof, masses), nodes in groups.items():
         pattern = run.add_series(-change @ np.array(masses))
         ops.pattern("Plain", pattern, pattern)
@@ -70,9 +83,79 @@ def _derivatives(inertia: dict[Dof, tuple[float, ...]], changes: Array, run: Tra
     tags = free_parameter_tags(setup.model, len(padded))
     for tag, change in zip(tags, padded, strict=True):
         _add_parameter(run, tag, change, inertia)
-    (histories, derivatives), on_ground = record_sensitivities(run, tags), ground_weights(setup)
+    (histories, derivatives) = record_sensitivities(run, tags)
+    on_ground = ground_weights(setup)
     if leaks:
         derivatives = derivatives[:, :-1] - derivatives[:, -1:]
     derivatives[1:] += (run.at_balance(changes) @ on_ground[:, 0]).T
     histories[1:] += run.at_balance(run.ground) @ on_ground
     return np.hstack([derivatives, histories])
+
+
+# Derivatives by a script's constant, through OpenSees' own DDM parameters.
+#
+# The script runs with the constant a little higher and a little lower. If every number that moves is one that
+# OpenSees can make a parameter, the chain rule gives the derivative.
+
+# OpenSees' names for a material's numbers, in their order after its tag.
+_MATERIALS = {
+    "Elastic": ("E", "eta"),
+    "Steel01": ("sigmaY", "E", "b"),
+    "Hardening": ("E", "sigmaY", "H_iso", "H_kin"),
+    "BoucWen": ("alpha", "ko", "n", "gamma", "beta", "Ao", "deltaA", "deltaNu", "deltaEta"),
+    "Concrete01": ("fc", "epsco", "fcu", "epscu"),
+}
+_FIBRE_BEAMS = ("forceBeamColumn", "dispBeamColumn")
+_ROUND_OFF = 1e-9  # of a number, in its change
+
+
+class Link(NamedTuple):
+    """One of the model's numbers: its places, as ``parameter`` takes them, and its derivative by the constant."""
+
+    addresses: list[tuple[Any, ...]]
+    rate: float
+
+
+def links(below: Model, above: Model, change: float) -> list[Link]:
+    """From the models on either side, whose constant differs by ``change``."""
+    if len(below.commands) != len(above.commands):
+        raise Unsupported("it changes the model's commands")
+    found = []
+    for low, high in zip(below.commands, above.commands, strict=True):
+        for position, (a, b) in enumerate(zip(low.args, high.args, strict=False)):
+            if a != b and (isinstance(a, str) or abs(b - a) > _ROUND_OFF * abs(a)):
+                if not (addresses := list(_addresses(above, high, position))):
+                    raise Unsupported(f"it enters {high}, where OpenSees has no parameter")
+                found.append(Link(addresses, (b - a) / change))
+    return found
+
+
+def _addresses(model: Model, command: Command, position: int) -> Iterator[tuple[Any, ...]]:
+    if command.name == "mass" and 1 <= position <= model.layout.dimensions:
+        yield "node", command.args[0], "mass", str(position)
+    elif command.name == "uniaxialMaterial" and 2 <= position < 2 + len(_MATERIALS.get(command.kind, ())):
+        name = _MATERIALS[command.kind][position - 2]
+        tag = command.args[1]
+        for spring in springs(model):
+            if spring.material.args[1] == tag:
+                yield "element", spring.tag, *material_address(spring.element, spring.slot), name
+        for beam in model.named("element"):
+            if beam.kind in _FIBRE_BEAMS:
+                yield "element", beam.args[1], "material", str(tag), name
+
+
+def derivative(setup: Setup, found: list[Link], ground: Array) -> Array:
+    """Of the first output's history."""
+    return in_worker(with_restarts, setup, ground, partial(_derivative, found))[:, 0]
+
+
+def _derivative(found: list[Link], run: Transient) -> Array:
+    # As above, a parameter that moves nothing measures what the frozen loads leak into every sensitivity.
+    tags = free_parameter_tags(run.setup.model, len(found) + 1)
+    for tag, link in zip(tags, found, strict=False):
+        run.ops.parameter(tag, *link.addresses[0])
+        for address in link.addresses[1:]:
+            run.ops.addToParameter(tag, *address)
+    run.ops.parameter(tags[-1])
+    _, table = record_sensitivities(run, tags)
+    return ((table[:, :-1] - table[:, -1:]) @ np.array([link.rate for link in found]))[:, None]

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from telmops.engines.opensees import assembly, survey
-from telmops.engines.opensees.damping import modal_ratios
-from telmops.engines.opensees.independent import Entries
-from telmops.engines.opensees.modes import Modes, modes_that_move
+from telmops.engines.opensees.assembly import Entries
+from telmops.engines.opensees.damping import viscous_ratios
+from telmops.engines.opensees.modes import modes_that_move
 from telmops.errors import WorkerError
 from telmops.helpers.arguments import Array
 from telmops.model.commands import Dof
@@ -35,18 +35,22 @@ class Gains(NamedTuple):
 
 def gains(model: Model, responses: Sequence[Response], directions: Sequence[int]) -> Gains:
     """Of the median structure, by modal superposition. If its modes cannot be found, they are zero."""
-    outputs, model = terms_of(responses, model), model.median
+    outputs = terms_of(responses, model)
+    model = model.median
     for direction in directions:
         survey.require_moving_mass(model, direction)
     found = modes_that_move(model, outputs)
     squares = np.zeros((len(outputs), len(OMEGA), len(directions)))
     if not len(found.frequencies):
         return Gains(squares, 0.0)
-    natural, places = found.frequencies, {dof: k for k, dof in enumerate(model.layout.dofs())}
+    natural = found.frequencies
+    places = {dof: k for k, dof in enumerate(model.layout.dofs())}
     loads = [survey.inertia(model, direction) for direction in directions]
     participation = found.shapes @ np.array([[load.get(dof, 0.0) for load in loads] for dof in places])
 
-    viscous = 2j * _damping_ratios(model, found) * natural * OMEGA[:, None]
+    # Viscous damping alone errs towards sharp resonances.
+    ratios = np.maximum(viscous_ratios(model, found), _LEAST_DAMPING)
+    viscous = 2j * ratios * natural * OMEGA[:, None]
     sway = -1 / (natural**2 - OMEGA[:, None] ** 2 + viscous)
     # A mode's displacement, velocity and absolute acceleration: (derivatives, bands, modes).
     modal = np.array([sway, 1j * OMEGA[:, None] * sway, -(natural**2 + viscous) * sway])
@@ -63,17 +67,10 @@ def gains(model: Model, responses: Sequence[Response], directions: Sequence[int]
     return Gains(squares, float(2 * math.pi / natural[felt].min(initial=math.inf)))
 
 
-def _damping_ratios(model: Model, found: Modes) -> Array:
-    """Of the viscous damping alone, which errs towards sharp resonances."""
-    system, count = assembly.matrices(model), len(found.frequencies)
-    shapes = system.restricted(model, found.shapes).T
-    ratios = (shapes * (system.damping @ shapes)).sum(axis=0) / (2 * found.frequencies)
-    return np.maximum(ratios + np.pad(modal_ratios(model), (0, count))[:count], _LEAST_DAMPING)
-
-
 def _weights(model: Model, terms: Terms, places: dict[Dof, int]) -> Array:
     """``(derivatives, dofs)``: an output as a sum of displacements, velocities and absolute accelerations."""
-    weights, forces = np.zeros((3, len(places))), np.zeros(len(places))
+    weights = np.zeros((3, len(places)))
+    forces = np.zeros(len(places))
     for (kind, tag, index), weight in terms.items():
         if kind == "force":
             forces[places[model.layout.element_dofs(tag)[index - 1]]] = weight

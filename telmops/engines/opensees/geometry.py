@@ -22,7 +22,8 @@ from telmops.model.springs import springs
 _SAME = 1e-4
 # A mass below this share of the greatest is only there to keep the mass matrix regular.
 _TOKEN = 1e-4
-BEARINGS = re.compile("bearing|pendulum|LeadRubberX|ElastomericX|HDR", re.IGNORECASE)
+# Words in the names of OpenSees' bearing elements.
+BEARINGS = re.compile("bearing|pendulum|TFP|MultiFP|LeadRubber|Elastomeric|HDR|multipleShear", re.IGNORECASE)
 _MEND = "name the storeys yourself, as in Largest(Drift(top=2, bottom=1, dof=1, height=3.0), ...)"
 
 
@@ -45,7 +46,8 @@ class Geometry:
 
     def __init__(self, model: Model, dof: int) -> None:
         layout = model.layout
-        self.model, self.dof = model, whole("dof", dof)
+        self.model = model
+        self.dof = whole("dof", dof)
         if layout.is_rotation(self.dof):
             raise InputError(f"dof is {dof}, which is no translation: use 1 to {layout.dimensions}.")
         self.elements = layout.element_nodes
@@ -62,7 +64,8 @@ class Geometry:
         self.supports = {node for node in nodes if not self.moves[node]}
         if not self.supports:
             raise self.no_floors(f"no node is fixed in dof {dof}")
-        lumped, free = survey.lumped_masses(model), [node for node in nodes if self.moves[node]]
+        lumped = survey.lumped_masses(model)
+        free = [node for node in nodes if self.moves[node]]
         token = _TOKEN * max((lumped.get((node, self.dof), 0.0) for node in free), default=0.0)
         # With the elements' own mass, and without it.
         self.masses = {n: m for n in free if (m := lumped.get((n, self.dof), 0.0)) > token}
@@ -113,7 +116,9 @@ class Geometry:
 
 def _up_axis(geometry: Geometry) -> int | None:
     """The axis along which the mass lies beyond the supports. The static loads settle a tie."""
-    points, dof, total = geometry.points, geometry.dof, sum(geometry.masses.values())
+    points = geometry.points
+    dof = geometry.dof
+    total = sum(geometry.masses.values())
     extent = geometry.extent(points)
 
     def share_above(axis: int, level: float) -> float:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from telmops.engines.opensees import column_lines, spring_sticks, survey
+from telmops.engines.opensees import column_lines, survey
 from telmops.engines.opensees.geometry import Floor, Geometry
 from telmops.engines.opensees.modes import modes
 from telmops.errors import InputError
@@ -24,7 +24,8 @@ from telmops.model.responses import Reading, Response, Terms
 _MOST_MODES = 20
 _MOST_STOREYS = {1: 20, 2: 20, 3: 8}  # by the model's dimensions
 # Shares of a direction's mass: below the first a mode is not shaken, and above the second it is always kept.
-_UNSHAKEN, _MAIN = 1e-6, 0.2
+_UNSHAKEN = 1e-6
+_MAIN = 0.2
 _FASTEST = 1.5  # ω dt of the other modes that are kept: four steps to a period
 _TOKEN = 1e-6  # of the greatest weight in a modal coordinate
 
@@ -62,7 +63,8 @@ def skeleton(model: Model, directions: Sequence[int], dt: float) -> tuple[Skelet
     if not len(kept):
         return None
     # Under lumped masses the modes may be oblique. Each gets the whole mass, so that q is of a displacement's size.
-    masses, loads = masses / moving[0], loads / moving[0]
+    masses = masses / moving[0]
+    loads = loads / moving[0]
     shapes = np.linalg.inv(np.linalg.cholesky(shapes[kept] * masses @ shapes[kept].T)) @ shapes[kept]
 
     coordinates: list[Response] = []
@@ -72,10 +74,8 @@ def skeleton(model: Model, directions: Sequence[int], dt: float) -> tuple[Skelet
         coordinates.append(ModalCoordinate(tuple(pairs)))
     lines = list(_drift_lines(model, dict(zip(moves, shapes.T, strict=True))))
     none = np.empty((0, len(kept)))
-    drifts, bendings = (
-        np.concatenate([none, *lines]),
-        np.concatenate([none, *(np.diff(x, axis=0) for x in lines)]),
-    )
+    drifts = np.concatenate([none, *lines])
+    bendings = np.concatenate([none, *(np.diff(x, axis=0) for x in lines)])
     return Skeleton(frequencies[kept], shapes @ loads, drifts, bendings), coordinates
 
 
@@ -105,7 +105,7 @@ def _towers(model: Model) -> Iterator[tuple[int, int | None, list[Floor]]]:
     for dof in range(1, model.layout.dimensions + 1):
         try:
             geometry = Geometry(model, dof)
-            stacks = [spring_sticks.chain_floors(geometry)] if geometry.up is None else _stacks(geometry)
+            stacks = [column_lines.chain_floors(geometry)] if geometry.up is None else _stacks(geometry)
         except InputError:
             continue
         yield from ((dof, geometry.up, each) for each in stacks)
@@ -113,9 +113,10 @@ def _towers(model: Model) -> Iterator[tuple[int, int | None, list[Floor]]]:
 
 def _stacks(geometry: Geometry) -> list[list[Floor]]:
     feet: dict[Floor, list[Floor]] = defaultdict(list)
-    for line in itertools.chain.from_iterable(column_lines.storey_lines(geometry)):
+    for line in itertools.chain.from_iterable(column_lines.frame_lines(geometry)):
         feet[line.upper].append(line.lower)
-    stacks, carried = [], set(feet)
+    stacks = []
+    carried = set(feet)
     while feet:
         stack = [max(feet)]
         while stack[0] in feet:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from telmops.engines.opensees import column_lines, spring_sticks
+from telmops.engines.opensees import column_lines
 from telmops.engines.opensees.geometry import Floor, Geometry, Line
 from telmops.errors import InputError
 from telmops.helpers.arguments import Array, finite_vector, positive
@@ -66,9 +66,7 @@ def storey_drifts(model: Model, dof: int = 1, *, heights: ArrayLike | None = Non
 
 def storey_lines(geometry: Geometry) -> list[list[Line]]:
     """All the column lines of each storey, from the ground up."""
-    return (
-        spring_sticks.storey_lines(geometry) if geometry.up is None else column_lines.storey_lines(geometry)
-    )
+    return column_lines.stick_lines(geometry) if geometry.up is None else column_lines.frame_lines(geometry)
 
 
 def _height(line: Line) -> float:
@@ -161,7 +159,8 @@ def _master(geometry: Geometry, floor: Floor) -> int | None:
 
 
 def _at_masters(geometry: Geometry, line: Line) -> Line:
-    top, bottom = _master(geometry, line.upper), _master(geometry, line.lower)
+    top = _master(geometry, line.upper)
+    bottom = _master(geometry, line.lower)
     return line._replace(
         top=line.top if top is None else top, bottom=line.bottom if bottom is None else bottom
     )

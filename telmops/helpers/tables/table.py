@@ -14,8 +14,7 @@ import numpy as np
 from telmops.errors import InputError
 from telmops.helpers.arguments import Array
 from telmops.helpers.tables.fields import Dialect, is_missing, is_number, plain, to_number, without_comment
-from telmops.helpers.tables.workbook import is_workbook, workbook_text
-from telmops.helpers.text import as_text, read_bytes
+from telmops.helpers.text import as_text, is_workbook, read_bytes, workbook_text
 
 # An hour at 200 samples a second is 720,000 lines.
 MAX_LINES = 2_000_000
@@ -94,7 +93,8 @@ class Table:
         # A table that starts in a spreadsheet's second column has an empty cell before every row.
         indent = min(next((k for k, cell in enumerate(row) if cell), 0) for row in rows)
         rows = [row[indent:] for row in rows] if indent else rows
-        header, data = list(lines[: numeric[0]]), [lines[i] for i in body]
+        header = list(lines[: numeric[0]])
+        data = [lines[i] for i in body]
         _refuse_thousands(data, rows)
         return cls(header, data, rows, _labels(header, dialect, indent, len(rows[0])))
 

@@ -13,9 +13,9 @@ from scipy.optimize import brentq
 from telmops.errors import InputError
 from telmops.helpers.arguments import Array, non_negative, positive
 from telmops.motion.axes import check_direction
-from telmops.motion.entropy import REFERENCE_INTENSITY, entropy_rate
 from telmops.motion.envelopes import Envelope
 from telmops.motion.fields import check_fields, check_kind
+from telmops.motion.spectra import REFERENCE_INTENSITY, entropy_rate
 
 NAMES = ("variance", "zero_crossing_rate", "entropy_rate")
 _MOST_TILT = 200  # so steep that the power is all at one end, which brackets any attainable rate

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import json
 import os
 import re
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,8 +16,7 @@ from telmops.helpers.tables.sites import Row, Site, SiteTable
 from telmops.helpers.tables.table import Line, Table, read_lines
 from telmops.methods.intensity import Measure, Periods
 from telmops.methods.risk import hazard_labels as labels
-from telmops.methods.risk.hazard_labels import VALUES, Curve, Stated
-from telmops.methods.risk.hazard_usgs import usgs_curves
+from telmops.methods.risk.hazard_labels import VALUES, Curve, Stated, in_code
 from telmops.motion.units import ACCELERATION_UNITS, GRAVITY, acceleration_unit
 
 _NEW_ZEALAND = rf"annual poe ?- ?({NUMBER}) ?g"
@@ -76,7 +76,8 @@ def _chosen(curves: list[Curve], choices: Choices) -> Curve:
     """Of several, that of the measure which is asked for."""
     if len(curves) == 1:
         return curves[0]
-    found, cause = curves, f"the file has {len(curves)} curves"
+    found = curves
+    cause = f"the file has {len(curves)} curves"
     if choices.measure or choices.period is not None:
         wanted = Measure.of_a_motion(choices.measure or "sa", choices.period, choices.damping)
         found = [each for each in curves if _is_of(each.stated, wanted)]
@@ -127,7 +128,8 @@ def _of_new_zealand(table: SiteTable, site: Site) -> list[Curve]:
         raise table.heading.error("no columns are headed period and statistic: keep them as in the download.")
     found = {k: re.fullmatch(_NEW_ZEALAND, name) for k, name in enumerate(table.names)}
     levels = {k: to_number(level[1]) for k, level in found.items() if level}
-    period, statistic = table.names.index("period"), table.names.index("statistic")
+    period = table.names.index("period")
+    statistic = table.names.index("statistic")
     rows = table.rows_of(site, least_cells=max(period, statistic) + 1)
     if not (rows := [row for row in rows if row.cells[statistic].lower() == "mean"]):
         raise table.heading.error("no row's statistic is 'mean': write that in the rows that are to be read.")
@@ -156,12 +158,11 @@ def _by_column(lines: list[Line], choices: Choices) -> list[Curve]:
     whole = _in_columns(table, [k for k in columns if k not in of_period], choices)
     if whole.stated.measure not in (None, "sa") or whole.stated.period:
         return [whole]  # the heading says all, so T is something else
-    periods, curves = table.column(of_period[0]), []
+    periods = table.column(of_period[0])
+    curves = []
     for period in np.unique(periods).tolist():
-        stated, own = (
-            whole.stated._replace(measure="sa" if period else "pga", period=period or None),
-            periods == period,
-        )
+        stated = whole.stated._replace(measure="sa" if period else "pga", period=period or None)
+        own = periods == period
         curves.append(Curve(whole.line, whole.intensities[own], whole.values[own], stated))
     return curves
 
@@ -189,7 +190,8 @@ def _in_columns(table: Table, columns: list[int], choices: Choices) -> Curve:
             f"it is not clear which of the {len(columns)} columns ({named}) make the curve: choose with measure and "
             "period, or component, or keep only the intensity and its annual rate."
         )
-    (x,), (y,) = of_intensity, of_values
+    (x,) = of_intensity
+    (y,) = of_values
     # The heading of the rates may name the measure, and that of the intensities may be a mere "Sa".
     stated = said[y]._replace(unit=said[x].unit)
     if said[x].period or not said[y].measure:
@@ -272,3 +274,44 @@ def _rates(line: Line, numbers: Array, stated: Stated, choices: Choices) -> Arra
         if numbers.max() > 1:
             raise line.error(f"a probability is {numbers.max():g}: divide by 100, or put % in the heading.")
         return -np.log1p(-numbers) / years
+
+
+# The JSON of the USGS's hazard service.
+
+
+def usgs_curves(lines: list[Line]) -> list[Curve]:
+    """The total of all sources, for each measure that is an acceleration."""
+    file = lines[0]._replace(number=0)
+    try:
+        document = json.loads("\n".join(line.text for line in lines))
+    except (ValueError, RecursionError):
+        raise file.error("this JSON is damaged or cut short: download it again.") from None
+    try:
+        curves = _usgs_totals(file, document)
+    except (KeyError, TypeError, ValueError, AttributeError, OverflowError):
+        curves = []
+    if not curves:
+        raise file.error(
+            "this JSON has no total curve of PGA or Sa under response.hazardCurves: give the answer of the USGS's "
+            "service for hazard curves, or export the curve as CSV."
+        )
+    if not all(np.isfinite([*each.intensities, *each.values]).all() for each in curves):
+        raise file.error("a curve holds a value that is not a number: download it again.")
+    return curves
+
+
+def _usgs_totals(file: Line, document: Any) -> list[Curve]:
+    # With maxdir, the service scales Sa to the strongest direction, but leaves PGA as it is.
+    is_strongest = document.get("request", {}).get("maxdir")
+    curves = []
+    for entry in document["response"]["hazardCurves"]:
+        # SA0P75 is Sa at 0.75 s.
+        measure, period = in_code(re.sub(r"SA(\d+)P(\d+)", r"SA(\1.\2)", entry["imt"]["value"]))
+        stated = Stated(measure, period, 0.05, "g", "rate", usual_component="rotd50")
+        if is_strongest and measure == "sa":
+            stated = stated._replace(component="rotd100")
+        for part in entry["data"]:
+            if measure and part["component"] == "Total":
+                intensities, rates = np.array([part["values"]["xs"], part["values"]["ys"]], dtype=float)
+                curves.append(Curve(file, intensities.reshape(-1), rates.reshape(-1), stated))
+    return curves

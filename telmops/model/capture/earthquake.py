@@ -19,8 +19,8 @@ import numpy as np
 from telmops.errors import InputError
 from telmops.helpers.arguments import Array
 from telmops.model.capture.patterns import Pattern, path_values
+from telmops.model.capture.pushover import single_steps
 from telmops.model.capture.recording import QUERIES, Call, Recording, only_reads, removes_parts
-from telmops.model.capture.shortcut import single_steps
 from telmops.model.commands import MODAL_DAMPING, SETTINGS, Command, Dof, Layout
 from telmops.model.ties import TIES
 
@@ -54,7 +54,8 @@ def _end_of(pattern: Pattern) -> float:
     """The time at which a record falls still. Infinite if that cannot be told."""
     ends = []
     for series in pattern.series:
-        moving, step = np.flatnonzero(path_values(series)), series.after("-dt")
+        moving = np.flatnonzero(path_values(series))
+        step = series.after("-dt")
         if not (len(moving) and step):
             return math.inf
         # Scripts round the count of their steps, either way.
@@ -78,7 +79,8 @@ class Follower(ABC):
             pushes=[],
             undone_pushes=[],
         )
-        self._ops, self._time = ops, ops.getTime()
+        self._ops = ops
+        self._time = ops.getTime()
         self._first = self._recording.earthquakes
         self._end = max(map(_end_of, self._first))
         self._properties = {
@@ -199,7 +201,8 @@ class Performance(Follower):
         self._dofs = watched_dofs(Layout.read(ops))
         self._steps: list[float] = []
         self._rows = [self._displacements()]
-        self._is_comparable, self._is_whole = True, True
+        self._is_comparable = True
+        self._is_whole = True
 
     def _displacements(self) -> list[float]:
         return [self._ops.nodeDisp(*dof) for dof in self._dofs]
@@ -220,7 +223,8 @@ class Performance(Follower):
 
     def _keep_step(self, dt: float, status: int) -> None:
         """After a failed step the script takes its own way, and after the record it may damp the vibration."""
-        before, self._time = self._time, self._ops.getTime()
+        before = self._time
+        self._time = self._ops.getTime()
         went_well = status == 0 and math.isclose(self._time - before, dt, rel_tol=1e-6)
         has_all = len(self._recording.earthquakes) == len(self._first)
         self._is_comparable &= went_well and has_all and not self._suspect

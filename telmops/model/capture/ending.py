@@ -7,20 +7,27 @@ from typing import Any, NamedTuple
 
 from telmops.errors import InputError
 from telmops.model.capture import pushover
-from telmops.model.capture.analysis import TRANSFORMATION
-from telmops.model.capture.clues import Clues
 from telmops.model.capture.constants import Constant
 from telmops.model.capture.earthquake import refusal
-from telmops.model.capture.length_unit import length_unit_of
+from telmops.model.capture.length_unit import length_unit_of, signs
 from telmops.model.capture.originals import Files
 from telmops.model.capture.patterns import Pattern, missing_files, supports_for_uniform_shaking
 from telmops.model.capture.proof import Evidence, Trial
-from telmops.model.capture.recording import Call, Recording
-from telmops.model.capture.unit_signs import signs
+from telmops.model.capture.recording import TRANSFORMATION, Call, Recording
 from telmops.model.commands import Command, Layout, command
 from telmops.model.settings import METRES, start_transient, with_defaults
 from telmops.model.ties import handler_warnings, ties, transformation_breaks
 from telmops.workers import child
+
+
+class Clues(NamedTuple):
+    """What a script gives away about the analysis that its author has in mind. Each is empty if it does not."""
+
+    directions: tuple[int, ...] = ()  # of its own earthquake
+    dt: float | None = None  # of its own transient analysis
+    missing_record: str = ""  # the file of its own earthquake
+    unit_evidence: str = ""  # for its unit of length
+
 
 # In m/s. A model that moves faster than this has not settled.
 _AT_REST = 1e-3
@@ -61,7 +68,8 @@ def built(recording: Recording, ops: Any, stop: Call) -> Built:
         raise refusal(recording.removers[0])
     ops.remove("recorders")
     _remove_excitation(recording, ops, stop)
-    layout, analysis = Layout.read(ops), recording.analysis
+    layout = Layout.read(ops)
+    analysis = recording.analysis
     own = analysis.own_settings()
     # The unit sets only the default test, which is never overruled.
     overruled = tuple(each for each in analysis.in_effect() if each != with_defaults(own, "m")[each.name])
@@ -103,7 +111,8 @@ def conclude(
     clues = Clues(directions, own_step, next(iter(missing), ""), unit_evidence)
     notes = [*notes, *recording.messages.notes(), *_excitation_warnings(recording), *doubts]
 
-    (commands, own, overruled, layout, settled), analysis = built(recording, ops, stop), recording.analysis
+    (commands, own, overruled, layout, settled) = built(recording, ops, stop)
+    analysis = recording.analysis
     notes += _load_warnings(recording)
     settings = with_defaults((*own, *overruled), length_unit)
     notes += handler_warnings(ties(commands, layout), layout, settings["constraints"].kind)

@@ -1,18 +1,115 @@
-"""What a Python script finds when it imports: its own modules, no windows, and stand-ins for drawing packages."""
+"""What a Python script finds when it imports: its own modules, no windows, and stand-ins for pools and plots."""
 
 from __future__ import annotations
 
+import concurrent.futures
 import importlib.abc
 import importlib.machinery
+import multiprocessing
+import multiprocessing.context
+import multiprocessing.pool
 import os
 import sys
+import threading
 import types
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import process
 from pathlib import Path
 from typing import Any
 
-from telmops.model.capture.pools import run_joblib_here
 from telmops.model.capture.scratch import Scratch
+
+# Running a script's parallel tasks one after another in this process, where their OpenSees calls are seen.
+
+
+class _Executor(concurrent.futures.Executor):
+    def __init__(
+        self,
+        max_workers: int | None = None,
+        mp_context: Any = None,
+        initializer: Callable[..., Any] | None = None,
+        initargs: tuple[Any, ...] = (),
+        **options: Any,
+    ) -> None:
+        if initializer:
+            initializer(*initargs)
+
+    def submit(
+        self, task: Callable[..., Any], /, *args: Any, **options: Any
+    ) -> concurrent.futures.Future[Any]:
+        future: concurrent.futures.Future[Any] = concurrent.futures.Future()
+        try:
+            future.set_result(task(*args, **options))
+        except Exception as error:
+            future.set_exception(error)
+        return future
+
+
+class _SerialPool(multiprocessing.pool.ThreadPool):
+    def __init__(
+        self,
+        processes: int | None = None,
+        initializer: Callable[..., Any] | None = None,
+        initargs: tuple[Any, ...] = (),
+        *args: Any,
+        **options: Any,
+    ) -> None:
+        super().__init__(1, initializer, initargs)
+
+
+def _new_pool(cls: type, *args: Any, **options: Any) -> Any:
+    # Pool itself must stay a class, since libraries derive theirs from it.
+    return object.__new__(_SerialPool if cls is multiprocessing.pool.Pool else cls)
+
+
+class _Process(threading.Thread):
+    """A thread, since it may wait for its parent. Each runs only when the one started before it has ended."""
+
+    pid = 0
+    exitcode = 0
+    _last: _Process | None = None
+
+    def start(self) -> None:
+        earlier = _Process._last
+        _Process._last = self
+        task = self.run
+
+        def in_turn() -> None:
+            if earlier and earlier is not parent:
+                earlier.join()
+            task()
+
+        parent = threading.current_thread()
+        self.run = in_turn  # type: ignore[method-assign]
+        super().start()
+
+    def terminate(self) -> None: ...
+
+    close = kill = terminate
+
+
+def run_pools_here() -> None:
+    concurrent.futures.ProcessPoolExecutor = process.ProcessPoolExecutor = _Executor  # type: ignore[misc, assignment]
+    multiprocessing.pool.Pool.__new__ = staticmethod(_new_pool)  # type: ignore[method-assign, assignment]
+    multiprocessing.Process = multiprocessing.context.DefaultContext.Process = _Process  # type: ignore[misc, assignment]
+    # Every start method gives the default context. A Manager finds its own, and stays a real process.
+    multiprocessing.get_context = lambda method=None: multiprocessing.context._default_context  # type: ignore[assignment]
+
+
+def wait_for_processes() -> None:
+    """As Python does before it exits."""
+    if _Process._last and not _Process._last.daemon:
+        _Process._last.join()
+
+
+def run_joblib_here(joblib: Any) -> None:
+    def one_by_one(self: Any, tasks: Iterable[Any]) -> list[Any]:
+        return [task(*args, **options) for task, args, options in tasks]
+
+    joblib.Parallel.__call__ = one_by_one
+
+
+# Finding modules, and standing in for those that only draw.
 
 # These only draw or display, so a model can be built without them.
 DRAWING = (
@@ -118,7 +215,8 @@ class _First(importlib.abc.MetaPathFinder):
 
 class _Last(importlib.abc.MetaPathFinder, importlib.abc.Loader):
     def __init__(self, scratch: Scratch, note: Callable[[str], None]) -> None:
-        self._scratch, self._note = scratch, note
+        self._scratch = scratch
+        self._note = note
 
     def find_spec(self, name: str, path: Sequence[str] | None = None, target: Any = None) -> Any:
         if path is None and self._script_is_importing():

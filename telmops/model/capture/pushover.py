@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple
+import sys
+import time
+import types
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from telmops.errors import InputError, WorkerCrashed
-from telmops.model.capture.recording import Call, Push, Recording
-from telmops.model.commands import MODAL_DAMPING, Command, replay
+from telmops.model.capture.recording import Analysis, Call, Push, Recording
+from telmops.model.commands import MODAL_DAMPING, Command, command, replay
 from telmops.model.ties import TIES
+from telmops.workers.child import heartbeat
 from telmops.workers.loading import opensees
 from telmops.workers.pool import in_worker
 
@@ -132,3 +136,109 @@ def require_elastic(commands: Sequence[Command], settings: dict[str, Command], l
             f"The script's load at {load.place} deforms the structure for good, and is then held. It may be a "
             f"pushover, or a load that the structure carries in the earthquake: {CHOOSE}."
         )
+
+
+# Getting past a long pushover, to see whether the script ends with it.
+#
+# A closing pushover is left out, so nobody should wait minutes for it. After a few seconds its steps are only
+# pretended. That may serve to find the stop before the pushover, and for nothing else.
+
+_SECONDS = 2.0
+# A loop that has not ended after so many calls to analyze waits for something that pretended steps do not bring.
+_MOST_CALLS = 100_000
+# A loop that goes one way for so many steps gets ever longer ones.
+_EVEN_STEPS = 200
+
+
+class InFull:
+    """The outcome of a run whose shortcut led nowhere: run the script again without one."""
+
+
+def single_steps(analyze: Command) -> Iterator[Command]:
+    """The same analysis, in calls that are too short to be taken for a hang."""
+    count, *others = analyze.args
+    for _ in range(count):
+        heartbeat()
+        yield command("analyze", 1, *others)
+
+
+class Shortcut:
+    def __init__(self, ops: Any, is_allowed: bool) -> None:
+        self._ops = ops
+        self._is_allowed = is_allowed
+        self._spent = 0.0
+        self._calls = 0
+        self._leg: tuple[Command | None, int] = None, 0  # the integrator, and the steps pretended with it
+        self.start: Call | None = None  # the first call with a pretended step
+
+    @property
+    def is_endless(self) -> bool:
+        return self._calls > _MOST_CALLS
+
+    def analyze(self, call: Call, analysis: Analysis) -> int:
+        """In the place of an ``analyze`` that pushes the model."""
+        self._calls += self.start is not None
+        for step in single_steps(call.command):
+            if self._is_allowed and self._spent > _SECONDS:
+                self.start = self.start or call
+                self._pretend(step, analysis)
+                continue
+            began = time.monotonic()
+            status = step.issue(self._ops)
+            self._spent += time.monotonic() - began
+            if status != 0:
+                return status
+        return 0
+
+    def _pretend(self, step: Command, analysis: Analysis) -> None:
+        """Move what a script's loop watches: the controlled displacement, or the time."""
+        ops = self._ops
+        integrator = analysis.integrators.get(analysis.kind, command("integrator"))
+        steps = self._leg[1] + 1 if self._leg[0] == integrator else 1
+        self._leg = (integrator, steps)
+        stride = max(1, steps - _EVEN_STEPS)
+        if integrator.kind == "DisplacementControl":
+            node, dof, increment = integrator.args[1:4]
+            ops.setNodeDisp(node, dof, ops.nodeDisp(node, dof) + stride * increment, "-commit")
+        elif integrator.kind == "LoadControl":
+            ops.setTime(ops.getTime() + stride * integrator.args[1])
+        else:
+            ops.setTime(ops.getTime() + stride * sum(step.args[1:2]))
+
+
+# Noticing that a script is about to act outside its scratch copy, where made-up results must never go.
+
+_EVENTS = frozenset(
+    "subprocess.Popen os.system os.exec os.spawn os.posix_spawn os.fork os.startfile socket.connect socket.sendto "
+    "webbrowser.open".split()
+)
+# These write files without telling Python.
+_PACKAGES = frozenset(
+    "sqlite3 h5py tables netCDF4 pyarrow polars duckdb vtk vtkmodules cv2 xlwings win32com comtypes".split()
+)
+
+
+def _package(module: object) -> str:
+    return str(module).partition(".")[0]
+
+
+def before_acting_outside(stop: Callable[[], None]) -> None:
+    """From now on, ``stop`` is called first. It is to end the process."""
+
+    def on_event(event: str, args: tuple[Any, ...]) -> None:
+        if event in _EVENTS or (event == "import" and _package(args[0]) in _PACKAGES):
+            stop()
+
+    def on_call(frame: types.FrameType, event: str, function: Any) -> None:
+        owner = getattr(function, "__self__", None) if event == "c_call" else None
+        modules = (
+            frame.f_globals.get("__name__"),
+            type(owner).__module__,
+            getattr(function, "__module__", ""),
+        )
+        if event in ("call", "c_call") and not _PACKAGES.isdisjoint(map(_package, modules)):
+            stop()
+
+    sys.addaudithook(on_event)
+    if not _PACKAGES.isdisjoint(sys.modules):
+        sys.setprofile(on_call)

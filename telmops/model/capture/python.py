@@ -8,20 +8,36 @@ import dis
 import errno
 import importlib.machinery
 import inspect
+import json
 import os
 import pickle
+import re
 import sys
 import traceback
 import types
 from collections.abc import Callable
 from pathlib import Path
+from types import CodeType
 from typing import Any, NoReturn
 
 from telmops.errors import InputError
-from telmops.model.capture import constants, notebook, pools
-from telmops.model.capture.habits import GIVE_ANSWERS, GIVE_ARGUMENTS, Keyboard, folder_to_enter
-from telmops.model.capture.imports import StandIn, is_library, watch_imports
-from telmops.model.capture.recorder import Recorder, Stop, plain
+from telmops.model.capture import constants
+from telmops.model.capture.imports import (
+    StandIn,
+    is_library,
+    run_pools_here,
+    wait_for_processes,
+    watch_imports,
+)
+from telmops.model.capture.recorder import (
+    GIVE_ANSWERS,
+    GIVE_ARGUMENTS,
+    Keyboard,
+    Recorder,
+    Stop,
+    folder_to_enter,
+    plain,
+)
 from telmops.model.capture.roots import OWN_PACKAGE
 from telmops.model.commands import Command
 from telmops.workers.folders import no_room
@@ -61,23 +77,27 @@ class Python:
 
     def __init__(self, recorder: Recorder) -> None:
         self._recorder = recorder
-        self._path, self._modules = list(sys.path), set(sys.modules)
+        self._path = list(sys.path)
+        self._modules = set(sys.modules)
         module = opensees()
         # A function pickled after a star import looks its commands up in the extension module.
         for patched in (module, sys.modules[module.node.__module__]):
             for name in vars(recorder.ops):
                 setattr(patched, name, self._recorded(name))
         watch_imports(recorder.scratch, recorder.note)
-        pools.run_pools_here()
-        builtins.input, enter = self._input, os.chdir
+        run_pools_here()
+        builtins.input = self._input
+        enter = os.chdir
         os.chdir = lambda path: enter(
             path if isinstance(path, int) else folder_to_enter(recorder, os.fsdecode(path))
         )
 
     def _begin(self) -> None:
         """Forget any earlier run, and the user's modules with it."""
-        self._keyboard, self._main = Keyboard(self._recorder), types.ModuleType("__main__")
-        self._importing, sys.path[:] = False, self._path
+        self._keyboard = Keyboard(self._recorder)
+        self._main = types.ModuleType("__main__")
+        self._importing = False
+        sys.path[:] = self._path
         for name in sys.modules.keys() - self._modules:
             file = getattr(sys.modules[name], "__file__", None)
             if isinstance(file, str) and self._is_the_users(file):
@@ -123,15 +143,16 @@ class Python:
         self._run(lambda: self._run_file(path))
 
     def _run_file(self, file: Path | str) -> None:
-        path, names = Path(file).absolute(), vars(self._main)
+        path = Path(file).absolute()
+        names = vars(self._main)
         if path.suffix.lower() != ".ipynb":
             path = path if path.exists() else path.with_suffix(".py")
             exec(constants.compiled(path.read_bytes(), str(path)), names)
             return
         names |= {"__run_file__": self._run_file}
         vars(builtins).update(display=StandIn("display"), get_ipython=StandIn("get_ipython"))
-        for number, source in enumerate(notebook.code_cells(path), start=1):
-            exec(notebook.compiled_cell(source, f"{path}, code cell {number}"), names)
+        for number, source in enumerate(code_cells(path), start=1):
+            exec(compiled_cell(source, f"{path}, code cell {number}"), names)
 
     def run_function(self, pickled: bytes) -> NoReturn:
         def load_and_build() -> None:
@@ -149,7 +170,7 @@ class Python:
         failure = None
         try:
             build()
-            pools.wait_for_processes()
+            wait_for_processes()
         except Stop:
             raise
         except BaseException as error:
@@ -219,3 +240,75 @@ class Python:
         if isinstance(error, ImportError | PermissionError):
             return ""
         return f"If the script does run by itself, compare its Python and packages with those of {sys.executable}."
+
+
+# The code cells of a Jupyter notebook, as plain Python.
+
+# The cell magics whose body is Python that runs.
+_PYTHON_CELLS = ("time", "timeit", "capture", "prun")
+# What IPython takes for a magic even with no percent sign.
+_BARE_MAGICS = ("pip", "conda", "cd", "ls", "pwd", "run", "matplotlib", "load_ext", "reset", "clear")
+
+
+def code_cells(path: Path) -> list[str]:
+    try:
+        notebook = json.loads(path.read_bytes())
+        cells = notebook["cells"] if "cells" in notebook else notebook["worksheets"][0]["cells"]
+        language = notebook.get("metadata", {}).get("kernelspec", {}).get("language", "python")
+        sources = [
+            "".join(cell.get("source", cell.get("input"))) for cell in cells if cell["cell_type"] == "code"
+        ]
+    except (ValueError, LookupError, TypeError, AttributeError):
+        raise InputError(f"{path} is not a notebook that can be read: save it again from Jupyter.") from None
+    if not language.lower().startswith("python"):
+        raise InputError(f"{path} is a notebook in {language}: give one in Python.")
+    return sources
+
+
+def _statement(line: str) -> str | None:
+    """Python for a line that only IPython understands. Magics that run code or change folder still do."""
+    bare = line.split()[0] in _BARE_MAGICS
+    if not (bare or re.match(r"([\w., ]+=\s*)?[%!?]", line) or line.endswith("?")):
+        return None
+    target, magic, rest = re.match(r"([\w., ]+=\s*)?%?(\w*)\s*(.*)", line).groups("")  # type: ignore[union-attr]
+    if magic in ("time", "timeit"):
+        return target + (re.sub(r"^(-[nr] ?\d+ +)+", "", rest) or "pass")
+    if magic == "cd" and rest:
+        folder = rest.strip("\"'")
+        return f"__import__('os').chdir({folder!r})"
+    if magic == "run" and rest:
+        file = next(word for word in rest.split() if not word.startswith("-")).strip("\"'")
+        return f"__run_file__({file!r})"
+    return "pass"
+
+
+def compiled_cell(source: str, name: str) -> CodeType:
+    """Line numbers stay as they are. Only a line that Python itself refuses is taken for a magic."""
+    lines = source.splitlines()
+    first = next((k for k, line in enumerate(lines) if line.strip()), 0)
+    if lines and lines[first].startswith("%%"):
+        magic, *words = lines[first][2:].split()
+        if magic in ("writefile", "file") and words:
+            text = "\n".join([*lines[first + 1 :], ""])
+            mode = "a" if "-a" in words else "w"
+            lines = [f"with open({words[-1]!r}, {mode!r}, encoding='utf-8') as _file: _file.write({text!r})"]
+        elif magic in _PYTHON_CELLS:
+            lines[first] = ""
+        else:
+            lines = []
+    elif lines and (margin := len(lines[first]) - len(lines[first].lstrip())):
+        lines = [
+            line.removeprefix(lines[first][:margin]) for line in lines
+        ]  # IPython allows an indented cell
+    while True:
+        try:
+            return constants.compiled("\n".join(lines), name)
+        except SyntaxError as error:
+            k = min(error.lineno or 1, len(lines)) - 1
+            line = lines[k].strip()
+            if not line or (statement := _statement(line)) is None:
+                raise
+            continued = lines[k].endswith("\\")
+            lines[k] = lines[k][: lines[k].index(line)] + statement
+            if continued and k + 1 < len(lines):
+                lines[k + 1] = f"{lines[k][: -len(statement)]}!{lines[k + 1]}"

@@ -2,32 +2,31 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
+import hashlib
 import inspect
 import os
 import threading
 import time
 from dataclasses import dataclass, field
+from pathlib import Path, PureWindowsPath
 from types import SimpleNamespace
 from typing import Any, NamedTuple, NoReturn
 
 from telmops.errors import InputError
 from telmops.model.capture import pushover
-from telmops.model.capture.analysis import TRANSFORMATION
-from telmops.model.capture.command_files import is_output, issue_output, with_files
 from telmops.model.capture.constants import Constants, variables_in_reach
 from telmops.model.capture.earthquake import Follower, Performance, Rehearsal, refusal
 from telmops.model.capture.ending import Captured, conclude
 from telmops.model.capture.imports import is_library
-from telmops.model.capture.outside import before_acting_outside
-from telmops.model.capture.patterns import missing_files
-from telmops.model.capture.recording import Call, Recording, removes_parts
+from telmops.model.capture.patterns import FILE_FLAGS, missing_files
+from telmops.model.capture.pushover import InFull, Shortcut, before_acting_outside
+from telmops.model.capture.recording import OUTPUTS, TRANSFORMATION, Call, Recording, removes_parts
 from telmops.model.capture.roots import Start
 from telmops.model.capture.scratch import Scratch
-from telmops.model.capture.shortcut import InFull, Shortcut
-from telmops.model.commands import Command, Layout, command
+from telmops.model.commands import CarriedFile, Command, FileCommand, Layout, command, is_before_3_8
 from telmops.model.ties import needs_and_suits_transformation
-from telmops.model.versions import is_before_3_8
 from telmops.workers import child
 from telmops.workers.loading import opensees
 
@@ -76,14 +75,16 @@ class Recorder:
     """Every call takes effect in the live OpenSees. The process ends inside `call` or `end`."""
 
     def __init__(self, source: str, options: Options, scratch: Scratch) -> None:
-        self.source, self.scratch = source, scratch
+        self.source = source
+        self.scratch = scratch
         commands = {name: each for name, each in vars(opensees()).items() if inspect.isbuiltin(each)}
         self.ops = SimpleNamespace(**commands)
         self._lock = threading.RLock()
         self.begin(options)
 
     def begin(self, options: Options) -> None:
-        self.options, self.constants = options, Constants(options.values)
+        self.options = options
+        self.constants = Constants(options.values)
         self.recording = Recording()
         self.notes: list[str] = []
         self._count = 0
@@ -108,7 +109,9 @@ class Recorder:
     def start_afresh(self) -> None:
         """Forget the calls so far."""
         self.ops.wipe()
-        self.recording, self._last_model, self._vibration = Recording(self.recording.builder), None, None
+        self.recording = Recording(self.recording.builder)
+        self._last_model = None
+        self._vibration = None
 
     def call(self, given: Command, place: str, may_end: bool = True) -> Any:
         with self._lock:
@@ -170,7 +173,8 @@ class Recorder:
         return status
 
     def _end_if_due(self, call: Call) -> None:
-        recording, rerun = self.recording, self.options.rerun
+        recording = self.recording
+        rerun = self.options.rerun
         if self._shortcut.is_endless:
             self._finish(InFull())
         if rerun and call.number >= rerun.stop.number:
@@ -187,11 +191,9 @@ class Recorder:
         if recording.has_nodes:
             self._last_model = self._before_pushover() or Rerun(call)
             self._vibration = self.own_vibration
-        self.recording, self._asides, self._aside = (
-            Recording(recording.builder),
-            self._asides | self._aside,
-            {},
-        )
+        self.recording = Recording(recording.builder)
+        self._asides = self._asides | self._aside
+        self._aside = {}
         self.ops.wipe()
 
     @property
@@ -260,7 +262,8 @@ class Recorder:
             outcome = self._captured(call)
             if not (isinstance(outcome, Captured) and self.options.recorders):
                 self._finish(outcome)
-            self._follower, self._kept = rehearsal, outcome
+            self._follower = rehearsal
+            self._kept = outcome
         self.scratch.verify()
         child.settle(self.end_following)
         before_acting_outside(self.end_following)
@@ -280,7 +283,8 @@ class Recorder:
     def end_following(self, is_finished: bool = False) -> None:
         """End the process, if the earthquake has begun."""
         with self._lock:
-            follower, kept = self._follower, self._kept
+            follower = self._follower
+            kept = self._kept
             if isinstance(follower, Performance):
                 self._finish(follower.own_run(is_finished))
             if not (follower and kept):
@@ -347,3 +351,105 @@ def _with_record(given: Command) -> Command:
     if given.name == "timeSeries" and missing_files(given):
         return command("timeSeries", "Constant", given.args[1], "-factor", 0.0)
     return given
+
+
+# The files that OpenSees commands name: those written go to the scratch copy, and those read go with the model.
+
+_OUTPUT_FLAGS = ("-file", "-xml", "-binary", "-csv", "-fileCSV", "-fileAdd", "-JSON")
+# These take the name of a file with no flag before it.
+_NAMES_FILES = ("logFile", "database", "printGID", "stripXML", "convertBinaryToText", "convertTextToBinary")
+
+
+def is_output(given: Command) -> bool:
+    return given.name in OUTPUTS or (given.name != "timeSeries" and "-file" in given.args)
+
+
+def issue_output(given: Command, ops: Any, scratch: Scratch, recorders: bool) -> Any:
+    """It writes in the scratch copy. The model does not need it, so a failure does not stop the script."""
+    if given.kind in ("display", "plot") or "-tcp" in given.args:
+        return None
+    # OpenSees' complaints must still reach the log.
+    args = [arg for arg in given.args if arg != "-noEcho"]
+    files = []
+    for k, arg in enumerate(args):
+        if isinstance(arg, str) and not arg.startswith("-"):
+            flagged = k > 0 and args[k - 1] in _OUTPUT_FLAGS
+            if flagged or given.name in (*_NAMES_FILES, "printModel") or Path(arg).is_absolute():
+                anew = flagged and given.name == "recorder" and args[k - 1] != "-fileAdd"
+                args[k] = scratch.locate(arg, "replace" if anew else "write")
+            if flagged:
+                files.append(Path(args[k]))
+    if given.name != "recorder" or recorders:
+        with contextlib.suppress(Exception):
+            return Command(given.name, tuple(args)).issue(ops)
+    for file in files:  # so that the script cannot read back an old one
+        file.unlink(missing_ok=True)
+    return None
+
+
+def with_files(given: Command, scratch: Scratch) -> Command:
+    """With the content of the files that it names."""
+    args = list(given.args)
+    carries = False
+    for k, arg in enumerate(args):
+        if k and isinstance(arg, str) and (args[k - 1] in FILE_FLAGS or "." in arg[1:]):
+            file = Path(scratch.locate(arg, "carry")).absolute()
+            if file.is_file():
+                args[k] = _carried(file, scratch)
+                carries = True
+    return FileCommand(given.name, tuple(args)) if carries else given
+
+
+def _carried(file: Path, scratch: Scratch) -> CarriedFile:
+    content = file.read_bytes()
+    real = scratch.original(Path(os.path.normpath(file)))
+    # The name enters the model's fingerprint. A file that the script wrote is known by what it holds.
+    written = content != scratch.original_content(real)
+    carried = CarriedFile(f"{hashlib.sha256(content).hexdigest()[:16]}{real.suffix}" if written else real)
+    carried.content = content
+    return carried
+
+
+# What scripts in any language expect of their author: answers to questions, and the author's own folders.
+
+# A script that asks this often is waiting for an answer that it likes.
+_MOST_EMPTY_ANSWERS = 100
+GIVE_ANSWERS = "give what you would type as answers=[...] (--answer)"
+GIVE_ARGUMENTS = "give its command line as arguments=[...] (--argument)"
+
+
+class Keyboard:
+    """Types the user's answers in turn, and then only presses Enter."""
+
+    def __init__(self, recorder: Recorder) -> None:
+        self._recorder = recorder
+        self._answers = list(recorder.options.answers)
+        self._empty_answers = 0
+        self.unanswered = ""
+
+    def answer(self, question: str, place: str, is_used: bool = True) -> str:
+        if self._answers:
+            return self._answers.pop(0)
+        if is_used:
+            words = " ".join(question.split())
+            place = self._recorder.scratch.unmasked(place)
+            self.unanswered = f"The script asks {repr(words) if words else 'for input'} at {place}"
+            self._recorder.note(
+                f"{self.unanswered}, and got an empty line: if it needs more, {GIVE_ANSWERS}."
+            )
+            self._empty_answers += 1
+            if self._empty_answers > _MOST_EMPTY_ANSWERS:
+                child.abort(InputError(f"{self.unanswered}, again and again: {GIVE_ANSWERS}."))
+        return ""
+
+
+def folder_to_enter(recorder: Recorder, folder: str) -> str:
+    """A folder of another machine most likely held the script, so the script stays where it is."""
+    absolute = folder.startswith("/") or PureWindowsPath(folder).is_absolute()
+    in_copy = Path(folder).is_absolute() and recorder.scratch.holds(Path(folder))
+    if absolute and not in_copy and not Path(folder).is_dir():
+        recorder.note(
+            f"The script goes to {folder}, which is not on this machine, so it stayed in its own folder."
+        )
+        return "."
+    return folder

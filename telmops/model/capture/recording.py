@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
+import io
+import os
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -9,12 +13,122 @@ from typing import NamedTuple
 import numpy as np
 
 from telmops.errors import InputError
-from telmops.model.capture.analysis import PATH_FOLLOWING, TRANSFORMATION, Analysis
-from telmops.model.capture.messages import Messages
 from telmops.model.capture.patterns import MEMBERS, Pattern, missing_files, series_positions
-from telmops.model.commands import MODAL_DAMPING, Command, Layout
+from telmops.model.commands import MODAL_DAMPING, SETTINGS, Command, Layout, command
 from telmops.model.settings import without_idle_settings
 from telmops.model.ties import handlers_agree
+
+# Which analysis settings OpenSeesPy really uses. They are not always those that the script gave last.
+
+# These follow a displacement or a path, which is how a structure is pushed over.
+PATH_FOLLOWING = ("DisplacementControl", "ArcLength", "ArcLength1", "MinUnbalDispNorm", "HSConstraint")
+STATIC_INTEGRATORS = ("LoadControl", "HarmonicSteadyState", *PATH_FOLLOWING)
+
+PLAIN = command("constraints", "Plain")
+TRANSFORMATION = command("constraints", "Transformation")
+
+
+@dataclass
+class Analysis:
+    """The state of OpenSees' analysis since the last ``wipeAnalysis``."""
+
+    kind: str = ""  # "Static" or "Transient", once one is made
+    written: dict[str, Command] = field(default_factory=dict)
+    handler: Command | None = None
+    integrators: dict[str, Command] = field(default_factory=dict)  # by the kind of analysis
+
+    def follow(self, call: Command) -> None:
+        if call.name in SETTINGS:
+            self.written[call.name] = call
+        # While an analysis exists, OpenSees ignores a new handler, and an integrator of the other kind.
+        if call.name == "constraints" and not self.kind:
+            self.handler = call
+        elif call.name == "integrator" and self.kind in ("", suits := analysis_kind(call)):
+            self.integrators[suits] = call
+        elif call.name == "eigen":
+            self.handler = self.handler or TRANSFORMATION
+        elif call.name == "analysis":
+            self.kind = "Static" if call.kind == "Static" else "Transient"
+            self.handler = self.handler or PLAIN
+
+    @property
+    def integrator(self) -> str:
+        return self.integrators[self.kind].kind if self.kind in self.integrators else ""
+
+    @property
+    def steps_in_time(self) -> bool:
+        """GimmeMCK only forms matrices."""
+        return self.kind == "Transient" and self.integrator != "GimmeMCK"
+
+    def own_settings(self) -> tuple[Command, ...]:
+        """As the script wrote them. If it has no transient analysis, only the handler carries over."""
+        names = SETTINGS if self.kind == "Transient" else ("constraints",)
+        written = [self.written[name] for name in names if name in self.written]
+        return tuple(each for each in written if each.kind not in (*STATIC_INTEGRATORS, "GimmeMCK"))
+
+    def in_effect(self) -> list[Command]:
+        """The handler and the integrator that OpenSees would step with."""
+        settings = [self.handler] if self.handler else []
+        if self.steps_in_time:
+            settings.append(self.integrators.get("Transient", command("integrator", "Newmark", 0.5, 0.25)))
+        return settings
+
+
+def analysis_kind(integrator: Command) -> str:
+    return "Static" if integrator.kind in STATIC_INTEGRATORS else "Transient"
+
+
+# The warnings that OpenSees prints while a script builds its model.
+
+# Materials also print their authors' names.
+_WARNS = re.compile(
+    r"warning|error|fatal|ignor|invalid|unknown|unrecogni|will (re)?(use|set)|\w::\w", re.IGNORECASE
+)
+# Bilin and the ModIMK materials name their successors, and then work as they always did.
+_REPLACED = "MATERIAL, IT HAS BEEN REPLACED"
+# What these say is of solvers and their defaults, unless it comes from the constraint handler.
+_SOLVING = (*SETTINGS, "analysis", "analyze", "eigen", "initialize")
+_MOST_KINDS = 6
+_MOST_EXAMPLES = 3
+_MOST_LETTERS = 300
+
+
+class _Echo(io.StringIO):
+    """The log gets each word at once, since OpenSees may end the process."""
+
+    def write(self, text: str) -> int:
+        os.write(2, text.encode(errors="replace"))
+        return super().write(text)
+
+
+class Messages:
+    def __init__(self) -> None:
+        # By their words without the numbers: each text, and where it first came.
+        self._kinds: dict[str, dict[str, str]] = {}
+
+    @contextlib.contextmanager
+    def of(self, name: str, place: str) -> Iterator[None]:
+        """Keep what OpenSees says to the command of this name."""
+        with contextlib.redirect_stderr(_Echo()) as printed:
+            yield
+        lines = [" ".join(line.split()) for line in printed.getvalue().splitlines()]
+        for line in lines:
+            if _REPLACED in line:
+                continue
+            if _WARNS.search(line) and (name not in _SOLVING or "Handler::handle" in line):
+                self._kinds.setdefault(re.sub(r"[-+]?\d[\d.e+-]*", "", line), {}).setdefault(line, place)
+
+    def notes(self) -> Iterator[str]:
+        kinds = list(self._kinds.values())
+        for texts in kinds[:_MOST_KINDS]:
+            shown = " ".join(f'"{text[:_MOST_LETTERS]}"' for text in list(texts)[:_MOST_EXAMPLES])
+            more = f", and {len(texts) - _MOST_EXAMPLES} more like it" if len(texts) > _MOST_EXAMPLES else ""
+            yield f"OpenSees warns at {next(iter(texts.values()))}: {shown}{more}."
+        if len(kinds) > _MOST_KINDS:
+            yield f"OpenSees gives {len(kinds) - _MOST_KINDS} more kinds of warning: run the script to see them."
+
+
+# Following a script's OpenSees calls through its stages, and choosing those that make the model.
 
 # These write files or print.
 OUTPUTS = frozenset(
@@ -153,7 +267,8 @@ class Recording:
 
     def add(self, call: Call, answer: object) -> None:
         """Keep a call that OpenSees has taken."""
-        command, name = call.command, call.command.name
+        command = call.command
+        name = call.command.name
         if removes_parts(command):
             self.removers.append(call)
         elif command == ("remove", ("recorders",)):
@@ -179,10 +294,12 @@ class Recording:
             self.forced_vibration = self.forced_vibration or call
         elif name == "reset":
             self.undone_pushes += self.pushes
-            self.pushes, self.applied = [], set()
+            self.pushes = []
+            self.applied = set()
 
     def _follow_loads(self, call: Call) -> None:
-        command, name = call.command, call.command.name
+        command = call.command
+        name = call.command.name
         removes_pattern = name == "remove" and command.kind in ("loadPattern", "pattern")
         if name == "timeSeries":
             self.series[command.args[1]] = command

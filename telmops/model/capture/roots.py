@@ -7,16 +7,15 @@ runs from that folder too, and the outcomes decide.
 from __future__ import annotations
 
 import glob
-import math
 import os
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from telmops.errors import InputError
-from telmops.model.commands import Command
+from telmops.model.commands import are_alike
 from telmops.workers import child
 
 _MOST_LEVELS = 4
@@ -193,14 +192,4 @@ def _ambiguous(name: str, folder: Path, one: Attempt, other: Attempt) -> InputEr
 
 
 def _same_model(one: Attempt, other: Attempt) -> bool:
-    """But for round-off, since an eigenvalue solver may start from random numbers."""
-
-    def words(commands: Sequence[Command]) -> list[Any]:
-        return [getattr(word, "content", word) for each in commands for word in (each.name, *each.args)]
-
-    def agree(a: Any, b: Any) -> bool:
-        return math.isclose(a, b) if isinstance(a, float) and isinstance(b, float) else a == b
-
-    first = words(one.outcome.commands)
-    second = words(other.outcome.commands)
-    return len(first) == len(second) and all(map(agree, first, second))
+    return are_alike(one.outcome.commands, other.outcome.commands)

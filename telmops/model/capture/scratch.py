@@ -18,7 +18,6 @@ from os.path import normcase
 from pathlib import Path
 from typing import Any, Literal
 
-from telmops.model.capture.cuts import Cuts
 from telmops.model.capture.originals import (
     Files,
     Kind,
@@ -32,6 +31,7 @@ from telmops.model.capture.redirects import is_device, is_path, is_within, redir
 from telmops.model.capture.roots import Start, Trail
 from telmops.model.capture.unseen import Unseen
 from telmops.workers import child, folders
+from telmops.workers.folders import no_room
 
 Use = Literal[
     "look",  # ask whether it exists, or for its kind or size
@@ -384,3 +384,44 @@ class Scratch:
                 self._require_content(real)
             elif kind == "folder" and not any(is_within(each, os.path.realpath(real)) for each in above):
                 self._bring_tree(real, above)
+
+
+# Telling that a file was cut short. OpenSees and Tcl do not say so, and a script may catch Python's error.
+
+_TRIAL_BYTES = 65536
+
+
+def _size_limit() -> int:
+    """On the files that this process writes."""
+    with contextlib.suppress(ImportError):  # Windows has none
+        import resource
+
+        limit = resource.getrlimit(resource.RLIMIT_FSIZE)[0]
+        if limit != resource.RLIM_INFINITY:
+            return limit
+    return sys.maxsize
+
+
+class Cuts:
+    def __init__(self, temporary: Path) -> None:
+        self._trial = temporary / "trial"
+        self._limit = _size_limit()
+        self._full: str | None = None  # why, once a write has failed
+
+    def look_at_disk(self) -> None:
+        """Call it before a file is removed, too, which would hide that the disk was full."""
+        try:
+            self._trial.write_bytes(bytes(min(_TRIAL_BYTES, self._limit)))
+            self._trial.unlink()
+        except OSError as error:
+            self._full = error.strerror or str(error)
+
+    def require_whole(self, file: str, name: str) -> None:
+        """Of a file that the run wrote, and now reads. Otherwise the run ends here."""
+        self.look_at_disk()
+        cause = self._full
+        with contextlib.suppress(OSError):
+            if Path(file).stat().st_size == self._limit:
+                cause = f"it was cut at the limit of {self._limit} bytes"
+        if cause:
+            child.abort(no_room(f"the whole of {name}, which the script writes and reads back,", cause))

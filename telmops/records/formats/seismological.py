@@ -13,12 +13,13 @@ import numpy as np
 
 from telmops.errors import InputError
 from telmops.helpers.tables.table import Line
-from telmops.records.formats.channels import Channel, choose_channel
-from telmops.records.formats.trace import Stated, Trace, not_acceleration
+from telmops.records.formats.trace import Channel, Stated, Trace, choose_channel, not_acceleration
 
-_SAC_HEADER_BYTES, _SAC_VERSION_OFFSET = 632, 304
+_SAC_HEADER_BYTES = 632
+_SAC_VERSION_OFFSET = 304
 # SAC's codes for the kind of file and for the quantity.
-_SAC_TIME_SERIES, _SAC_ACCELERATION = 1, 8
+_SAC_TIME_SERIES = 1
+_SAC_ACCELERATION = 8
 _SAC_OTHER_QUANTITIES = {6: "displacement", 7: "velocity", 50: "in volts"}
 
 
@@ -80,7 +81,8 @@ def read_obspy(source: Any, channel: Channel, path: str | None = None) -> Trace:
     _check_sac(place, trace.stats)
     if trace.data.dtype.kind not in "iuf":
         raise not_acceleration(place, "text")
-    values, calibration = np.asarray(trace.data, dtype=np.float64), trace.stats.calib
+    values = np.asarray(trace.data, dtype=np.float64)
+    calibration = trace.stats.calib
     if trace.data.dtype.kind != "f" or (calibration != 1 and (values == values.round()).all()):
         raise place.error(
             "these are raw counts, not accelerations: convert them in ObsPy, with remove_response(output='ACC') "

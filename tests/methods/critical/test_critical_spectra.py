@@ -9,8 +9,8 @@ import telmops as tm
 from telmops.methods.critical.blending import likeliest_blend
 from telmops.methods.critical.spectra import Spectra
 from telmops.methods.critical.surface import Quadratic
-from telmops.motion.entropy import entropy_rate
 from telmops.motion.lines import LineSpectrum
+from telmops.motion.spectra import entropy_rate
 from validation.chimney_values import ENVELOPE, FREQUENCIES
 
 GRID = np.array(FREQUENCIES)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from telmops.engines.base import Unsupported
 from telmops.engines.compiled.jit import equation
 from telmops.engines.compiled.law import Law, optional
-from telmops.engines.compiled.rates import AT_REST, Newmark, move
+from telmops.engines.compiled.wrappers import AT_REST, Newmark, move
 
 _MOST_POINTS = 40  # each adds to the time of compiling, and of every step
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from telmops.engines.compiled.jit import equation
 from telmops.engines.compiled.law import Law, exponent
-from telmops.engines.compiled.rates import AT_REST, Newmark, move
+from telmops.engines.compiled.wrappers import AT_REST, Newmark, move
 
 
 class Constants(NamedTuple):

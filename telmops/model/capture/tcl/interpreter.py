@@ -5,22 +5,29 @@ from __future__ import annotations
 import contextlib
 import os
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
+import numpy as np
+
 from telmops.errors import InputError
-from telmops.model.capture.habits import GIVE_ANSWERS, GIVE_ARGUMENTS, Keyboard, folder_to_enter
-from telmops.model.capture.recorder import Recorder, Stop
+from telmops.model.capture.recorder import (
+    GIVE_ANSWERS,
+    GIVE_ARGUMENTS,
+    Keyboard,
+    Recorder,
+    Stop,
+    folder_to_enter,
+)
+from telmops.model.capture.recording import PLAIN, TRANSFORMATION, analysis_kind
 from telmops.model.capture.redirects import flags_of, locate_to_open
 from telmops.model.capture.scratch import Use
-from telmops.model.capture.tcl.analysis import TclAnalysis
-from telmops.model.capture.tcl.globbing import tcl_glob
 from telmops.model.capture.tcl.names import FIBRE_SECTIONS, OWN_COMMANDS
-from telmops.model.capture.tcl.queries import as_tcl
-from telmops.model.capture.tcl.spellings import Spellings
+from telmops.model.capture.tcl.spellings import Spellings, as_tcl
+from telmops.model.capture.tcl.stand_ins import tcl_glob, unit_variables
 from telmops.model.capture.tcl.translator import Translator
-from telmops.model.capture.tcl.units import unit_variables
-from telmops.model.commands import Command
+from telmops.model.commands import SETTINGS, Command, command
 from telmops.workers.pool import Printed
 
 # They open or steer a window, but for the last, which only makes more commands available.
@@ -67,7 +74,8 @@ def run_tcl(recorder: Recorder, path: Path) -> NoReturn:
 
 class Tcl:
     def __init__(self, recorder: Recorder) -> None:
-        self._recorder, self._keyboard = recorder, Keyboard(recorder)
+        self._recorder = recorder
+        self._keyboard = Keyboard(recorder)
         prelude = Path(__file__).with_name("prelude.tcl").read_text("utf-8")
         self._tcl = tcl = _interpreter()
         self._place = recorder.source
@@ -89,7 +97,8 @@ class Tcl:
         self._procedures = set(tcl.splitlist(tcl.eval("info procs")))
 
     def run_script(self, path: Path) -> NoReturn:
-        arguments, tcl = self._recorder.options.arguments, self._tcl
+        arguments = self._recorder.options.arguments
+        tcl = self._tcl
         for name, value in (
             ("argv0", Path(os.path.relpath(path)).as_posix()),
             ("argv", arguments),
@@ -118,7 +127,8 @@ class Tcl:
         )
 
     def _explained(self, path: Path) -> InputError:
-        tcl, unmasked = self._tcl, self._recorder.scratch.unmasked
+        tcl = self._tcl
+        unmasked = self._recorder.scratch.unmasked
         if self._failure and tcl.eval("set errorCode") == "TELMOPS":
             return self._failure
         message = " ".join(tcl.eval("set ::telmops::message").split())
@@ -175,7 +185,8 @@ class Tcl:
     def _assigned(self, name: str, text: str) -> str:
         """The text that the variable is to hold."""
         # Tcl does not tell a trace where it is, so the place is that of the next such line.
-        value, places = _number(text), self._settings.get(name) or [self._place]
+        value = _number(text)
+        places = self._settings.get(name) or [self._place]
         place = places.pop(0) if len(places) > 1 else places[0]
         given = self._recorder.constants.assigned(name, value, place)
         return text if given is value else repr(given)
@@ -207,7 +218,8 @@ class Tcl:
         self._end(None if status == "0" else InputError(f"{self._place}: the script exits with {status}."))
 
     def _locate(self, name: str, *given: str) -> tuple[str, ...]:
-        words, locate = list(given), self._located
+        words = list(given)
+        locate = self._located
         if name == "source" and words:
             words[-1] = locate(words[-1], "read")
             self._watch_variables(Path(words[-1]))
@@ -270,3 +282,75 @@ class Tcl:
             locate_to_open(scratch, expanded, use) if isinstance(use, int) else scratch.locate(expanded, use)
         )
         return path if found == expanded else Path(found).as_posix()
+
+
+# Making OpenSeesPy's analysis the one that the Tcl program would have.
+#
+# The two differ. Tcl takes a new handler and integrator for the next analysis while an old one exists, and
+# OpenSeesPy ignores them. Tcl's ``eigen`` leaves a transient analysis behind, whose handler then stays.
+
+
+class TclAnalysis:
+    def __init__(self, issue: Callable[[Command], Any]) -> None:
+        self._issue = issue
+        self._last_eigen: Command | None = None
+        self._eigenvalues: list[float] = []
+        self._forget()
+
+    def _forget(self) -> None:
+        self._made: Command | None = None
+        # By name; an integrator by the kind of analysis that it suits.
+        self._chosen: dict[str, Command] = {}
+        self._lost_eigen = self._last_eigen
+
+    @property
+    def _kind(self) -> str:
+        return "" if self._made is None else "Static" if self._made.kind == "Static" else "Transient"
+
+    def issue(self, given: Command) -> Any:
+        name = given.name
+        if name in SETTINGS:
+            key = analysis_kind(given) if name == "integrator" else name
+            self._chosen[key] = given
+            takes_effect = (
+                key in ("system", "test", "algorithm", self._kind) if self._made else name == "constraints"
+            )
+            return self._issue(given) if takes_effect else None
+        if name == "analysis":
+            if self._made is None or given.kind not in (self._made.kind, self._kind):
+                self._make(given, PLAIN)
+            return None
+        if name == "wipe":
+            self._last_eigen = None
+        if name in ("wipe", "wipeAnalysis"):
+            self._forget()
+        elif name == "eigen":
+            if self._made is None:
+                self._make(command("analysis", "Transient"), TRANSFORMATION)
+            self._last_eigen = given
+            self._lost_eigen = None
+            self._eigenvalues = self._issue(given)
+            return self._eigenvalues
+        elif name.startswith("modalDamping") and self._lost_eigen:
+            self._find_modes_again(self._lost_eigen)
+        return self._issue(given)
+
+    def _find_modes_again(self, eigen: Command) -> None:
+        """The program damps the modes of its last ``eigen``. OpenSeesPy wants one since its last ``wipeAnalysis``."""
+        self._lost_eigen = None
+        if not np.allclose(self._issue(eigen), self._eigenvalues, rtol=1e-6, atol=0.0):
+            raise InputError(
+                "the modes have changed since the script's last eigen, and OpenSeesPy cannot damp those earlier "
+                "modes here. Call eigen again just before modalDamping, or move modalDamping up to the eigen."
+            )
+
+    def _make(self, analysis: Command, default_handler: Command) -> None:
+        self._made = analysis
+        self._chosen.setdefault("constraints", default_handler)
+        self._issue(command("wipeAnalysis"))
+        # That took the eigen solver too, which modalDamping asks for.
+        self._lost_eigen = self._last_eigen
+        for key in (*SETTINGS, self._kind):
+            if key in self._chosen:
+                self._issue(self._chosen[key])
+        self._issue(analysis)
