@@ -1,4 +1,4 @@
-"""Talking to a Dask scheduler. Dask itself waits for ever on one that has stopped answering."""
+"""Talking to a Dask scheduler. Each wait has a time limit, since Dask has none by default."""
 
 from __future__ import annotations
 
@@ -25,8 +25,7 @@ def _started(kind: Any, address: str, seconds: float) -> Any:
     try:
         client.__init__(address, timeout=seconds, set_as_default=False)
     except Exception:
-        with contextlib.suppress(Exception):
-            client.close()
+        close(client)
         raise
     return client
 
@@ -38,6 +37,7 @@ def connect(address: str, seconds: float) -> Any:
         raise InputError("A scheduler needs Dask: pip install 'telmops[dask]'.") from None
     if not address.strip():
         raise InputError("The scheduler's address is empty: give the one that 'dask scheduler' prints.")
+    # Dask's own limit does not end the wait for a server that accepts and says nothing.
     attempt = in_background(_started, Client, address, seconds)
     cause = f"nothing came back in {seconds:g} s"
     try:
@@ -48,29 +48,42 @@ def connect(address: str, seconds: float) -> Any:
     raise InputError(f"No Dask scheduler answers at {address} ({cause}): give the address that it printed.")
 
 
+def _silent() -> AnalysisError:
+    return AnalysisError(
+        f"The Dask scheduler has not answered for {patience():g} s: check it and the network, and run again. "
+        "If it only needs longer, set the environment variable TELMOPS_TIMEOUT (seconds)."
+    )
+
+
 def threads(client: Any) -> int:
     """Of all the workers. Raises if the scheduler does not say."""
-    if not has_ended(answer := in_background(client.nthreads), seconds := patience()):
-        raise AnalysisError(
-            f"The Dask scheduler has not answered for {seconds:g} s: check it and the network, and run again. "
-            "If it only needs longer, set the environment variable TELMOPS_TIMEOUT (seconds)."
-        )
-    return sum(answer.result().values())
+    try:
+        return sum(client.nthreads(callback_timeout=patience()).values())
+    except TimeoutError:
+        raise _silent() from None
 
 
 def result(client: Any, task: Any) -> Any:
     """A task may take any time, as long as the scheduler still answers."""
-    fetched = in_background(task.result)
-    while not has_ended(fetched, ASK_SECONDS):
-        threads(client)
-    return fetched.result()
+    while not task.done():
+        try:
+            task.exception(timeout=ASK_SECONDS)  # waits, and fetches nothing
+        except TimeoutError:
+            threads(client)
+    try:
+        return task.result(timeout=patience())
+    except TimeoutError:
+        if task.status == "error":  # the task's own
+            raise
+        raise _silent() from None
 
 
 def cancel(client: Any, tasks: Iterable[Any]) -> None:
-    """A scheduler that has gone cannot be told, which is no further error."""
-    with contextlib.suppress(RuntimeError):  # no thread can start once Python is exiting
-        has_ended(in_background(client.cancel, list(tasks)), _PARTING_SECONDS)
+    """It waits for no answer. A scheduler that has gone cannot be told, which is no further error."""
+    with contextlib.suppress(Exception):
+        client.cancel(list(tasks))
 
 
 def close(client: Any) -> None:
-    has_ended(in_background(client.close), _PARTING_SECONDS)
+    with contextlib.suppress(Exception):
+        client.close(timeout=_PARTING_SECONDS)

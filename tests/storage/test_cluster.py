@@ -237,14 +237,14 @@ def test_a_scheduler_that_freezes_during_a_run_is_one_line(monkeypatch):
         stack.callback(scheduler.resume)
         ask, answers = client.nthreads, []
 
-        def freeze_after_three():
+        def freeze_after_three(**options):
             if len(answers) == 2:
                 monkeypatch.setenv("TELMOPS_TIMEOUT", "0.5")
             elif len(answers) == 3:
                 scheduler.suspend()
                 while scheduler.status() != psutil.STATUS_STOPPED:
                     time.sleep(0.01)
-            answers.append(ask())
+            answers.append(ask(**options))
             return answers[-1]
 
         monkeypatch.setattr(client, "nthreads", freeze_after_three)
