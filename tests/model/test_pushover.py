@@ -102,8 +102,9 @@ def test_damping_that_comes_after_the_pushover_is_not_lost_in_silence(capture):
 LONG = LATERAL + 'ops.integrator("DisplacementControl", 2, 1, 1e-6)\n'
 # As if the first step had used up the time.
 SLOW = """
-from telmops.model.capture import shortcut
-shortcut._SECONDS, shortcut._MOST_CALLS = 0.0, 2000
+from telmops.model.capture import pushover
+pushover._SECONDS = 0.0
+pushover._MOST_CALLS = 2000
 """
 
 

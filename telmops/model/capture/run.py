@@ -121,7 +121,7 @@ def proof_of(source: Source, captured: Captured) -> Proof:
 # The first proof compares the two models as they stand at the first step. This one sees what happens after it.
 
 # Relative to the largest motion. It is wider than the first proof's, since round-off grows in a long yielding run.
-LIMIT = 1e-2
+_SECOND_LIMIT = 1e-2
 
 
 def _replayed(commands: Sequence[Command], settings: dict[str, Command], own: OwnRun) -> Array:
@@ -147,13 +147,13 @@ def _compared(source: str, own: OwnRun, replayed: Array) -> str:
         return "not made, since the script's own earthquake moves nothing in the steps that can be followed"
     errors = np.abs(replayed - live) / motion
     times = np.cumsum([0.0, *own.steps])
-    if errors.max() <= LIMIT:
+    if errors.max() <= _SECOND_LIMIT:
         part = "all" if own.is_whole and len(live) == len(times) else "the first"
         return (
             f"passed: in {part} {times[len(live) - 1]:.3g} s of the script's own earthquake, the replay differs from "
-            f"it by {errors.max():.1e} (limit {LIMIT:.0e})"
+            f"it by {errors.max():.1e} (limit {_SECOND_LIMIT:.0e})"
         )
-    step = int(np.argmin(errors.max(axis=1) <= LIMIT))
+    step = int(np.argmin(errors.max(axis=1) <= _SECOND_LIMIT))
     column = int(errors[step].argmax())
     node, dof = own.dofs[column]
     raise InputError(
