@@ -265,6 +265,19 @@ def isolators_between_storeys(s):
     return lower + s.frame([0, 5], [4.5, 7.5], fixed=False)
 
 
+def triple_pendulums_under_a_slab(s):
+    radii, diameters, reaches = [0.4, 0.4, 2.2, 2.2], [0.2, 0.2, 0.9, 0.9], [0.15, 0.15, 0.3, 0.3]
+    frictions, heights = [0.02, 0.02, 0.08, 0.08], [0.05, 0.05, 0.1, 0.1]
+    for x in (0, 5):
+        s.fix(x, -0.4)
+        ends = s.node(x, -0.4), s.node(x, 0)
+        ops.element(
+            "TFP", next(s.tags), *ends, *radii, *diameters, *reaches, *frictions, *heights, 0.4, 100.0, 1e7
+        )
+    s.floor([0, 5], 0)
+    return s.frame([0, 5], [0, 3, 6], fixed=False)
+
+
 def bridge_on_bearings(s):
     """Its piers drift, and its deck slides on them."""
     s.floor([0, 15, 30, 45, 60, 75, 90], 10)
@@ -420,6 +433,11 @@ def frame_on_a_soil_mesh(s):
         ops.fix(s.node(x, -5, 1), 1, 1)
         ops.equalDOF(s.node(x, 0, 1), s.node(x, 0), 1, 2)
     return []
+
+
+def test_triple_pendulums_with_a_height_are_no_storey():
+    model = tm.Model.from_function(partial(plane, triple_pendulums_under_a_slab), "m")
+    assert [each.height for each in tm.storey_drifts(model)] == [3, 3]
 
 
 def tower_with_no_floors(s):
