@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from telmops.helpers.arguments import Array, one_of
+from telmops.interface.problem import BaseProblem
 
 # By the words of the argument `component`.
 IN_WORDS = {
@@ -46,6 +47,10 @@ def of_shaking(directions: Sequence[int], dimensions: int, up: int | None) -> st
     """The one that the intensity of a motion in these directions is measured on."""
     horizontal = sum(each <= dimensions and each != up for each in directions)
     return {0: "vertical", 1: "arbitrary"}.get(horizontal, "geometric_mean")
+
+
+def of_problem(problem: BaseProblem) -> str:
+    return of_shaking(problem.shaking.motion.directions, problem.shaking.dimensions, problem.up_direction)
 
 
 def factor(component: str, periods: Array) -> float:

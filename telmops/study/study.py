@@ -2,60 +2,65 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
+from pydantic import ValidationError, create_model
 
+import telmops as tm
 from telmops.errors import InputError
 from telmops.helpers.arguments import positive
 from telmops.helpers.files import as_typed
 from telmops.helpers.text import read_text
-from telmops.study.analysis import AnalysisTable, Context
+from telmops.study.analysis import AnalysisTable, Context, GmElm, SimulatedFragility, table_for
 from telmops.study.critical import CriticalPsd
-from telmops.study.gm_elm import GmElm
+from telmops.study.kinds import Section
 from telmops.study.motion import ExcitationTable, build_excitation
 from telmops.study.rehearsal import naming
 from telmops.study.risk import AnnualRates, Export, Stripes
-from telmops.study.sampling import (
-    GuidedSampling,
-    ImportanceSampling,
-    MonteCarlo,
-    SimulatedFragility,
-    SubsetSimulation,
-    Verify,
-)
-from telmops.study.section import Section
 from telmops.study.tables import ModelTable, ProblemTable, ResponseTable
-from telmops.study.telm import Elm, Fragility, Sensitivities, Telm, TimeStepCheck
+
+# In the order in which they run. Each has its method's name.
+_ANALYSES = (
+    table_for(tm.critical_psd, CriticalPsd),
+    table_for(tm.telm),
+    table_for(tm.verify),
+    table_for(tm.time_step_check),
+    table_for(tm.sensitivities),
+    table_for(tm.fragility),
+    table_for(tm.elm),
+    table_for(tm.gm_elm, GmElm),
+    table_for(tm.monte_carlo),
+    table_for(tm.importance_sampling),
+    table_for(tm.subset_simulation),
+    table_for(tm.guided_sampling),
+    table_for(tm.simulated_fragility, SimulatedFragility),
+    table_for(tm.stripes, Stripes),
+    table_for(tm.annual_rates, AnnualRates),
+)
+# What people write and TOML does not allow, by what it looks like in the line that is refused, with its mend.
+# Strings and comments match first, so that nothing inside them is taken for a number.
+_TOKENS = re.compile(
+    r""""[^"\n]*"|'[^'\n]*'|#.*|\b(?:true|false)\b|(?<![\w.])\d+(?:\.\d+)?d[+-]?\d+\b""", re.IGNORECASE
+)
 
 
-class Study(Section):
+class _Subject(Section):
     title: str = ""
     model: ModelTable
     excitation: ExcitationTable | None = None
     response: ResponseTable
     problem: ProblemTable = ProblemTable()
 
-    # The analyses, in the order in which they run.
-    critical_psd: CriticalPsd | None = None
-    telm: Telm | None = None
-    verify: Verify | None = None
-    time_step_check: TimeStepCheck | None = None
-    sensitivities: Sensitivities | None = None
-    fragility: Fragility | None = None
-    elm: Elm | None = None
-    gm_elm: GmElm | None = None
-    monte_carlo: MonteCarlo | None = None
-    importance_sampling: ImportanceSampling | None = None
-    subset_simulation: SubsetSimulation | None = None
-    guided_sampling: GuidedSampling | None = None
-    simulated_fragility: SimulatedFragility | None = None
-    stripes: Stripes | None = None
-    annual_rates: AnnualRates | None = None
 
+_FIELDS: dict[str, Any] = {table.__name__: (table | None, None) for table in _ANALYSES}
+_WithAnalyses: Any = create_model("Study", __base__=_Subject, **_FIELDS)
+
+
+class Study(_WithAnalyses):
     export: Export | None = None
 
     @property
@@ -67,8 +72,8 @@ class Study(Section):
         return Context(self.model, excitation, self.response, self.problem, folder, executor, self.analyses)
 
 
-def _parse(text: str) -> dict[str, Any]:
-    """Text that is not TOML gets a second chance, with the habits of word processors and Fortran undone."""
+def _parse(path: Path, text: str) -> dict[str, Any]:
+    """Text that is not TOML gets a second chance, with the habits of Windows, word processors and Fortran undone."""
     damaged = InputError(
         "The study has a number, a dotted key or a nest of brackets of absurd length: it is damaged, so restore it."
     )
@@ -76,21 +81,15 @@ def _parse(text: str) -> dict[str, Any]:
     if re.search(r"(?:\.[ \t]*+[\w\"'-]++[ \t]*+){100}", text):
         raise damaged
     try:
-        try:
+        with contextlib.suppress(tomllib.TOMLDecodeError):
             return tomllib.loads(text)
-        except tomllib.TOMLDecodeError:
-            text = text.translate(str.maketrans("“”‘’−\u00a0", "\"\"''- "))
-            return tomllib.loads(_TOKENS.sub(_as_toml, text))
-    except tomllib.TOMLDecodeError:
-        raise
+        plain = text.translate(str.maketrans("“”‘’−\u00a0", "\"\"''- "))
+        return tomllib.loads(_TOKENS.sub(_as_toml, plain))
+    except tomllib.TOMLDecodeError as error:
+        mend = "Write decimals with a point, put words in quotes, and start comments with #."
+        raise InputError(f"{path} is not valid TOML: {error}. {mend}") from None
     except (ValueError, RecursionError):  # Python's own limits, which tomllib lets through
         raise damaged from None
-
-
-# Strings and comments match first, so that nothing inside them is taken for a number.
-_TOKENS = re.compile(
-    r""""[^"\n]*"|'[^'\n]*'|#.*|\b(?:true|false)\b|(?<![\w.])\d+(?:\.\d+)?d[+-]?\d+\b""", re.IGNORECASE
-)
 
 
 def _as_toml(token: re.Match[str]) -> str:
@@ -119,11 +118,8 @@ def load_study(path: Path) -> Study:
         raise InputError(
             f"{path} is a script, not a study: to make one for it, run: telmops init {as_typed(path)}"
         )
-    try:
-        tables = _parse(text := read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        hint = "Write decimals with a point, put words in quotes, and start comments with #."
-        raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None
+    text = read_text(path)
+    tables = _parse(path, text)
     _require_no_decimal_comma(path, text)
     try:
         study = Study.model_validate(tables, context={"folder": path.parent})

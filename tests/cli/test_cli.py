@@ -130,6 +130,7 @@ def test_a_bad_study_gets_one_line(telmops, old, new, message):
         ("# Étude à 5 %\n\n" + STUDY).encode("cp1252"),
         STUDY.upper().replace("OSCILLATOR.PY", "oscillator.py").encode(),
         STUDY.replace("0.01", "1.0D-2").replace('"', "”").encode(),
+        STUDY.replace("oscillator.py", r".\oscillator.py").encode(),
     ],
 )
 def test_a_study_reads_the_same_however_it_was_saved(tmp_path, saved):

@@ -22,7 +22,6 @@ from telmops.helpers.arguments import Array
 from telmops.model.commands import Command, Dof
 from telmops.model.model import Model
 from telmops.model.springs import springs
-from telmops.workers.pool import in_worker
 
 # Derivatives with respect to the ground motion by OpenSees' direct differentiation method, inside a worker.
 #
@@ -144,9 +143,9 @@ def _addresses(model: Model, command: Command, position: int) -> Iterator[tuple[
                 yield "element", beam.args[1], "material", str(tag), name
 
 
-def derivative(setup: Setup, found: list[Link], ground: Array) -> Array:
-    """Of the first output's history."""
-    return in_worker(with_restarts, setup, ground, partial(_derivative, found))[:, 0]
+def run_parameter_derivative(setup: Setup, found: list[Link], ground: Array) -> Array:
+    """Of the first output's history, as one column."""
+    return with_restarts(setup, ground, partial(_derivative, found))
 
 
 def _derivative(found: list[Link], run: Transient) -> Array:

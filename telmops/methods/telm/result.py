@@ -8,19 +8,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from telmops.errors import AnalysisError, InputError
+from telmops.errors import AnalysisError, InputError, Note
 from telmops.helpers.arguments import Array, finite
 from telmops.methods import verdicts
 from telmops.methods.event import KINDS
-from telmops.methods.result import Result
-from telmops.methods.telm import passage, profile
-from telmops.methods.telm.tels import Tels
+from telmops.methods.result import Result, estimate_rows
+from telmops.methods.telm import linear_system
+from telmops.methods.telm.linear_system import Tels
 from telmops.plots import telm as plots
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-CHECK_COST = "The check took"  # how the note on a check's runs begins
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -47,36 +46,24 @@ class TelmResult(Result):
     design_responses: Array
     searches: pd.DataFrame
     systems: tuple[Tels | None, ...]
-    barriers: pd.DataFrame  # passage.in_time for each threshold and barrier
+    barriers: pd.DataFrame  # linear_system.in_time for each threshold and barrier
     check: pd.DataFrame | None = None
     # With random parameters, ``barriers`` is the median structure's. These are by event and threshold.
     profiles: dict[tuple[str, float], Array] = field(default_factory=dict)
 
     def events(self) -> tuple[str, ...]:
         """Those that were asked for."""
-        event = self.provenance["settings"].get("event")
+        event = self.provenance["settings"]["event"]
         return KINDS if event is None else (event,)
 
     def has_tail(self) -> bool:
         """Whether the last instant was searched."""
-        return self.provenance.get("has_tail", True)
+        return self.provenance["has_tail"]
 
-    def brief(self) -> pd.DataFrame:
-        kinds = sorted(self.events())
-        if self.check is not None:
-            brief = verdicts.brief(self.check)
-        else:
-            claimed = pd.concat([self.table[verdicts.RECOMMENDED[kind]] for kind in kinds], ignore_index=True)
-            brief = pd.DataFrame(
-                {"event": np.repeat([verdicts.IN_WORDS[kind] for kind in kinds], len(self.table))}
-            )
-            brief = brief.assign(threshold=np.tile(self.table["threshold"], len(kinds)), TELM=claimed)
-            brief["TELM is"] = np.where(claimed.isna(), "not found", "not checked")
-        if "tail" in kinds:
-            brief.insert(
-                2, "β", [""] * (len(brief) - len(self.table)) + [f"{x:.3f}" for x in self.table["beta"]]
-            )
-        return brief
+    def _estimates(self) -> list[pd.DataFrame]:
+        runs = self.provenance.get("check_runs", np.nan)
+        rows = verdicts.telm_rows(self.table, sorted(self.events()), self.check, runs)
+        return [*rows, estimate_rows(self.table, "beta", method="TELM")] if "tail" in self.events() else rows
 
     def tels(self, threshold: float) -> Tels:
         """The tail-equivalent linear system of one of the thresholds.
@@ -109,12 +96,12 @@ class TelmResult(Result):
         own = self.barriers[self.barriers["barrier"] == self.barriers["threshold"]]
         rates = own[["threshold", "time"]].assign(
             beta=own["beta"].where(own["beta"] < 1e11, np.inf),  # in_time caps it at 1e12
-            upcrossing_rate=passage.classical_rate(own["beta"], own["mean_rate"]),
-            upcrossing_rate_refined=passage.refined_rate(own["beta"], own["speed"], own["lead"]),
+            upcrossing_rate=linear_system.classical_rate(own["beta"], own["mean_rate"]),
+            upcrossing_rate_refined=linear_system.refined_rate(own["beta"], own["speed"], own["lead"]),
         )
         for x, rows in own.groupby("threshold"):
             if (ratios := self.profiles.get(("first_passage", x))) is not None:
-                rates.loc[rows.index, rates.columns[2:]] = profile.rates(rows, ratios)
+                rates.loc[rows.index, rates.columns[2:]] = linear_system.mean_rates(rows, ratios)
         return rates.reset_index(drop=True)
 
     def _found(self) -> dict[int, Tels]:
@@ -123,7 +110,9 @@ class TelmResult(Result):
         return dict(rows[threshold] for threshold in sorted(rows))
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        design, impulse, frequency = [], [], []
+        design = []
+        impulse = []
+        frequency = []
         for row, system in self._found().items():
             first = {"threshold": system.threshold}
             times = system.dt * np.arange(self.design_responses.shape[1])
@@ -139,14 +128,15 @@ class TelmResult(Result):
         tables |= {} if self.check is None else {"check": self.check}
         return {"searches": self.searches, "rates": self.rates()} | tables
 
-    def plot(self) -> Figure:
-        return plots.curves(self.table, self.response_label, self.provenance["settings"], self.check)
+    def plot(self, ax: Axes | None = None) -> Figure:
+        return plots.curves(self.table, self.response_label, self.provenance["settings"], self.check, ax)
 
     def figures(self) -> dict[str, Figure]:
         tables = self.tables()
         if "design_points" not in tables:
             return {}
-        impulse, frequency = tables["impulse_responses"], tables["frequency_responses"]
+        impulse = tables["impulse_responses"]
+        frequency = tables["frequency_responses"]
         figures = {
             "design_points": plots.design_points(tables["design_points"], self.provenance),
             "linear_systems": plots.linear_systems(impulse, frequency, self.provenance),
@@ -158,4 +148,4 @@ class TelmResult(Result):
 
 def inherited_notes(result: TelmResult) -> list[str]:
     """For an analysis that builds on the result. It would seem to have made the runs of that one's check itself."""
-    return [note for note in result.notes if not note.startswith(CHECK_COST)]
+    return [note for note in result.notes if Note(note).kind != "cost"]

@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 import structures
 from scipy import stats
+from telmops.methods.sampling.guided.ranks import Ranks
+from telmops.methods.sampling.guided.schedule import schedule
 
 import telmops as tm
 from telmops.interface.problem import BaseProblem
@@ -17,9 +19,7 @@ from telmops.methods.sampling import estimates
 from telmops.methods.sampling.guided import estimates as guided_estimates
 from telmops.methods.sampling.guided.judging import reservations
 from telmops.methods.sampling.guided.pool import build_pools
-from telmops.methods.sampling.guided.ranks import Ranks
 from telmops.methods.sampling.guided.rounds import Round
-from telmops.methods.sampling.guided.schedule import schedule
 from telmops.storage import checkpoint
 from validation import _buildings as buildings
 from validation._linear import Linear
@@ -174,7 +174,9 @@ def test_fragility_from_one_budget(linear):
     table = result.table
     assert result.runs == 400 and exact[0] < 1e-3 < 0.5 < exact[-1]
     assert (abs(table["first_passage"] - exact) < 4 * table["first_passage_cov"] * exact + 0.02 * exact).all()
-    assert (table["first_passage_cov"] < 0.3).all() and result.lognormal.notna().all(axis=None)
+    assert (table["first_passage_cov"] < 0.3).all() and result.lognormal.drop(
+        columns="correlation"
+    ).notna().all(axis=None)
     with pytest.raises(tm.InputError, match="budget of method='guided'"):
         tm.simulated_fragility(linear.problem, x, intensities=scales, runs=400)
 
