@@ -17,7 +17,7 @@ from pydantic import Field, create_model
 from telmops.errors import InputError
 from telmops.interface.problem import require_certain
 from telmops.methods.event import Event
-from telmops.methods.gm_elm.settings import Settings
+from telmops.methods.gm_elm.runs import Settings
 from telmops.methods.intensity import Measure
 from telmops.methods.result import Result
 from telmops.methods.sampling.fragility import checked_measure
