@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 from telmops.engines import checks
 from telmops.engines.base import Unsupported
-from telmops.engines.opensees import parameter_ddm
-from telmops.engines.opensees.engine import DdmEngine
+from telmops.engines.opensees import ddm
+from telmops.engines.opensees.engine import DdmEngine, OpenSeesEngine
 from telmops.engines.simulator import Simulator
 from telmops.engines.variation import Values
 from telmops.errors import WorkerError
 from telmops.helpers.arguments import Array
 from telmops.interface.checks import GRADIENT_LIMIT, Check, disagreement
+from telmops.workers.pool import in_worker
 
 _LINK_SPACING = 1e-4  # of the parameter: between the two builds that show which numbers it moves
 
@@ -38,7 +41,9 @@ def _derivative(simulator: Simulator, values: Values, name: str, ground: Array) 
     assert simulator.variation is not None
     sides, change = _either_side(simulator, values, name, _LINK_SPACING)
     below, above, own = (simulator.variation.setup(simulator.setup, each) for each in (*sides, values))
-    return parameter_ddm.derivative(own, parameter_ddm.links(below.model, above.model, change), ground)
+    links = ddm.links(below.model, above.model, change)
+    run = partial(in_worker, ddm.run_parameter_derivative, own, links, ground)
+    return OpenSeesEngine(own).once(run, links, ground)[:, 0]
 
 
 def _proves_right(simulator: Simulator, name: str) -> bool:

@@ -17,10 +17,10 @@ from telmops.errors import AnalysisError, InputError
 from telmops.helpers.arguments import Array, finite_vector, non_negative, positive
 from telmops.motion.axes import check_direction
 from telmops.motion.base import ComplexArray
-from telmops.motion.entropy import REFERENCE_INTENSITY, entropy_rate
 from telmops.motion.envelopes import Envelope
 from telmops.motion.fields import check_fields, check_kind
 from telmops.motion.lines import LineSpectrum, SpectralMatrix, require_sampled
+from telmops.motion.spectra import REFERENCE_INTENSITY, entropy_rate
 
 # ------------------------------------------------------------------------------------------------------------
 # What is known of the motion, and the spectra of one component that agree with it.

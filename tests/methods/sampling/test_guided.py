@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 import structures
 from scipy import stats
+from telmops.methods.sampling.guided.ranks import Ranks
+from telmops.methods.sampling.guided.schedule import schedule
 
 import telmops as tm
 from telmops.interface.problem import BaseProblem
@@ -17,9 +19,7 @@ from telmops.methods.sampling import estimates
 from telmops.methods.sampling.guided import estimates as guided_estimates
 from telmops.methods.sampling.guided.judging import reservations
 from telmops.methods.sampling.guided.pool import build_pools
-from telmops.methods.sampling.guided.ranks import Ranks
 from telmops.methods.sampling.guided.rounds import Round
-from telmops.methods.sampling.guided.schedule import schedule
 from telmops.storage import checkpoint
 from validation import _buildings as buildings
 from validation._linear import Linear
