@@ -33,7 +33,7 @@ def critical(p, **sizes):
 def small_machine(monkeypatch):
     """Of 0.2 GB. A request that is not refused fails at its first sample, and so harms nothing."""
     monkeypatch.setattr(room, "_machine", lambda: 200_000_000)
-    monkeypatch.setattr(runs, "run", None)
+    monkeypatch.setattr(runs.Experiment, "_watch", None)
     monkeypatch.setattr(tm.Problem, "linearise", None)
 
 

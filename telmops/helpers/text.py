@@ -17,7 +17,8 @@ from telmops.errors import InputError
 # A three-channel record of an hour at 200 samples a second takes about 35 MB.
 MAX_FILE_BYTES = 100_000_000
 
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "cp1252"]
+# The last takes any bytes, and so serves the code pages that use those which Windows-1252 lacks.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
@@ -48,8 +49,8 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
 def as_text(path: str | os.PathLike[str], data: bytes) -> str:
     """The text of a file's bytes, with ``\\n`` for every kind of line end and without marks or DOS padding.
 
-    It may be in UTF-8, UTF-16 or Windows-1252. Digits and keys are the same in every Windows code page, so
-    another page can only garble titles and comments.
+    It may be in Unicode or a Windows code page. Digits and keys are the same in every Windows code page, so
+    another than 1252 can only garble titles and comments.
     """
     import charset_normalizer
 
@@ -62,8 +63,13 @@ def as_text(path: str | os.PathLike[str], data: bytes) -> str:
     ]
     if not readings:
         raise _not_text(path)
-    reading = max(readings, key=lambda each: each.encoding == "utf_8" and each.multi_byte_usage > 0)
-    text = str(reading).rstrip("\x00")
+    reading = max(
+        readings,
+        key=lambda each: (each.encoding == "utf_8" and each.multi_byte_usage > 0, each.encoding != "latin_1"),
+    )
+    text = re.sub(
+        "[\x80-\x9f]", "\ufffd", str(reading).rstrip("\x00")
+    )  # in Latin-1, one of those ends a line
     # Fixed-width exports pad words with NULs. Anywhere else, a NUL is a sign of a binary or damaged file.
     text = re.sub(r"(?<=[A-Za-z])\x00+|\x00(?= *[\r\n])", " ", text) if "\x00" in text else text
     if "\x00" in text:
@@ -74,8 +80,7 @@ def as_text(path: str | os.PathLike[str], data: bytes) -> str:
 
 def _not_text(path: str | os.PathLike[str]) -> InputError:
     return InputError(
-        f"{path} is not a text file in UTF-8, UTF-16 or Windows-1252 (an archive, an old workbook, or another "
-        "encoding?): save it as text or CSV, in UTF-8."
+        f"{path} is not a text file (an archive, or an old workbook?): save it as text or CSV, in UTF-8."
     )
 
 

@@ -11,11 +11,11 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+from counting import count_samples
 from places import DATA
 
 import telmops as tm
 from telmops.cli import places, resume
-from telmops.methods.sampling import runs
 from telmops.report import folder as folders, outputs
 from telmops.storage import checkpoint
 
@@ -212,35 +212,40 @@ def telmops(command_line, blank_pictures, monkeypatch):
 
 
 def test_an_interrupted_study_is_not_harmed_by_another_nor_by_its_restart(telmops, monkeypatch):
-    def interrupt(self, stage, state):
-        put(self, stage, state)
-        if stage == "tally":
-            raise KeyboardInterrupt
+    def interrupt(self, *record):
+        put(self, *record)
+        raise KeyboardInterrupt
 
     put = checkpoint.Checkpoint.put
     with monkeypatch.context() as patch:
-        patch.setattr(checkpoint, "INTERVAL", 0)
         patch.setattr(checkpoint.Checkpoint, "put", interrupt)
         telmops("run", "a.toml", fails=True)
     before = {path: path.read_bytes() for path in RESULTS.rglob("*") if path.is_file()}
-    assert {RESULTS / "unfinished/elm.csv", RESULTS / resume.FOLDER / "monte_carlo.telmops"} < before.keys()
+    assert {RESULTS / "unfinished/elm.csv", RESULTS / resume.STORE} < before.keys()
 
     assert f"Open {RESULTS / 'b/report.html'}" in telmops("run", "b.toml", "--restart")
     assert all(path.read_bytes() == content for path, content in before.items())
     write("a.toml", STUDY.replace("[elm]\n", "").replace("9000", "600"))
-    assert "undo the change, or add --restart" in telmops("run", "a.toml", fails=True)
     write(RESULTS / "monte_carlo.csv", "my own")
     telmops("run", "a.toml", "--restart")
     assert "see monte_carlo-2.csv" in (RESULTS / "report.html").read_text("utf-8")
     assert [tm.load(f"{each}/monte_carlo.telmops").runs for each in ("results", "results/b")] == [600, 500]
-    assert not (RESULTS / "unfinished").exists() and not (RESULTS / resume.FOLDER).exists()
+    assert not (RESULTS / "unfinished").exists() and tm.load("results/monte_carlo.telmops").new_runs == 600
 
 
 def test_checkpoints_of_the_last_release_wait_for_their_own_study(telmops, monkeypatch):
-    shutil.copytree(OLD, RESULTS / resume.FOLDER, ignore=shutil.ignore_patterns("*.toml"))
-    assert "kept for its own study" in telmops("run", "b.toml")
-    shake, made = runs.run, []
-    monkeypatch.setattr(runs, "run", lambda problem, u: made.append(len(u)) or shake(problem, u))
+    shutil.copytree(OLD, RESULTS / ".telmops-checkpoints", ignore=shutil.ignore_patterns("*.toml"))
+    write("b.toml", STUDY.replace("9000", "500").replace("[elm]", "[elm]\nthresholds = 0.3"))
+    assert "finished before" not in telmops("run", "b.toml")
+    made = count_samples(monkeypatch)
     assert "[elm] finished before the interruption" in telmops("run", "a.toml")
     assert tm.load("results/a/monte_carlo.telmops").runs == 9000 and 0 < sum(made) < 5000
-    assert not list(RESULTS.rglob(resume.FOLDER))
+
+
+def test_a_study_keeps_its_runs_for_a_new_threshold_and_a_larger_budget(telmops, monkeypatch):
+    telmops("run", "b.toml")
+    made = count_samples(monkeypatch)
+    write("b.toml", STUDY.replace("9000", "600") + "thresholds = [0.25]\n")
+    telmops("run", "b.toml")
+    found = tm.load("results/monte_carlo.telmops")
+    assert (found.runs, found.new_runs, sum(made)) == (600, 100, 100) and found.table["threshold"][0] == 0.25

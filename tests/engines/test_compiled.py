@@ -188,7 +188,7 @@ def test_continuum_elements():
 def test_samples_abreast_equal_samples_alone_after_pickling(storeys):
     problem = problem_of(partial(s.chain, s.BOUC_WEN, storeys=storeys), tm.Displacement(storeys, 1))
     u = normals(problem, 32 + 11)
-    together = pickle.loads(pickle.dumps(problem.observer()))(u)[..., 0]
+    together = pickle.loads(pickle.dumps(problem.histories))(u)[..., 0]
     assert distance(together, [problem.history(each) for each in u]) < 1e-7
 
 

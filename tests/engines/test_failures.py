@@ -275,8 +275,6 @@ def test_a_full_disk_stops_the_analysis_with_its_work_kept(tmp_path, monkeypatch
     monkeypatch.setattr(engine, "run_histories", partial(without_room, 8.0))
     with pytest.raises(WorkerKilled, match="TMPDIR"):
         run(checkpoint=checkpoint)
-    (kept,) = tm.storage.archive.read(checkpoint, "checkpoint")["states"].values()
-    assert len(kept[0]) == 2
     monkeypatch.undo()
     found = run(checkpoint=checkpoint)
-    assert found.failed_runs == 0 and found.peaks.equals(calm.peaks)
+    assert found.failed_runs == 0 and found.peaks.equals(calm.peaks) and found.new_runs == 2

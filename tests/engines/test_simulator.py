@@ -11,7 +11,6 @@ from structures import ops
 import telmops as tm
 from telmops.engines.opensees import engine
 from telmops.engines.simulator import Simulator
-from telmops.methods.sampling import runs
 
 RECORD = 6 * np.sin(0.09 * np.arange(201))[:, None]
 
@@ -48,10 +47,9 @@ def test_a_record_needs_no_random_excitation(counted, requested):
 def test_monte_carlo_on_a_fibre_frame_starts_after_one_run(counted, monkeypatch):
     model = tm.Model.from_script(SCRIPTS / "rc_portal" / "shake.py", length_unit="mm")
     problem = tm.Problem(model, {1: tm.TimeDomain(tm.WhiteNoise(0.01))}, tm.Displacement(3, 1), 0.5, 0.01)
-    before, run = [], runs.run
-    monkeypatch.setattr(runs, "run", lambda *arguments: before.append(len(counted)) or run(*arguments))
+    assert counted == ["run_histories"]
     tm.monte_carlo(problem, 1.0, samples=4)
-    assert before == [1] and counted == ["run_histories"] * 5
+    assert counted == ["run_histories"] * 5
     assert problem.engine_name == "opensees-fd" and "run_derivatives" in counted
 
 

@@ -71,7 +71,7 @@ def test_on_a_node_without_mass_it_is_refused(mass):
     with pytest.raises(tm.InputError, match=r"Node 1 has no mass in dof 1.*AbsoluteAcceleration"):
         problem_of(model, tm.AbsoluteAcceleration(1, 1))
     with pytest.raises(tm.InputError, match="Node 1 has no mass"):
-        problem_of(model, tm.Displacement(2, 1)).observer([tm.AbsoluteAcceleration(1, 1)])
+        problem_of(model, tm.Displacement(2, 1)).with_responses([tm.AbsoluteAcceleration(1, 1)])
 
 
 def test_light_equipment_has_one():

@@ -294,11 +294,10 @@ def test_an_interrupted_run_keeps_its_governing_parts(linear, method, tmp_path, 
     call = partial(method, linear, [0.036], samples=2100 if method is tm.monte_carlo else 300)
     whole, put, calls = call(), checkpoint.Checkpoint.put, []
 
-    def interrupted(self, stage, state):
-        put(self, stage, state)
-        calls.append(stage)
-        if len(calls) == {tm.monte_carlo: 1, tm.subset_simulation: 14, tm.importance_sampling: 2}[method]:
-            self.write()
+    def interrupted(self, *record):
+        put(self, *record)
+        calls.append(record)
+        if len(calls) == (2 if method is tm.importance_sampling else 1):
             raise KeyboardInterrupt
 
     monkeypatch.setattr(checkpoint.Checkpoint, "put", interrupted)

@@ -16,7 +16,7 @@ from places import DATA
 from scipy import signal
 
 import telmops as tm
-from telmops.recorded import Shaken
+from telmops.recorded import RecordedProblem, Shaken
 from telmops.storage import archive
 
 pytestmark = pytest.mark.filterwarnings("ignore::telmops.TelmopsWarning")
@@ -263,13 +263,13 @@ def test_of_an_old_checkpoint_only_the_runs_that_are_still_right_are_used(tmp_pa
     call = functools.partial(
         tm.stripes, model("yielding"), [quiet, cut], NODE, [1.0], intensities=[0.3], measure="pga"
     )
-    fresh = call(checkpoint=tmp_path / "c")
-    stored = archive.read(tmp_path / "c", "checkpoint")
-    (runs,) = stored["states"].values()
-    archive.write(
-        tmp_path / "c", "checkpoint", stored | {"states": {"runs": [2 * each for each in runs[:4]]}}
-    )
+    fresh = call()
+    problem = RecordedProblem(model("yielding"), [quiet, cut], NODE, None, None, "auto", 0)
+    identity = problem.fingerprint | {"method": "stripes", "engine": fresh.engine_name}
+    identity |= {f"value of {name}": value for name, value in fresh.provenance["settings"].items()}
+    runs = [2 * each for each in fresh.evidence.made[:4]]
+    archive.write(tmp_path / "c", "checkpoint", {"identity": identity, "states": {"runs": runs}})
     lengths.clear()
     resumed = call(checkpoint=tmp_path / "c")
     assert (resumed.peaks["peak"] / fresh.peaks["peak"]).tolist() == [2, 1] and len(lengths) == 1
-    assert "1 of the checkpoint's 2 runs were made again" in " ".join(resumed.notes)
+    assert "Its other 1 failed, stopped too soon" in " ".join(resumed.notes)

@@ -89,9 +89,9 @@ def test_a_mark_does_not_hide_the_first_sample_of_a_file_that_another_editor_end
 
 @pytest.mark.parametrize("ending", ["", "\n"])
 @pytest.mark.parametrize("encoding", ["utf-32", "shift_jis"])
-def test_other_encodings_are_refused_by_cause(tmp_path, encoding, ending):
-    with pytest.raises(tm.InputError, match="save it as text or CSV, in UTF-8"):
-        read(tmp_path, f"# ω\n0.5\n−1\n2\n{ending}".encode(encoding), dt=0.01, unit="m/s2")
+def test_other_encodings_garble_no_number(tmp_path, encoding, ending):
+    content = f"# 地震、ω 1 ゅ5\n0.5\n-1\n2\n{ending}".encode(encoding)
+    assert read(tmp_path, content, dt=0.01, unit="m/s2").acceleration.tolist() == [0.5, -1, 2]
 
 
 def public_records():

@@ -3,6 +3,8 @@
 import functools
 import inspect
 import json
+import math
+import runpy
 import shutil
 from importlib.resources import files
 
@@ -12,6 +14,7 @@ from places import DATA
 
 import telmops as tm
 
+pytestmark = pytest.mark.filterwarnings("ignore::telmops.TelmopsWarning")
 RELEASED = DATA / "released"
 
 
@@ -60,3 +63,30 @@ def test_a_guided_checkpoint_resumes_with_as_good_a_guide(tmp_path):
     plain = pd.read_csv(RELEASED / "0.2.0" / "monte_carlo.csv").set_index("threshold")
     assert resumed["first_passage_cov"][0] < 0.06
     assert resumed["first_passage"][0] == pytest.approx(plain["first_passage"][0.008], rel=0.15)
+
+
+@functools.cache
+def calls():
+    return runpy.run_path(RELEASED / "0.2.0" / "calls.py")["SIMULATIONS"]
+
+
+@pytest.mark.parametrize(
+    ("name", "left"),
+    [
+        ("monte_carlo", 40_000 - 26_624),
+        ("subset_simulation", 7 * 40),
+        ("guided_sampling", 300 - 142),  # its round under way begins again
+        ("annual_rates", 63),
+        ("stripes", 64 - 39),
+        ("own_fragility", 200),
+    ],
+)
+def test_a_checkpoint_keeps_its_runs(name, left, tmp_path):
+    released = pd.read_csv(RELEASED / "0.2.0" / f"{name}.csv")
+    value = "annual_rate" if name == "annual_rates" else "first_passage"
+    for state, wanted in (("finished", 0), ("halfway", left)):
+        path = shutil.copy(RELEASED / "0.2.0" / "checkpoints" / f"{name}-{state}.telmops", tmp_path)
+        found = calls()[name](checkpoint=path)
+        assert found.new_runs == wanted and calls()[name](checkpoint=path).new_runs == 0
+        errors = released[f"{value}_cov"].replace(math.inf, 0) * released[value]
+        assert ((found.table[value] - released[value]).abs() <= 1e-12 + 4 * errors * bool(wanted)).all()

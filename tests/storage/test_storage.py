@@ -13,6 +13,7 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
+from counting import count_samples
 from places import DATA
 from typer.testing import CliRunner
 
@@ -20,9 +21,9 @@ import telmops as tm
 from telmops.cli import app, resume
 from telmops.cli.start import examples
 from telmops.methods.result import Result
-from telmops.methods.sampling import runs
 from telmops.storage import archive, checkpoint, codec
 from telmops.storage.names import RECORDS
+from telmops.storage.store import Store
 
 pytestmark = pytest.mark.filterwarnings("ignore::telmops.TelmopsWarning")
 STORED = DATA / "stored"
@@ -118,8 +119,7 @@ def test_files_of_format_1_still_open(tmp_path):
 def test_a_stored_checkpoint_goes_on_in_a_later_version(tmp_path, monkeypatch, method, samples):
     model = tm.Model.from_script(STORED / "spring.py")
     problem = tm.Problem(model, {1: tm.TimeDomain(tm.WhiteNoise(1.0))}, tm.Displacement(2, 1), 1.0, 0.05)
-    run, made = runs.run, []
-    monkeypatch.setattr(runs, "run", lambda observer, u: made.append(len(u)) or run(observer, u))
+    made = count_samples(monkeypatch)
     monkeypatch.setattr(tm, "__version__", "99.0")
     whole = getattr(tm, method)(problem, 0.7, samples=samples).table.iloc[0]
     from_the_start = sum(made)
@@ -176,7 +176,7 @@ def test_files_that_cannot_be_opened_say_why(tmp_path):
     np.save(objects, np.array([{}]), allow_pickle=True)
     (tmp_path / "cut").write_bytes(good.read_bytes()[:-200])
     (tmp_path / "pickle").write_bytes(pickle.dumps({}))
-    checkpoint.Checkpoint(tmp_path / "state").write()
+    Store(tmp_path / "state").put("name", 1, at_once=True)
     cases = {
         tmp_path / "absent": "cannot be read",
         tmp_path / "cut": "is damaged",
@@ -214,14 +214,13 @@ def test_a_run_that_is_interrupted_again_and_again_ends_the_same(short, tmp_path
 
     monkeypatch.setattr(checkpoint.Checkpoint, "put", lambda *arguments: puts.append(put(*arguments)))
     whole = call(short)
-    every = len(puts) // 4 + 2
+    every = len(puts) // 4 + 1
     puts.clear()
 
-    def put_then_stop(self, stage, state):
-        put(self, stage, state)
-        puts.append(stage)
+    def put_then_stop(self, *record):
+        put(self, *record)
+        puts.append(record)
         if len(puts) % every == 0:
-            self.write()
             raise RuntimeError("interrupted")
 
     monkeypatch.setattr(checkpoint.Checkpoint, "put", put_then_stop)
@@ -232,53 +231,12 @@ def test_a_run_that_is_interrupted_again_and_again_ends_the_same(short, tmp_path
         except RuntimeError:
             continue
     assert 0 < attempt < 39
-    assert_same(whole, resumed)
+    assert resumed.new_runs < whole.new_runs == whole.runs
+    assert_same(whole, dataclasses.replace(resumed, new_runs=whole.runs))
     monkeypatch.undo()
-    monkeypatch.setattr(runs, "run", None)
-    assert_same(whole, call(short, checkpoint=tmp_path / "state"))
-
-
-def test_a_checkpoint_of_another_run_is_refused_by_name(short, tmp_path):
-    path = tmp_path / "state"
-    tm.monte_carlo(short, 0.5, samples=50, checkpoint=path)
-    before = path.read_bytes()
-    stronger = short.replace(excitation={1: tm.TimeDomain(tm.WhiteNoise(2.0))})
-    for problem, thresholds, more, words in [
-        (stronger, 0.5, {}, "different excitation:"),
-        (short, 0.6, {}, "different list of thresholds:"),
-        (short, 0.5, {"seed": 1, "tail": "lower"}, "different value of seed and value of tail:"),
-    ]:
-        with pytest.raises(tm.InputError, match=words):
-            tm.monte_carlo(problem, thresholds, samples=50, checkpoint=path, **more)
-    assert path.read_bytes() == before
-    path.write_text("my notes")
-    with pytest.raises(tm.InputError, match="not a checkpoint"):
-        tm.monte_carlo(short, 0.5, samples=50, checkpoint=path)
-    assert path.read_text() == "my notes"
-
-
-@pytest.mark.parametrize("has_links", [True, False])
-def test_two_calls_that_start_with_one_checkpoint_file_both_keep_their_state(
-    tmp_path, monkeypatch, has_links
-):
-    def no_link(*paths):
-        raise PermissionError(1, "Operation not permitted")
-
-    if not has_links:
-        monkeypatch.setattr("os.link", no_link)
-    path = tmp_path / "state.telmops"
-    calls = {seed: checkpoint.Checkpoint(path, {"seed": seed}) for seed in (1, 2)}
-    with pytest.warns(tm.TelmopsWarning, match="Another run has taken the checkpoint"):
-        for step in range(2):
-            for seed, saved in calls.items():
-                saved.put("stage", 10 * seed + step)
-                saved.write()
-    assert [checkpoint.Checkpoint(path, {"seed": seed}).get("stage") for seed in calls] == [11, 21]
-    assert len(list(tmp_path.iterdir())) == 2
-
-    path.write_text("my notes")
-    calls[1].write()
-    assert path.read_text() == "my notes" and checkpoint.Checkpoint(path, {"seed": 1}).get("stage") == 11
+    made = count_samples(monkeypatch)
+    assert_same(dataclasses.replace(whole, new_runs=0), call(short, checkpoint=tmp_path / "state"))
+    assert not made
 
 
 STUDY = """
@@ -290,7 +248,7 @@ problem = { duration = 2.0, dt = 0.04, thresholds = [0.3, 0.7] }
 [monte_carlo]
 samples = 150_000
 """
-EAGER = "import telmops.storage.checkpoint as c, telmops.cli as cli; c.INTERVAL = c._THRIFT = 0; cli.main()"
+EAGER = "from telmops import cli; from telmops.cli import resume; resume.LONG = 0; cli.main()"
 
 
 def write_study(folder, text):
@@ -305,35 +263,31 @@ def invoke(arguments):
 
 
 @pytest.mark.usefixtures("rough_guide", "blank_pictures")
-def test_a_killed_study_resumes_and_refuses_a_changed_one(short, tmp_path):
-    command, state = write_study(tmp_path, STUDY), tmp_path / "out" / resume.FOLDER / "monte_carlo.telmops"
-    with subprocess.Popen([sys.executable, "-c", EAGER, *command], stdout=subprocess.DEVNULL) as process:
-        while not state.exists() and process.poll() is None:
+def test_a_killed_study_resumes(short, tmp_path):
+    command, state = (
+        write_study(tmp_path, STUDY.replace("150_000", "600_000")),
+        tmp_path / "out" / resume.STORE,
+    )
+    with subprocess.Popen(
+        [sys.executable, "-c", EAGER, *command], stdout=subprocess.PIPE, text=True
+    ) as process:
+        assert process.stdout.readline().startswith("TELM")
+        size = state.stat().st_size
+        while state.stat().st_size < size + 100_000 and process.poll() is None:
             time.sleep(0.005)
+        time.sleep(0.1)
         process.kill()
     assert process.returncode == -signal.SIGKILL
-    assert 0 < archive.read(state, "checkpoint")["states"]["tally"].samples < 150_000
 
-    write_study(tmp_path, STUDY.replace("150_000", "160_000"))
-    with pytest.raises(tm.InputError, match="different value of samples: undo the change, or add --restart"):
-        invoke(command)
-    write_study(tmp_path, STUDY)
-    script = tmp_path / "oscillator.py"
-    script.write_text(script.read_text().replace("0.1, 3.0", "0.2, 3.0"))
-    with pytest.raises(tm.InputError, match="different model:"):
-        invoke(command)
-
-    write_study(tmp_path, STUDY)
-    said = invoke(command)
-    assert "[telm] finished before" in said and "[monte_carlo] has a checkpoint" in said
+    assert "[telm] finished before" in invoke(command)
     resumed, whole = (
         tm.load(tmp_path / "out/monte_carlo.telmops"),
-        tm.monte_carlo(short, [0.3, 0.7], samples=150_000),
+        tm.monte_carlo(short, [0.3, 0.7], samples=600_000),
     )
     assert_same(
         (whole.table, whole.peaks, whole.crossings), (resumed.table, resumed.peaks, resumed.crossings)
     )
-    assert not state.parent.exists()
+    assert resumed.new_runs < 600_000 and "finished before" not in invoke(command)
 
 
 @pytest.mark.usefixtures("rough_guide", "blank_pictures")

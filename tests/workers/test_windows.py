@@ -17,7 +17,6 @@ import telmops as tm
 from telmops.errors import WorkerCrashed, WorkerKilled
 from telmops.helpers import files, parallel
 from telmops.report.folder import plan, staging
-from telmops.storage.checkpoint import Checkpoint
 from telmops.workers import pool
 from telmops.workers.pool import in_worker
 
@@ -183,15 +182,3 @@ def test_a_table_that_is_open_in_a_spreadsheet_loses_no_result(held, tmp_path):
     held["a.csv"] = 100
     assert run("second") == ("a-2.csv", {"a.csv": "first", "a-2.csv": "second", "b.csv": "second"})
     assert run("third") == ("a-2.csv", {"a.csv": "first", "a-2.csv": "third", "b.csv": "third"})
-
-
-def test_a_checkpoint_that_is_held_open_does_not_end_the_run(held, tmp_path):
-    path = tmp_path / "state.telmops"
-    saved = Checkpoint(path)
-    saved.put("stage", 1)
-    saved.write()
-    held[path.name] = 100
-    saved.put("stage", 2)
-    with pytest.warns(tm.TelmopsWarning, match="keeps an older state"):
-        saved.write()
-    assert Checkpoint(path).get("stage") == 1

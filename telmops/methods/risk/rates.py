@@ -53,7 +53,10 @@ _LEAST_RATE = 1e-9  # a year; a threshold that seems rarer is only bounded
 _RAREST = (1e-14, 1e-3)  # what that may be as a probability, given the hazard curve's first intensity
 _NEAR_END = 2.0  # times the hazard curve's last rate
 _NEAR_START = 1.25  # times its first intensity
-_FRAGILITY_POINTS, _MEDIANS = 6, 100  # ranges of intensity in a fragility's table; medians that are tried for its fit
+_FRAGILITY_POINTS, _MEDIANS = (
+    6,
+    100,
+)  # ranges of intensity in a fragility's table; medians that are tried for its fit
 _FREEDOM = 10  # of that fit's errors, which rest on the few runs near each threshold
 _WEIGHING_STEP = 0.05  # of y: the bins in which two hazard curves are compared
 
@@ -453,7 +456,9 @@ class RateEvidence(Evidence):
             threshold = row.threshold
             passed = scores > self.question.event.score(threshold)
             fit = fit_weighted_runs(intensities, passed, weights)
-            fits.append({"threshold": threshold} | _meeting(fit, self._covered, row.annual_rate, row.annual_rate_cov))
+            fits.append(
+                {"threshold": threshold} | _meeting(fit, self._covered, row.annual_rate, row.annual_rate_cov)
+            )
             points += [
                 {"threshold": threshold} | _fraction(intensities[k], passed[k], weights[k]) for k in ranges
             ]
@@ -485,7 +490,8 @@ def _meeting(fit: dict[str, float], hazard: HazardCurve, rate: float, cov: float
     median, spread = median_of(rate, dispersion), fit["dispersion_cov"]
     by_rate = math.log(median_of(rate * (1 + cov), dispersion) / median)
     by_dispersion = math.log(median_of(rate, dispersion * (1 + spread)) / median)
-    covariance = np.array([[by_rate**2 + by_dispersion**2, by_dispersion * spread], [by_dispersion * spread, spread**2]])
+    shared = by_dispersion * spread
+    covariance = np.array([[by_rate**2 + by_dispersion**2, shared], [shared, spread**2]])
     return with_covariance({"median": median, "dispersion": dispersion}, covariance, _FREEDOM)
 
 

@@ -49,7 +49,9 @@ def fit_weighted_runs(intensities: Array, passed: NDArray[np.bool_], weights: Ar
     z = np.log(intensities / fit["median"]) / fit["dispersion"]
     by_runs = _by_probabilities(intensities, weights, **fit)
     # A heavy run draws the curve to itself, so each miss is taken as if the fit had left that run out.
-    leverages = -np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi) * (by_runs[0] / fit["dispersion"] + by_runs[1] * z)
+    leverages = (
+        -np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi) * (by_runs[0] / fit["dispersion"] + by_runs[1] * z)
+    )
     misses = by_runs * (passed - ndtr(z)) / np.maximum(1 - leverages, 0.1)
     return with_covariance(fit, misses @ misses.T, max(min(passed.sum(), (~passed).sum()) - 1, 1))
 

@@ -15,11 +15,19 @@ from telmops.methods.event import Event
 from telmops.methods.guide import stepping
 from telmops.methods.guide.problem import Guide
 from telmops.methods.guide.springs import Constants, Springs
-from telmops.methods.sampling.guided.training import Trainer
+from telmops.methods.guide.teacher import Teacher
 from validation import _buildings as buildings, _uncertain_linear
 from validation.rows import example_problem
 
 DT, NOISE = 0.01, {1: tm.TimeDomain(tm.WhiteNoise(0.05))}
+
+
+def fitted(problem, u):
+    teacher = Teacher(problem)
+    springs, constants, readout, effects = teacher.fit(teacher.teach(u)[1], None)
+    return Guide(
+        problem, springs.equations(constants, problem.dt), readout, problem.static_responses, effects
+    )
 
 
 def one_element(name, damping=0.02):
@@ -78,10 +86,9 @@ def test_the_skeleton_of_a_chain_is_its_modes_and_drifts():
 
 def errors_of_a_fit(problem):
     """Of the logarithms of the peaks, on motions that the guide has not seen."""
-    trainer, rng = Trainer(problem, Event()), np.random.default_rng(0)
-    lessons = trainer.run_to_teach(1.5 * rng.standard_normal((16, problem.n_variables)), np.inf).lessons
+    rng = np.random.default_rng(0)
     guide, u = (
-        Guide(problem, *trainer.fit(lessons, None)[1]),
+        fitted(problem, 1.5 * rng.standard_normal((16, problem.n_variables))),
         1.5 * rng.standard_normal((40, problem.n_variables)),
     )
     return np.log(np.abs(guide.histories(u)).max(axis=(1, 2)) / np.abs(problem.histories(u)).max(axis=(1, 2)))
@@ -122,11 +129,8 @@ def test_an_outline_scores_as_its_whole_history(residual, uncertain):
     model = tm.Model.from_function(_uncertain_linear.build, parameters=parameters)
     response = tm.Largest(tm.Displacement(2, 1), -0.7 * tm.Displacement(2, 1))
     problem = tm.Problem(model, NOISE, tm.Residual(response, 0.5) if residual else response, 1.0, 0.05)
-    trainer, u = (
-        Trainer(problem, Event()),
-        np.random.default_rng(0).standard_normal((70, problem.n_variables)),
-    )
-    guide = Guide(problem, *trainer.fit(trainer.run_to_teach(u[:12], np.inf).lessons, None)[1])
+    u = np.random.default_rng(0).standard_normal((70, problem.n_variables))
+    guide = fitted(problem, u[:12])
     outlines = guide.outlines(guide.grounds(u), guide.structure_variables(u))
     for event in (Event(), Event("tail", tail="lower"), Event(barrier="single")):
         assert event.part_scores(outlines) == pytest.approx(event.part_scores(guide.histories(u)))

@@ -17,7 +17,6 @@ from scipy import optimize, signal, stats
 
 import telmops as tm
 from telmops.recorded import Shaken
-from telmops.storage import checkpoint
 
 pytestmark = pytest.mark.filterwarnings("ignore::telmops.TelmopsWarning")
 SCRIPTS = DATA / "scripts"
@@ -168,7 +167,7 @@ def test_each_record_has_one_draw_of_an_uncertain_structure(capture):
     assert last["peak"] == pytest.approx(np.abs(true).max(), rel=1e-5)
 
 
-def test_it_resumes_without_repeating_a_run_and_refuses_other_records(tmp_path, monkeypatch):
+def test_it_resumes_without_repeating_a_run_and_never_mistakes_other_records(tmp_path, monkeypatch):
     (model, drift), made, histories = building(), [], Shaken.histories
 
     def run(given, thresholds=DRIFTS):
@@ -183,16 +182,13 @@ def test_it_resumes_without_repeating_a_run_and_refuses_other_records(tmp_path, 
         return histories(self, scales)
 
     whole = recorded()
-    monkeypatch.setattr(checkpoint, "INTERVAL", 0.0)
-    monkeypatch.setattr(checkpoint, "_THRIFT", 0.0)
     monkeypatch.setattr(Shaken, "histories", counted)
     with pytest.raises(RuntimeError):
         run(records(30))
     pd.testing.assert_frame_equal(run(records(30)).peaks, whole.peaks)
     assert (count := len(made)) < 1.2 * 180
     assert run(records(30), [0.01]).runs == 180 and len(made) == count
-    with pytest.raises(tm.InputError, match="different set of records"):
-        run(records(30, seed=1))
+    assert run(records(30) + records(1, seed=1)).new_runs == len(made) - count == len(INTENSITIES)
 
 
 def test_other_processes_give_the_same_peaks_and_a_result_is_stored(tmp_path):

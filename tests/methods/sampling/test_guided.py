@@ -9,18 +9,16 @@ import pandas as pd
 import pytest
 import structures
 from scipy import stats
-from telmops.methods.sampling.guided.ranks import Ranks
-from telmops.methods.sampling.guided.schedule import schedule
 
 import telmops as tm
 from telmops.interface.problem import BaseProblem
 from telmops.methods.event import Event
 from telmops.methods.sampling import estimates
-from telmops.methods.sampling.guided import estimates as guided_estimates
-from telmops.methods.sampling.guided.judging import reservations
-from telmops.methods.sampling.guided.pool import build_pools
+from telmops.methods.sampling.guided import rounds as guided_estimates
+from telmops.methods.sampling.guided.judging import warnings as reservations
+from telmops.methods.sampling.guided.pool import Ranks, build_pools
 from telmops.methods.sampling.guided.rounds import Round
-from telmops.storage import checkpoint
+from telmops.methods.sampling.guided.sampler import next_size
 from validation import _buildings as buildings
 from validation._linear import Linear
 
@@ -192,9 +190,10 @@ def test_fragility_says_which_storey_governs_at_each_intensity(storeys):
 @pytest.mark.parametrize("runs", [80, 81, 137, 260, 500, 5000])
 @pytest.mark.parametrize("may_stop", [False, True])
 def test_the_rounds_add_up_to_the_budget(runs, may_stop):
-    steps = schedule("runs", runs, may_stop=may_stop)
-    assert sum(step.runs for step in steps) == runs and not steps[-1].teaches
-    assert sum(step.runs for step in steps if step.counts) > 0.6 * runs
+    sizes = []
+    while size := next_size(sizes, runs, may_stop=may_stop):
+        sizes.append(size)
+    assert sum(sizes) == runs and sum(sizes[3:]) > 0.6 * runs
 
 
 def test_the_budget_is_hard_and_a_target_stops_it_sooner():
@@ -285,12 +284,9 @@ def test_a_hopeless_problem_is_refused_after_the_first_runs(problem, error, mess
 
 
 @pytest.mark.usefixtures("rough_guide")
-def test_an_interrupted_round_goes_on_to_the_same_numbers(tmp_path, monkeypatch):
-    monkeypatch.setattr(checkpoint, "INTERVAL", 0.0)
-    monkeypatch.setattr(checkpoint, "_THRIFT", 0)
-
+def test_an_interrupted_round_goes_on_to_the_same_numbers(tmp_path):
     class Interrupted(Sum):
-        stop = math.inf
+        stop, is_fast = math.inf, False
 
         def shake(self, grounds):
             if self.runs >= self.stop:
@@ -306,7 +302,7 @@ def test_an_interrupted_round_goes_on_to_the_same_numbers(tmp_path, monkeypatch)
     problem.stop = math.inf
     resumed = call(checkpoint=tmp_path / "state")
     pd.testing.assert_frame_equal(resumed.samples, whole.samples, check_exact=True)
-    assert resumed.table.equals(whole.table) and problem.runs < 400 + 3 * 64
+    assert resumed.table.equals(whole.table) and problem.runs < 400 + 3 * 8
 
 
 def test_a_pool_is_unbiased_knows_its_error_and_makes_its_motions_again():

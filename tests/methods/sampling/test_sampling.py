@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import structures
+from counting import count_samples
 from scipy import stats
 
 import telmops as tm
 from telmops.methods.event import Event
-from telmops.methods.sampling import design_points, estimates, kept, runs
+from telmops.methods.sampling import design_points, estimates, runs
 from telmops.methods.sampling.lognormal import fit_lognormal
 from telmops.methods.sampling.mixture import Mixture
 from telmops.workers.pool import WorkerError
@@ -192,7 +193,7 @@ def test_failed_samples_are_counted_reported_and_kept(linear, monkeypatch, metho
 def test_failures_beyond_those_kept_are_still_counted(linear, monkeypatch):
     problem = linear.problem
     monkeypatch.setattr(problem, "histories", lambda u: collapsing(problem, u))
-    monkeypatch.setattr(kept, "MOST_KEPT", 5)
+    monkeypatch.setattr(runs, "MOST_FAILURES", 5)
     with pytest.warns(tm.TelmopsWarning, match="holds 5 for replay"):
         result = tm.monte_carlo(problem, 0.9, samples=5000)
     assert result.failed_runs == (np.abs(drawn(problem, 5000, 0) @ linear.rows.T).max(axis=1) > 0.7).sum()
@@ -275,8 +276,8 @@ def test_verify_keeps_to_its_budget_under_a_fading_motion(short, monkeypatch, bu
     problem = short.replace(
         excitation={1: tm.TimeDomain(tm.WhiteNoise(1.0), tm.DoubleExponential(3.0, 0.8, 2.5))}
     )
-    found, counted, run = tm.telm(problem, [0.4, 0.9], check=False), [], runs.run
-    monkeypatch.setattr(runs, "run", lambda observer, u: counted.append(len(u)) or run(observer, u))
+    found = tm.telm(problem, [0.4, 0.9], check=False)
+    counted = count_samples(monkeypatch)
     with warnings_ignored():
         result = tm.verify(problem, found, max_runs=budget, target_cov=0.01)
     assert budget / 2 < sum(counted) <= result.runs <= budget

@@ -50,7 +50,7 @@ def test_the_mean_energy_balances_the_power_of_the_noise():
     problem = tm.Problem(model, {1: tm.TimeDomain(tm.WhiteNoise(1.0))}, tm.Displacement(1, 1), 3.0, 0.002)
     (energy,) = with_mean_energy(problem, 0).simulator.setup.energies.values()
     u = np.random.default_rng(5).standard_normal((2048, problem.n_variables))
-    d, v = problem.observer([tm.Displacement(1, 1), tm.Velocity(1, 1)])(u)[:, -1].T
+    d, v = problem.with_responses([tm.Displacement(1, 1), tm.Velocity(1, 1)]).histories(u)[:, -1].T
     assert energy[-1] + np.mean(v**2 + 7.0 * d**2) / 2 == pytest.approx(3 * np.pi, rel=0.05)
 
 
