@@ -86,7 +86,7 @@ class WorkerSuspended(WorkerKilled):
 
 
 class TelmopsWarning(UserWarning):
-    """A result stands, but with a reservation that the user must see.
+    """A result stands, but with a warning that the user must see.
 
     It is a `UserWarning`. ``warnings.simplefilter("error", tm.TelmopsWarning)`` makes it an error.
 

@@ -19,8 +19,8 @@ from telmops.engines.opensees.damping import dynamic_warnings
 from telmops.engines.opensees.floors import up_direction
 from telmops.engines.opensees.gains import Gains, gains
 from telmops.engines.opensees.skeleton import skeleton
+from telmops.engines.resolution import still_time
 from telmops.engines.simulator import COMPILED, Simulator
-from telmops.engines.still_ground import still_time
 from telmops.engines.watch import Watch, criterion_of
 from telmops.errors import AnalysisError, InputError, TelmopsWarning
 from telmops.helpers.arguments import Array, one_of

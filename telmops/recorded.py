@@ -18,8 +18,8 @@ from telmops.engines.opensees.damping import dynamic_warnings
 from telmops.engines.opensees.floors import up_direction
 from telmops.engines.opensees.gains import gains
 from telmops.engines.opensees.modes import modes
+from telmops.engines.resolution import still_time
 from telmops.engines.simulator import Simulator
-from telmops.engines.still_ground import still_time
 from telmops.engines.variation import Values
 from telmops.engines.watch import Watch, criterion_of
 from telmops.errors import InputError
@@ -281,7 +281,7 @@ class RecordedProblem:
             draws = [shaken.draw] if shaken.draw else []
             confirmation = simulator.confirm(motions, "to the severest record", draws=draws)
             made += confirmation.as_records()
-            doubts += confirmation.reservations()
+            doubts += confirmation.warnings()
         return made, doubts
 
     def warnings(self) -> list[str]:

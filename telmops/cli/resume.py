@@ -12,9 +12,8 @@ import typer
 from telmops.helpers.files import remove
 from telmops.helpers.runner import name_of
 from telmops.methods.result import Result
-from telmops.storage import upgrade_checkpoints
-from telmops.storage.designs import design_of
-from telmops.storage.store import Store
+from telmops.storage import upgrade
+from telmops.storage.store import Store, design_of
 from telmops.study.analysis import Context
 from telmops.study.rehearsal import naming
 from telmops.study.study import Study
@@ -39,7 +38,7 @@ class StudyStore:
             remove(path.with_name(f"{STORE}-journal"))
         self._store = Store(path)
         defaults = {name: table.defaults() for name, table in study.analyses.items()}
-        upgrade_checkpoints.from_study(out, self._store, defaults, serve=not restart)
+        upgrade.from_study(out, self._store, defaults, serve=not restart)
         self._endings = len(self._store.get(_ENDED))
 
     def run_or_resume(self, study: Study, name: str, context: Context) -> dict[str, Result]:

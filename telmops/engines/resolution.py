@@ -1,9 +1,4 @@
-"""The time step that a response needs.
-
-Newmark's average acceleration loses the share ``x²/(1 + x²)``, with ``x = ω dt/2``, of the variance of an oscillator
-under white noise. That share, averaged over the spectrum of the elastic response, measures a step. So a mode counts as
-far as the motion shakes it and the response feels it.
-"""
+"""How finely, and for how long after the motion, a response must be followed."""
 
 from __future__ import annotations
 
@@ -16,10 +11,17 @@ from telmops.errors import InputError
 from telmops.helpers.arguments import Array, positive
 from telmops.interface.problem import shaking_of
 from telmops.interface.shaking import Shaking
+from telmops.model import compound
 from telmops.model.model import Model
 from telmops.model.responses import Response
 from telmops.motion.ground import Excitation
 from telmops.motion.power import OMEGA, power_of_motion, power_of_record
+
+# The time step that a response needs.
+#
+# Newmark's average acceleration loses the share ``x²/(1 + x²)``, with ``x = ω dt/2``, of the variance of an oscillator
+# under white noise. That share, averaged over the spectrum of the elastic response, measures a step. So a mode counts
+# as far as the motion shakes it and the response feels it.
 
 
 def _lost_at(angle: Any) -> Any:
@@ -84,3 +86,25 @@ def step_for_record(
     while loses(dt / parts, FINE):
         parts += 1
     return min(dt / parts, own or dt)
+
+
+# How long the ground must be still after a motion.
+
+_SHORTEST_PERIOD = 0.5  # s. A structure that is stiffer at rest may be far slower once it has yielded or slid
+# In periods: to see whether a peak can still come, and for `free_vibration.settled`.
+_WATCHING, _SETTLING = 2, 8
+# These laws yield in the smallest cycle, so the centre of a vibration creeps until that has died away.
+_CREEPING_LAWS, _SETTLING_WITH_CREEP = ("BoucWen", "BWBN"), 32
+
+
+def still_time(model: Model, response: Response, elastic: Gains) -> float:
+    """In seconds: for a residual to settle, or else for a peak to show."""
+    if compound.is_residual(response):
+        return max(compound.free_time(response), settling_time(model, elastic.longest_period))
+    return _WATCHING * max(elastic.longest_period, _SHORTEST_PERIOD)
+
+
+def settling_time(model: Model, period: float) -> float:
+    kinds = {str(each.kind) for each in model.named("uniaxialMaterial", "element")}
+    creeps = any(law in kind for law in _CREEPING_LAWS for kind in kinds)
+    return (_SETTLING_WITH_CREEP if creeps else _SETTLING) * max(period, _SHORTEST_PERIOD)

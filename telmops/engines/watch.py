@@ -15,7 +15,7 @@ import numpy as np
 from telmops.engines.opensees.floors import up_direction
 from telmops.engines.opensees.modes import natural_frequencies
 from telmops.engines.opensees.storeys import storey_drifts
-from telmops.engines.still_ground import settling_time
+from telmops.engines.resolution import settling_time
 from telmops.errors import InputError
 from telmops.helpers.arguments import Array, positive
 from telmops.interface.failures import COLLAPSE_DRIFT, Criterion

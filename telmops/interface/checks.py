@@ -73,7 +73,7 @@ class Confirmation(NamedTuple):
     def failure(self) -> Check | None:
         return next((check for check in self.checks if not check.passed), None)
 
-    def reservations(self) -> list[str]:
+    def warnings(self) -> list[str]:
         """Of a simulation's sample. It raises where the numbers would be wrong: OpenSees could take days over them."""
         if (check := self.failure) is None:
             return []

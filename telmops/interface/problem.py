@@ -600,7 +600,7 @@ class _Part(BaseProblem):
 
 def require_plain(problem: Any, method: str, instead: str = "guided_sampling or monte_carlo") -> BaseProblem:
     """For a method that follows one history, and would otherwise answer for the first part alone."""
-    parts = require_no_residual(problem, method, instead).parts
+    parts = require_linear(problem, method, instead).parts
     if len(parts.labels) == 1 < len(parts.of_responses):
         raise InputError(
             f"The column lines of {parts.labels[0]} do not sway alike, as under a twisting floor or in two towers, "
@@ -621,9 +621,7 @@ def require_certain(uncertainty: Uncertainty, method: str) -> None:
         )
 
 
-def require_no_residual(
-    problem: Any, method: str, instead: str = "guided_sampling or monte_carlo"
-) -> BaseProblem:
+def require_linear(problem: Any, method: str, instead: str = "guided_sampling or monte_carlo") -> BaseProblem:
     if require_problem(problem).free_steps:
         raise InputError(f"{method} cannot take a Residual: use {instead}.")
     if not problem.shaking.motion.is_linear:

@@ -16,7 +16,7 @@ import telmops
 from telmops.errors import InputError
 from telmops.helpers.files import replacing
 from telmops.storage.codec import Decoder, Encoder
-from telmops.storage.upgrade_results import upgrade_result
+from telmops.storage.upgrade import upgrade_result
 
 FORMAT, VERSION = "telmops", 1
 SUFFIX = ".telmops"

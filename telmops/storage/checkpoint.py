@@ -10,14 +10,13 @@ from threadpoolctl import threadpool_limits
 
 from telmops.errors import InputError
 from telmops.helpers import parallel, runner
-from telmops.storage import archive, upgrade_checkpoints
-from telmops.storage.designs import design_of
-from telmops.storage.store import Store
+from telmops.storage import archive, upgrade
+from telmops.storage.store import Store, design_of
 
 
 def open_store(checkpoint: archive.PathLike) -> Store:
     path = archive.as_path("checkpoint", checkpoint)
-    upgrade_checkpoints.in_place(path)
+    upgrade.in_place(path)
     return Store(path)
 
 

@@ -79,7 +79,7 @@ RECORDS = {
         "training variables scales constants guide aims hazard factors",
     ),
     "GuideRanks": ("methods.sampling.guided.pool.Ranks", "betas scores variances"),
-    "GuideLessons": ("methods.guide.lessons.Lessons", "grounds modal responses features at_rest"),
+    "GuideLessons": ("methods.guide.training.TrainingRuns", "grounds modal responses features at_rest"),
     "GuideConstants": (
         "methods.guide.springs.Constants",
         "stiffness yield_strain hardening damping gain shares yields damage effects",

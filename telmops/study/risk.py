@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import glob
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -42,6 +43,17 @@ def _read(given: Any, info: ValidationInfo) -> list[Record]:
     return [build(read_record, table | {written: path}, info, _PATH) for path in paths]
 
 
+def _record_sets(given: Any, info: ValidationInfo) -> Any:
+    """One list of records, or a table of them whose keys are intensities."""
+    if not (isinstance(given, dict) and given and all(re.fullmatch(r"\d*\.?\d+", key) for key in given)):
+        return _records(given, info)
+    if any(isinstance(each, dict) and any(map(str.isdigit, each)) for each in given.values()):
+        raise ValueError(
+            'TOML splits a key at its point: put each intensity in quotes, as in "0.5" = "low/*.AT2".'
+        )
+    return {float(key): _records(each, info) for key, each in given.items()}
+
+
 def _records(given: Any, info: ValidationInfo) -> list[Any]:
     """A list within the list is one motion's components."""
     records: list[Any] = []
@@ -55,12 +67,16 @@ def _records(given: Any, info: ValidationInfo) -> list[Any]:
 class Stripes(AnalysisTable):
     """It needs no ``[excitation]``, and no duration or step."""
 
-    records: Annotated[Any, AfterValidator(_records)]
+    records: Annotated[Any, AfterValidator(_record_sets)]
 
     def validate_against(self, context: Context, named: set[str]) -> None:
         super().validate_against(context, named)
         settings = self.with_defaults()
-        checked_intensities(settings["intensities"])
+        if isinstance(self.records, dict) and settings["intensities"] is not None:
+            raise InputError("the key 'intensities' has no effect, since records names them: leave it out.")
+        if not _intensities(self):
+            raise InputError("the key 'intensities' is missing: add it.")
+        checked_intensities(_intensities(self))
         Event(**{key: settings[key] for key in Event().settings})
         if not self.awaits_period():
             self.own_measure()
@@ -82,7 +98,13 @@ class Stripes(AnalysisTable):
 
     def identity(self) -> str:
         """A record's repr leaves out its samples."""
-        return super().identity() + "".join(each.digest for each in motion_list(self.records))
+        sets = self.records.values() if isinstance(self.records, dict) else [self.records]
+        return super().identity() + "".join(each.digest for own in sets for each in motion_list(own))
+
+
+def _intensities(table: AnalysisTable) -> list[float]:
+    keys = table.arguments()
+    return list(keys["records"]) if isinstance(keys.get("records"), dict) else keys.get("intensities", [])
 
 
 def own_fragilities(context: Context) -> dict[str, Stripes | SimulatedFragility]:
@@ -103,7 +125,7 @@ def _measure_of(name: str, table: Stripes | SimulatedFragility) -> Measure:
 
 
 def _require_curve(name: str, table: Stripes | SimulatedFragility, otherwise: str) -> None:
-    if len(set(table.arguments()["intensities"])) < 2:
+    if len(set(_intensities(table))) < 2:
         raise InputError(
             f"[{name}] has one intensity, and a fragility curve needs two or more: add some, or {otherwise}."
         )

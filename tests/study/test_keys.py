@@ -12,7 +12,7 @@ import telmops as tm
 from telmops.cli.start import examples
 from telmops.engines.opensees.engine import OpenSeesEngine
 from telmops.engines.simulator import Simulator
-from telmops.storage.upgrade_results import upgrade_identity
+from telmops.storage.upgrade import upgrade_identity
 from telmops.study import motion, responses
 from telmops.study.analysis import AnalysisTable, table_for
 from telmops.study.rehearsal import rehearse

@@ -84,6 +84,18 @@ def test_a_study_may_leave_out_its_step_and_state_its_curves_component(study, tm
     assert context.problem.dt == tm.Problem(context.model, context.excitation, context.response, 5.0).dt
 
 
+def test_a_set_of_records_for_each_intensity(study, tmp_path):
+    sets = "".join(
+        f"'{level}' = {{ path = 'set [1]/={tens}*.txt', dt = 0.01, unit = 'm/s2' }}\n"
+        for tens, level in enumerate([0.3, 1])
+    )
+    found = load_study(study("[stripes.records]\n", sets))
+    peaks = found.stripes.run(found.context(tmp_path)).peaks
+    assert peaks["intensity"].tolist() == [0.3] * 10 + [1.0] * 10 and peaks["record"].nunique() == 20
+    with pytest.raises(tm.InputError, match="in quotes"):
+        load_study(study("[stripes.records]\n", sets.replace("'0.3'", "0.3")))
+
+
 def test_pairs_and_a_hazard_curve_of_numbers(study):
     pair = ", ".join(f"{{ path = 'set [1]/={k:02}.txt', dt = 0.01, unit = 'm/s2' }}" for k in (0, 1))
     measure = "measure = 'average_sa'\nperiod = { start = 0.2, stop = 1.0, count = 5 }\n"

@@ -20,11 +20,11 @@ from telmops.methods.sampling.guided import judging
 from telmops.methods.sampling.guided.rounds import counted, estimate, kept_of, runs_of, too_rough
 from telmops.methods.sampling.guided.sampler import Sampler, least_runs
 from telmops.methods.sampling.importance import SUBSET, Weighted, WeightSums, unaudited
+from telmops.methods.sampling.mixture import mixture_for
 from telmops.methods.sampling.result import VerifyResult
 from telmops.methods.sampling.sample import Answer
 from telmops.methods.sampling.simulation import Simulation
 from telmops.methods.sampling.subset import FLOOR, LENGTH, SubsetRun
-from telmops.methods.sampling.uncertain_mixture import mixture_for
 from telmops.methods.telm.result import TelmResult
 from telmops.methods.telm.solve import energy_samples
 from telmops.storage.checkpoint import Checkpoint

@@ -26,8 +26,7 @@ from telmops.methods.critical.spectra import (
     default_frequencies,
 )
 from telmops.methods.critical.tables import simulate
-from telmops.methods.event import Event
-from telmops.methods.failures import about_failures
+from telmops.methods.event import Event, about_failures
 from telmops.methods.result import provenance, warn
 from telmops.methods.sampling.estimates import Estimate, columns
 from telmops.motion.fields import check_kind
@@ -216,7 +215,7 @@ def critical_psd(
     for warning in warnings:
         warn(notes, warning)
     fourier = tables.fourier(solution.problem, grid, recorded, seed) if recorded else None
-    runs = int(solution.searches["runs"].sum() + result.summary["samples"])
+    runs = int(solution.searches["runs"].sum() + result.summary["samples"].iloc[0])
     return replace(result, notes=tuple(notes), fourier=fourier, runs=runs, new_runs=reuse.new_runs(runs))
 
 

@@ -15,7 +15,7 @@ from telmops.helpers.progress import progress
 from telmops.interface.failures import are_unresolved
 from telmops.interface.problem import BaseProblem, require_certain, require_plain
 from telmops.methods import sizes
-from telmops.methods.failures import about_failures
+from telmops.methods.event import about_failures
 from telmops.methods.gm_elm import tables
 from telmops.methods.gm_elm.linearise import MixtureFit, Plan
 from telmops.methods.gm_elm.result import GmElmResult
@@ -23,7 +23,7 @@ from telmops.methods.gm_elm.runs import Runs, Settings, moves, require_room, thr
 from telmops.methods.gm_elm.system import MixtureSystem
 from telmops.methods.intensity import Periods
 from telmops.methods.result import provenance, warn
-from telmops.methods.sampling.kept import confirm_severest
+from telmops.methods.sampling.simulation import confirm_severest
 from telmops.storage.archive import PathLike
 from telmops.storage.checkpoint import running
 

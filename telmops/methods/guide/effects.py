@@ -12,8 +12,8 @@ import numpy as np
 
 from telmops.helpers.arguments import Array
 from telmops.methods.guide import stepping
-from telmops.methods.guide.lessons import Lessons, fit_readout
 from telmops.methods.guide.springs import Constants, Springs
+from telmops.methods.guide.training import TrainingRuns, fit_readout
 
 # With more parameters times springs than this, a parameter acts alike on all the springs, which bounds the fit.
 _MOST_PAIRS = 48
@@ -58,24 +58,24 @@ class EffectsFit:
     """
 
     def __init__(
-        self, springs: Springs, lessons: Lessons, by_frequency: tuple[Array, Array], dt: float
+        self, springs: Springs, training: TrainingRuns, by_frequency: tuple[Array, Array], dt: float
     ) -> None:
-        assert lessons.features is not None and lessons.at_rest is not None
-        self._springs, self._dt, self.features = springs, dt, lessons.features
+        assert training.features is not None and training.at_rest is not None
+        self._springs, self._dt, self.features = springs, dt, training.features
         parameters, count = self.features.shape[1], len(springs.strains)
         self._own = count if parameters * count <= _MOST_PAIRS else 1
         self.size = parameters * (2 * self._own + 2)
         self._stiffness = _spring_effects(springs, *by_frequency)
-        self._gains, self._at_rest = self._slopes(_log_gains(lessons)), self._slopes(lessons.at_rest)
+        self._gains, self._at_rest = self._slopes(_log_gains(training)), self._slopes(training.at_rest)
 
     def _slopes(self, values: Array) -> Array:
         centred = self.features - self.features.mean(axis=0)
         normal = centred.T @ centred + _RIDGE * np.eye(centred.shape[1])
         return np.linalg.solve(normal, centred.T @ (values - values.mean(axis=0)))
 
-    def without_gains(self, lessons: Lessons) -> Lessons:
+    def without_gains(self, training: TrainingRuns) -> TrainingRuns:
         gains = np.exp(_times(self.features, self._gains)).astype(np.float32)
-        return lessons._replace(responses=lessons.responses / gains[:, None])
+        return training._replace(responses=training.responses / gains[:, None])
 
     def effects(self, constants: Constants) -> Effects:
         table = constants.effects.reshape(len(self._stiffness), -1)
@@ -104,10 +104,10 @@ def _spring_effects(springs: Springs, frequencies: Array, by_mode: Array) -> Arr
     return (wanted[0] + np.linalg.solve(normal, shares.T @ (wanted - wanted[0]))).T
 
 
-def _log_gains(lessons: Lessons) -> Array:
+def _log_gains(training: TrainingRuns) -> Array:
     """``(runs, responses)``: how much larger each is than one readout makes it, as a force is on a stiffer frame."""
-    readout, gains = fit_readout(lessons), []
-    for ground, q, response in zip(lessons.grounds, lessons.modal, lessons.responses, strict=True):
+    readout, gains = fit_readout(training), []
+    for ground, q, response in zip(training.grounds, training.modal, training.responses, strict=True):
         read = stepping.features(q[None].astype(float), ground[None])[0] @ readout.T
         gains.append(
             np.nansum(read * response[1:-1], axis=0) / np.maximum(np.nansum(read**2, axis=0), 1e-300)

@@ -1,17 +1,31 @@
-"""Fitting the guide to true runs, by least squares on their histories and peaks."""
+"""Fitting a guide to runs of the true model."""
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
+from telmops.errors import InputError
 from telmops.helpers import parallel
 from telmops.helpers.arguments import Array
+from telmops.interface.problem import BaseProblem
+from telmops.methods.event import failing_alone
 from telmops.methods.guide import stepping
 from telmops.methods.guide.effects import Effects, EffectsFit
-from telmops.methods.guide.lessons import Lessons, fit_readout, peaks_of, until_collapse
 from telmops.methods.guide.springs import Constants, Springs
+from telmops.methods.guide.training import (
+    TrainingRuns,
+    fit_readout,
+    oriented,
+    oscillators,
+    peaks_of,
+    until_collapse,
+)
+
+# Fitting the guide to true runs, by least squares on their histories and peaks.
 
 # About this many values of the histories enter the fit, which bounds its cost.
 _VALUES = 12_000
@@ -42,22 +56,26 @@ class Fit:
     """
 
     def __init__(
-        self, springs: Springs, lessons: Lessons, dt: float, by_frequency: tuple[Array, Array] | None = None
+        self,
+        springs: Springs,
+        training: TrainingRuns,
+        dt: float,
+        by_frequency: tuple[Array, Array] | None = None,
     ) -> None:
         self._varied: EffectsFit | None = None
-        self._springs, self._dt, self._lanes = springs, dt, stepping.in_lanes(lessons.grounds)
+        self._springs, self._dt, self._lanes = springs, dt, stepping.in_lanes(training.grounds)
         modes, directions = springs.participation.shape
         modal = np.eye(modes, 3 * modes + 2 * directions)
         linear = springs.equations(self._usual(_LAWS[0], np.zeros(len(springs.strains)), hardening=1.0), dt)
-        lessons = until_collapse(lessons, peaks_of(stepping.respond(linear, modal, self._lanes).extremes))
+        training = until_collapse(training, peaks_of(stepping.respond(linear, modal, self._lanes).extremes))
         if by_frequency is not None:
-            self._varied = EffectsFit(springs, lessons, by_frequency, dt)
-            lessons = self._varied.without_gains(lessons)
-        self.readout = fit_readout(lessons)
+            self._varied = EffectsFit(springs, training, by_frequency, dt)
+            training = self._varied.without_gains(training)
+        self.readout = fit_readout(training)
         self._outputs = np.concatenate([self.readout, springs.strains @ modal])
-        self._strengths = np.log(springs.strengths(lessons, dt))
+        self._strengths = np.log(springs.strengths(training, dt))
 
-        true = np.concatenate([lessons.responses, lessons.modal @ springs.strains.T], axis=-1)
+        true = np.concatenate([training.responses, training.modal @ springs.strains.T], axis=-1)
         stride = math.ceil(true.size / _VALUES)
         self._instants = np.arange(stride // 2, true.shape[1], stride)
         peaks = np.nan_to_num(peaks_of(true))
@@ -138,3 +156,74 @@ class Fit:
     def _bound(self, like: Constants, ends: tuple[float | list[float], ...]) -> Array:
         bound = Constants(*(np.zeros(len(each)) + end for each, end in zip(like, ends, strict=True)))
         return bound._replace(yield_strain=bound.yield_strain + self._strengths).vector
+
+
+# Making the true runs that train a guide, and fitting it to them.
+
+
+class Fitted(NamedTuple):
+    springs: Springs
+    constants: Constants
+    readout: Array
+    effects: Effects | None
+
+
+class GuideFitter:
+    """It follows each part of a Largest, or the one response."""
+
+    def __init__(self, problem: BaseProblem) -> None:
+        self.problem, self.parts = problem, len(problem.static_responses)
+        self._skeleton, observed = problem.with_skeleton()
+        # `with_responses` drops the free vibration, which a run needs.
+        self.observed = observed.with_free_steps(problem.free_steps)
+        self.modes = len(observed.labels) - len(problem.labels)
+        self._by_frequency = (
+            (problem.frequencies(), problem.frequency_effects()) if problem.is_uncertain else None
+        )
+
+    def run(self, u: Array) -> tuple[Array, TrainingRuns]:
+        """A task, from ``(samples, n_variables)`` to the histories, with any free vibration, and their training."""
+        grounds = self.problem.grounds(u)
+        histories = failing_alone(
+            self.observed.whole_histories, u, (grounds.shape[1], len(self.observed.labels))
+        )
+        return histories[..., : self.parts], self.training_runs(
+            grounds, self.problem.structure_variables(u), histories
+        )
+
+    def training_runs(self, grounds: Array, z: Array, histories: Array) -> TrainingRuns:
+        """From runs of the ``observed`` problem."""
+        with np.errstate(over="ignore"):  # a structure that collapses can run away
+            moved = (histories - histories[:, :1]).astype(np.float32)
+        moved[~np.isfinite(moved)] = np.nan
+        responses = moved[..., : self.parts]
+        modal = responses if self._skeleton is None else moved[..., len(self.problem.labels) :]
+        training = TrainingRuns(grounds.astype(np.float32), modal, responses)
+        if self.problem.is_uncertain:
+            at_rest = histories[:, 0, : self.parts]
+            at_rest = np.where(np.isfinite(at_rest), at_rest, self.problem.static_responses)
+            training = training._replace(features=self.problem.uncertainty.features(z), at_rest=at_rest)
+        return training
+
+    def resumed(self, training: TrainingRuns) -> TrainingRuns:
+        """Those of a checkpoint, in this fitter's modes."""
+        if self._skeleton is None:
+            return training
+        if training.modal.shape[2] != len(self._skeleton.frequencies):
+            raise InputError(
+                "The checkpoint's runs were measured in other modes than this model now has, so they cannot train "
+                "the guide: give another checkpoint, to start anew."
+            )
+        return oriented(training, self._skeleton)
+
+    def fit(self, training: TrainingRuns, start: Constants | None) -> Fitted:
+        if not (np.abs(training.responses) > 0).any():
+            raise InputError(
+                "The response never moves under this excitation: choose one that this direction drives."
+            )
+        # With one thread of BLAS, the numbers are the same on any count of cores.
+        with threadpool_limits(1), parallel.locally():
+            springs = Springs.of(self._skeleton or oscillators(training, self.problem.dt))
+            fit = Fit(springs, training, self.problem.dt, self._by_frequency)
+            constants = fit.from_scratch() if start is None else fit.from_(start)
+        return Fitted(springs, constants, fit.readout, fit.effects(constants))

@@ -16,8 +16,8 @@ import numpy as np
 from telmops.helpers.arguments import Array
 from telmops.interface.skeleton import Skeleton
 from telmops.methods.guide import stepping
-from telmops.methods.guide.lessons import Lessons, peaks_of
 from telmops.methods.guide.stepping import Equations
+from telmops.methods.guide.training import TrainingRuns, peaks_of
 
 # A spring with a smaller share of every mode's stiffness is left out.
 _LEAST_SHARE = 0.01
@@ -73,10 +73,10 @@ class Springs:
         own = (shapes * np.sqrt(np.maximum(1 - held, 0))).T[held < _LEAST_HELD]
         return cls(omega, skeleton.participation, np.concatenate([strains, own]) * omega)
 
-    def strengths(self, lessons: Lessons, dt: float) -> Array:
+    def strengths(self, training: TrainingRuns, dt: float) -> Array:
         """Each spring's typical peak of h, from the inertia that it balances. It is near the yield strain, if any."""
         modes, directions = self.participation.shape
-        features = stepping.features(lessons.modal, lessons.grounds)[..., 2 * modes :]
+        features = stepping.features(training.modal, training.grounds)[..., 2 * modes :]
         inertia = features[..., :modes] / dt**2 + features[..., modes:-directions] @ self.participation.T
         peaks = np.nan_to_num(peaks_of(inertia / self.frequencies**2 @ self.strains.T))
         return np.maximum(np.median(peaks, axis=0), 1e-3 * peaks.max() + 1e-30)

@@ -98,7 +98,7 @@ class Contributions:
         )
         return table[table["share"] >= 1e-3].reset_index(drop=True)
 
-    def reservations(self) -> list[str]:
+    def warnings(self) -> list[str]:
         (first, last), said = self.hazard.intensities[[0, -1]], []
         if (short := self._matters(self.stronger)).any():
             said.append(

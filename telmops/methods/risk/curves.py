@@ -111,7 +111,7 @@ def _answer(fragility: SimulatedFragilityResult, hazard: HazardCurve) -> Answer:
         hazard, thresholds, intensities, chances * slices, chances[:, 0], chances[:, -1], rows
     )
 
-    warnings, run = parts.reservations(), fragility.table["intensity"]
+    warnings, run = parts.warnings(), fragility.table["intensity"]
     for doubt, words in _DOUBTS.items():
         if (which := np.array([doubt in each.doubts for each in found])).any():
             warnings.append(words.format(named(thresholds[which]), weakest=run.min(), strongest=run.max()))

@@ -25,9 +25,9 @@ from telmops.helpers.runner import name_of
 from telmops.interface.problem import BaseProblem, require_problem
 from telmops.methods import components, sizes
 from telmops.methods.event import Event
-from telmops.methods.guide.lessons import Lessons
 from telmops.methods.guide.problem import Guide
 from telmops.methods.guide.stepping import LANES
+from telmops.methods.guide.training import TrainingRuns
 from telmops.methods.intensity import Measure
 from telmops.methods.result import Result
 from telmops.methods.risk.contributions import Contributions
@@ -274,7 +274,7 @@ class HazardSampler(Sampler):
     def _first_scales(self, size: int) -> Array:
         return self._intensities(np.geomspace(*_FIRST_RATES, size))
 
-    def _first_ceiling(self, first: Lessons) -> float:
+    def _first_ceiling(self, first: TrainingRuns) -> float:
         """Most of the first runs may collapse, so they cannot say what is usual. The thresholds say what matters."""
         at_rest = self.event.score(self.given.static_responses).max()
         return float(at_rest + _CEILING * abs(self.scores.max() - at_rest)) or super()._first_ceiling(first)
@@ -418,7 +418,7 @@ class RateEvidence(Evidence):
         warnings = judging.warnings(
             counted(self.sample.rounds), question.event, question.event.score(thresholds)
         )
-        warnings += estimates.roughness(parts.estimates, "runs") + parts.reservations()
+        warnings += estimates.roughness(parts.estimates, "runs") + parts.warnings()
         if self._covered is not self.hazard and parts.is_bounded.any():
             first, last = self._span
             warnings.append(
@@ -483,7 +483,7 @@ def _meeting(fit: dict[str, float], hazard: HazardCurve, rate: float, cov: float
         return fit
 
     def median_of(rate: float, dispersion: float) -> float:
-        medians = np.geomspace(*hazard.intensities[[0, -1]], _MEDIANS)
+        medians = np.geomspace(hazard.intensities[0], hazard.intensities[-1], _MEDIANS)
         own = [max(hazard.rate_of(each, dispersion), 1e-300) for each in medians]
         return float(np.exp(np.interp(-math.log(rate), -np.log(own), np.log(medians))))
 

@@ -19,8 +19,7 @@ from telmops.helpers.progress import progress
 from telmops.helpers.runner import name_of
 from telmops.interface.failures import Outcome, outcomes
 from telmops.methods import components, sizes
-from telmops.methods.event import Event
-from telmops.methods.failures import about_failures, failing_alone
+from telmops.methods.event import Event, about_failures, failing_alone
 from telmops.methods.governing import governing_weights
 from telmops.methods.intensity import Measure, Periods, checked_intensities, horizontal_columns
 from telmops.methods.result import provenance, warn

@@ -18,13 +18,13 @@ from scipy.special import betaincinv
 
 from telmops.errors import InputError
 from telmops.helpers.arguments import Array, whole
-from telmops.interface.problem import BaseProblem, require_no_residual
+from telmops.interface.problem import BaseProblem, require_linear
 from telmops.methods import sizes
 from telmops.methods.event import Event
 from telmops.methods.governing import governing_weights
 from telmops.methods.sampling import design_points, estimates, subset
 from telmops.methods.sampling.estimates import Estimate
-from telmops.methods.sampling.mixture import Mixture
+from telmops.methods.sampling.mixture import Mixture, UncertainMixture, mixture_for
 from telmops.methods.sampling.result import ImportanceResult
 from telmops.methods.sampling.runs import (
     BLOCK,
@@ -39,7 +39,6 @@ from telmops.methods.sampling.runs import (
 from telmops.methods.sampling.sample import Answer, Sample, highest_standing
 from telmops.methods.sampling.simulation import Simulation
 from telmops.methods.sampling.subset import Chains, SubsetRun
-from telmops.methods.sampling.uncertain_mixture import UncertainMixture, mixture_for
 from telmops.storage.archive import PathLike
 from telmops.storage.checkpoint import Checkpoint
 
@@ -152,7 +151,7 @@ def importance_sampling(
     >>> print(f"{row.first_passage:.0e}, with a cov of {row.first_passage_cov:.1f}, by {row.method}")
     1e-02, with a cov of 0.1, by importance
     """
-    require_no_residual(problem, "importance_sampling", "subset_simulation")
+    require_linear(problem, "importance_sampling", "subset_simulation")
     samples = whole("samples", samples, 20)
     settings = {"samples": samples, "seed": seed, "event": event}
     simulation = Simulation(problem, thresholds, Event(event, barrier, tail, failures), settings, collapse)

@@ -1,25 +1,118 @@
-"""The density that importance sampling draws from: a mixture of unit normals.
-
-``q(u) = Σ π_j φ(u − c_j)``, so a sample's weight is ``φ/q = 1/Σ π_j exp(u·c_j − |c_j|²/2)``.
-One centre is the origin, which bounds every weight by ``1/π_0`` (Hesterberg 1995). Each of the others is
-``p u* + s a_k``, from a design point ``u*`` and the response ``a_k·u`` of its tail-equivalent system
-at step ``k``. A convolution gives ``a_k·u`` at all those steps, so no matrix of centres is ever made.
-"""
+"""The density that importance sampling draws from: a mixture of normals about the design points."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
+import numba
 import numpy as np
+from scipy import fft
 from scipy.special import log_ndtr, softmax
 
 from telmops.helpers.arguments import Array
+from telmops.helpers.compiling import cached
+from telmops.interface.problem import BaseProblem
 from telmops.interface.shaking import Shaking
 from telmops.methods.sampling import runs
 from telmops.methods.sampling.design_points import DesignPoints
-from telmops.methods.sampling.linear_responses import LinearResponses
+from telmops.methods.sampling.subset import Rows
 from telmops.methods.telm import linear_system
+
+# The responses of several linear systems to many motions, each at some steps of its own.
+
+# A transform of length n takes as long as this many times n log₂ n of the products in a direct sum.
+_TRANSFORM_COST = 12
+
+
+class LinearResponses:
+    """``systems`` are impulse responses, ``(lags, directions)``. ``rows`` are pairs of a system's index and a step.
+
+    The response of each row is ``a·u``. Duhamel's sums give it directly while that is cheaper than Fourier
+    transforms, as it is for short motions.
+    """
+
+    def __init__(self, shaking: Shaking, systems: Sequence[Array], rows: Rows) -> None:
+        self._shaking, self._rows, steps, directions = shaking, rows, shaking.motion.steps, len(shaking.units)
+        self._distinct, self._places = np.unique(rows, axis=0, return_inverse=True)
+        self._size = fft.next_fast_len(2 * steps, real=True)
+        impulses = np.zeros((len(systems), steps, directions))
+        for padded, impulse in zip(impulses, systems, strict=True):
+            padded[: len(impulse)] = shaking.motion.dt * impulse
+        self._backwards = np.hstack([impulses[:, ::-1], 0 * impulses]).reshape(
+            len(systems), 2 * steps * directions
+        )
+        transforms = _TRANSFORM_COST * (directions + len(systems)) * self._size * math.log2(self._size)
+        is_direct = directions * self._distinct[:, 1].sum() < transforms
+        self._gains = None if is_direct else fft.rfft(impulses.transpose(0, 2, 1), self._size)
+
+    def coefficients(self, chosen: Rows, factors: Array) -> Array:
+        """The vectors ``a`` of these rows, each times its factor."""
+        directions = len(self._shaking.units)
+        kernels = np.zeros((len(chosen), self._shaking.motion.steps + 1, directions))
+        _place(self._backwards, directions, self._rows[chosen], factors, kernels.reshape(len(chosen), -1))
+        return self._shaking.transpose(kernels)
+
+    def __call__(self, u: Array) -> Array:
+        """``(samples, rows)``."""
+        grounds, responses = self._shaking.apply(u)[:, 1:], np.empty((len(u), len(self._distinct)))
+        if self._gains is None:
+            flat = np.ascontiguousarray(grounds).reshape(len(u), -1)
+            _duhamel(self._backwards, grounds.shape[2], self._distinct, flat, responses)
+        else:
+            spectra, (systems, steps) = fft.rfft(grounds.transpose(0, 2, 1), self._size), self._distinct.T
+            for k, gain in enumerate(self._gains):
+                histories = fft.irfft(np.einsum("sdf,df->sf", spectra, gain), self._size)
+                responses[:, systems == k] = histories[:, steps[systems == k] - 1]
+        return responses.take(self._places.ravel(), axis=1)
+
+
+@cached(numba.njit, inline="always")
+def _felt(backwards: Array, directions: int, row: Rows) -> Array:
+    """The weight of each of the ground's samples, from the first step on. After the row's own step it is zero."""
+    return backwards[row[0], backwards.shape[1] // 2 - row[1] * directions :]
+
+
+@cached(numba.njit, nogil=True)
+def _place(backwards: Array, directions: int, rows: Rows, factors: Array, kernels: Array) -> None:
+    for k in range(len(rows)):
+        felt, kernel = _felt(backwards, directions, rows[k]), kernels[k, directions:]
+        for j in range(rows[k, 1] * directions):
+            kernel[j] = factors[k] * felt[j]
+
+
+@cached(numba.njit, nogil=True, fastmath=True)
+def _duhamel(backwards: Array, directions: int, rows: Rows, grounds: Array, responses: Array) -> None:
+    """For two rows and four motions at once, which share their loads. The last stands in for any that are missing."""
+    for first in range(0, len(grounds), 4):
+        last = len(grounds) - 1
+        a, b, c, d = first, min(first + 1, last), min(first + 2, last), min(first + 3, last)
+        for row in range(0, len(rows), 2):
+            other = min(row + 1, len(rows) - 1)
+            h, g = _felt(backwards, directions, rows[row]), _felt(backwards, directions, rows[other])
+            ha = hb = hc = hd = ga = gb = gc = gd = 0.0
+            for j in range(max(rows[row, 1], rows[other, 1]) * directions):
+                ha, ga = ha + h[j] * grounds[a, j], ga + g[j] * grounds[a, j]
+                hb, gb = hb + h[j] * grounds[b, j], gb + g[j] * grounds[b, j]
+                hc, gc = hc + h[j] * grounds[c, j], gc + g[j] * grounds[c, j]
+                hd, gd = hd + h[j] * grounds[d, j], gd + g[j] * grounds[d, j]
+            responses[a, row], responses[b, row], responses[c, row], responses[d, row] = ha, hb, hc, hd
+            responses[a, other], responses[b, other], responses[c, other], responses[d, other] = (
+                ga,
+                gb,
+                gc,
+                gd,
+            )
+
+
+# The density that importance sampling draws from: a mixture of unit normals.
+#
+# ``q(u) = Σ π_j φ(u − c_j)``, so a sample's weight is ``φ/q = 1/Σ π_j exp(u·c_j − |c_j|²/2)``.
+# One centre is the origin, which bounds every weight by ``1/π_0`` (Hesterberg 1995). Each of the others is
+# ``p u* + s a_k``, from a design point ``u*`` and the response ``a_k·u`` of its tail-equivalent system
+# at step ``k``. A convolution gives ``a_k·u`` at all those steps, so no matrix of centres is ever made.
 
 _DEFENSIVE = 0.15  # the origin's least share, π_0
 _FEWEST_INSTANTS = 50  # so that a long period still follows the motion's envelope
@@ -165,3 +258,92 @@ class Mixture:
             terms += np.einsum("sn,fn->sf", u, self._points).take(self._family, axis=1) * self._on_point
         np.exp(terms.clip(-300, 300, out=terms), out=terms)
         return self.defensive + np.einsum("sc,c->s", terms, self._shares)
+
+
+# The density that importance sampling draws from, where the structure is uncertain.
+#
+# A design-point motion is in tune with one structure, and does little to another whose period is a tenth longer. So
+# the structure is drawn first, around a design point's. The motion then comes from that point's `Mixture`, stretched
+# in time to suit the structure's period::
+#
+#     q(u, z) = π₀ φ(u) φ(z) + Σ π_d φ(z − z_d) q_d(u | z)
+
+# The periods that have a mixture: so many to each side, a step apart. That is in standard deviations of ln ω, but
+# no less than a damping ratio or so, within which two structures answer alike.
+_TUNINGS, _STEP = 5, 0.5
+
+
+class _Tuned:
+    """The mixtures of one threshold's design points. Each is made when it is first needed."""
+
+    def __init__(self, problem: BaseProblem, points: DesignPoints, event: str, slopes: Array) -> None:
+        """``slopes`` are ``d ln ω/df``, ``(parameters, modes)``."""
+        self.points, self._event = points, event
+        self._shaking, self._uncertainty = problem.shaking, problem.uncertainty
+        first, frequencies = points.barriers[0], problem.frequencies()
+        moments = linear_system.moments(first.impulse, self._shaking, first.step * problem.dt)
+        self._slopes = np.zeros(len(slopes))
+        if len(frequencies):
+            self._slopes = slopes[:, np.abs(frequencies - 2 * np.pi * moments.mean_rate).argmin()]
+        deviation = float(np.linalg.norm(self._slopes @ self._uncertainty.root))
+        self._step = max(_STEP * deviation, moments.bandwidth**2 / 2, 1e-3)
+        self._mixtures: dict[int, Mixture] = {}
+
+    def groups(self, z: Array) -> list[tuple[Mixture, Rows]]:
+        """The mixture that suits each structure, with the rows that it suits."""
+        change = self._uncertainty.features(z) - self._uncertainty.features(self.points.z)
+        steps = np.einsum("sp,p->s", change, self._slopes) / self._step
+        tunings = np.clip(np.rint(steps), -_TUNINGS, _TUNINGS).astype(int)
+        return [
+            (self._mixture(each), np.flatnonzero(tunings == each)) for each in np.unique(tunings).tolist()
+        ]
+
+    def _mixture(self, tuning: int) -> Mixture:
+        if tuning not in self._mixtures:
+            factor, points, first = np.exp(tuning * self._step), self.points, self.points.barriers[0]
+            barriers = [
+                replace(each, impulse=linear_system.stretched(each.impulse, factor))
+                for each in points.barriers
+            ]
+            u = linear_system.retuned(points.u, first.impulse, self._shaking, first.step, factor)
+            self._mixtures[tuning] = Mixture(self._shaking, [DesignPoints(u, tuple(barriers))], self._event)
+        return self._mixtures[tuning]
+
+
+class UncertainMixture:
+    def __init__(self, problem: BaseProblem, points: list[DesignPoints], event: str) -> None:
+        self._size, self._motion = problem.n_variables, problem.shaking.motion.n_variables
+        self.defensive, shares = defensive_share(points), np.array([each.share for each in points])
+        self._shares = (1 - self.defensive) * shares / (shares.sum() or 1.0)
+        slopes = problem.frequency_effects()
+        self._tuned = [_Tuned(problem, each, event, slopes) for each in points]
+
+    def draw(self, key: runs.Key, samples: range) -> Array:
+        """These samples, which lie within one block."""
+        whole = runs.normals((*key, 0), samples, self._size)
+        u, z = np.split(whole, [self._motion], axis=1)
+        chosen = np.searchsorted(np.cumsum(self._shares), random_choices((*key, 2), samples), side="right")
+        uniform = random_choices((*key, 1), samples)
+        for k, tuned in enumerate(self._tuned):
+            own = np.flatnonzero(chosen == k)
+            z[own] += tuned.points.z
+            for mixture, rows in tuned.groups(z[own]):
+                u[own[rows]] = mixture.centred(u[own[rows]], uniform[own[rows]])
+        return whole
+
+    def weights(self, whole: Array) -> Array:
+        """``φ/q``."""
+        ratios, (u, z) = np.full(len(whole), self.defensive), np.split(whole, [self._motion], axis=1)
+        for share, tuned in zip(self._shares, self._tuned, strict=True):
+            by_structure = share * np.exp(np.einsum("sp,p->s", z - tuned.points.z / 2, tuned.points.z))
+            for mixture, rows in tuned.groups(z):
+                ratios[rows] += by_structure[rows] / mixture.weights(u[rows])
+        return 1 / ratios
+
+
+def mixture_for(problem: BaseProblem, points: list[DesignPoints], event: str) -> Mixture | UncertainMixture:
+    return (
+        UncertainMixture(problem, points, event)
+        if problem.is_uncertain
+        else Mixture(problem.shaking, points, event)
+    )

@@ -18,7 +18,7 @@ from telmops.helpers.compiling import cached
 from telmops.helpers.progress import progress
 from telmops.interface.failures import UNRESOLVED, Criterion, Outcome, outcomes
 from telmops.interface.problem import BaseProblem, Watched, Watcher
-from telmops.methods.failures import failing_alone
+from telmops.methods.event import failing_alone
 from telmops.methods.sampling import ziggurat
 from telmops.storage.checkpoint import Checkpoint
 

@@ -14,8 +14,7 @@ from telmops.helpers.arguments import MOST_RUNS, finite_vector, whole
 from telmops.helpers.runner import name_of
 from telmops.interface.problem import BaseProblem, require_problem
 from telmops.methods import sizes
-from telmops.methods.event import Event
-from telmops.methods.failures import about_failures
+from telmops.methods.event import Event, about_failures
 from telmops.methods.result import provenance, warn
 from telmops.methods.sampling.result import SimulationResult, notes_of
 from telmops.methods.sampling.runs import BLOCK, Experiment, KeptRuns
@@ -133,6 +132,6 @@ def require_a_run(kept: KeptRuns, runs: int, criterion: str) -> None:
 def confirm_severest(problem: BaseProblem, u: np.ndarray, notes: list[str]) -> list[dict[str, Any]]:
     """Run a sample again in OpenSees, since it may yield parts that the probe did not."""
     confirmation = problem.confirm([(u, problem.steps)], "to the severest sample")
-    for reservation in confirmation.reservations():
-        warn(notes, reservation)
+    for warning in confirmation.warnings():
+        warn(notes, warning)
     return confirmation.as_records()

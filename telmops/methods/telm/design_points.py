@@ -20,10 +20,10 @@ from telmops.helpers import parallel
 from telmops.helpers.arguments import Array
 from telmops.interface.checks import Check, Confirmation
 from telmops.interface.problem import BaseProblem
-from telmops.methods.guide.lessons import Lessons, joined
+from telmops.methods.guide.fitting import Fitted, GuideFitter
 from telmops.methods.guide.problem import Guide
 from telmops.methods.guide.springs import Constants
-from telmops.methods.guide.teacher import Fitted, Teacher
+from telmops.methods.guide.training import TrainingRuns, joined
 from telmops.methods.telm import linear_system
 from telmops.methods.telm.limit_states import (
     AdjointLimitState,
@@ -372,17 +372,17 @@ class SearchGuide:
         """On design points at that subspace's instant, of each part that moves much."""
         if self._fitted is not None:
             return
-        teacher = Teacher(self._problem)
-        lessons = list[Lessons]()
+        fitter = GuideFitter(self._problem)
+        training = list[TrainingRuns]()
 
         def learn(u: Array) -> None:
-            lessons.extend(lesson for _, lesson in parallel.ordered_map(teacher.teach, u[:, None]))
+            training.extend(run for _, run in parallel.ordered_map(fitter.run, u[:, None]))
             self.runs += len(u)
-            self._fitted = teacher.fit(joined(lessons), self._fitted and self._fitted.constants)
+            self._fitted = fitter.fit(joined(training), self._fitted and self._fitted.constants)
 
         noise = np.random.default_rng(0).standard_normal((len(_RANDOM_SCALES), self._problem.n_variables))
         learn(np.array(_RANDOM_SCALES)[:, None] * noise)
-        sizes = np.nanmax(np.abs(joined(lessons).responses), axis=(0, 1))
+        sizes = np.nanmax(np.abs(joined(training).responses), axis=(0, 1))
         parts = np.flatnonzero(sizes >= _MUCH * sizes.max())
         for number, betas in enumerate(_ROUNDS):
             motions = []

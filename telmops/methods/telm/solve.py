@@ -13,7 +13,7 @@ from telmops.errors import AnalysisError, InputError
 from telmops.helpers import parallel
 from telmops.helpers.arguments import Array, finite, finite_vector, flag, whole
 from telmops.helpers.progress import announce
-from telmops.interface.problem import BaseProblem, require_no_residual, require_problem
+from telmops.interface.problem import BaseProblem, require_linear, require_problem
 from telmops.methods import sizes
 from telmops.methods.event import Event
 from telmops.methods.result import warn
@@ -21,7 +21,7 @@ from telmops.methods.telm.design_points import searches_by_part
 from telmops.methods.telm.largest import analyse_largest
 from telmops.methods.telm.result import TelmResult
 from telmops.methods.telm.uncertain import confirmed_analysis
-from telmops.storage.designs import differences
+from telmops.storage.store import differences
 
 _LEAST_EFFORT = 0.1
 _MOST_EFFORT = 100.0
@@ -40,7 +40,7 @@ def searched(
     seed: int = 0,
 ) -> TelmResult:
     """`telm` without its check."""
-    require_no_residual(problem, "telm")
+    require_linear(problem, "telm")
     targets = finite_vector("thresholds", thresholds)
     notes = list(problem.notes)
     chosen = Event(event or "first_passage", barrier, tail)

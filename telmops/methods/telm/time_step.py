@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from telmops.interface.problem import BaseProblem, require_no_residual
+from telmops.interface.problem import BaseProblem, require_linear
 from telmops.methods.result import Result, estimate_rows, warn
 from telmops.methods.telm.result import TelmResult, inherited_notes
 from telmops.methods.telm.solve import result_for, searched
@@ -78,7 +78,7 @@ def time_step_check(
        beta  change  converged
     0  3.72     0.0       True
     """
-    require_no_residual(problem, "time_step_check", "monte_carlo at each of the two steps")
+    require_linear(problem, "time_step_check", "monte_carlo at each of the two steps")
     with running(checkpoint, executor, not problem.is_fast) as reuse:
         coarse = result_for(problem, thresholds, event="tail")
         given = coarse.provenance["settings"]

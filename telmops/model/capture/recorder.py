@@ -102,9 +102,9 @@ class Recorder:
         self._follower: Follower | None = None
         self._kept: Captured | None = None
 
-    def note(self, reservation: str) -> None:
-        if reservation not in self.notes:
-            self.notes.append(reservation)
+    def note(self, warning: str) -> None:
+        if warning not in self.notes:
+            self.notes.append(warning)
 
     def start_afresh(self) -> None:
         """Forget the calls so far."""

@@ -13,9 +13,9 @@ import telmops as tm
 from telmops.engines.opensees import modes
 from telmops.methods.event import Event
 from telmops.methods.guide import stepping
+from telmops.methods.guide.fitting import GuideFitter
 from telmops.methods.guide.problem import Guide
 from telmops.methods.guide.springs import Constants, Springs
-from telmops.methods.guide.teacher import Teacher
 from validation import _buildings as buildings, _uncertain_linear
 from validation.rows import example_problem
 
@@ -23,8 +23,8 @@ DT, NOISE = 0.01, {1: tm.TimeDomain(tm.WhiteNoise(0.05))}
 
 
 def fitted(problem, u):
-    teacher = Teacher(problem)
-    springs, constants, readout, effects = teacher.fit(teacher.teach(u)[1], None)
+    fitter = GuideFitter(problem)
+    springs, constants, readout, effects = fitter.fit(fitter.run(u)[1], None)
     return Guide(
         problem, springs.equations(constants, problem.dt), readout, problem.static_responses, effects
     )

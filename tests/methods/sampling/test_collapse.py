@@ -4,11 +4,11 @@ import functools
 import math
 
 import numpy as np
+import openseespy.opensees as ops
 import pytest
 from counting import count_opensees
 from hazards import QUAKE, building, power_law, records
 from places import DATA
-from scripting import ops
 
 import telmops as tm
 

@@ -15,7 +15,7 @@ from telmops.interface.problem import BaseProblem
 from telmops.methods.event import Event
 from telmops.methods.sampling import estimates
 from telmops.methods.sampling.guided import rounds as guided_estimates
-from telmops.methods.sampling.guided.judging import warnings as reservations
+from telmops.methods.sampling.guided.judging import warnings as guide_warnings
 from telmops.methods.sampling.guided.pool import Ranks, build_pools
 from telmops.methods.sampling.guided.rounds import Round
 from telmops.methods.sampling.guided.sampler import next_size
@@ -228,7 +228,9 @@ def test_leaps_are_told_when_all_runs_are_close_to_the_threshold(way):
     true[{"none": [], "hidden": [20, 60, 90, 110], "collapse": guide > 3.97}[way]] = 9.0
     edges = stats.norm.sf(guide[:, None] + [0.002, -0.002])
     sampled = Round(True, [Ranks(betas, betas, 0 * betas)], np.zeros(120, int), edges, guide, 12.0, true)
-    said = [each for each in reservations([sampled], Event("tail"), np.array([4.0])) if "far beyond" in each]
+    said = [
+        each for each in guide_warnings([sampled], Event("tail"), np.array([4.0])) if "far beyond" in each
+    ]
     assert [each[:13] for each in said] == ["2 of the runs"] * (way == "hidden")
 
 

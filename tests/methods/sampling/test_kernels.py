@@ -5,8 +5,8 @@ import pytest
 
 import telmops as tm
 from telmops.interface.problem import shaking_of
-from telmops.methods.sampling import linear_responses, runs
-from telmops.methods.sampling.linear_responses import LinearResponses
+from telmops.methods.sampling import runs
+from telmops.methods.sampling.mixture import LinearResponses
 
 
 def test_the_normals_are_numpys_in_the_tail_too():
@@ -17,7 +17,7 @@ def test_the_normals_are_numpys_in_the_tail_too():
 
 @pytest.mark.parametrize("transform_cost", [0, 1e9], ids=["by transforms", "by sums"])
 def test_linear_responses_are_convolutions(monkeypatch, transform_cost):
-    monkeypatch.setattr(linear_responses, "_TRANSFORM_COST", transform_cost)
+    monkeypatch.setattr(mixture, "_TRANSFORM_COST", transform_cost)
     motion = {1: tm.TimeDomain(tm.KanaiTajimi(1.0, 15.0, 0.6)), 2: tm.TimeDomain(tm.WhiteNoise(1.0))}
     shaking, rng = shaking_of(motion, 1.0, 0.02, 3, 1000.0), np.random.default_rng(0)
     systems, u = [rng.standard_normal((lags, 2)) for lags in (50, 17)], rng.standard_normal((7, 100))

@@ -12,7 +12,7 @@ from telmops.interface.problem import BaseProblem, require_problem
 from telmops.methods.guide.problem import Guide, GuideConstants
 from telmops.methods.sampling.result import SimulationResult
 from telmops.plots import sampling as plots
-from telmops.storage.designs import differences
+from telmops.storage.store import differences
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

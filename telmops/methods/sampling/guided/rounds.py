@@ -22,9 +22,9 @@ from scipy.special import gammaincinv, ndtr, ndtri
 from telmops.helpers.arguments import Array
 from telmops.helpers.runner import name_of
 from telmops.methods.event import Event
-from telmops.methods.guide.lessons import Lessons
 from telmops.methods.guide.problem import GuideConstants
 from telmops.methods.guide.springs import Constants
+from telmops.methods.guide.training import TrainingRuns
 from telmops.methods.sampling.estimates import OUTSIDE, Estimate, spanning
 from telmops.methods.sampling.guided.link import BETAS, Link
 from telmops.methods.sampling.guided.pool import Ranks
@@ -60,7 +60,7 @@ class Round:
     reached: dict[int, float] = field(default_factory=dict)
     runs: Runs | None = None
     kept: KeptRuns = field(default_factory=KeptRuns)
-    training: list[Lessons] = field(default_factory=list)  # those that a later guide is fitted to
+    training: list[TrainingRuns] = field(default_factory=list)  # those that a later guide is fitted to
     # How it was drawn.
     variables: Array | None = None  # only until its runs are made
     scales: Array = field(default_factory=lambda: np.empty(0))  # on each run's motion

@@ -20,10 +20,10 @@ from telmops.helpers.progress import progress
 from telmops.helpers.runner import name_of
 from telmops.interface.problem import BaseProblem
 from telmops.methods.event import Event
-from telmops.methods.guide.lessons import Lessons, joined, peaks_of
+from telmops.methods.guide.fitting import GuideFitter
 from telmops.methods.guide.problem import Guide, GuideConstants
 from telmops.methods.guide.springs import Constants
-from telmops.methods.guide.teacher import Teacher
+from telmops.methods.guide.training import TrainingRuns, joined, peaks_of
 from telmops.methods.sampling import runs
 from telmops.methods.sampling.guided import strata
 from telmops.methods.sampling.guided.link import Link
@@ -175,18 +175,18 @@ class Sampler:
             np.max([min(ceiling, criterion.limit if criterion.is_of_response else math.inf), *self.scores])
         )
 
-    def _first_ceiling(self, first: Lessons) -> float:
+    def _first_ceiling(self, first: TrainingRuns) -> float:
         mild = np.quantile(np.nan_to_num(peaks_of(first.responses)).max(axis=1), 0.25)
         return float(self.event.score(self.given.static_responses).max() + _CEILING * mild)
 
     @cached_property
-    def _teacher(self) -> Teacher:
-        return Teacher(self.experiment.problem)
+    def _fitter(self) -> GuideFitter:
+        return GuideFitter(self.experiment.problem)
 
-    def _fit(self, training: list[Lessons], start: Constants | None) -> tuple[Constants, GuideConstants]:
+    def _fit(self, training: list[TrainingRuns], start: Constants | None) -> tuple[Constants, GuideConstants]:
         """The constants, and the arguments of their Guide."""
-        in_own_modes = joined([self._teacher.resumed(each) for each in training])
-        springs, constants, readout, effects = self._teacher.fit(in_own_modes, start)
+        in_own_modes = joined([self._fitter.resumed(each) for each in training])
+        springs, constants, readout, effects = self._fitter.fit(in_own_modes, start)
         guide = springs.equations(constants, self.given.dt), readout, self.given.static_responses
         return constants, guide if effects is None else (*guide, effects)
 
@@ -245,7 +245,7 @@ class Sampler:
     def _training(self) -> Experiment:
         """It records the modal coordinates too."""
         own = self.experiment
-        return Experiment.of(self._teacher.observed, own.criterion, name_of(own.name, self._teacher.modes))
+        return Experiment.of(self._fitter.observed, own.criterion, name_of(own.name, self._fitter.modes))
 
     def _run(self, plan: Round, number: int, advance: Callable[[int], None]) -> Round:
         """They all go out at once, a slow run to a task."""
@@ -253,15 +253,15 @@ class Sampler:
         u, scales = plan.variables, plan.scales
         trains = not plan.counts or (number < len(_TRAINING) + _REFITS and len(u) <= _SMALL_ROUND)
         task = (
-            partial(_train, self.experiment, self._training, self._teacher)
+            partial(_train, self.experiment, self._training, self._fitter)
             if trains
             else partial(_run, self.experiment)
         )
         pieces = runs.pieces(range(len(u)), runs.task_size(self.given, 1))
         made, training = [], []
-        for more, lessons in parallel.ordered_map(task, [(u[each], scales[each]) for each in pieces]):
+        for more, own in parallel.ordered_map(task, [(u[each], scales[each]) for each in pieces]):
             made.append(more)
-            training += lessons
+            training += own
             advance(len(more))
         done = plan.with_runs(Runs.joined(made), self.event)
         assert done.runs is not None
@@ -278,23 +278,25 @@ def _first_within(rounds: list[Round], runs: int) -> Round | None:
     return next((each for each in rounds if len(each.cases) <= runs), None)
 
 
-def _run(experiment: Experiment, motions: tuple[Array, Array]) -> tuple[Runs, list[Lessons]]:
+def _run(experiment: Experiment, motions: tuple[Array, Array]) -> tuple[Runs, list[TrainingRuns]]:
     return experiment.run(*motions, drifts=True), []
 
 
 def _train(
-    experiment: Experiment, observed: Experiment, teacher: Teacher, motions: tuple[Array, Array]
-) -> tuple[Runs, list[Lessons]]:
+    experiment: Experiment, observed: Experiment, fitter: GuideFitter, motions: tuple[Array, Array]
+) -> tuple[Runs, list[TrainingRuns]]:
     watched = observed.observe(*motions, drifts=True)
-    return experiment.summary(watched), [teacher.lessons(*experiment.inputs(*motions), watched.histories)]
+    return experiment.summary(watched), [
+        fitter.training_runs(*experiment.inputs(*motions), watched.histories)
+    ]
 
 
-def _most_telling(lessons: Lessons, taught: Round) -> Lessons:
+def _most_telling(own: TrainingRuns, sampled: Round) -> TrainingRuns:
     """Of a counted round: the runs that the guide judged worst, and as many spread over the ranks."""
-    if not taught.counts:
-        return lessons
-    true, guide = np.minimum([taught.true_scores, taught.guide_scores], taught.ceiling)
-    errors = np.abs(taught.in_ranks(true, true=True) - taught.in_ranks(guide, true=False))
+    if not sampled.counts:
+        return own
+    true, guide = np.minimum([sampled.true_scores, sampled.guide_scores], sampled.ceiling)
+    errors = np.abs(sampled.in_ranks(true, true=True) - sampled.in_ranks(guide, true=False))
     worst, others = np.split(np.argsort(-errors, kind="stable"), [_NEW_TRAINING // 2])
     spread = np.sort(others)[np.linspace(0, len(others) - 1, _NEW_TRAINING // 2).astype(int)]
-    return lessons.take(np.union1d(worst, spread))
+    return own.take(np.union1d(worst, spread))

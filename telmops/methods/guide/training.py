@@ -21,7 +21,7 @@ _NEGLIGIBLE = 1e-3
 _COLLAPSE, _MOST_USUAL = 6.0, 20.0
 
 
-class Lessons(NamedTuple):
+class TrainingRuns(NamedTuple):
     """The histories are ``(runs, steps + 1, columns)``, each less its value at rest, and NaN from a failure on."""
 
     grounds: Single
@@ -31,28 +31,28 @@ class Lessons(NamedTuple):
     features: Array | None = None
     at_rest: Array | None = None
 
-    def take(self, rows: NDArray[np.intp]) -> Lessons:
-        return Lessons._make(None if each is None else each[rows] for each in self)
+    def take(self, rows: NDArray[np.intp]) -> TrainingRuns:
+        return TrainingRuns._make(None if each is None else each[rows] for each in self)
 
 
-def joined(several: Sequence[Lessons]) -> Lessons:
-    return Lessons._make(
+def joined(several: Sequence[TrainingRuns]) -> TrainingRuns:
+    return TrainingRuns._make(
         None if each[0] is None else np.concatenate(each) for each in zip(*several, strict=True)
     )
 
 
-def oriented(lessons: Lessons, skeleton: Skeleton) -> Lessons:
+def oriented(training: TrainingRuns, skeleton: Skeleton) -> TrainingRuns:
     """With each modal coordinate in the skeleton's sign. A checkpoint's may be of modes from another solver.
 
     From rest, a mode first accelerates against the ground.
     """
-    start = int(np.abs(lessons.grounds[:, 1:]).any(axis=(0, 2)).argmax())
+    start = int(np.abs(training.grounds[:, 1:]).any(axis=(0, 2)).argmax())
     first = slice(start + 1, start + 2)
-    moved = np.nan_to_num(lessons.modal[:, first]).astype(float)
-    expected = -lessons.grounds[:, first] @ skeleton.participation.T
+    moved = np.nan_to_num(training.modal[:, first]).astype(float)
+    expected = -training.grounds[:, first] @ skeleton.participation.T
     sizes = np.sqrt((moved**2).sum(axis=(0, 1)) * (expected**2).sum(axis=(0, 1)))
     is_reversed = (moved * expected).sum(axis=(0, 1)) < -0.5 * sizes
-    return lessons._replace(modal=np.where(is_reversed, -lessons.modal, lessons.modal))
+    return training._replace(modal=np.where(is_reversed, -training.modal, training.modal))
 
 
 def peaks_of(histories: Floats) -> Array:
@@ -60,24 +60,24 @@ def peaks_of(histories: Floats) -> Array:
     return np.fmax(np.fmax.reduce(histories, axis=1), -np.fmin.reduce(histories, axis=1))
 
 
-def until_collapse(lessons: Lessons, linear_peaks: Array) -> Lessons:
+def until_collapse(training: TrainingRuns, linear_peaks: Array) -> TrainingRuns:
     """With each run that runs away cut short, as if it had failed. ``linear_peaks`` are of the modal coordinates.
 
     An isolated structure always moves far more than its linear self, so the milder runs say what is usual.
     """
-    linear = linear_peaks[: len(lessons.modal)].max(axis=1)
-    growth = np.abs(lessons.modal).max(axis=2) / linear[:, None]
+    linear = linear_peaks[: len(training.modal)].max(axis=1)
+    growth = np.abs(training.modal).max(axis=2) / linear[:, None]
     usual = np.clip(np.quantile(np.nan_to_num(growth).max(axis=1), 0.25), 1.0, _MOST_USUAL)
     lost = np.logical_or.accumulate(growth > _COLLAPSE * usual, axis=1)[..., None]
-    modal, responses = (np.where(lost, np.nan, each) for each in (lessons.modal, lessons.responses))
-    return lessons._replace(modal=modal, responses=responses)
+    modal, responses = (np.where(lost, np.nan, each) for each in (training.modal, training.responses))
+    return training._replace(modal=modal, responses=responses)
 
 
-def fit_readout(lessons: Lessons) -> Array:
+def fit_readout(training: TrainingRuns) -> Array:
     """``(responses, features)``: each response as a linear function of the true modal motion."""
-    count = 3 * lessons.modal.shape[2] + 2 * lessons.grounds.shape[2]
-    normal, right = np.zeros((count, count)), np.zeros((count, lessons.responses.shape[2]))
-    for ground, q, response in zip(lessons.grounds, lessons.modal, lessons.responses, strict=True):
+    count = 3 * training.modal.shape[2] + 2 * training.grounds.shape[2]
+    normal, right = np.zeros((count, count)), np.zeros((count, training.responses.shape[2]))
+    for ground, q, response in zip(training.grounds, training.modal, training.responses, strict=True):
         features, wanted = stepping.features(q[None].astype(float), ground[None])[0], response[1:-1]
         known = np.isfinite(features).all(axis=1) & np.isfinite(wanted).all(axis=1)
         if size := float(
@@ -93,12 +93,14 @@ def fit_readout(lessons: Lessons) -> Array:
     return (weights / sizes[:, None]).T
 
 
-def oscillators(lessons: Lessons, dt: float) -> Skeleton:
+def oscillators(training: TrainingRuns, dt: float) -> Skeleton:
     """For a structure that tells no modes: each response is taken for an oscillator's displacement."""
-    count, directions = lessons.modal.shape[2], lessons.grounds.shape[2]
+    count, directions = training.modal.shape[2], training.grounds.shape[2]
     frequencies, participation = np.empty(count), np.empty((count, directions))
     for k in range(count):
-        features = stepping.features(lessons.modal[..., [k]], lessons.grounds).reshape(-1, 3 + 2 * directions)
+        features = stepping.features(training.modal[..., [k]], training.grounds).reshape(
+            -1, 3 + 2 * directions
+        )
         features = features[np.isfinite(features).all(axis=1)].astype(float)
         # The second difference, from the displacement, the first difference and the smoothed ground.
         weights = np.linalg.lstsq(features[:, [0, 1, *range(3, 3 + directions)]], features[:, 2])[0]
