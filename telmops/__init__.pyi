@@ -69,7 +69,7 @@ from .problem import Problem as Problem
 from .records.fitting import fit_motion as fit_motion
 from .records.record import Record as Record, read_record as read_record, write_motion as write_motion
 from .records.statistics import record_statistics as record_statistics
-from .storage.archive import load as load
+from .storage.upgrade import load as load
 
 __version__: str
 from .records.sets import Records as Records

@@ -33,8 +33,8 @@ def model() -> tm.Model:
 class Rectified(tm.Problem):
     """Its samples give the response's magnitude. A search sees only the response itself, so it finds one side."""
 
-    def histories(self, u: np.ndarray) -> np.ndarray:
-        return np.abs(super().histories(u))
+    def shake(self, grounds: np.ndarray) -> np.ndarray:
+        return np.abs(super().shake(grounds))
 
 
 class Linear:

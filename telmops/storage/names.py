@@ -70,7 +70,7 @@ RECORDS = {
         f"{_SIMULATION} curve samples explained guide_constants",
     ),
     "GuidedRun": (
-        "storage.upgrade_checkpoints.GuidedRun",
+        "storage.upgrade.GuidedRun",
         "rounds waiting lessons new_lessons constants guide kept",
     ),
     "GuidedRound": (

@@ -100,7 +100,7 @@ def test_a_study_that_left_nothing_has_no_claim_but_a_checkpoint_is_one():
         pass
     with place(write("b.toml")) as own:
         assert own.folder == RESULTS
-        write(RESULTS / resume.FOLDER / "monte_carlo.telmops")
+        write(RESULTS / resume.STORE, "runs")
     assert run("a.toml") == "results/a"
 
 

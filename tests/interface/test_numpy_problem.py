@@ -64,8 +64,11 @@ def test_gm_elm():
 
 def test_a_checkpoint_knows_another_structure(tmp_path):
     tm.monte_carlo(Oscillator(2.0), 0.3, samples=64, checkpoint=tmp_path / "state")
-    with pytest.raises(tm.InputError, match="different model"):
-        tm.monte_carlo(Oscillator(3.0), 0.3, samples=64, checkpoint=tmp_path / "state")
+    for omega, new_runs in ((3.0, 64), (2.0, 0)):
+        assert (
+            tm.monte_carlo(Oscillator(omega), 0.3, samples=64, checkpoint=tmp_path / "state").new_runs
+            == new_runs
+        )
 
 
 def test_the_methods_load_no_engine_and_no_model():

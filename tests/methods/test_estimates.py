@@ -13,7 +13,12 @@ from scipy.special import ndtr
 
 import telmops as tm
 from telmops.methods.result import estimate_rows, warn
-from telmops.methods.sampling.lognormal import FIT_COLUMNS, fit_lognormal, fit_lognormals, fit_with_errors
+from telmops.methods.sampling.lognormal import (
+    FIT_COLUMNS,
+    fit_lognormals,
+    fit_weighted_runs,
+    fit_with_errors,
+)
 from telmops.report.answers import answer_of
 
 RELEASED = sorted(f"{path.parent.name}/{path.stem}" for path in (DATA / "released").glob("*/*.telmops"))
@@ -130,10 +135,11 @@ def test_weighted_runs_at_their_own_intensities_give_the_true_curve():
     passed = intensities > 0.7 * np.exp(0.4 * rng.standard_normal(40_000))
     kept = passed | (rng.random(40_000) < 0.1)
     runs, weights = (intensities[kept], passed[kept]), np.where(passed[kept], 1e-9, 1e-8)
-    assert fit_lognormal(*runs, weights) == pytest.approx({"median": 0.7, "dispersion": 0.4}, rel=0.04)
-    assert fit_lognormal(*runs, np.ones(kept.sum()))["median"] < 0.5
-    apart = fit_lognormal(np.array([0.5, 0.6, 0.7, 0.8]), np.array([0, 0, 1, 1]), np.ones(4))
-    assert apart == pytest.approx({"median": nan, "dispersion": nan}, nan_ok=True)
+    fit = fit_weighted_runs(*runs, weights)
+    assert (fit["median"], fit["dispersion"]) == pytest.approx((0.7, 0.4), rel=0.04)
+    assert fit_weighted_runs(*runs, np.ones(kept.sum()))["median"] < 0.5
+    apart = fit_weighted_runs(np.array([0.5, 0.6, 0.7, 0.8]), np.arange(4) > 1, np.ones(4))
+    assert apart["median"] == pytest.approx(nan, nan_ok=True)
 
 
 @pytest.mark.parametrize("shared", [True, False])

@@ -90,6 +90,4 @@ def test_a_checkpoint_knows_when_that_file_changes(capture, tmp_path):
         problem = problem_of(capture(OSCILLATOR, GRAVITY_FROM_A_FILE, SHAKE), tm.Displacement(2, 1))
         return tm.monte_carlo(problem, [0.1], samples=8, checkpoint=tmp_path / "kept.telmops")
 
-    simulate("0 2 2")
-    with pytest.raises(tm.InputError, match="model file"):
-        simulate("0 3 3")
+    assert [simulate(ramp).new_runs for ramp in ("0 2 2", "0 3 3", "0 2 2")] == [8, 8, 0]

@@ -259,7 +259,7 @@ def test_a_storeys_residual_is_that_of_its_worst_line():
 
 
 def test_of_an_old_checkpoint_only_the_runs_that_are_still_right_are_used(tmp_path, lengths):
-    quiet, cut = records(1, duration=15.0)[0], HALF_SINE
+    quiet, cut = records(1, duration=15.0)[0], tm.Record(np.sin(np.linspace(0, np.pi, 11)), 0.01)
     call = functools.partial(
         tm.stripes, model("yielding"), [quiet, cut], NODE, [1.0], intensities=[0.3], measure="pga"
     )

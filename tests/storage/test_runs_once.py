@@ -46,13 +46,16 @@ def test_a_new_threshold_costs_no_run_and_a_larger_budget_the_difference(call, t
     spring()
     made, path = count_opensees(monkeypatch), tmp_path / "runs"
     first = call([0.5], 100, checkpoint=path)
-    assert first.runs == first.new_runs == len(made) == 100
+    # A guide may draw one motion twice, and then it is run once.
+    assert 95 < first.new_runs == (spent := len(made)) <= first.runs == 100
     again = call([0.4, 0.5], 100, checkpoint=path)
-    assert again.new_runs == 0 and len(made) == 100
+    assert again.new_runs == 0 and len(made) == spent
     pd.testing.assert_frame_equal(again.table, first.at([0.4, 0.5]).table)
     larger = call([0.5], 160, checkpoint=path)
-    assert (larger.runs, larger.new_runs, len(made)) == (160, 60, 160)
-    assert call([0.5], 100, checkpoint=path).table.equals(first.table) and len(made) == 160
+    assert larger.runs == 160 and 55 < larger.new_runs == len(made) - spent <= 60
+    assert (
+        call([0.5], 100, checkpoint=path).table.equals(first.table) and len(made) == spent + larger.new_runs
+    )
 
 
 SEARCHES = {

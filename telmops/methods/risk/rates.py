@@ -185,11 +185,7 @@ def annual_rates(
                 "A result brings its own thresholds and events: give only it and the hazard. For other thresholds, "
                 "give result.at(thresholds)."
             )
-        if not isinstance(problem, AnnualRateResult) or problem.evidence is None:
-            return rates_of_fragility(problem, hazard)
-        if isinstance(problem.evidence, RateEvidence):
-            return _weighed_again(problem, problem.evidence, hazard)
-        return rates_of_fragility(problem.fragility(), hazard)
+        return _of_result(problem, hazard)
     if thresholds is None:
         require_problem(problem)
         raise InputError("thresholds is missing: give them, in the response's units.")
@@ -224,7 +220,12 @@ def annual_rates(
     return result
 
 
-def _weighed_again(result: AnnualRateResult, evidence: RateEvidence, hazard: HazardCurve) -> AnnualRateResult:
+def _of_result(result: Result, hazard: HazardCurve) -> AnnualRateResult:
+    """Fragility curves are integrated, and guided runs are weighed again."""
+    if not isinstance(result, AnnualRateResult) or result.evidence is None:
+        return rates_of_fragility(result, hazard)
+    if not isinstance(evidence := result.evidence, RateEvidence):
+        return rates_of_fragility(result.fragility(), hazard)
     require_same(Measure.in_settings(result.provenance["settings"]), hazard)
     curve = hazard.converted(result.provenance["component"]) if hazard.component else hazard
     evidence = replace(evidence, hazard=curve)

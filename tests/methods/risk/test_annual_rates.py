@@ -52,8 +52,9 @@ def test_a_linear_oscillator_gives_the_hazard_curve_back(linear, tmp_path):
 
     found.save(tmp_path / "r.telmops")
     assert repr(tm.load(tmp_path / "r.telmops")) == repr(found) == repr(call(hazard=hazard))
-    with pytest.raises(tm.InputError, match="different value of hazard"):
-        call(hazard=tm.HazardCurve(hazard.intensities, 2 * hazard.rates, period=1.0))
+    doubled = call(hazard=tm.HazardCurve(hazard.intensities, 2 * hazard.rates, period=1.0))
+    assert doubled.new_runs == 0
+    assert doubled.table["annual_rate"].tolist() == pytest.approx((2 * table["annual_rate"]).tolist())
 
 
 def test_a_yielding_building_against_the_brute_force_sum(storeys, reference):
@@ -108,17 +109,14 @@ def test_the_rate_of_a_simulated_fragility_against_the_brute_force_sum(storeys, 
     table = tm.annual_rates(curves, hazard=tm.HazardCurve(LEVELS, site_rate(LEVELS), period=0.5)).table
     assert table["annual_rate"].to_numpy() == pytest.approx(reference[0][:2], rel=0.1)
     assert table["annual_rate_cov"].between(0.002, 0.05).all()
-    assert len(recorded().plot(beside=curves).axes[0].get_legend().texts) == 4
+    assert len(recorded().plot(beside=curves).axes[0].get_legend().texts) == 4 + bool(
+        curves.failed_runs or recorded().failed_runs
+    )
 
 
-def test_a_failed_sample_replays_at_its_own_intensity(storeys, monkeypatch):
-    def shake(self, grounds):
-        pga = np.abs(grounds).max(axis=(1, 2), keepdims=True) / G
-        return np.where((pga > 1) & (grounds[:, [50]] > 0), np.nan, np.zeros((*grounds.shape[:2], 3)))
-
-    monkeypatch.setattr(type(storeys), "shake", shake)
+def test_a_failed_sample_replays_at_its_own_intensity(storeys):
     found = tm.simulated_fragility(
-        storeys, [1], intensities=[0.5, 2.0], measure="pga", scaling="own", samples=10
+        storeys, [1], intensities=[0.01, 2.0], measure="pga", scaling="own", samples=10, collapse=0.01
     )
     assert found.failed_runs > 0
     assert [np.abs(storeys.ground_motion(u)).max() / G for u in found.failed_samples] == pytest.approx(
@@ -183,7 +181,7 @@ def test_bad_arguments_name_their_cause(linear):
         (lambda: tm.annual_rates(linear, [1], hazard="site.csv"), "HazardCurve.from_file"),
         (lambda: tm.annual_rates(linear, hazard=hazard), "thresholds is missing"),
         (lambda: tm.annual_rates(linear, [1], hazard=hazard, runs=20), "too few"),
-        (lambda: tm.annual_rates(recorded(), [0.01], hazard=hazard), "their own thresholds"),
+        (lambda: tm.annual_rates(recorded(), [0.01], hazard=hazard), "its own thresholds"),
         (lambda: tm.annual_rates(tm.monte_carlo(linear, [1], samples=2), hazard=hazard), "no fragility"),
         (lambda: tm.simulated_fragility(linear, [1], intensities=[1], scaling="own"), "no scale of its own"),
     ]:

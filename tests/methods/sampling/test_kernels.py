@@ -5,7 +5,7 @@ import pytest
 
 import telmops as tm
 from telmops.interface.problem import shaking_of
-from telmops.methods.sampling import runs
+from telmops.methods.sampling import mixture, runs
 from telmops.methods.sampling.mixture import LinearResponses
 
 

@@ -155,9 +155,9 @@ def test_one_subset_run_gives_the_whole_curve(linear):
     assert result.runs in (5000 + 4500 * 4, 5000 + 4500 * 5)
 
 
-def collapsing(problem, u, crash=False):
+def collapsing(problem, grounds, crash=False):
     """The analysis fails once the response passes 0.7."""
-    histories = tm.Problem.histories(problem, u)
+    histories = tm.Problem.shake(problem, grounds)
     lost = np.maximum.accumulate(np.abs(histories), axis=1) > 0.7
     if crash and lost.any():
         raise WorkerError("The OpenSees process crashed (signal 11).")
@@ -169,7 +169,7 @@ def collapsing(problem, u, crash=False):
 def test_failed_samples_are_counted_reported_and_kept(linear, monkeypatch, method, crash):
     problem, simulate = linear.problem, getattr(tm, method)
     exact, _ = linear.first_passage(0.7)
-    monkeypatch.setattr(problem, "histories", lambda u: collapsing(problem, u, crash))
+    monkeypatch.setattr(problem, "shake", lambda grounds: collapsing(problem, grounds, crash))
     told = "no sign of a collapse" if crash else "collapsed, and each counts as exceeding every threshold"
     with pytest.warns(tm.TelmopsWarning, match=told):
         result = simulate(problem, [0.9], samples=1000)
@@ -180,7 +180,7 @@ def test_failed_samples_are_counted_reported_and_kept(linear, monkeypatch, metho
         assert row.first_passage == pytest.approx(exact, rel=4 * row.first_passage_cov)
     assert result.unresolved_runs == crash * result.failed_runs
     assert result.failed_samples.shape == (result.failed_runs, problem.n_variables)
-    beyond = np.abs(problem.history(result.failed_samples[-1])) > 0.7
+    beyond = np.abs(tm.Problem.shake(problem, problem.grounds(result.failed_samples[-1:]))[0, :, 0]) > 0.7
     assert beyond.any() and result.failure_times[-1] == (0 if crash else beyond.argmax() * problem.dt)
     assert len(result.tables()["failures"]) == result.failed_runs
     if not crash:
@@ -192,7 +192,7 @@ def test_failed_samples_are_counted_reported_and_kept(linear, monkeypatch, metho
 
 def test_failures_beyond_those_kept_are_still_counted(linear, monkeypatch):
     problem = linear.problem
-    monkeypatch.setattr(problem, "histories", lambda u: collapsing(problem, u))
+    monkeypatch.setattr(problem, "shake", lambda grounds: collapsing(problem, grounds))
     monkeypatch.setattr(runs, "MOST_FAILURES", 5)
     with pytest.warns(tm.TelmopsWarning, match="holds 5 for replay"):
         result = tm.monte_carlo(problem, 0.9, samples=5000)
