@@ -109,9 +109,7 @@ def test_the_rate_of_a_simulated_fragility_against_the_brute_force_sum(storeys, 
     table = tm.annual_rates(curves, hazard=tm.HazardCurve(LEVELS, site_rate(LEVELS), period=0.5)).table
     assert table["annual_rate"].to_numpy() == pytest.approx(reference[0][:2], rel=0.1)
     assert table["annual_rate_cov"].between(0.002, 0.05).all()
-    assert len(recorded().plot(beside=curves).axes[0].get_legend().texts) == 4 + bool(
-        curves.failed_runs or recorded().failed_runs
-    )
+    assert len(recorded().plot(beside=curves).axes[0].get_legend().texts) == 5  # with collapse
 
 
 def test_a_failed_sample_replays_at_its_own_intensity(storeys):
