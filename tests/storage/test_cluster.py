@@ -99,6 +99,17 @@ def test_dask_gives_the_same_numbers(problems, local, cluster):
     assert_same(local, everything(problems, cluster[0]))
 
 
+def test_a_cluster_and_this_machine_share_a_checkpoint(problems, cluster, tmp_path):
+    slow, store = problems[1], tmp_path / "runs.sqlite"
+    far = tm.guided_sampling(slow, 0.2, runs=80, executor=cluster[0], checkpoint=store)
+    assert far.new_runs == 80
+    here = tm.guided_sampling(slow, 0.2, runs=80, checkpoint=store)
+    assert here.new_runs == 0
+    assert_same(far.table, here.table)
+    assert_same(far.table, tm.guided_sampling(slow, 0.2, runs=80).table)
+    assert tm.guided_sampling(slow, 0.2, runs=100, executor=cluster[0], checkpoint=store).new_runs == 20
+
+
 def test_a_file_that_the_model_needs_reaches_the_workers(cluster, capture, tmp_path):
     (tmp_path / "ramp.txt").write_text("0 2 2")
     model = capture(OSCILLATOR, GRAVITY_FROM_A_FILE)
