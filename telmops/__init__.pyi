@@ -23,6 +23,8 @@ from .methods.sampling.guided.sampling import guided_sampling as guided_sampling
 from .methods.sampling.importance import importance_sampling as importance_sampling
 from .methods.sampling.monte_carlo import monte_carlo as monte_carlo
 from .methods.sampling.subset import subset_simulation as subset_simulation
+from .methods.site.assess import assess as assess
+from .methods.site.site import Site as Site
 from .methods.telm.sensitivities import sensitivities as sensitivities
 from .methods.telm.time_step import time_step_check as time_step_check
 from .model.biaxial import BiaxialBoucWen as BiaxialBoucWen
@@ -68,8 +70,8 @@ from .motion.tabulated import (
 from .problem import Problem as Problem
 from .records.fitting import fit_motion as fit_motion
 from .records.record import Record as Record, read_record as read_record, write_motion as write_motion
+from .records.sets import Records as Records
 from .records.statistics import record_statistics as record_statistics
 from .storage.upgrade import load as load
 
 __version__: str
-from .records.sets import Records as Records

@@ -95,9 +95,9 @@ class Shaken:
 
     def reported(self, history: Array) -> Array:
         """What an event is judged on. Of a residual, only the settled value."""
-        return (self._residuals(history) if self.residual else history)[:, : self.parts]
+        return (self.residuals(history) if self.residual else history)[:, : self.parts]
 
-    def _residuals(self, history: Array) -> Array:
+    def residuals(self, history: Array) -> Array:
         return settled(history, self.free_steps + len(history) - len(self.ground))[None]
 
     def by_part(self, scores: Array) -> Array:
@@ -106,8 +106,75 @@ class Shaken:
 
     def demands(self, history: Array, scale: float) -> Array:
         g = GRAVITY * self.simulator.setup.model.units_per_metre
-        residuals = self._residuals(history)
+        residuals = self.residuals(history)
         return np.array([each.value(history, residuals, scale * self.ground, g) for each in self.wanted])
+
+
+def fallen_sizes(model: Model, outputs: Sequence[Response]) -> Array:
+    limits = {"ratio": _FALLEN_RATIO, model.length_unit: _FALLEN_METRES * model.units_per_metre}
+    return np.array([limits.get(each.unit(model), math.inf) for each in outputs])
+
+
+def probe_samples(ground: Array) -> Array:
+    """A simulator's ``samples``, from the strongest part of a motion."""
+    start = max(0, int(np.abs(ground).max(axis=1).argmax()) - _PROBE_STEPS // 2)
+    sample = ground[start : start + _PROBE_STEPS]
+    return np.array([sample, sample[::-1]])
+
+
+def require_moving(simulator: Simulator, outputs: list[int], name: str) -> None:
+    """Raise unless the shaking moves any of these outputs."""
+    assert simulator.samples is not None
+
+    def moves(ground: Array, histories: Array) -> bool:
+        return not set(outputs).isdisjoint(checks.moving(simulator.setup, ground, histories))
+
+    if not moves(checks.WEAK * simulator.samples[0], simulator.weak_histories) and not moves(
+        simulator.probe.ground, simulator.probe.histories
+    ):
+        directions = " and ".join(map(str, simulator.setup.directions))
+        raise InputError(
+            f"{name} never moves under shaking in direction {directions}: give the directions that drive it."
+        )
+
+
+def main_period(model: Model, directions: Sequence[int]) -> float:
+    """Of the mode that takes most of a direction's mass, to three digits. Of two, it is their geometric mean."""
+    found = modes(model.median)
+    if cause := found.defect(directions):
+        raise InputError(f"{cause}. To analyse {model.source} as it is, give period, in seconds.")
+    main = [mode for mode in map(found.main, directions) if mode is not None]
+    if len(main) < len(directions):
+        raise InputError(
+            f"None of the lowest modes of {model.source} moves much of its mass in the direction of "
+            "shaking, so period is needed: give it, in seconds."
+        )
+    for direction in directions:
+        if stuck := stuck_bearings(model.median, direction):
+            raise InputError(
+                f"{stuck}. Give period, in seconds, such as the effective one at the design displacement, "
+                "or choose another measure."
+            )
+    return float(f"{np.exp(np.mean(np.log(2 * math.pi / found.frequencies[main]))):.3g}")
+
+
+def _checked_directions(model: Model, given: Any, components: int) -> tuple[int, ...]:
+    dimensions = model.layout.dimensions
+    horizontal = [each for each in range(1, dimensions + 1) if each != up_direction(model.median)]
+    if given is None and components > len(horizontal):
+        raise InputError(
+            f"Each motion has {components} components, and {model.source} has {len(horizontal)} horizontal "
+            "direction(s): give each component as a record of its own, or say in directions where each acts."
+        )
+    listed = horizontal[:components] if given is None else np.ravel(given).tolist()
+    directions = tuple(check_direction("directions", each) for each in listed)
+    if len(set(directions)) != len(directions) or len(directions) != components:
+        raise InputError(
+            f"directions is {given!r}: give one for each of the {components} component(s), all different."
+        )
+    if max(directions) > dimensions:
+        raise InputError(f"directions is {given!r}, and a record is a translation: use 1 to {dimensions}.")
+    return directions
 
 
 class RecordedProblem:
@@ -128,7 +195,7 @@ class RecordedProblem:
         self.model, self.response = require_model(model), response
         self.motions = motion_list(records)
         self.dimensions, self.up_direction = model.layout.dimensions, up_direction(model.median)
-        self.directions = self._checked(directions, self.motions[0].acceleration.shape[1])
+        self.directions = _checked_directions(model, directions, self.motions[0].acceleration.shape[1])
         parts = compound.plain_parts(response)
         terms_of(parts, model)
         self.labels, self.largest = compound.part_labels(parts), compound.is_largest(response)
@@ -165,8 +232,7 @@ class RecordedProblem:
             )
 
         after = still_time(model, response, elastic)
-        limits = {"ratio": _FALLEN_RATIO, model.length_unit: _FALLEN_METRES * model.units_per_metre}
-        fallen = np.array([limits.get(each.unit(model), math.inf) for each in outputs])
+        fallen = fallen_sizes(model, outputs)
         z = np.random.default_rng(seed).standard_normal((len(analysed), model.uncertainty.count))
         draws: list[Any] = model.uncertainty.draws(z) if z.size else [None] * len(z)
         self.shaken = []
@@ -188,70 +254,18 @@ class RecordedProblem:
             )
             self.shaken.append(shaken)
 
-    def _checked(self, given: Any, components: int) -> tuple[int, ...]:
-        horizontal = [each for each in range(1, self.dimensions + 1) if each != self.up_direction]
-        if given is None and components > len(horizontal):
-            raise InputError(
-                f"Each motion has {components} components, and {self.model.source} has {len(horizontal)} horizontal "
-                "direction(s): give each component as a record of its own, or say in directions where each acts."
-            )
-        listed = horizontal[:components] if given is None else np.ravel(given).tolist()
-        directions = tuple(check_direction("directions", each) for each in listed)
-        if len(set(directions)) != len(directions) or len(directions) != components:
-            raise InputError(
-                f"directions is {given!r}: give one for each of the {components} component(s), all different."
-            )
-        if max(directions) > self.dimensions:
-            raise InputError(
-                f"directions is {given!r}, and a record is a translation: use 1 to {self.dimensions}."
-            )
-        return directions
-
-    @property
-    def _sa_directions(self) -> list[int]:
-        return [each for each in self.directions if each != self.up_direction] or list(self.directions)
-
-    def _main_periods(self) -> list[float]:
-        """Of the mode that takes most of each horizontal direction's mass, where there is one."""
-        found = modes(self.model.median)
-        main = [found.main(each) for each in self._sa_directions]
-        return [2 * math.pi / found.frequencies[mode] for mode in main if mode is not None]
-
     def main_period(self) -> float:
-        """To three digits. With two directions it is the geometric mean of theirs."""
-        if cause := modes(self.model.median).defect(self._sa_directions):
-            raise InputError(f"{cause}. To analyse {self.model.source} as it is, give period, in seconds.")
-        if len(periods := self._main_periods()) < len(self._sa_directions):
-            raise InputError(
-                f"None of the lowest modes of {self.model.source} moves much of its mass in the direction of "
-                "shaking, so period is needed: give it, in seconds."
-            )
-        for direction in self._sa_directions:
-            if stuck := stuck_bearings(self.model.median, direction):
-                raise InputError(
-                    f"{stuck}. Give period, in seconds, such as the effective one at the design displacement, "
-                    "or choose another measure."
-                )
-        period = float(f"{np.exp(np.mean(np.log(periods))):.3g}")
+        horizontal = [each for each in self.directions if each != self.up_direction]
+        period = main_period(self.model, horizontal or self.directions)
         self.notes += (f"Sa is taken at {period:g} s, the period of the main mode.",)
         return period
 
     def check_engines(self, scales: Array) -> None:
         """Choose each simulator's engine, under its first record at that record's scale."""
         for shaken, scale in reversed(list(zip(self.shaken, scales, strict=True))):
-            start = max(0, int(np.abs(shaken.ground).max(axis=1).argmax()) - _PROBE_STEPS // 2)
-            sample = scale * shaken.ground[start : start + _PROBE_STEPS]
-            shaken.simulator.samples = np.array([sample, sample[::-1]])
+            shaken.simulator.samples = probe_samples(scale * shaken.ground)
         simulator, parts = self.shaken[0].simulator, self.shaken[0].parts
-        assert simulator.samples is not None
-        ground, histories = checks.WEAK * simulator.samples[0], simulator.weak_histories
-        if not checks.moving(simulator.setup, ground, histories[:, :parts]):
-            ground, histories = simulator.probe.ground, simulator.probe.histories
-        if not checks.moving(simulator.setup, ground, histories[:, :parts]):
-            raise InputError(
-                f"The response never moves under shaking in direction {' and '.join(map(str, self.directions))}: "
-                "give the directions that drive it."
-            )
+        require_moving(simulator, list(range(parts)), "The response")
         lines.require_alike(simulator, compound.summands(compound.plain_parts(self.response)), "a sum")
         for each in self._simulators.values():
             _ = each.engine

@@ -120,11 +120,11 @@ def check(
     ] = 15.0,
 ) -> None:
     """Show a model's periods, mass, damping and constants, the engine that it gets, and what an analysis will cost."""
+    from telmops.engines.opensees.modes import shaken_directions
     from telmops.engines.simulator import Simulator
     from telmops.interface.problem import shaking_of
     from telmops.report.diagnosis import (
         describe_model,
-        shaken_directions,
         tell_checks,
         tell_cost,
         usable_constants,

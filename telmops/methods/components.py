@@ -63,9 +63,13 @@ def scatter(component: str, periods: Array) -> float:
     """The standard deviation of the logarithm of that ratio. Averaging over periods lessens it."""
     if component != "arbitrary":
         return 0.0
+    return math.sqrt(scatter_covariance(periods).mean())
+
+
+def scatter_covariance(periods: Array) -> Array:
+    """Of ln(one component over the geometric mean), at every two periods."""
     logarithms, deviations = np.log(np.maximum(periods, _SHORTEST)), _at(_SCATTER, periods)
-    correlation = 1 / (1 + _DECORRELATION * np.abs(logarithms[:, None] - logarithms))
-    return math.sqrt(deviations @ correlation @ deviations) / len(periods)
+    return np.outer(deviations, deviations) / (1 + _DECORRELATION * np.abs(logarithms[:, None] - logarithms))
 
 
 def _at(table: tuple[list[float], list[float]], periods: Array) -> Array:

@@ -74,11 +74,15 @@ def response_spectrum(
     return peaks.reshape(motions.shape[:-1] + periods.shape)[()]
 
 
+def substeps_for(dt: float, period: float) -> int:
+    return min(math.ceil(_SAMPLES_PER_CYCLE * dt / period - 1e-9), _MAX_SUBSTEPS) or 1
+
+
 def peak_response(rows: Array, dt: float, period: float, damping: float) -> Array:
     from scipy.signal import lfilter
 
-    substeps = min(math.ceil(_SAMPLES_PER_CYCLE * dt / period - 1e-9), _MAX_SUBSTEPS) or 1
-    numerator, denominator, at_rest = _oscillator_filter(2 * math.pi * dt / (period * substeps), damping)
+    substeps = substeps_for(dt, period)
+    numerator, denominator, at_rest = oscillator_filter(2 * math.pi * dt / (period * substeps), damping)
     peaks = np.empty(len(rows))
     size = max(_BLOCK // (rows.shape[1] * substeps), 1)
     for start in range(0, len(rows), size):
@@ -88,7 +92,7 @@ def peak_response(rows: Array, dt: float, period: float, damping: float) -> Arra
     return peaks
 
 
-def _oscillator_filter(angle: float, damping: float) -> tuple[Array, Array, Array]:
+def oscillator_filter(angle: float, damping: float) -> tuple[Array, Array, Array]:
     """The filter from a to ω²x for a step of ``angle = ω dt``, and its state at rest under a unit a₀."""
     from scipy.linalg import expm
 

@@ -14,26 +14,16 @@ from telmops.plots.style import (
     literal,
     next_color,
     panels,
+    plain_ticks,
     some_thresholds,
 )
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
 _MOST_CURVES = 4
 _RUNAWAY = 3.0  # times the highest threshold: a peak beyond it is drawn at the edge
-
-
-def _plain_ticks(axis: Axis) -> None:
-    """Numbers such as 0.2 and 0.5 on a logarithmic axis, where it is short enough for them."""
-    from matplotlib.ticker import LogLocator, NullFormatter
-
-    low, high = axis.get_view_interval()
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
-    axis.set_major_formatter("{x:g}")
-    axis.set_minor_formatter(NullFormatter())
 
 
 def stripes(peaks: pd.DataFrame, thresholds: pd.Series, response: str, provenance: dict[str, Any]) -> Figure:
@@ -122,7 +112,7 @@ def rates(
     shares.set(title="Which intensities contribute", ylabel="share of the rate", xscale="log")
     for axes in (site, shares):
         axes.set_xlabel(provenance["intensity_label"])
-        _plain_ticks(axes.xaxis)
+        plain_ticks(axes.xaxis)
     if len(contributions):
         figure.legend(
             *shares.get_legend_handles_labels(), frameon=False, loc="outside lower center", ncols=_MOST_CURVES

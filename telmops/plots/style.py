@@ -12,6 +12,7 @@ from telmops.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
 _LABELS_DEPTH = 0.52  # inches that the ticks and the label take beneath a panel
@@ -78,6 +79,16 @@ def legend_below(axes: Axes, columns: int = 2) -> None:
         frameon=False,
         fontsize="small",
     )
+
+
+def plain_ticks(axis: Axis) -> None:
+    """Numbers such as 0.2 and 0.5 on a logarithmic axis, where it is short enough for them."""
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())
 
 
 def literal(name: str) -> str:

@@ -13,7 +13,7 @@ from telmops.engines.base import Engine
 from telmops.engines.opensees import survey
 from telmops.engines.opensees.bearings import stuck_bearings
 from telmops.engines.opensees.damping import NO_DAMPING, damping_ratios, dynamic_warnings, uncounted_dampers
-from telmops.engines.opensees.modes import TOKEN, modes, natural_frequencies
+from telmops.engines.opensees.modes import modes, natural_frequencies, shaken_directions
 from telmops.engines.simulator import COMPILED, Simulator
 from telmops.errors import InputError
 from telmops.helpers import parallel
@@ -37,17 +37,6 @@ Tell = Callable[[str, str], None]
 class Description(NamedTuple):
     facts: dict[str, str]
     traps: list[str]
-
-
-def shaken_directions(model: Model) -> list[int]:
-    """The translations that have more than a token of mass."""
-    masses = {d: survey.moving_mass(model, d) for d in range(1, model.layout.dimensions + 1)}
-    directions = [d for d, mass in masses.items() if mass > TOKEN * max(0.0, *masses.values())]
-    if not directions:
-        raise InputError(
-            f"{model.source} has no free mass: give its nodes mass before the transient analysis."
-        )
-    return directions
 
 
 def likely_direction(model: Model) -> int:

@@ -10,6 +10,7 @@ _SIMULATION = (
     "lasting_notes"
 )
 _SAMPLE = "question runs"
+_POOL = "weights earthquakes durations spectra lengths dt components"
 _TELM = f"{_RESULT} design_points design_motions design_responses searches systems barriers check profiles"
 
 # By stored name: the class's path in the package, and its fields.
@@ -136,4 +137,21 @@ RECORDS = {
     ),
     "RecordRuns": ("methods.risk.stripes.RecordRuns", "scores reached demands failure_times outcomes drifts"),
     "HazardCurve": ("methods.risk.hazard.HazardCurve", "intensities rates measure period damping component"),
+    "Site": ("methods.site.site.Site", "curves vs30 component duration earthquakes"),
+    "Earthquakes": (
+        "methods.site.earthquakes.Earthquakes",
+        "magnitudes distances rates periods log_medians dispersions log_durations duration_dispersions",
+    ),
+    "SyntheticPool": ("methods.site.pool.SyntheticPool", f"{_POOL} seed windows log_amplitudes"),
+    "RecordedPool": (
+        "methods.site.library.RecordedPool",
+        f"{_POOL} names records chosen scales is_swapped wanted_durations",
+    ),
+    "Demand": ("demands.Demand", "name label unit columns is_residual factor part_of place"),
+    "Chances": ("methods.site.link.Chances", "centres scales collapse"),
+    "SiteRuns": (
+        "methods.site.rates.SiteRuns",
+        "pool demands chances intensities inclusion known_rates rows values outcomes ends",
+    ),
+    "Assessment": ("methods.site.result.Assessment", f"{_RESULT} site made hazard_check parameters limit"),
 }

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from telmops.engines.opensees import survey
 from telmops.engines.opensees.assembly import Matrices, Sparse, matrices
-from telmops.errors import WorkerCrashed, WorkerError
+from telmops.errors import InputError, WorkerCrashed, WorkerError
 from telmops.helpers.arguments import Array, first_few
 from telmops.model.commands import Dof
 from telmops.model.model import Model
@@ -235,6 +236,17 @@ def modes_that_move(model: Model, outputs: Sequence[Terms]) -> Modes:
     system = matrices(model)
     light = _token_masses(model, system) & (system.mass.diagonal() > 0)
     return modes(model, frozenset(read)) if (light & _moving(model, system, read)).any() else usual
+
+
+def shaken_directions(model: Model) -> list[int]:
+    """The translations that have more than a token of mass."""
+    masses = {d: survey.moving_mass(model, d) for d in range(1, model.layout.dimensions + 1)}
+    directions = [d for d, mass in masses.items() if mass > TOKEN * max(0.0, *masses.values())]
+    if not directions:
+        raise InputError(
+            f"{model.source} has no free mass: give its nodes mass before the transient analysis."
+        )
+    return directions
 
 
 def natural_frequencies(model: Model, most: int = 10) -> Array:

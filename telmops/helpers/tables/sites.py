@@ -32,7 +32,7 @@ class Row(NamedTuple):
         return to_number(cell)
 
 
-class _Place(NamedTuple):
+class Place(NamedTuple):
     name: str
     lon: float
     lat: float
@@ -41,6 +41,10 @@ class _Place(NamedTuple):
     def __str__(self) -> str:
         soil = "" if self.vs30 is None else f" with a Vs30 of {self.vs30:g}"
         return f"{self.name} ({self.lon:g}, {self.lat:g}){soil}".strip()
+
+    def differs_from(self, other: Place) -> bool:
+        is_apart = max(abs(self.lon - other.lon), abs(self.lat - other.lat)) > _SAME_PLACE
+        return is_apart or (None not in (self.vs30, other.vs30) and self.vs30 != other.vs30)
 
 
 @dataclass(frozen=True)
@@ -77,7 +81,7 @@ class SiteTable:
                 raise line.error(
                     f"it has {len(cells)} cells, but the heading has {len(self.names)}: mend the wrong one."
                 )
-        places = [self._place(row) for row in self.rows]
+        places = [self.place(row) for row in self.rows]
         if "period" not in self.names:
             return [self.rows[self._chosen(places, site)]]
         # A site then has a row for each period.
@@ -85,15 +89,15 @@ class SiteTable:
         chosen = different[self._chosen(different, site)]
         return [row for row, place in zip(self.rows, places, strict=True) if place == chosen]
 
-    def _place(self, row: Row) -> _Place:
+    def place(self, row: Row) -> Place:
         cells = dict(zip(self.names, row.cells, strict=False))
         if not {"lon", "lat"} <= set(cells):
             raise row.line.error("its lon or lat is missing: fill it in.")
         name = next((cells[each] for each in cells if each in _NAMING), "")
         lon, lat = (row.number(self.names.index(axis)) for axis in ("lon", "lat"))
-        return _Place(name, lon, lat, row.number(self.names.index("vs30")) if "vs30" in cells else None)
+        return Place(name, lon, lat, row.number(self.names.index("vs30")) if "vs30" in cells else None)
 
-    def _chosen(self, places: list[_Place], site: Site) -> int:
+    def _chosen(self, places: list[Place], site: Site) -> int:
         """Its number, from 0."""
         if site is None:
             found = list(range(len(places)))

@@ -16,7 +16,7 @@ from telmops.helpers.arguments import Array, finite_vector, non_negative, positi
 from telmops.helpers.tables.sites import Site
 from telmops.methods import components
 from telmops.methods.intensity import Measure, Periods, checked_intensities
-from telmops.methods.risk.hazard_files import Choices, read_hazard
+from telmops.methods.risk.hazard_files import Choices, Hazard, read_hazard
 
 # No hazard analysis goes on to this, so the intensities are in cm/s² or in per cent.
 _IMPLAUSIBLE = 200.0  # g, at a rate above the next
@@ -158,7 +158,11 @@ class HazardCurve:
         <HazardCurve: PGA, 3 points from 0.1 g at 0.01 a year to 0.45 g at 0.0004>
         """
         component = None if component is None else components.checked(component)
-        found = read_hazard(path, Choices(measure, period, damping, site, values, years, unit, component))
+        choices = Choices(measure, period, damping, site, values, years, unit, component)
+        return cls.as_read(path, read_hazard(path, choices))
+
+    @classmethod
+    def as_read(cls, path: str | os.PathLike[str], found: Hazard) -> HazardCurve:
         try:
             return cls(found.intensities, found.rates, **found.measure.settings, component=found.component)
         except InputError as error:

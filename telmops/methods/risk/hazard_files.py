@@ -5,14 +5,14 @@ from __future__ import annotations
 import json
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from telmops.helpers.arguments import Array, one_of, positive
 from telmops.helpers.tables.fields import NUMBER, is_number, to_number
-from telmops.helpers.tables.sites import Row, Site, SiteTable
+from telmops.helpers.tables.sites import Place, Row, Site, SiteTable
 from telmops.helpers.tables.table import Line, Table, read_lines
 from telmops.methods.intensity import Measure, Periods
 from telmops.methods.risk import hazard_labels as labels
@@ -42,10 +42,20 @@ class Hazard(NamedTuple):
     rates: Array
     measure: Measure
     component: str | None
+    place: Place | None
 
 
 def read_hazard(path: str | os.PathLike[str], choices: Choices) -> Hazard:
-    line, intensities, numbers, stated = _chosen(_curves(read_lines(path), choices), choices)
+    return _hazard(_chosen(_curves(read_lines(path), choices), choices), choices)
+
+
+def read_hazards(path: str | os.PathLike[str], choices: Choices) -> list[Hazard]:
+    """Every curve that the file has of one site."""
+    return [_hazard(each, choices) for each in _curves(read_lines(path), choices, every=True)]
+
+
+def _hazard(curve: Curve, choices: Choices) -> Hazard:
+    line, intensities, numbers, stated, place = curve
     measure = _measure(line, stated, choices)
     unit = _agreed(line, "unit", stated.unit, choices.unit and acceleration_unit("unit", choices.unit)) or "g"
     component = _agreed(line, "component", stated.component, choices.component) or stated.usual_component
@@ -53,10 +63,10 @@ def read_hazard(path: str | os.PathLike[str], choices: Choices) -> Hazard:
     # Tools start a curve at an intensity of zero, and round a high probability to one.
     known = np.isfinite(rates) & (intensities != 0)
     in_g = intensities[known] * (ACCELERATION_UNITS[unit] / GRAVITY)
-    return Hazard(in_g, rates[known], measure, component)
+    return Hazard(in_g, rates[known], measure, component, place)
 
 
-def _curves(lines: list[Line], choices: Choices) -> list[Curve]:
+def _curves(lines: list[Line], choices: Choices, every: bool = False) -> list[Curve]:
     """Those of one site."""
     start = lines[0].text.lstrip()
     if start.startswith("<"):
@@ -69,7 +79,7 @@ def _curves(lines: list[Line], choices: Choices) -> list[Curve]:
         raise lines[0].error(
             "no columns are headed lon and lat, so this file is of one site: leave site out."
         )
-    return usgs_curves(lines) if start.startswith("{") else _by_column(lines, choices)
+    return usgs_curves(lines) if start.startswith("{") else _by_column(lines, choices, every)
 
 
 def _chosen(curves: list[Curve], choices: Choices) -> Curve:
@@ -119,7 +129,8 @@ def _by_site(table: SiteTable, first: Line, choices: Choices) -> Curve:
         stated = labels.in_openquake_title(first, table.title)
     intensities = np.array([to_number(level) for level in levels.values()])
     values = np.array([row.number(k) for k in levels])
-    return Curve(table.heading, intensities, values, _with_title(stated, first, table.title, choices))
+    stated = _with_title(stated, first, table.title, choices)
+    return Curve(table.heading, intensities, values, stated, table.place(row))
 
 
 def _of_new_zealand(table: SiteTable, site: Site) -> list[Curve]:
@@ -140,7 +151,7 @@ def _of_new_zealand(table: SiteTable, site: Site) -> list[Curve]:
             raise row.line.error(f"its period is {row.cells[period][:30]!r}: write PGA, or as in SA(1.0).")
         values = np.array([row.number(k) if k < len(row.cells) else 0.0 for k in levels])
         stated = Stated(measure, seconds, 0.05, "g", "probability", 1.0, usual_component="rotd50")
-        return Curve(row.line, np.array(list(levels.values())), values, stated)
+        return Curve(row.line, np.array(list(levels.values())), values, stated, table.place(row))
 
     return [curve(row) for row in rows]
 
@@ -148,11 +159,19 @@ def _of_new_zealand(table: SiteTable, site: Site) -> list[Curve]:
 # A column for each thing.
 
 
-def _by_column(lines: list[Line], choices: Choices) -> list[Curve]:
-    """A column of periods parts the rows into a curve for each. The period of PGA is 0."""
+def _by_column(lines: list[Line], choices: Choices, every: bool) -> list[Curve]:
+    """A column of periods parts the rows into a curve for each. The period of PGA is 0.
+
+    Where the headings name several measures, the choices pick one, unless ``every`` one is wanted.
+    """
     table = Table.of(lines)
     columns = table.value_columns()
     of_period = [k for k in columns if re.fullmatch(_PERIOD_COLUMN, table.label(k), re.I)]
+    if every and len(columns) > 2 and not of_period:
+        said = [labels.in_label(table.heading, table.label(k)) for k in columns]
+        named = dict.fromkeys((each.measure, each.period) for each in said if each.period or each.measure == "pga")
+        if len(named) > 1:
+            return [_in_columns(table, columns, replace(choices, measure=name, period=T)) for name, T in named]
     if len(columns) < 3 or len(of_period) != 1:
         return [_in_columns(table, columns, choices)]
     whole = _in_columns(table, [k for k in columns if k not in of_period], choices)
@@ -302,7 +321,11 @@ def usgs_curves(lines: list[Line]) -> list[Curve]:
 
 def _usgs_totals(file: Line, document: Any) -> list[Curve]:
     # With maxdir, the service scales Sa to the strongest direction, but leaves PGA as it is.
-    is_strongest = document.get("request", {}).get("maxdir")
+    request = document.get("request", {})
+    is_strongest = request.get("maxdir")
+    place = None
+    if {"longitude", "latitude"} <= set(request):
+        place = Place("", float(request["longitude"]), float(request["latitude"]), request.get("vs30"))
     curves = []
     for entry in document["response"]["hazardCurves"]:
         # SA0P75 is Sa at 0.75 s.
@@ -313,5 +336,5 @@ def _usgs_totals(file: Line, document: Any) -> list[Curve]:
         for part in entry["data"]:
             if measure and part["component"] == "Total":
                 intensities, rates = np.array([part["values"]["xs"], part["values"]["ys"]], dtype=float)
-                curves.append(Curve(file, intensities.reshape(-1), rates.reshape(-1), stated))
+                curves.append(Curve(file, intensities.reshape(-1), rates.reshape(-1), stated, place))
     return curves

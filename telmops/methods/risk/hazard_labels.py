@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from telmops.helpers.arguments import Array
 from telmops.helpers.tables.fields import NUMBER, to_number
+from telmops.helpers.tables.sites import Place
 from telmops.helpers.tables.table import LONGEST_TITLE, Line
 from telmops.motion.units import ACCELERATION_UNITS, stated_units
 
@@ -60,6 +61,7 @@ class Curve(NamedTuple):
     intensities: Array
     values: Array
     stated: Stated
+    place: Place | None = None
 
 
 def _first(patterns: dict[str, str], text: str) -> str | None:

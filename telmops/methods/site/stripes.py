@@ -1,0 +1,96 @@
+"""An assessment by intensity: its fragility curves, and its demands at one intensity."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+from scipy.special import ndtr, softmax
+
+from telmops.helpers.arguments import Array
+from telmops.methods.sampling import estimates
+from telmops.methods.sampling.lognormal import FIT_COLUMNS, fit_lognormals, is_fitted, with_covariance
+from telmops.methods.site.rates import SiteRuns
+
+_RANGES = 14
+_RAREST, _COMMONEST = 3e-6, 5e-2  # a year: the shaking that the ranges span
+_FREEDOM = 30
+_STRIPE_WIDTH = 0.15  # in the logarithm of the intensity
+
+
+def fragility(made: SiteRuns, demand: int, thresholds: Array, intensities: Array) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The chance of passing in ranges of intensity, and the lognormal fits."""
+    weights, logs = made.pool.weights, np.log(intensities)
+    order = np.argsort(-logs)
+    ends = np.interp([min(_COMMONEST, 0.9 * weights.sum()), _RAREST], np.cumsum(weights[order]), logs[order])
+    tables, fits = [], []
+    for threshold, rate in zip(thresholds, made.estimate(demand, thresholds).itertuples(), strict=True):
+        # The ranges begin a little below the weakest motions that pass.
+        start = np.quantile(logs, 0.01, weights=made.shares(demand, threshold) + 1e-300, method="inverted_cdf") - 0.3
+        start = float(np.clip(start, ends[0], ends[1] - 1.0))
+        ranges = np.searchsorted(np.linspace(start, min(ends[1], start + 3.0), _RANGES + 1), logs)
+        table = _points(made, demand, threshold, logs, ranges, rate.annual_rate != 0)
+        tables.append(table.assign(threshold=threshold)[["threshold", *table]])
+        fit = fit_lognormals(table["intensity"].to_numpy(), table[["first_passage"]], table[["first_passage_cov"]])
+        if rate.annual_rate > 0 and is_fitted(fit)[0]:
+            fits.append({"threshold": threshold} | _meeting(fit.iloc[0], logs, weights, rate))
+        else:
+            fits.append({"threshold": threshold} | dict.fromkeys(FIT_COLUMNS, math.nan))
+    return pd.concat(tables, ignore_index=True), pd.DataFrame(fits)
+
+
+def _points(
+    made: SiteRuns, demand: int, threshold: float, logs: Array, ranges: np.ndarray, is_seen: bool
+) -> pd.DataFrame:
+    """Each range's error is that of a count among as many runs as would give its variance."""
+    weights = made.pool.weights
+    p = made.chances.of_passing(demand, np.array([threshold]))[:, 0]
+    parts, variances = (each[:, 0] for each in made.terms(demand, np.array([threshold])))
+    rows = []
+    for k in np.intersect1d(ranges, np.arange(1, _RANGES + 1)):
+        own = ranges == k
+        total = weights[own].sum()
+        chance = float(np.clip(parts[own].sum() / total, 0.0, 1.0)) * is_seen
+        usual = float(np.clip(weights[own] @ p[own] / total, 1e-9, 1 - 1e-9))
+        spread = max(usual * (1 - usual), chance * (1 - chance))
+        variance = (variances[own].sum() + spread * (weights[own] ** 2).sum()) / total**2
+        count = max(spread / variance, 1.0)
+        rows.append(
+            {"intensity": math.exp(weights[own] @ logs[own] / total)}
+            | estimates.named("first_passage", estimates.binomial(chance * count, count))
+            | {"runs": int(own[made.rows].sum()), "failed_runs": int((own[made.rows] & ~made.stood).sum())}
+        )
+    return pd.DataFrame(rows)
+
+
+def _meeting(fit: pd.Series, logs: Array, weights: Array, rate: tuple) -> dict[str, float]:
+    """With the median at which the fit gives the rate, which the runs fix far better than they do the median."""
+
+    def log_median(rate: float, dispersion: float) -> float:
+        rate = min(rate, 0.999 * weights.sum())
+        return brentq(lambda x: weights @ ndtr((logs - x) / dispersion) - rate, -50.0, 50.0)
+
+    value, cov = rate.annual_rate, rate.annual_rate_cov  # type: ignore[attr-defined]
+    dispersion, spread = fit["dispersion"], fit["dispersion_cov"]
+    middle = log_median(value, dispersion)
+    by_rate = log_median(value * (1 + cov), dispersion) - middle
+    by_dispersion = log_median(value, dispersion * (1 + spread)) - middle
+    shared = by_dispersion * spread
+    covariance = np.array([[by_rate**2 + by_dispersion**2, shared], [shared, spread**2]])
+    return with_covariance({"median": math.exp(middle), "dispersion": dispersion}, covariance, _FREEDOM)
+
+
+def stripe_weights(made: SiteRuns, intensity: float) -> Array | None:
+    """Of the runs, to stand for shaking of this Sa. None unless some near it lie on both sides.
+
+    Weaker shaking is commoner, so the weights are tilted until their mean intensity is the wanted one.
+    """
+    distances = np.log(made.intensities[made.rows] / intensity) / _STRIPE_WIDTH
+    near = distances[np.abs(distances) < 2]
+    if not near.min(initial=0.0) < 0 < near.max(initial=0.0):
+        return None
+    log_weights = np.log(made.run_weights) - distances**2 / 2
+    tilt = brentq(lambda slope: softmax(log_weights + slope * distances) @ distances, -50.0, 50.0)
+    return softmax(log_weights + tilt * distances)
