@@ -148,7 +148,7 @@ RECORDS = {
         f"{_POOL} names records chosen scales is_swapped wanted_durations",
     ),
     "Demand": ("demands.Demand", "name label unit columns is_residual factor part_of place"),
-    "Chances": ("methods.site.link.Chances", "centres scales collapse"),
+    "Chances": ("methods.site.link.Chances", "centres scales powers sizes collapse"),
     "SiteRuns": (
         "methods.site.rates.SiteRuns",
         "pool demands chances intensities inclusion known_rates rows values outcomes ends",

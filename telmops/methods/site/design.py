@@ -17,12 +17,12 @@ from telmops.methods.site.pool import Rows
 
 TRAINING_RUNS = 20
 # A year: the rates that the runs are aimed at, and how much each counts.
-_AIMED_RATES, _AIMS = np.array([2e-2, 5e-3, 1.5e-3, 4e-4, 1e-4, 3e-5]), np.array([0.5, 1.0, 1.0, 1.0, 1.5, 0.3])
+_AIMED_RATES, _AIMS = np.array([2e-2, 5e-3, 1.5e-3, 4e-4, 1e-4, 3e-5]), np.array([0.3, 0.6, 0.8, 1.0, 2.0, 0.1])
 RAREST_AIM = 2e-5  # a collapse that is rarer is looked for only as if it had this rate
-_COLLAPSE_AIM = 3.0
+_COLLAPSE_AIM = 2.0
 _PARTS_AIM = 0.25  # all the storeys together, beside the largest
 _MOST_PARTS = 8
-_RESIDUAL_AIM = 0.3  # it scatters so much that it would take all the runs
+_RESIDUAL_AIM = 0.4  # it scatters so much that it would take all the runs
 _SPREAD = 0.15  # the share of the runs that ignore the doubts, in case those are wrong
 _GRID = 40
 
@@ -66,8 +66,7 @@ def _aims(demands: Sequence) -> dict[int, float]:
 
 def _thresholds(chances: Chances, weights: Array, demand: int) -> Array:
     """Those that are passed at the aimed rates."""
-    centres = chances.centres[:, demand]
-    grid = np.linspace(centres.min(), centres.max() + 0.5, _GRID)
+    grid = np.log(chances.sizes[demand]) + np.linspace(-7.0, 1.0, _GRID)
     rates = weights @ chances.of_passing(demand, np.exp(grid))
     return np.exp(np.interp(-np.log(_AIMED_RATES), -np.log(rates + 1e-300), grid))
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import expit
+from scipy.special import boxcox, expit, ndtr
 
 from telmops.helpers.arguments import Array
 from telmops.methods.site.pool import Rows
@@ -22,7 +22,8 @@ _NEIGHBOURS = 0.15  # the share of the runs over which the scatter is averaged
 _SHARED_SCATTER = 2.0  # runs' worth of the mean scatter that each place gets besides
 _LEAST_SCATTER = 0.004
 _BEYOND = 1.5  # a guess may be so many times the greatest of a run that stood. More only means collapse
-_NEGLIGIBLE = 0.03  # of a residual's usual size: below it, differences mean nothing
+# A residual may be near zero after any motion, so its root scatters more evenly than its logarithm does.
+_RESIDUAL_POWER = 1 / 3
 # The mean and standard deviation of the collapse regression's constant, its slope on the deciding demand, and others.
 _CONSTANT, _SLOPE, _OTHER = (0.0, 3.0), (5.0, 3.0), (0.0, 0.7)
 
@@ -30,13 +31,16 @@ _CONSTANT, _SLOPE, _OTHER = (0.0, 3.0), (5.0, 3.0), (0.0, 0.7)
 class Chances(NamedTuple):
     """A row for each motion of the pool."""
 
-    centres: Array  # (motions, demands): of the logarithm, if the structure stands
-    scales: Array  # of its logistic scatter
+    centres: Array  # (motions, demands): of the `_transformed` demand, if the structure stands
+    scales: Array  # its standard deviation
+    powers: Array  # of each demand
+    sizes: Array
     collapse: Array
 
     def of_passing(self, demand: int, thresholds: Array) -> Array:
         """``(motions, thresholds)``. A collapse passes every threshold."""
-        standing = expit((self.centres[:, [demand]] - np.log(thresholds)) / self.scales[:, [demand]])
+        levels = _transformed(thresholds, self.powers[demand], self.sizes[demand])
+        standing = ndtr((self.centres[:, [demand]] - levels) / self.scales[:, [demand]])
         return standing + (1 - standing) * self.collapse[:, None]
 
 
@@ -52,28 +56,36 @@ def fit_chances(
 ) -> Chances:
     """``traits`` are further predictors. The runs are of those ``rows`` of the pool. Demand 0 decides collapse."""
     known = rows[stood]
-    floors = np.where(are_residual, _NEGLIGIBLE, 1e-6) * np.quantile(values[stood], 0.9, axis=0) + 1e-30
-    ceilings = _BEYOND * np.maximum(values[stood].max(axis=0), floors)
-    guessed = np.log(np.clip(np.nan_to_num(guesses, nan=np.inf), floors, ceilings))
-    true = np.log(np.maximum(values[stood], floors))
+    powers, sizes = np.where(are_residual, _RESIDUAL_POWER, 0.0), values[stood].max(axis=0) + 1e-30
+    guessed = _transformed(np.fmin(guesses, _BEYOND * sizes), powers, sizes)
+    true = _transformed(values[stood], powers, sizes)
     severity = guessed[:, 0]
-    # Yielding bends the line.
-    bends = [np.maximum(severity - knot, 0.0) for knot in np.quantile(severity[known], [0.3, 0.7])]
-    shared = np.column_stack([severity, *bends, traits])
+    shared = np.column_stack([_bent(severity, known), traits])
 
     centres, scales = np.empty((2, *guesses.shape), np.float32)
     for k in range(guesses.shape[1]):
-        predictors = _standard(np.column_stack([guessed[:, k], shared]), known)
+        predictors = _standard(np.column_stack([_bent(guessed[:, k], known), shared]), known)
         centres[:, k] = guessed[:, k] + _ridge(predictors, known, true[:, k] - guessed[known, k])
         scales[:, k] = _scatter(centres[:, k], known, true[:, k] - centres[known, k])
 
-    middle = math.log(min(limit, ceilings[0]) if collapsed.any() else limit)
+    middle = math.log(min(limit / sizes[0], _BEYOND if collapsed.any() else math.inf))
     if math.isinf(middle):
-        return Chances(centres, scales, np.zeros(len(guesses), np.float32))
+        return Chances(centres, scales, powers, sizes, np.zeros(len(guesses), np.float32))
     settled = stood | collapsed
     others = _standard(np.column_stack([severity, traits]), rows)
     chances = _logistic(centres[:, 0] - middle, others, rows[settled], collapsed[settled])
-    return Chances(centres, scales, chances.astype(np.float32))
+    return Chances(centres, scales, powers, sizes, chances.astype(np.float32))
+
+
+def _transformed(values: Array, powers: Array, sizes: Array) -> Array:
+    """Box and Cox's, of the values over the greatest that was seen. With a power of 0 it is the logarithm."""
+    return boxcox(np.maximum(values / sizes, 1e-6), powers)
+
+
+def _bent(predictor: Array, rows: Rows) -> Array:
+    """With two knees, since yielding bends a line."""
+    knees = np.quantile(predictor[rows], [0.3, 0.7])
+    return np.column_stack([predictor, np.maximum(predictor[:, None] - knees, 0.0)])
 
 
 def _standard(predictors: Array, rows: Rows) -> Array:
@@ -106,7 +118,7 @@ def _scatter(centres: Array, rows: Rows, misses: Array) -> Array:
     counts = kernel.sum(axis=1) + _SHARED_SCATTER
     variances = np.interp(centres, centres[rows][order], sums / counts)
     variances[rows[order]] = np.maximum(sums - squares, 0.0) / (counts - 1)
-    return np.maximum(np.sqrt(3 * variances) / math.pi, _LEAST_SCATTER)
+    return np.maximum(np.sqrt(variances), _LEAST_SCATTER)
 
 
 def _logistic(nearness: Array, others: Array, rows: Rows, happened: NDArray[np.bool_]) -> Array:

@@ -28,7 +28,7 @@ from telmops.methods.site.link import Chances
 from telmops.methods.site.pool import Pool, Rows
 
 _STEP = 0.03  # in the logarithm of the threshold, between the points of a curve
-_MOST_POINTS = 300
+_POINTS = 300
 _FREEDOM = 30  # of the errors, which rest on about so many runs near each threshold
 _INTENSITY_RANGES = 12
 
@@ -82,11 +82,11 @@ class SiteRuns:
         misses = self.run_weights[:, None] * (passed - p[self.rows])
         parts = w * p
         parts[self.rows] += misses
-        # What the runs show is noisy, and what the prediction expects may be wrong. So the greater counts.
+        # What the runs show is noisy, and what the prediction expects may be wrong. So both count.
         seen = np.zeros_like(p)
         seen[self.rows] = misses**2 * (1 - inclusion[self.rows])
         expected = w**2 * (1 / inclusion - 1) * p * (1 - p)
-        return parts, np.where(seen.sum(axis=0) > expected.sum(axis=0), seen, expected)
+        return parts, (seen + expected) / 2
 
     def _pool_variance(self, demand: int, thresholds: Array) -> Array:
         """From drawing so few motions, or having so few records. Raking removed what the main Sa explains."""
@@ -115,10 +115,8 @@ class SiteRuns:
 
     def _curve(self, demand: int) -> Curve:
         """Its last point lies beyond all the runs that stood, and is collapse."""
-        centres, seen = self.chances.centres[:, demand], self.values[~self.collapsed, demand]
-        top = math.log(max(seen.max(), 1e-30))
-        bottom = min(centres.min(), top - 1.0)
-        grid = np.exp(np.linspace(bottom, top - 1e-9, min(math.ceil((top - bottom) / _STEP), _MOST_POINTS)))
+        top = max(self.values[~self.collapsed, demand].max(), 1e-30)
+        grid = top * np.exp(-_STEP * np.arange(_POINTS)[::-1] - 1e-9)
         thresholds = np.append(grid, np.inf)
         parts, variances = self.terms(demand, thresholds)
         rates = parts.sum(axis=0)
