@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import json
 import os
+import threading
 import zipfile
 import zlib
 from pathlib import Path
@@ -21,6 +22,8 @@ FORMAT, VERSION = "telmops", 1
 SUFFIX = ".telmops"
 _DOCUMENT = "content.json"
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, TypeError, AttributeError)
+# NumPy reads an array's header with `ast`, which Python 3.11 cannot run in two threads at once.
+_READING = threading.Lock()
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -99,7 +102,7 @@ def _content(archive: zipfile.ZipFile, kind: str) -> Any:
         raise InputError(f"it is a {document['kind']}, not a {kind}: give another file.")
 
     def array(number: int) -> np.ndarray:
-        with archive.open(f"{number}.npy") as member:
+        with _READING, archive.open(f"{number}.npy") as member:
             return np.lib.format.read_array(member, allow_pickle=False)
 
     return Decoder(array)(document["content"])

@@ -71,7 +71,7 @@ def truths(samples=24):
 @pytest.mark.parametrize("engine", ["opensees-fd", "compiled"])
 @pytest.mark.parametrize(
     ("threshold", "collapse", "limit"),
-    [(0.06, None, 0.1), (0.45, None, 0.15), (0.06, 0.06, 0.06), (0.06, (TOP, 0.6), 0.2)],
+    [(0.06, None, 0.1), (0.45, None, 0.15), (0.06, 0.12, 0.12), (0.06, (TOP, 0.6), 0.2)],
 )
 def test_a_run_stops_where_plain_opensees_passes_the_limit(engine, threshold, collapse, limit):
     found = tm.monte_carlo(toppling(engine), [threshold], samples=24, collapse=collapse)
