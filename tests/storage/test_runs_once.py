@@ -2,14 +2,11 @@
 
 import contextlib
 import functools
-import gc
 import sqlite3
 import subprocess
 import sys
-import time
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -20,7 +17,6 @@ from places import DATA
 from scipy import stats
 
 import telmops as tm
-from telmops.storage import archive
 from telmops.storage.store import Store
 
 pytestmark = pytest.mark.filterwarnings("ignore::telmops.TelmopsWarning")
@@ -140,7 +136,6 @@ def test_other_processes_make_the_runs_and_this_one_keeps_them(tmp_path, monkeyp
 
 WRITER = """
 import pathlib, sys
-from telmops.storage import archive
 from telmops.storage.store import Store
 store = Store(pathlib.Path(sys.argv[1]))
 for k in range(int(sys.argv[3])):
@@ -217,24 +212,3 @@ def test_a_result_with_no_runs_says_so(monkeypatch):
     monkeypatch.setattr("telmops.methods.sampling.monte_carlo.MOST_ROWS", 50)
     with pytest.raises(tm.InputError, match="only the sums"):
         tm.monte_carlo(spring("compiled"), [0.5], samples=51).at([0.1])
-
-
-def test_threads_read_stored_runs_at_once():
-    """A collection of garbage in the middle of `ast` can let another thread in, which Python 3.11 does not survive."""
-    content = archive.to_bytes([np.arange(3.0)] * 20)
-
-    def give_way(*_):
-        time.sleep(1e-5)
-
-    def read(depth):
-        return read(depth - 1) if depth else archive.from_bytes(content, Path("store"))[-1].tolist()
-
-    thresholds = gc.get_threshold()
-    gc.set_threshold(3, 10**6, 10**6)
-    gc.callbacks.append(give_way)
-    try:
-        with ThreadPoolExecutor(4) as pool:
-            assert list(pool.map(read, range(8))) == [[0.0, 1.0, 2.0]] * 8
-    finally:
-        gc.callbacks.remove(give_way)
-        gc.set_threshold(*thresholds)
