@@ -36,6 +36,7 @@ from telmops.recorded import Shaken, fallen_sizes, main_period, probe_samples, r
 from telmops.records.components import Components
 
 COLLAPSE = "collapse"
+_UNSETTLED = 1e-3  # of its peak: a smaller residual cannot be told from what is left of the vibration
 # By pelicun's word for it: a demand's name, and its label for a storey and for the largest of them.
 _KINDS = {
     "PID": ("drift", "drift of storey {}", "largest storey drift"),
@@ -72,7 +73,7 @@ class Demands:
 
     def __init__(self, model: Model, responses: Any, directions: Any, collapse: Any, period: Any) -> None:
         self.model = require_model(model)
-        self.directions = _checked_directions(model, directions)
+        self.directions = checked_directions(model, directions)
         self.period = main_period(model, self.directions) if period is None else positive("period", period)
         self._outputs: list[Response] = []
         if responses is None:
@@ -90,7 +91,8 @@ class Demands:
         return tuple(map(self._outputs.index, responses))
 
     def _of_responses(self, responses: Mapping[str, Response]) -> tuple[list[Response], list[Demand]]:
-        parts, wanted = [], []
+        parts: list[Response] = []
+        wanted = []
         for name, response in responses.items():
             own = compound.plain_parts(response)
             terms_of(own, self.model)
@@ -103,7 +105,7 @@ class Demands:
     def _of_building(self) -> tuple[list[Response], list[Demand]]:
         """Each storey's drift, floor acceleration and residual drift, and the largest of each."""
         model = self.model.median
-        storeys = [each for each in model_storeys(model) if each.dof in self.directions] or self._springs()
+        storeys = shaken_storeys(model, self.directions)
         # Of springs with no length, the drifts are displacements.
         unit = storeys[0].unit(model)
         with_height = [each if each.height else replace(each, height=1.0) for each in storeys]
@@ -131,18 +133,6 @@ class Demands:
                 wanted += [usual._replace(columns=of_floors), *parts]
         return list(storeys), wanted
 
-    def _springs(self) -> list[Drift]:
-        try:
-            found = [each for dof in self.directions for each in storey_drifts(self.model, dof, heights=1.0)]
-        except InputError:
-            found = []
-        if not found or any(len(each.lines) > 1 for each in found):
-            raise InputError(
-                f"No storeys of {self.model.source} were found, so it has no usual demands: name its responses, as "
-                'in responses={"deck": Displacement(node=5, dof=1)}.'
-            )
-        return [replace(each.main_line, height=None, storey=each.storey) for each in found]
-
     def _criterion(self, parts: Sequence[Response], collapse: Any) -> Criterion:
         """With no storeys, a structure that topples would run on without end, and pass for standing."""
         criterion = criterion_of(self.model.median, parts, collapse, 0.0)._replace(storeys={})
@@ -152,13 +142,21 @@ class Demands:
         if not (sways := [each for each in self._outputs if each.unit(self.model) == unit]):
             return criterion
         limit = float(fallen_sizes(self.model, sways)[0])
-        return criterion._replace(responses=tuple(sways), limit=limit, words=f"it ran away, beyond {limit:.3g} {unit}")
+        return criterion._replace(
+            responses=tuple(sways), limit=limit, words=f"it ran away, beyond {limit:.3g} {unit}"
+        )
 
     def _of_collapse(self, first: Demand) -> Demand:
         if not (limited := self.criterion.responses):
             return first._replace(name=COLLAPSE)
         are_storeys = all(isinstance(each, Drift) and each.height for each in limited)
-        label = _KINDS["PID"][2] if are_storeys else compound.Largest(limited).label if limited[1:] else limited[0].label
+        label = (
+            _KINDS["PID"][2]
+            if are_storeys
+            else compound.Largest(limited).label
+            if limited[1:]
+            else limited[0].label
+        )
         return Demand(COLLAPSE, label, limited[0].unit(self.model), self._columns(limited))
 
     def typical_periods(self, acceleration: Array, dt: float) -> dict[str, float]:
@@ -180,7 +178,9 @@ class Demands:
         self.dt, self._motion_dt = sample.dt, motion_dt
 
         # The modal coordinates are read for a guide's sake. It steps as the motions do.
-        self.skeleton, modal = skeleton(model.median, self.directions, 0.01) or (None, [])
+        found = skeleton(model.median, self.directions, 0.01)
+        self.skeleton = found[0] if found else None
+        modal = found[1] if found else []
         self.modal_columns = list(self._columns(modal))
         self._watch = Watch.of(model.median, self._outputs, self.criterion, self.dt)
         self.simulator = Simulator.of(model, self._outputs, self.directions, self.dt, engine)
@@ -199,7 +199,9 @@ class Demands:
         self._free_steps = max(2, free_steps(still, self.dt))
         self._columns_watched = lines.Columns.of(self._outputs[: len(self._outputs) - len(modal)])
         self._fallen = fallen_sizes(model, self._outputs)
-        outputs = [sorted((*at, weight) for at, weight in each.items()) for each in self.simulator.setup.outputs]
+        outputs = [
+            sorted((*at, weight) for at, weight in each.items()) for each in self.simulator.setup.outputs
+        ]
         about = self.directions, self.dt, self._free_steps, self._watch.limited, self.demands
         self.name = name_of(model.fingerprint, self.simulator.engine.name, outputs, about)
 
@@ -236,12 +238,12 @@ class Demands:
         (outcome,) = outcomes(history[None])
         ended = np.isfinite(history).all(axis=1).argmin() - (outcome == Outcome.STOPPED)
         peaks = np.fmax.reduce(np.abs(np.where(np.isfinite(history), history, np.nan)), initial=0.0)
-        residuals = np.abs(settled(history, self._free_steps))
-        values = self.values(peaks, np.where(np.isfinite(residuals), residuals, 0.0))
+        values = self.values(peaks, np.abs(settled(history, self._free_steps)))
         return Run(values, int(outcome), ended * self.dt if outcome else math.nan)
 
     def values(self, peaks: Array, residuals: Array) -> Array:
-        """Along the last axis, from the columns' magnitudes to the demands."""
+        """Along the last axis, from the columns' magnitudes to the demands. A residual that is unknown is zero."""
+        residuals = np.where(np.isfinite(residuals) & (residuals > _UNSETTLED * peaks), residuals, 0.0)
         found = [
             each.factor * (residuals if each.is_residual else peaks)[..., each.columns].max(axis=-1)
             for each in self.demands
@@ -263,7 +265,9 @@ class Demands:
         if not self.is_fast:
             return [], []
         draws = [self.model.uncertainty.draw(z)] if z.size else []
-        found = self.simulator.confirm([self.ground(acceleration)[None]], "to the severest motion", draws=draws)
+        found = self.simulator.confirm(
+            [self.ground(acceleration)[None]], "to the severest motion", draws=draws
+        )
         return list(found.as_records()), list(found.warnings())
 
     @functools.cached_property
@@ -293,6 +297,22 @@ class Demands:
         }
 
 
+def shaken_storeys(model: Model, directions: Sequence[int]) -> list[Drift]:
+    """Their drift ratios; or, of springs with no length, their drifts."""
+    if storeys := [each for each in model_storeys(model.median) if each.dof in directions]:
+        return storeys
+    try:
+        springs = [each for dof in directions for each in storey_drifts(model, dof, heights=1.0)]
+    except InputError:
+        springs = []
+    if not springs or any(len(each.lines) > 1 for each in springs):
+        raise InputError(
+            f"No storeys of {model.source} were found, so it has no usual demands: name its responses, as in "
+            'responses={"deck": Displacement(node=5, dof=1)}.'
+        )
+    return [replace(each.lines[0], height=None, storey=each.storey) for each in springs]
+
+
 def _checked_responses(given: Any) -> Mapping[str, Response]:
     if not (isinstance(given, Mapping) and given and all(isinstance(name, str) and name for name in given)):
         raise InputError(
@@ -305,7 +325,7 @@ def _checked_responses(given: Any) -> Mapping[str, Response]:
     return given
 
 
-def _checked_directions(model: Model, given: Any) -> tuple[int, ...]:
+def checked_directions(model: Model, given: Any) -> tuple[int, ...]:
     """By default, every horizontal one that has mass."""
     up = up_direction(model.median)
     horizontal = [each for each in shaken_directions(model.median) if each != up]
@@ -314,6 +334,12 @@ def _checked_directions(model: Model, given: Any) -> tuple[int, ...]:
     listed = horizontal if given is None else np.ravel(given).tolist()
     directions = tuple(sorted(check_direction("directions", each) for each in listed))
     is_vertical = model.layout.dimensions == 3 and up in directions
-    if not 0 < len(set(directions)) == len(directions) <= 2 or max(directions) > model.layout.dimensions or is_vertical:
-        raise InputError(f"directions is {given!r}, and a site's motions are horizontal: give one or two of those.")
+    if (
+        not 0 < len(set(directions)) == len(directions) <= 2
+        or max(directions) > model.layout.dimensions
+        or is_vertical
+    ):
+        raise InputError(
+            f"directions is {given!r}, and a site's motions are horizontal: give one or two of those."
+        )
     return directions

@@ -14,16 +14,17 @@ PACKAGE = ROOT / "telmops"
 METHODS = sorted((PACKAGE / "methods").rglob("*.py"))
 # A module imports only from its own part and from those below it.
 PARTS = """
-    __main__ cli report study methods storage plots recorded problem engines model interface records motion helpers
-    workers errors
+    __main__ cli report study methods storage plots demands recorded problem engines model interface records motion
+    helpers workers errors
 """.split()
 INTERFACE = {
     name for name in (*dir(BaseProblem), "excitation", "shaking", "duration", "dt", "steps") if name[0] != "_"
 }
 # critical_psd is given a model, and makes its own Problem. gm_elm names the type of an argument.
 MAY_NAME_PROBLEM = {PACKAGE / "methods" / name for name in ("critical/critical_psd.py", "gm_elm/gm_elm.py")}
-# stripes is given a model too.
+# stripes and assess are given a model too.
 MAY_NAME_RECORDED = PACKAGE / "methods" / "risk" / "stripes.py"
+MAY_NAME_DEMANDS = PACKAGE / "methods" / "site" / "assess.py"
 
 
 def imported_modules(source):
@@ -41,7 +42,7 @@ def imported_parts(source):
 
 def breaches(source):
     """What a method's source knows beyond the interface."""
-    found = imported_parts(source) & {"engines", "model", "workers", "problem", "recorded"}
+    found = imported_parts(source) & {"engines", "model", "workers", "problem", "recorded", "demands"}
     found |= {name for name in imported_modules(source) if name.startswith("openseespy")}
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Attribute) and ast.unparse(node.value).endswith("problem"):
@@ -65,6 +66,7 @@ def test_methods_see_only_the_interface():
     found = {path: breaches(path.read_text("utf-8")) for path in METHODS}
     assert all(found.pop(path) == {"problem"} for path in MAY_NAME_PROBLEM)
     assert found.pop(MAY_NAME_RECORDED) == {"recorded"}
+    assert found.pop(MAY_NAME_DEMANDS) == {"demands"}
     assert {path: names for path, names in found.items() if names} == {}
 
 

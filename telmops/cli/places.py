@@ -45,6 +45,7 @@ def _owner(folder: Path) -> _Owner | None:
 def _digest(text: str, context: Context) -> str:
     """With what the study reads, since those of two folders may have the same text."""
     tables = [table.identity() for table in context.analyses.values()]
+    tables += [repr(context.site.describe())] if context.site else []
     return hashlib.sha256(
         repr([text, context.model.fingerprint, context.excitation, tables]).encode()
     ).hexdigest()

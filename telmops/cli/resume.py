@@ -65,7 +65,11 @@ def _identity(study: Study, name: str, context: Context) -> dict[str, Any]:
     names = list(study.analyses)
     tables = {"[problem] table": repr(study.problem)}
     tables |= {f"[{each}] table": study.analyses[each].identity() for each in names[: names.index(name) + 1]}
+    if context.site is not None:
+        tables["[site] table"] = repr(context.site.describe())
     if context.excitation is not None:
         return context.problem.fingerprint | tables
+    if context.response is None:
+        return context.model.fingerprint | tables
     response = repr(context.response) + context.response.variant(context.model)
     return context.model.fingerprint | {"response": response} | tables

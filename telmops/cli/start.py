@@ -52,8 +52,10 @@ def example(
             typer.echo(f"{key:<24}{study['title']}")
         return
     path = examples()[one_of("The example", name.lower().removesuffix(".toml").replace("-", "_"), studies)]
-    script = path.with_name(studies[path.stem]["model"]["script"])
-    _write_new({out / file.name: file.read_bytes() for file in (path, script)})
+    study = studies[path.stem]
+    script = path.with_name(study["model"]["script"])
+    hazard = [path.with_name(study["site"]["hazard"])] if "site" in study else []
+    _write_new({out / file.name: file.read_bytes() for file in (path, script, *hazard)})
     copy = out / path.name
     typer.echo(f"Wrote {out / script.name} and {copy}. Next: telmops run {as_typed(copy)}")
 
@@ -69,16 +71,37 @@ def init(
     arguments: Arguments = None,
     answers: Answers = None,
     before_pushover: BeforePushover = None,
+    hazard: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE",
+            help="Your site's hazard curves, for a study of its risk. Repeat it for more files.",
+        ),
+    ] = None,
+    vs30: Annotated[float | None, typer.Option(metavar="M/S", help="The site's Vs30, with --hazard.")] = None,
 ) -> None:
     """Write a commented study that suits your script and what its runs cost."""
-    from telmops.cli.first_study import first_study
+    from telmops.cli.first_study import first_study, site_study
+    from telmops.methods.site.site import Site
     from telmops.report.diagnosis import describe_model
 
     path = out or script.with_suffix(".toml")
     if out and out.is_dir():
         path = out / f"{script.stem}.toml"
     options = {"arguments": arguments, "answers": answers, "before_pushover": before_pushover}
+    if bool(hazard) == (vs30 is None):
+        raise InputError("A site needs both --hazard, its curves, and --vs30, in m/s: give the other too.")
+    site = Site.from_file(*hazard, vs30=vs30) if hazard and vs30 is not None else None
     model = captured(script, length_unit, **options)
+    if site:
+        files = [_relative(each, path.parent) for each in hazard or ()]
+        names = path.name, _relative(script, path.parent), files
+        text, warnings = site_study(*names, options, model, site, direction, node)
+        _write_new({path: text.encode()})
+        for warning in warnings:
+            typer.echo(f"warning: {warning}", err=True)
+        typer.echo(f"The site: {site.in_words}.\nWrote {path}. Next: telmops run {as_typed(path)}")
+        return
     problem = trial_of(model, direction, node, None, None).problem()
     text = first_study(path.name, _relative(script, path.parent), options, problem, storeys=node is None)
     _write_new({path: text.encode()})

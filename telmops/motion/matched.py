@@ -25,7 +25,10 @@ DAMPING = 0.05
 _CORRECTIONS = 3
 _REST = 3.0  # s at each end, into which the shaping spreads the long periods
 _LENGTHENING = 1.15  # of the time from 5 % to 75 %, by the shaping
-_BUILT_UP = (0.001, 0.98)  # the shares of the lognormal's Arias intensity at which the window starts and fades
+_BUILT_UP = (
+    0.001,
+    0.98,
+)  # the shares of the lognormal's Arias intensity at which the window starts and fades
 _WIDTHS = np.linspace(0.15, 0.9, 76)  # of that lognormal
 _RISE, _FALL = 2.0, -3.0  # the powers of the frequency that the amplitudes follow beyond the periods
 
@@ -63,7 +66,9 @@ class Shaping:
 
     def motion(self, log_amplitudes: Array) -> Array:
         """For these logarithms of the gain at the `PERIODS`."""
-        log_gain = np.interp(self._log_frequencies, -np.log(PERIODS[::-1]), log_amplitudes[::-1]) + self._beyond
+        log_gain = (
+            np.interp(self._log_frequencies, -np.log(PERIODS[::-1]), log_amplitudes[::-1]) + self._beyond
+        )
         motion = self._taper * fft.irfft(self._transform * np.exp(log_gain), self._size)[: self._samples]
         return motion - self._moments @ motion @ self._drifts
 
@@ -102,7 +107,13 @@ def _peaks(motion: Array, filters: Array, parts: int) -> Array:
         for part in range(1, parts + 1):
             load = motion[step - 1] + (motion[step] - motion[step - 1]) * part / parts
             for k in range(count):
-                now = b0[k] * load + b1[k] * previous + b2[k] * earlier - a1[k] * last[k] - a2[k] * before_last[k]
+                now = (
+                    b0[k] * load
+                    + b1[k] * previous
+                    + b2[k] * earlier
+                    - a1[k] * last[k]
+                    - a2[k] * before_last[k]
+                )
                 before_last[k] = last[k]
                 last[k] = now
                 peaks[k] = max(peaks[k], abs(now))

@@ -75,7 +75,9 @@ def _earthquakes(axes: Axes, shares: pd.DataFrame, title: str) -> None:
     axes.scatter(km, shares["magnitude"], 2500 * shares["share"], alpha=0.45, linewidths=0)
     for x, row in zip(km, shares.itertuples(), strict=True):
         if row.share >= 0.05:
-            axes.text(x, row.magnitude, f"{100 * row.share:.0f} %", ha="center", va="center", fontsize="small")
+            axes.text(
+                x, row.magnitude, f"{100 * row.share:.0f} %", ha="center", va="center", fontsize="small"
+            )
     axes.set(title=title, xlabel="distance [km]", ylabel="magnitude", xscale="log", xlim=(0.6, 400))
     axes.set_ylim(min(shares["magnitude"].min(), 5.25) - 0.4, max(shares["magnitude"].max(), 8.25) + 0.4)
     plain_ticks(axes.xaxis)
@@ -92,8 +94,13 @@ def rate_curves(curves: Mapping[str, pd.DataFrame], collapse: Mapping[str, float
         interval = rows["annual_rate_low"], rows["annual_rate_high"]
         panel.fill_between(rows["threshold"], *interval, color=color, alpha=0.2, linewidth=0)
         if collapse["annual_rate"] > 0:
-            panel.axhline(collapse["annual_rate"], color="crimson", linestyle="--", linewidth=1, label="collapse")
-        panel.set(xlabel=literal(label), ylim=(min(_SHOWN_RATES[0], collapse["annual_rate"] / 2 or 1), _SHOWN_RATES[1]))
+            panel.axhline(
+                collapse["annual_rate"], color="crimson", linestyle="--", linewidth=1, label="collapse"
+            )
+        panel.set(
+            xlabel=literal(label),
+            ylim=(min(_SHOWN_RATES[0], collapse["annual_rate"] / 2 or 1), _SHOWN_RATES[1]),
+        )
         plain_ticks(panel.xaxis)
     axes[0].set_ylabel("rate of passing [1/year]")
     axes[0].legend(frameon=False, fontsize="small", loc="lower left")
@@ -115,10 +122,14 @@ def up_the_height(demands: pd.DataFrame, labels: Mapping[str, str]) -> Figure:
         for years, color in zip(periods, _shades(len(periods)), strict=True):
             _profile(panel, own[own["return_period"] == years], color, f"once in {years:,.0f} years")
         way = f", direction {'xy'[int(key[0]) - 1]}" if len(directions) > 1 else ""
-        panel.set(xlabel=labels[key[1]] + way, ylabel="floor", xlim=(0, None), ylim=(0, demands["level"].max()))
+        panel.set(
+            xlabel=labels[key[1]] + way, ylabel="floor", xlim=(0, None), ylim=(0, demands["level"].max())
+        )
         panel.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
         panel.locator_params(axis="x", nbins=4)
-    figure.legend(*axes[0].get_legend_handles_labels(), frameon=False, loc="outside lower center", ncols=len(periods))
+    figure.legend(
+        *axes[0].get_legend_handles_labels(), frameon=False, loc="outside lower center", ncols=len(periods)
+    )
     return figure
 
 
@@ -148,19 +159,41 @@ def motions(
     shapes.loglog(periods, np.exp(spectra[:_MOST_SPECTRA].T), color="0.8", linewidth=0.5)
     mean = np.average(spectra, axis=0, weights=weights)
     spread = np.sqrt(np.average((spectra - mean) ** 2, axis=0, weights=weights))
-    pairs = (target["period"], target["mean"], target["spread"], "k", "target"), (periods, mean, spread, "C1", "motions")
+    pairs = (
+        (target["period"], target["mean"], target["spread"], "k", "target"),
+        (periods, mean, spread, "C1", "motions"),
+    )
     for x, middle, deviation, color, name in pairs:
         shapes.plot(x, np.exp(middle), color=color, label=f"{name}: median")
-        shapes.plot(x, np.exp(middle - deviation), "--", color=color, linewidth=1, label=f"{name}: 16 and 84 %")
+        shapes.plot(
+            x, np.exp(middle - deviation), "--", color=color, linewidth=1, label=f"{name}: 16 and 84 %"
+        )
         shapes.plot(x, np.exp(middle + deviation), "--", color=color, linewidth=1)
-    shapes.set(title=f"Spectra, given the {_measure(of[1])} of {of[0]:,.0f} years", xlabel="period [s]", ylabel="Sa [g]")
+    shapes.set(
+        title=f"Spectra, given the {_measure(of[1])} of {of[0]:,.0f} years",
+        xlabel="period [s]",
+        ylabel="Sa [g]",
+    )
     plain_ticks(shapes.yaxis)
 
     groups = check[check["period"] > 0].groupby("return_period")
     hazard.axhspan(1 / 1.15, 1.15, color="0.92", label="within 15 %")
     for (years, rows), color in zip(groups, _shades(len(groups)), strict=True):
-        hazard.plot(rows["period"], rows["ratio"], "o-", color=color, markersize=3, linewidth=1, label=f"{years:,} years")
-    hazard.set(title="The motions' hazard, over the site's", xlabel="period [s]", ylabel="ratio of rates", xscale="log")
+        hazard.plot(
+            rows["period"],
+            rows["ratio"],
+            "o-",
+            color=color,
+            markersize=3,
+            linewidth=1,
+            label=f"{years:,} years",
+        )
+    hazard.set(
+        title="The motions' hazard, over the site's",
+        xlabel="period [s]",
+        ylabel="ratio of rates",
+        xscale="log",
+    )
     hazard.set_ylim(0, max(1.6, 1.05 * check["ratio"].max()))
     for axes in (shapes, hazard):
         plain_ticks(axes.xaxis)

@@ -16,6 +16,7 @@ import pandas as pd
 from telmops.methods.critical.result import CriticalResult
 from telmops.methods.event import Event
 from telmops.methods.result import Result
+from telmops.methods.site.result import Assessment
 from telmops.methods.telm.sensitivities import SensitivityResult
 from telmops.methods.telm.time_step import TOLERABLE, TimeStepResult
 from telmops.methods.wording import APPROXIMATE, EVENTS, PER_YEAR, PLACE, fits, percent
@@ -46,6 +47,8 @@ class Answer(NamedTuple):
 
 def answer_of(result: Result) -> Answer:
     estimates = result.estimates()
+    if isinstance(result, Assessment):
+        return _of_assessment(result)
     if isinstance(result, TimeStepResult):
         return _of_time_step(result, estimates)
     if isinstance(result, SensitivityResult):
@@ -259,6 +262,40 @@ def _return_period(beside: pd.DataFrame) -> list[str]:
     return [
         f"That is once in {number(period)} years, or a chance of {number(values['chance_in_50_years'])} in 50 years."
     ]
+
+
+def _of_assessment(result: Assessment) -> Answer:
+    """Of collapse, and then of the demands that come with the usual design earthquake."""
+    collapse, source = result.collapse, f"{result.runs:,} runs"
+    rate, cov = collapse["annual_rate"], collapse["annual_rate_cov"]
+    chance, low, high = (
+        f"{number(100 * collapse['chance_in_50_years' + end])} %" for end in ("", "_low", "_high")
+    )
+    if rate > 0:
+        sentence = (
+            f"The structure has a chance of {chance} of collapsing in 50 years at this site: a rate of {number(rate)} "
+            f"a year {percent(cov)} (one standard error; {source})"
+        )
+        more = [f"That chance's 95 % interval is {low} to {high}."]
+    else:
+        cause = "no run collapsed" if rate == 0 else "the hazard curves cover too little"
+        side = f"below {high}" if math.isfinite(collapse["annual_rate_high"]) else f"above {low}"
+        sentence = (
+            f"The structure's chance of collapsing in 50 years at this site is {side}: {cause}, so this is only a "
+            f"bound (95 %; {source})"
+        )
+        more = []
+    more.append(f"A run counts as a collapse if {result.provenance['collapse'] or 'it diverges'}.")
+    demands = result.demands([475]).set_index("response")
+    usual = [
+        f"the {each.label} passes {amount(float(f'{value:.2g}'), each.unit)}"
+        for each in result.whole_demands
+        if 0 < (value := demands.loc[each.name, "value"]) < math.inf
+    ]
+    if usual:
+        more.append(f"Once in 475 years, {'; '.join(usual)}.")
+    more.append("The errors leave out those of the hazard curves and of the structure's model.")
+    return Answer("; ".join([sentence, *_failures(result)]) + ".", more, rate > 0)
 
 
 # The results that give no probability.

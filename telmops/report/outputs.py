@@ -11,13 +11,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from telmops.demands import shaken_storeys
 from telmops.errors import InputError, TelmopsWarning
 from telmops.helpers.files import write_csv
 from telmops.methods.result import Result
 from telmops.methods.risk.export import SUFFIXES, write_demands, write_fragility
 from telmops.methods.risk.results import StripesResult
 from telmops.methods.sampling.result import MonteCarloResult, SimulatedFragilityResult, VerifyResult
+from telmops.methods.site.result import RETURN_PERIODS, Assessment
 from telmops.methods.telm.result import TelmResult
+from telmops.model.compound import Largest
 from telmops.model.responses import Response
 from telmops.plots.model import model_figure
 from telmops.plots.motion import excitation_figure
@@ -28,6 +31,7 @@ from telmops.report.page import render, shaken_by
 from telmops.storage.archive import SUFFIX
 from telmops.study.analysis import Context, GmElm
 from telmops.study.risk import Export
+from telmops.study.site import Assess
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -74,6 +78,11 @@ def _all_estimates(results: dict[str, Result]) -> pd.DataFrame:
 
 def _responses(context: Context) -> dict[str, Response]:
     """Those that the answers are about. GM-ELM may have its own in place of the study's."""
+    if context.response is None:
+        assess = context.analyses["assess"]
+        assert isinstance(assess, Assess)
+        directions = context.results["assess"].provenance["directions"]
+        return assess.named(context) or {"storey drifts": Largest(shaken_storeys(context.model, directions))}
     own = {context.response.label: context.response}
     table = context.analyses.get("gm_elm")
     if not (isinstance(table, GmElm) and table.responses):
@@ -129,6 +138,16 @@ def write_outputs(
 def _writers(export: Export, results: dict[str, Result]) -> Iterator[tuple[str, Callable[[Path], None]]]:
     tools = [tool.lower() for tool in export.tools]
     for name, result in results.items():
+        if isinstance(result, Assessment):
+            for years in RETURN_PERIODS[1:] if "pelicun" in tools and result.has_storeys else ():
+                yield (
+                    f"{name}_pelicun_demands_{years}y.csv",
+                    partial(write_demands, result=result, return_period=years),
+                )
+            if export.thresholds:
+                result = result.fragility(result.names[0], sorted(set(export.thresholds)))
+            else:
+                name, result = f"{name}_collapse", result.fragility()
         if not (isinstance(result, SimulatedFragilityResult) and result.is_of_own_intensity):
             continue
         for tool in tools:

@@ -71,10 +71,10 @@ def _coarse_step(context: Context) -> list[str]:
 
 
 def shaken_by(context: Context) -> tuple[int, ...]:
-    """The directions of the random motion, or else of the records."""
+    """The directions of the random motion, or else of the records or the site's motions."""
     if context.has_problem:
         return context.problem.shaking.motion.directions
-    return tuple(context.results["stripes"].provenance["directions"])
+    return tuple(next(iter(context.results.values())).provenance["directions"])
 
 
 def render(
@@ -105,6 +105,7 @@ def render(
         study_text=study_text,
         about=about,
         records=results["stripes"].provenance["records"] if "stripes" in results else [],
+        site=context.site,
         exported=exported,
         facts=model.facts,
         parameters=parameters,
@@ -122,7 +123,7 @@ def render(
 
 # The report opens with the first of these whose answer has a measured error, or else with the first.
 _BY_RANK = """
-    critical_psd annual_rates guided_sampling verify importance_sampling subset_simulation monte_carlo telm
+    assess critical_psd annual_rates guided_sampling verify importance_sampling subset_simulation monte_carlo telm
     stripes simulated_fragility fragility gm_elm elm
 """.split()
 
@@ -139,6 +140,15 @@ class Section:
         """A study can have annual rates from several sources."""
         source = self.result.provenance.get("source")
         return f"{self.result.title}, from {source}" if source else self.result.title
+
+    @property
+    def open_images(self) -> list[Path]:
+        """Besides the first, those that a reviewer should not have to unfold."""
+        return [each for each in self.images[1:] if each.stem in ("assess_height", "assess_motions")]
+
+    @property
+    def folded_images(self) -> list[Path]:
+        return [each for each in self.images[1:] if each not in self.open_images]
 
     @property
     def warnings(self) -> list[str]:
@@ -162,7 +172,7 @@ def sections(results: dict[str, Result], images: dict[str, list[Path]]) -> list[
 def _rank(section: Section) -> tuple[bool, int]:
     places = (k for k, name in enumerate(_BY_RANK) if section.name.startswith(name))
     # The other analyses may be under the critical motion, which only its own sentence tells.
-    comes_early = section.answer.is_measured or section.name == "critical_psd"
+    comes_early = section.answer.is_measured or section.name in ("critical_psd", "assess")
     return not comes_early, next(places, len(_BY_RANK))
 
 

@@ -21,6 +21,7 @@ from telmops.methods.gm_elm.runs import Settings
 from telmops.methods.intensity import Measure
 from telmops.methods.result import Result
 from telmops.methods.sampling.fragility import checked_measure
+from telmops.methods.site.site import Site
 from telmops.model.compound import is_largest, is_residual
 from telmops.model.model import Model
 from telmops.model.responses import Response
@@ -38,7 +39,7 @@ _NO_RANDOM_PARAMETERS = ("critical_psd", "elm", "gm_elm")
 _WITH_THE_TAIL = ("telm", "elm", "gm_elm", "monte_carlo")
 
 # The arguments that the study itself gives, and so are never keys.
-_SUPPLIED = ("problem", "model", "response", "result", "engine", "checkpoint", "executor")
+_SUPPLIED = ("problem", "model", "site", "response", "result", "engine", "checkpoint", "executor")
 # How a key is read, by its name, or else by its annotation. Any other goes to the method as it is written.
 _BY_NAME = {"thresholds": Numbers, "directions": Numbers, "collapse": Collapse}
 _BY_ANNOTATION = {
@@ -57,11 +58,12 @@ class Context:
 
     model_table: ModelTable
     excitation: Excitation | None
-    response_table: Response
+    response_table: Any  # a response, or None if no analysis takes one
     settings: ProblemTable
     folder: Path  # where the results will go
     executor: Any = None
     analyses: dict[str, AnalysisTable] = field(default_factory=dict)
+    site: Site | None = None
     results: dict[str, Result] = field(default_factory=dict)
     checkpoint: Path | None = None  # where the analysis under way may keep its state
 
@@ -166,6 +168,9 @@ class AnalysisTable(Section):
     def needs_problem(self, context: Context) -> bool:
         """Whether it shakes the model with the study's own motion."""
         return "problem" in self._parameters
+
+    def needs_response(self) -> bool:
+        return not self._parameters.keys().isdisjoint({"problem", "response"})
 
     def shared_keys(self, context: Context) -> set[str]:
         """Those of ``[problem]`` that it uses. A key that no table names here is refused."""

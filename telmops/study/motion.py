@@ -2,14 +2,23 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 from pydantic import AfterValidator, BeforeValidator, ValidationInfo, create_model
 
 import telmops as tm
+from telmops.errors import InputError
 from telmops.motion.base import MultiDirection
 from telmops.motion.ground import Excitation
 from telmops.study.kinds import Kinds, Section, StudyPath, choose, keys, one_of_kinds, table_of
+
+
+class Scenario(NamedTuple):
+    """Stands for `Site.scenario` until the study's site is known."""
+
+    return_period: float
+    period: float
+
 
 SPECTRA: Kinds = {
     "white_noise": tm.WhiteNoise,
@@ -28,7 +37,7 @@ ENVELOPES: Kinds = {
     "table": tm.EnvelopeTable,
 }
 DOMAINS: Kinds = {"time": tm.TimeDomain, "frequency": tm.FrequencyDomain}
-COMPONENTS: Kinds = {"rezaeian": tm.Rezaeian, "rotational": tm.Rotational}
+COMPONENTS: Kinds = {"rezaeian": tm.Rezaeian, "rotational": tm.Rotational, "scenario": Scenario}
 MULTI_DIRECTION: Kinds = {"principal_axes": tm.PrincipalAxes, "correlated_pair": tm.CorrelatedPair}
 
 
@@ -64,8 +73,13 @@ def _excitation(table: Any, info: ValidationInfo) -> dict[str, Any]:
 ExcitationTable = Annotated[dict[str, Any], BeforeValidator(_excitation)]
 
 
-def build_excitation(table: ExcitationTable) -> Excitation:
+def build_excitation(table: ExcitationTable, site: tm.Site | None = None) -> Excitation:
     """The excitation that a validated ``[excitation]`` table describes."""
+    for key, part in table.items():
+        if isinstance(part, Scenario):
+            if site is None:
+                raise InputError(f"[excitation.{key}] is a site's scenario: add the table [site].")
+            table = table | {key: site.scenario(*part)}
     groups = [part for part in table.values() if isinstance(part, MultiDirection)]
     by_direction = {int(key): part for key, part in table.items() if not isinstance(part, MultiDirection)}
     if not groups:

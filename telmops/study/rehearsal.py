@@ -23,6 +23,7 @@ from telmops.problem import Problem
 from telmops.study.analysis import AnalysisTable, Context
 from telmops.study.critical import CriticalPsd
 from telmops.study.risk import AnnualRates, Stripes
+from telmops.study.site import Assess
 
 
 class _Accepted(BaseException):
@@ -88,7 +89,7 @@ def rehearse(context: Context) -> None:
     if any(table.needs_problem(context) for table in context.analyses.values()):
         idle.problem = _IdleProblem(_problem(context))
     for name, table in context.analyses.items():
-        if table is first and isinstance(table, CriticalPsd | Stripes):
+        if table is first and isinstance(table, CriticalPsd | Stripes | Assess):
             continue  # it would check its engine twice, which costs runs, and nothing runs before it
         if isinstance(table, AnnualRates) and not table.needs_problem(context):
             continue  # it only reads other results

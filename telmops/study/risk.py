@@ -23,7 +23,7 @@ from telmops.records.components import motion_list
 from telmops.records.record import Record, read_record
 from telmops.study.analysis import AnalysisTable, Context, SimulatedFragility
 from telmops.study.kinds import Section, StudyPath, build, keys, table_of
-from telmops.study.tables import Periods, Words
+from telmops.study.tables import Numbers, Periods, Words
 
 _PATH = {"path": StudyPath}
 _MOTION = "excitation"  # in `of`, the source that is no fragility
@@ -46,15 +46,15 @@ def _read(given: Any, info: ValidationInfo) -> list[Record]:
 def _record_sets(given: Any, info: ValidationInfo) -> Any:
     """One list of records, or a table of them whose keys are intensities."""
     if not (isinstance(given, dict) and given and all(re.fullmatch(r"\d*\.?\d+", key) for key in given)):
-        return _records(given, info)
+        return read_records(given, info)
     if any(isinstance(each, dict) and any(map(str.isdigit, each)) for each in given.values()):
         raise ValueError(
             'TOML splits a key at its point: put each intensity in quotes, as in "0.5" = "low/*.AT2".'
         )
-    return {float(key): _records(each, info) for key, each in given.items()}
+    return {float(key): read_records(each, info) for key, each in given.items()}
 
 
-def _records(given: Any, info: ValidationInfo) -> list[Any]:
+def read_records(given: Any, info: ValidationInfo) -> list[Any]:
     """A list within the list is one motion's components."""
     records: list[Any] = []
     for item in given if isinstance(given, list) else [given]:
@@ -205,12 +205,22 @@ class Export(Section):
     tools: Words = list(SUFFIXES)  # noqa: RUF012
     name: str = "structure"
     limit_states: Words | None = None
+    thresholds: Numbers | None = (
+        None  # of an assessment's first demand. Without them, its curve is of collapse
+    )
 
     def validate_against(self, context: Context) -> None:
-        if not (fragilities := own_fragilities(context)):
+        fragilities, assesses = own_fragilities(context), "assess" in context.analyses
+        if not (fragilities or assesses):
             raise InputError(
-                'there is nothing to export: add [stripes], or [simulated_fragility] with scaling = "own".'
+                'there is nothing to export: add [assess], [stripes], or [simulated_fragility] with scaling = "own".'
             )
+        if self.thresholds and not assesses:
+            raise InputError(
+                "the key 'thresholds' has no effect, since only [assess] has none of its own: leave it out."
+            )
+        if self.thresholds and min(self.thresholds) <= 0:
+            raise InputError(f"thresholds holds {min(self.thresholds):g}: give positive numbers.")
         tools = {tool.lower() for tool in self.tools}
         if not tools:
             raise InputError(f"tools is empty: name {' or '.join(SUFFIXES)}.")
@@ -218,6 +228,9 @@ class Export(Section):
             raise InputError(
                 "the key 'limit_states' has no effect, since pelicun numbers them: leave it out."
             )
+        for tool in tools if assesses else ():
+            any_sa = Measure("sa", 1.0, 0.05)
+            checked_export(tool, any_sa, self.name, self.limit_states, len(set(self.thresholds or [0])))
         for name, table in fragilities.items():
             unknown = isinstance(table, Stripes) and table.awaits_period()  # any period will do here
             measure = (table.model_copy(update={"period": 1.0}) if unknown else table).own_measure()

@@ -18,9 +18,10 @@ from telmops.helpers.text import read_text
 from telmops.study.analysis import AnalysisTable, Context, GmElm, SimulatedFragility, table_for
 from telmops.study.critical import CriticalPsd
 from telmops.study.kinds import Section
-from telmops.study.motion import ExcitationTable, build_excitation
+from telmops.study.motion import ExcitationTable, Scenario, build_excitation
 from telmops.study.rehearsal import naming
 from telmops.study.risk import AnnualRates, Export, Stripes
+from telmops.study.site import Assess, SiteTable
 from telmops.study.tables import ModelTable, ProblemTable, ResponseTable
 
 # In the order in which they run. Each has its method's name.
@@ -40,6 +41,7 @@ _ANALYSES = (
     table_for(tm.simulated_fragility, SimulatedFragility),
     table_for(tm.stripes, Stripes),
     table_for(tm.annual_rates, AnnualRates),
+    table_for(tm.assess, Assess),
 )
 # What people write and TOML does not allow, by what it looks like in the line that is refused, with its mend.
 # Strings and comments match first, so that nothing inside them is taken for a number.
@@ -52,7 +54,8 @@ class _Subject(Section):
     title: str = ""
     model: ModelTable
     excitation: ExcitationTable | None = None
-    response: ResponseTable
+    site: SiteTable = None
+    response: ResponseTable = None
     problem: ProblemTable = ProblemTable()
 
 
@@ -68,8 +71,10 @@ class Study(_WithAnalyses):
         return {name: table for name, table in self if isinstance(table, AnalysisTable)}
 
     def context(self, folder: Path, executor: Any = None) -> Context:
-        excitation = None if self.excitation is None else build_excitation(self.excitation)
-        return Context(self.model, excitation, self.response, self.problem, folder, executor, self.analyses)
+        excitation = None if self.excitation is None else build_excitation(self.excitation, self.site)
+        return Context(
+            self.model, excitation, self.response, self.problem, folder, executor, self.analyses, self.site
+        )
 
 
 def _parse(path: Path, text: str) -> dict[str, Any]:
@@ -136,6 +141,13 @@ def load_study(path: Path) -> Study:
 
 def _require_consistent(study: Study, context: Context) -> None:
     """All that can be told without running the script. `rehearse` checks the rest."""
+    needs_response = any(table.needs_response() for table in study.analyses.values())
+    if needs_response and study.response is None:
+        raise InputError("the table [response] is missing: add it.")
+    if study.response is not None and not needs_response:
+        raise InputError(
+            "no analysis uses [response]: leave it out, or give it a name, as [assess.responses.roof]."
+        )
     shared = set[str]().union(*(table.shared_keys(context) for table in study.analyses.values()))
     _require_timing(study, shared)
     for name, table in study.analyses.items():
@@ -150,6 +162,9 @@ def _require_consistent(study: Study, context: Context) -> None:
     unused = [f"the key {key!r} of [problem]" for key in idle]
     if study.excitation and not any(table.needs_problem(context) for table in study.analyses.values()):
         unused.insert(0, "[excitation]")
+    has_scenario = any(isinstance(each, Scenario) for each in (study.excitation or {}).values())
+    if study.site and not (study.assess or has_scenario):
+        unused.insert(0, "[site]")
     if unused:
         hint = " Records have their own step, which dt in [stripes] divides." if "dt" in idle else ""
         them = "them" if len(unused) > 1 else "it"

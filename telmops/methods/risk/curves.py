@@ -39,7 +39,7 @@ _DOUBTS = {
 
 def own_intensity(fragility: Any) -> tuple[SimulatedFragilityResult, Measure]:
     """The result and its measure, if its curves are conditional on each motion's own intensity."""
-    mend = "use stripes, or simulated_fragility with scaling='own'."
+    mend = "use stripes, an assessment's fragility(), or simulated_fragility with scaling='own'."
     has_intensities = isinstance(fragility, Result) and "intensity_label" in fragility.provenance
     if not has_intensities or isinstance(fragility, AnnualRateResult):
         raise InputError(f"A {type(fragility).__name__} holds no fragility curves: {mend}")

@@ -25,6 +25,7 @@ from telmops.methods.risk.curves import own_intensity
 from telmops.methods.risk.hazard import lognormal
 from telmops.methods.risk.results import StripesResult
 from telmops.methods.sampling.lognormal import is_fitted
+from telmops.methods.site.result import Assessment
 
 SUFFIXES = {"openquake": ".xml", "pelicun": ".csv"}
 
@@ -65,7 +66,7 @@ def write_fragility(
     path
         The file. It is replaced if it exists.
     fragility
-        The result of `stripes`, or of `simulated_fragility` with ``scaling="own"``.
+        The result of `stripes`, of an assessment's ``fragility``, or of `simulated_fragility` with ``scaling="own"``.
     tool
         ``"openquake"`` or ``"pelicun"``. By default the first for ``.xml``, and the second for ``.csv``.
     name
@@ -241,20 +242,31 @@ def _pelicun_fragility(fits: pd.DataFrame, measure: Measure, name: str) -> pd.Da
     return pd.DataFrame([row])
 
 
-def write_demands(path: str | os.PathLike[str], result: Result, *, intensity: float) -> None:
+def write_demands(
+    path: str | os.PathLike[str],
+    result: Result,
+    *,
+    intensity: float | None = None,
+    return_period: float | None = None,
+) -> None:
     """Write one stripe's peak storey drifts and floor accelerations, as a demand sample for pelicun.
 
     It has a row for each record under which the structure stood. The columns are ``PID`` for each storey from 1,
     ``RID`` too if the response is a `Residual`, ``PFA`` in g for each floor from 0 at the ground, and the intensity.
+
+    An assessment's runs have unequal weights and intensities. Those near the intensity are repeated in proportion to
+    their weights, to 200 rows. For more different rows, run `stripes` under `Site.motions`.
 
     Parameters
     ----------
     path
         The CSV file. It is replaced if it exists.
     result
-        That of `stripes`, for a response that is made of `storey_drifts`.
+        That of `stripes`, for a response that is made of `storey_drifts`; or that of `assess`, with its usual demands.
     intensity
-        One of its intensities, in g.
+        One of the stripes' intensities, in g. For an assessment, any Sa at the structure's period.
+    return_period
+        For an assessment, that of the Sa, in the place of ``intensity``.
 
     Warns
     -----
@@ -280,11 +292,21 @@ def write_demands(path: str | os.PathLike[str], result: Result, *, intensity: fl
     >>> Path("demands.csv").read_text().splitlines()[:2]
     [',1-PFA-0-1,1-PFA-1-1,1-PID-1-1,1-PGA-0-1', 'Units,g,g,unitless,g']
     """
+    if (intensity is None) == (return_period is None):
+        raise InputError("Give either the intensity, in g, or, for an assessment, its return_period.")
+    if isinstance(result, Assessment):
+        sample, doubts = result.demand_sample(intensity, return_period)
+        for doubt in doubts:
+            warnings.warn(f"{Path(path).name}: {doubt}", TelmopsWarning, stacklevel=2)
+        _write_sample(sample, path)
+        return
     if not isinstance(result, StripesResult):
         raise InputError(
-            f"result is a {type(result).__name__}, and pelicun takes runs of equal weight: give that of stripes. "
-            "For synthetic motions, make its records from sample_motions."
+            f"result is a {type(result).__name__}, and pelicun takes runs of equal weight: give that of stripes or "
+            "assess. For synthetic motions, make the records of stripes from sample_motions."
         )
+    if intensity is None:
+        raise InputError("Stripes know no return period: give one of their intensities.")
     if result.demands.empty:
         raise InputError("These stripes kept no storey drifts: run them for Largest(storey_drifts(model)).")
     runs = result.demands[np.isclose(result.demands["intensity"], positive("intensity", intensity), atol=0)]
@@ -307,6 +329,10 @@ def write_demands(path: str | os.PathLike[str], result: Result, *, intensity: fl
     measure = Measure.in_settings(result.provenance["settings"])
     if measure.name == "pga" or (measure.name == "sa" and measure.damping == _DAMPING):
         sample["PGA-0-1" if measure.name == "pga" else f"SA_{measure.period}-0-1"] = intensity
+    _write_sample(sample, path)
+
+
+def _write_sample(sample: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     units = {column: "unitless" if column.startswith(("PID", "RID")) else "g" for column in sample}
     table = pd.concat([pd.DataFrame(units, index=["Units"]), sample]).add_prefix("1-")
     write_csv(table.reset_index(names=""), path)

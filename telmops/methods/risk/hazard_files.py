@@ -169,9 +169,13 @@ def _by_column(lines: list[Line], choices: Choices, every: bool) -> list[Curve]:
     of_period = [k for k in columns if re.fullmatch(_PERIOD_COLUMN, table.label(k), re.I)]
     if every and len(columns) > 2 and not of_period:
         said = [labels.in_label(table.heading, table.label(k)) for k in columns]
-        named = dict.fromkeys((each.measure, each.period) for each in said if each.period or each.measure == "pga")
+        named = dict.fromkeys(
+            (each.measure, each.period) for each in said if each.period or each.measure == "pga"
+        )
         if len(named) > 1:
-            return [_in_columns(table, columns, replace(choices, measure=name, period=T)) for name, T in named]
+            return [
+                _in_columns(table, columns, replace(choices, measure=name, period=T)) for name, T in named
+            ]
     if len(columns) < 3 or len(of_period) != 1:
         return [_in_columns(table, columns, choices)]
     whole = _in_columns(table, [k for k in columns if k not in of_period], choices)

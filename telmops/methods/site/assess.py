@@ -61,9 +61,9 @@ def assess(
 ) -> Assessment:
     """How often in a year each demand is passed at a site, and how often the structure collapses.
 
-    It makes a pool of 8,000 motions whose spectra, durations and weights follow the site's hazard at all periods. A guide
-    is fitted to 20 runs, and guesses every demand under every motion. The other runs go where those guesses leave
-    most doubt. Each rate is then corrected by the runs, so a poor guide gives a larger error and not a wrong rate.
+    It makes a pool of 8,000 motions whose spectra, durations and weights follow the site's hazard at all periods. A
+    guide is fitted to 20 runs, and guesses every demand under every motion. The other runs go where those guesses
+    leave most doubt. They then correct each rate, so a poor guide gives a larger error and not a wrong rate.
 
     Parameters
     ----------
@@ -138,7 +138,7 @@ def assess(
     with running(checkpoint, executor, is_slow=True):
         pool, intensities = _pool(site, demands, records, measure, seed)
         strong = math.exp(site.earthquakes.log_levels(_STRONG, demands.period, pool.component))
-        demands.prepare(pool.acceleration(np.abs(intensities - strong).argmin()), pool.dt, dt, engine)
+        demands.prepare(pool.acceleration(int(np.abs(intensities - strong).argmin())), pool.dt, dt, engine)
         z = np.random.default_rng([seed, 2]).standard_normal((len(intensities), model.uncertainty.count))
         reuse = Reuse()
         made = _sample(demands, site, pool, intensities, z, budget, target_cov, seed)
@@ -161,7 +161,7 @@ def assess(
     settings = {"runs": budget, "target_cov": target_cov, "seed": seed} | measure.settings
     described: dict[str, Any] = provenance(demands, **settings)
     kind = f"{len(np.unique(pool.sources))} scaled records" if pool.is_recorded else "synthetic motions"
-    described |= {"site": site.describe(), "excitation": f"{kind} that follow its site's hazard"}
+    described |= {"site": site.describe(), "excitation": f"{kind} that follow the site's hazard"}
     described |= {"checks": described["checks"] + checks, "component": pool.component}
     return Assessment(
         table=table,
@@ -180,7 +180,9 @@ def assess(
 def require_bracketed(demands: Demands, site: Site) -> None:
     """The main period, that of the yielded structure, and those of the higher modes if a demand feels them."""
     period = demands.period
-    site.require_periods([period, _YIELDED * period], f"A structure with a period of {period:g} s, once it yields,")
+    site.require_periods(
+        [period, _YIELDED * period], f"A structure with a period of {period:g} s, once it yields,"
+    )
     shaping = matched.Shaping(np.array([5.0, 12.0]), (0,))
     rate = min(_STRONG, site.earthquakes.rates.sum() / 2)
     target = [site.earthquakes.log_levels(rate, each, "arbitrary") for each in matched.PERIODS]
@@ -191,7 +193,8 @@ def require_bracketed(demands: Demands, site: Site) -> None:
 
 def _pool(site: Site, demands: Demands, records: Any, measure: Measure, seed: int) -> tuple[Pool, Array]:
     """With each motion's Sa at the main period."""
-    count, pool = len(demands.directions), None
+    count = len(demands.directions)
+    pool: Pool
     if records is None:
         pool = pools.synthetic_pool(site.earthquakes, count, pools.SIZE, seed)
     else:
@@ -215,7 +218,7 @@ def _sample(
     most = min(most, len(intensities) // 2)
     draw, traits = design.Draw(len(intensities), seed), _traits(pool, intensities, demands.period, z)
     sizes = design.evenly(pool.weights, intensities, commonest=0.01)
-    seconds = demands.seconds_for(pool.dt * (sizes @ pool.lengths))
+    seconds = demands.seconds_for(pool.dt * float(sizes @ pool.lengths))
     runs: list[Run] = []
     title = "Runs at the site" if budget else f"Runs at the site, of which it may need up to {most:,}"
     with progress(title, budget or least, (budget or least) * seconds) as advance:
@@ -252,7 +255,10 @@ def _sample(
 
 def _traits(pool: Pool, intensities: Array, period: float, z: Array) -> Array:
     """What is known of a motion without the guide: its Sa at, above and below the period; its duration; the draw."""
-    bands = [pool.log_sa(period * np.geomspace(*ends, 6)).mean(axis=1) for ends in ((1, 2.5), (0.15, 0.5))]
+    bands = [
+        pool.log_sa(period * np.geomspace(low, high, 6)).mean(axis=1)
+        for low, high in ((1.0, 2.5), (0.15, 0.5))
+    ]
     return np.column_stack([np.log(intensities), *bands, pool.spectra[:, 0], np.log(pool.durations), z])
 
 
@@ -274,7 +280,9 @@ def _run_once(demands: Demands, for_training: bool, item: tuple[Array, Array]) -
     return once(key, demands.criterion.limit, partial(_run, demands, for_training, acceleration, z))
 
 
-def _run(demands: Demands, for_training: bool, acceleration: Array, z: Array) -> tuple[float, tuple[Any, ...]]:
+def _run(
+    demands: Demands, for_training: bool, acceleration: Array, z: Array
+) -> tuple[float, tuple[Any, ...]]:
     """How far it reached, and the fields of its `Run`. A training run has its history too."""
     history = demands.history(acceleration, z)
     run = demands.read(history)
@@ -286,9 +294,11 @@ def _require_standing(stood: np.ndarray, outcomes: np.ndarray, demands: Demands)
     if stood.sum() >= _LEAST_STANDING:
         return
     stopped = int((outcomes == Outcome.STOPPED).sum())
-    cause = f"In {stopped} of them {demands.criterion.words}" if stopped else "OpenSees did not converge in them"
+    cause = (
+        f"In {stopped} of them {demands.criterion.words}" if stopped else "OpenSees did not converge in them"
+    )
     raise AnalysisError(
-        f"Only {stood.sum()} of the first {len(stood)} runs stood, though some of their motions come once in a century. "
+        f"Only {stood.sum()} of the first {len(stood)} runs stood, though some are of common shaking. "
         f"{cause}: check the model's length unit ({demands.model.length_unit}), its stability under its weight, and "
         "the limit of collapse."
     )
@@ -309,7 +319,7 @@ def _excess(made: SiteRuns, target_cov: float) -> float:
         if k and not demand.part_of:
             curve = made.curve(k)
             # Where collapse makes most of a rate, that is judged as collapse.
-            rates = _JUDGED_RATES[(_JUDGED_RATES > 2 * curve.rates[-1]) & (_JUDGED_RATES < curve.rates[0])]
+            rates = _JUDGED_RATES[(2 * curve.rates[-1] < _JUDGED_RATES) & (curve.rates[0] > _JUDGED_RATES)]
             covs = np.interp(-rates, -curve.rates[:-1], curve.covs[:-1])
             ratios += list(covs / (_LOOSER if demand.is_residual else 1.0))
     return max(ratios, default=0.0) / target_cov

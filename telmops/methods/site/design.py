@@ -17,7 +17,10 @@ from telmops.methods.site.pool import Rows
 
 TRAINING_RUNS = 20
 # A year: the rates that the runs are aimed at, and how much each counts.
-_AIMED_RATES, _AIMS = np.array([2e-2, 5e-3, 1.5e-3, 4e-4, 1e-4, 3e-5]), np.array([0.3, 0.6, 0.8, 1.0, 2.0, 0.1])
+_AIMED_RATES, _AIMS = (
+    np.array([2e-2, 5e-3, 1.5e-3, 4e-4, 1e-4, 3e-5]),
+    np.array([0.3, 0.6, 0.8, 1.0, 2.0, 0.1]),
+)
 RAREST_AIM = 2e-5  # a collapse that is rarer is looked for only as if it had this rate
 _COLLAPSE_AIM = 2.0
 _PARTS_AIM = 0.25  # all the storeys together, beside the largest

@@ -42,7 +42,11 @@ class Earthquakes:
         for magnitude, km in zip(magnitudes, distances, strict=True):
             scenario = pygmm.Scenario(mag=magnitude, dist_jb=km, v_s30=np.clip(vs30, *VS30), mechanism="U")
             spectra.append(pygmm.BooreStewartSeyhanAtkinson2014(scenario))
-            within_range = {"mag": min(magnitude, 7.9), "dist_rup": min(km, 200), "v_s30": np.clip(vs30, 200, 1000)}
+            within_range = {
+                "mag": min(magnitude, 7.9),
+                "dist_rup": min(km, 200),
+                "v_s30": np.clip(vs30, 200, 1000),
+            }
             durations.append(pygmm.AfshariStewart2016(pygmm.Scenario(**within_range, mechanism="SS")))
         periods = spectra[0].periods
         rotd50 = [components.factor("rotd50", each) for each in periods[:, None]]
@@ -67,7 +71,9 @@ class Earthquakes:
         between = interpolation(np.log(periods), np.log(self.periods))
         factors = [components.factor(component, each) for each in periods[:, None]]
         scatters = [components.scatter(component, each) for each in periods[:, None]]
-        return self.log_medians @ between.T + np.log(factors), np.hypot(self.dispersions @ between.T, scatters)
+        return self.log_medians @ between.T + np.log(factors), np.hypot(
+            self.dispersions @ between.T, scatters
+        )
 
     def exceeding(self, log_levels: ArrayLike, period: float, component: str) -> Array:
         """``(earthquakes, levels)``: the annual rate at which each gives an Sa above each level."""
@@ -170,7 +176,12 @@ def fit(curves: Sequence[HazardCurve], component: str, vs30: float) -> Earthquak
     start = np.append(np.full(len(most), 2 / len(most)), np.zeros(2 * len(periods)))
     bounds = np.where(start > 0, 0.0, -3.0), np.where(start > 0, np.inf, 3.0)
     found = least_squares(
-        lambda x: misses_and_slopes(x)[0], start, lambda x: misses_and_slopes(x)[1], bounds, ftol=1e-6, max_nfev=300
+        lambda x: misses_and_slopes(x)[0],
+        start,
+        lambda x: misses_and_slopes(x)[1],
+        bounds,
+        ftol=1e-6,
+        max_nfev=300,
     )
     shares, shift, widening = unpack(found.x)
     _require_plausible(periods, shift)

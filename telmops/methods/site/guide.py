@@ -14,6 +14,7 @@ from telmops.interface.free_vibration import settled, settling_weights
 from telmops.methods.guide import stepping
 from telmops.methods.guide.fitting import Fit
 from telmops.methods.guide.springs import Springs
+from telmops.methods.guide.stepping import Floats
 from telmops.methods.guide.training import TrainingRuns, fit_readout, oscillators, peaks_of
 from telmops.methods.site.pool import Pool, Rows
 
@@ -56,7 +57,7 @@ def guess(demands: Any, pool: Pool, histories: Sequence[Array]) -> Array:
     )
 
 
-def _side_by_side(histories: Sequence[Array]) -> Array:
+def _side_by_side(histories: Sequence[Array]) -> Floats:
     """A shorter one is unknown after its end. But it keeps its last instant, which tells whether it failed."""
     length = min(max(map(len, histories)), round(_LONGEST / DT))
     columns = np.full((len(histories), length, histories[0].shape[1]), np.nan, np.float32)
@@ -71,7 +72,9 @@ def _respond(
 ) -> Array:
     still = round(demands.settling_time / DT / _SETTLING_STRIDE)
     motions = [at_guide_step(pool.acceleration(row), pool.dt) for row in rows]
-    grounds = np.zeros((len(rows), max(map(len, motions)) + _SETTLING_STRIDE * still, pool.components), np.float32)
+    grounds = np.zeros(
+        (len(rows), max(map(len, motions)) + _SETTLING_STRIDE * still, pool.components), np.float32
+    )
     for ground, motion in zip(grounds, motions, strict=True):
         ground[: len(motion)] = motion * demands.model.units_per_metre
     last = np.arange(grounds.shape[1])[::_SETTLING_STRIDE][-len(settling_weights(still)) :]

@@ -45,7 +45,9 @@ class RecordedPool(Pool):
         return self.scales[row] * (record[:, ::-1] if self.is_swapped[row] else record)
 
     def intensities(self, measure: Measure) -> Array:
-        return self.scales * np.array([measure.of_motions(each, self.dt) for each in self.records])[self.chosen]
+        return (
+            self.scales * np.array([measure.of_motions(each, self.dt) for each in self.records])[self.chosen]
+        )
 
     def name(self, row: int) -> str:
         return f"{self.names[self.chosen[row]]}{', swapped' * bool(self.is_swapped[row])} × {self.scales[row]:.3g}"
@@ -90,11 +92,15 @@ def recorded_pool(
     records = [_resampled(each, dt) for each in library]
     at = np.append(0.0, matched.PERIODS)
     spectra = np.log([response_spectrum(each.T, dt, at) / GRAVITY for each in records])
-    durations = np.array([np.mean([Record(one, dt).significant_duration for one in each.T]) for each in records])
+    durations = np.array(
+        [np.mean([Record(one, dt).significant_duration for one in each.T]) for each in records]
+    )
     durations = np.maximum(durations, dt)
 
     targets, weights = draw_targets(site, components, size, seed)
-    counts = np.where((matched.PERIODS >= _FROM * period) & (matched.PERIODS <= _TO * period), 1.0, _ELSEWHERE)
+    counts = np.where(
+        (_FROM * period <= matched.PERIODS) & (_TO * period >= matched.PERIODS), 1.0, _ELSEWHERE
+    )
     counts = np.tile(counts / counts.sum(), components) / components
     # A pair may go either way round.
     ways = np.concatenate([spectra, spectra[:, ::-1]][:components])[..., 1:].reshape(-1, len(counts))

@@ -91,7 +91,9 @@ def _bent(predictor: Array, rows: Rows) -> Array:
 def _standard(predictors: Array, rows: Rows) -> Array:
     """Beyond the range that the runs cover, a predictor counts as at its end."""
     own = predictors[rows]
-    return (np.clip(predictors, own.min(axis=0), own.max(axis=0)) - own.mean(axis=0)) / (own.std(axis=0) + 1e-9)
+    return (np.clip(predictors, own.min(axis=0), own.max(axis=0)) - own.mean(axis=0)) / (
+        own.std(axis=0) + 1e-9
+    )
 
 
 def _ridge(predictors: Array, rows: Rows, wanted: Array) -> Array:

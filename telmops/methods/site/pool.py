@@ -141,7 +141,9 @@ def draw_targets(site: Earthquakes, components: int, size: int, seed: int) -> tu
 
     # At the site, a motion's rate at any period is uniform. Here it has the density 1/(span (rate + RARE)).
     log_sa = targets.spectra.mean(axis=1)[:, np.isin(matched.PERIODS, _ANCHORS)]
-    rates = np.exp([site.log_rates(own, at, model.component) for own, at in zip(log_sa.T, _ANCHORS, strict=True)])
+    rates = np.exp(
+        [site.log_rates(own, at, model.component) for own, at in zip(log_sa.T, _ANCHORS, strict=True)]
+    )
     densities = (rates <= 1.001 * top) / (span * (rates + RARE))
     return targets, 1 / (each * densities.sum(axis=0))
 
@@ -185,8 +187,12 @@ def synthetic_pool(site: Earthquakes, components: int, size: int, seed: int) -> 
         found = np.empty((len(rows), components, len(matched.PERIODS) + len(PERIODS) + 1))
         for motion, row in zip(found, rows, strict=True):
             for k, shaping in enumerate(_shapings(targets.durations[row], seed, row, components)):
-                log_amplitudes = shaping.match(targets.spectra[row, k]).astype(np.float32)
-                motion[k] = [*log_amplitudes, *log_spectrum(made := shaping.motion(log_amplitudes)), len(made)]
+                log_amplitudes = shaping.match(targets.spectra[row, k])
+                motion[k] = [
+                    *log_amplitudes,
+                    *log_spectrum(made := shaping.motion(log_amplitudes)),
+                    len(made),
+                ]
         return found
 
     found = _in_batches(match, np.arange(len(weights)), "Making the site's motions")
@@ -201,7 +207,7 @@ def synthetic_pool(site: Earthquakes, components: int, size: int, seed: int) -> 
         components=components,
         seed=seed,
         windows=targets.durations,
-        log_amplitudes=log_amplitudes.astype(np.float32),
+        log_amplitudes=log_amplitudes,
     )
 
 

@@ -10,7 +10,6 @@ The second sum corrects whatever the prediction has wrong, so p only lessens the
 from __future__ import annotations
 
 import functools
-import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -75,7 +74,7 @@ class SiteRuns:
         return (self.pool.weights / self.inclusion)[self.rows]
 
     def terms(self, demand: int, thresholds: Array) -> tuple[Array, Array]:
-        """``(motions, thresholds)``: each motion's part of the rate, and of the variance that not running all leaves."""
+        """``(motions, thresholds)``: each motion's part of the rate, and of its variance within this pool."""
         w, inclusion = self.pool.weights[:, None], self.inclusion[:, None]
         p = self.chances.of_passing(demand, thresholds).astype(float)
         passed = (self.values[:, [demand]] > thresholds) | self.collapsed[:, None]
@@ -102,7 +101,10 @@ class SiteRuns:
         """Matrices that add up the motions of each range of intensity, and those of each source."""
         count = len(self.intensities)
         ranges = np.argsort(np.argsort(self.intensities)) * _INTENSITY_RANGES // count
-        return [sparse.csr_array((np.ones(count), (each, np.arange(count)))) for each in (ranges, self.pool.sources)]
+        return [
+            sparse.csr_array((np.ones(count), (each, np.arange(count))))
+            for each in (ranges, self.pool.sources)
+        ]
 
     @functools.cached_property
     def _curves(self) -> dict[int, Curve]:
@@ -145,7 +147,10 @@ class SiteRuns:
         rates = self._rates_on(curve, thresholds)
         is_seen = rates > 1e-200
         rates = np.where(is_seen, rates, 0.0)
-        covs, in_doubt = _read(curve, curve.covs, thresholds), _read(curve, curve.most - curve.rates, thresholds)
+        covs, in_doubt = (
+            _read(curve, curve.covs, thresholds),
+            _read(curve, curve.most - curve.rates, thresholds),
+        )
         # Beyond all the runs, the rate is below that of the severest.
         covs = np.where(is_seen, covs, curve.covs[-2])
         reach = np.array([lognormal_reach(each, _FREEDOM) for each in covs])

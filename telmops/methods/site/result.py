@@ -19,10 +19,10 @@ from telmops.methods.result import Result, estimate_rows, warn
 from telmops.methods.risk.contributions import YEARS
 from telmops.methods.sampling.result import SimulatedFragilityResult
 from telmops.methods.site import stripes
+from telmops.methods.site.pool import PERIODS
 from telmops.methods.site.rates import SiteRuns
 from telmops.methods.site.site import Site
 from telmops.methods.site.targets import TargetModel
-from telmops.methods.site.pool import PERIODS
 from telmops.methods.wording import PER_YEAR
 from telmops.plots import site as plots
 from telmops.records.record import Record
@@ -48,7 +48,11 @@ def main_table(made: SiteRuns, notes: list[str]) -> pd.DataFrame:
     for k, demand in enumerate(made.demands):
         if k and not demand.part_of:
             rows = made.estimate(k, _round_thresholds(made, k))
-            frames.append(pd.concat([pd.DataFrame({"response": demand.name, "unit": demand.unit}, rows.index), rows], axis=1))
+            frames.append(
+                pd.concat(
+                    [pd.DataFrame({"response": demand.name, "unit": demand.unit}, rows.index), rows], axis=1
+                )
+            )
     table = pd.concat(frames, ignore_index=True)
     rarest, commonest = made.known_rates
     if table["annual_rate"].isna().any() or (rarest > _LISTED_RATES[0] and made.curve(0).rates[-1] < rarest):
@@ -64,11 +68,15 @@ def _round_thresholds(made: SiteRuns, demand: int) -> Array:
     """The coarsest series that gives three, between common shaking and collapse."""
     curve = made.curve(demand)
     rates, thresholds = curve.rates[:-1], curve.thresholds[:-1]
-    listed = thresholds[(rates <= _LISTED_RATES[1]) & (rates >= max(_LISTED_RATES[0], 1.05 * curve.rates[-1]))]
+    listed = thresholds[
+        (rates <= _LISTED_RATES[1]) & (rates >= max(_LISTED_RATES[0], 1.05 * curve.rates[-1]))
+    ]
     low, high = (listed if len(listed) > 1 else thresholds)[[0, -1]]
     low = max(low, high / 100)
     for series in ([1, 2, 5], [1, 1.5, 2, 3, 5, 7], np.arange(1, 10, 0.5), np.arange(1, 10, 0.1)):
-        candidates = np.outer(10.0 ** np.arange(math.floor(math.log10(low)), math.log10(high)), series).ravel()
+        candidates = np.outer(
+            10.0 ** np.arange(math.floor(math.log10(low)), math.log10(high)), series
+        ).ravel()
         if len(found := candidates[(candidates >= low) & (candidates <= high)]) >= 3:
             break
     return np.array([float(f"{each:.3g}") for each in (found if len(found) else [low])])
@@ -107,7 +115,9 @@ class Assessment(Result):
     @property
     def collapse(self) -> dict[str, float]:
         row = self.made.estimate(0, np.array([np.inf])).iloc[0].drop("threshold").to_dict()
-        return row | {_CHANCE + end: -math.expm1(-YEARS * row["annual_rate" + end]) for end in ("_low", "_high")}
+        return row | {
+            _CHANCE + end: -math.expm1(-YEARS * row["annual_rate" + end]) for end in ("_low", "_high")
+        }
 
     @property
     def failed_runs(self) -> int:
@@ -150,18 +160,22 @@ class Assessment(Result):
         Returns
         -------
         pandas.DataFrame
-            ``response``, ``unit``, ``return_period``, and the ``value`` with its 95 % interval from ``low`` to ``high``.
+            ``response``, ``unit``, ``return_period``, and the ``value`` with its 95 % interval, ``low`` to ``high``.
             It is infinite where collapse itself comes more often, and NaN beyond the runs or the hazard curves. A
             storey's or floor's has its ``level``, its ``direction``, and the largest that it is ``part_of``.
         """
-        years = np.array([positive("return_periods", each) for each in finite_vector("return_periods", return_periods)])
+        years = np.array(
+            [positive("return_periods", each) for each in finite_vector("return_periods", return_periods)]
+        )
         frames = []
         for k, demand in list(enumerate(self.made.demands))[1:]:
             value, low, high = self.made.demand_at(k, 1 / years)
             _, level, direction = demand.place or (None, np.nan, np.nan)
             columns = {"response": demand.name, "unit": demand.unit, "return_period": years}
             columns |= {"value": value, "low": low, "high": high}
-            frames.append(pd.DataFrame(columns | {"part_of": demand.part_of, "level": level, "direction": direction}))
+            frames.append(
+                pd.DataFrame(columns | {"part_of": demand.part_of, "level": level, "direction": direction})
+            )
         return pd.concat(frames, ignore_index=True)
 
     def fragility(
@@ -198,7 +212,12 @@ class Assessment(Result):
         intensities = self.made.intensities if is_own else self.made.pool.intensities(chosen)
         table, lognormal = stripes.fragility(self.made, number, levels, intensities)
         demand = self.made.demands[number]
-        settings = chosen.settings | {"scaling": "own", "barrier": "double", "tail": "upper", "failures": "exceed"}
+        settings = chosen.settings | {
+            "scaling": "own",
+            "barrier": "double",
+            "tail": "upper",
+            "failures": "exceed",
+        }
         about = {"response": demand.label, "unit": demand.unit, "intensity_label": chosen.own_label}
         return SimulatedFragilityResult(
             table=table,
@@ -246,7 +265,8 @@ class Assessment(Result):
             - ``motion``; its earthquake's ``magnitude`` and ``distance``; its ``duration`` from 5 % to 95 %; and its
               ``intensity``, the Sa at the structure's period.
             - ``weight``: the annual rate that it stands for. Sums of these are far noisier than the rates.
-            - ``outcome``: ``"stood"``, ``"collapsed"`` or ``"unresolved"``; and ``why`` and at what ``time`` it ended early.
+            - ``outcome``: ``"stood"``, ``"collapsed"`` or ``"unresolved"``; and ``why`` and at what ``time`` it
+              ended early.
             - Each demand, as far as the run had got, and any random parameters.
         """
         made, pool = self.made, self.made.pool
@@ -283,6 +303,19 @@ class Assessment(Result):
         records = tuple(Record(each, pool.dt, name=pool.name(row)) for each in pool.acceleration(row).T)
         return records if len(records) > 1 else records[0]
 
+    def demand_sample(
+        self, intensity: float | None, return_period: float | None
+    ) -> tuple[pd.DataFrame, list[str]]:
+        """What `write_demands` writes, and what it must say."""
+        if not self.has_storeys:
+            raise InputError(
+                "This assessment has no storey drift ratios: assess a building, and name no responses."
+            )
+        period = self.provenance["settings"]["period"]
+        if return_period is not None:
+            intensity = math.exp(self.site.log_level(return_period, period, self.made.pool.component))
+        return stripes.demand_sample(self.made, positive("intensity", intensity), period)
+
     def _number(self, name: str) -> int:
         return self.made.number_of(one_of("name", name, self.names))
 
@@ -292,20 +325,26 @@ class Assessment(Result):
                 raise InputError("name is missing: say which demand the thresholds are of.")
             return 0, np.array([self.limit])
         number = self._number(name)
-        return number, _round_thresholds(self.made, number) if thresholds is None else _checked_thresholds(thresholds)
+        return number, _round_thresholds(self.made, number) if thresholds is None else _checked_thresholds(
+            thresholds
+        )
 
     # What is shown.
 
     @property
-    def _wholes(self) -> list[Any]:
+    def whole_demands(self) -> list[Any]:
         return [each for each in self.made.demands[1:] if not each.part_of]
+
+    @property
+    def has_storeys(self) -> bool:
+        return any(each.place and each.unit == "ratio" for each in self.made.demands)
 
     @property
     def _severe(self) -> tuple[str | None, float | None]:
         """The event that the plots explain: collapse, or else the first demand's severest threshold."""
         if self.collapse["annual_rate"] > 0:
             return None, None
-        name = self._wholes[0].name
+        name = self.whole_demands[0].name
         return name, float(self.table["threshold"][self.table["response"] == name].max())
 
     def _estimates(self) -> Sequence[pd.DataFrame]:
@@ -328,7 +367,7 @@ class Assessment(Result):
         return f"{self.provenance['model']}, with a period of {self.provenance['settings']['period']:g} s"
 
     def remarks(self) -> list[str]:
-        named = "; ".join(f"{each.name} is the {each.label} [{each.unit}]" for each in self._wholes)
+        named = "; ".join(f"{each.name} is the {each.label} [{each.unit}]" for each in self.whole_demands)
         criterion = self.provenance["collapse"] or "it diverged"
         said = [
             f"Here {named}.",
@@ -339,8 +378,12 @@ class Assessment(Result):
         if len(shares := self.disaggregation(*self._severe)):
             name, threshold = self._severe
             what = "collapse" if name is None else f"{name} above {threshold:g}"
-            magnitude, km = (np.average(shares[each], weights=shares["share"]) for each in ("magnitude", "distance"))
-            said.append(f"The earthquakes that bring {what} have a mean magnitude of {magnitude:.1f}, at {km:.0f} km.")
+            magnitude, km = (
+                np.average(shares[each], weights=shares["share"]) for each in ("magnitude", "distance")
+            )
+            said.append(
+                f"The earthquakes that bring {what} have a mean magnitude of {magnitude:.1f}, at {km:.0f} km."
+            )
         return said
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -359,14 +402,17 @@ class Assessment(Result):
         return {name: table for name, table in tables.items() if len(table)}
 
     def plot(self, ax: Axes | None = None) -> Figure:
-        curves = {f"{each.label} [{each.unit}]": self.rates(each.name) for each in self._wholes}
+        curves = {f"{each.label} [{each.unit}]": self.rates(each.name) for each in self.whole_demands}
         return plots.rate_curves(curves, self.collapse, ax)
 
     def figures(self) -> dict[str, Figure]:
         """``"height"``, ``"motions"``, ``"fragility"``, ``"earthquakes"`` and ``"site"``, as far as they apply."""
         figures = {}
         if len(parts := self.demands().query("part_of != ''")):
-            labels = {each.name: f"{each.label.removeprefix('largest ')} [{each.unit}]" for each in self._wholes}
+            labels = {
+                each.name: f"{each.label.removeprefix('largest ')} [{each.unit}]"
+                for each in self.whole_demands
+            }
             figures["height"] = plots.up_the_height(parts, labels)
         figures["motions"] = self._motions_figure()
         name, threshold = self._severe
@@ -387,11 +433,15 @@ class Assessment(Result):
         near = np.argsort(np.abs(misses))[: len(misses) // 25]
         spectra = pool.spectra[near, 1:] - misses[near, None]
         target = pd.DataFrame({"period": model.periods, "mean": mean, "spread": spread})
-        return plots.motions(PERIODS[1:], spectra, pool.weights[near], target, (years, period), self.hazard_check)
+        return plots.motions(
+            PERIODS[1:], spectra, pool.weights[near], target, (years, period), self.hazard_check
+        )
 
 
 def _checked_thresholds(thresholds: ArrayLike) -> Array:
     found = finite_vector("thresholds", thresholds)
     if found.min() <= 0:
-        raise InputError(f"thresholds holds {found.min():g}, and a demand is a magnitude: give positive numbers.")
+        raise InputError(
+            f"thresholds holds {found.min():g}, and a demand is a magnitude: give positive numbers."
+        )
     return found

@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from telmops.errors import InputError
-from telmops.helpers.arguments import Array, finite_array, finite_vector, non_negative, positive, whole
+from telmops.helpers.arguments import finite_array, finite_vector, non_negative, positive, whole
 from telmops.helpers.tables import sites
 from telmops.methods import components
 from telmops.methods.risk.hazard import HazardCurve
@@ -38,7 +38,10 @@ if TYPE_CHECKING:
 _USUAL = "rotd50"
 _MISFIT = 1.3  # the factor by which the fit may miss a rate
 _LEAST_POINTS = 3
-_SOILS = (100.0, 2000.0)  # m/s. Beyond the ground-motion model's own range, the fit's factors make up the difference
+_SOILS = (
+    100.0,
+    2000.0,
+)  # m/s. Beyond the ground-motion model's own range, the fit's factors make up the difference
 _LONGEST = 300.0  # s
 _LISTED_PERIODS = (0.0, 0.2, 1.0, 3.0)  # at which a list of earthquakes is plotted
 _USUAL_PERIODS = np.array([0.05, 0.1, 0.2, 0.3, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 7.5, 10.0])
@@ -192,7 +195,9 @@ class Site:
         """
         table = finite_array("earthquakes", earthquakes)
         if table.ndim != 2 or table.shape[1] != 3 or not len(table):
-            raise InputError("earthquakes is no list of (magnitude, km, annual rate): give those three of each.")
+            raise InputError(
+                "earthquakes is no list of (magnitude, km, annual rate): give those three of each."
+            )
         least, most = quakes.MAGNITUDES
         for magnitude, km, rate in table:
             if not (least <= magnitude <= most and 0 <= km <= quakes.FARTHEST and 0 < rate <= 10):
@@ -217,7 +222,9 @@ class Site:
         rows = []
         for curve in self.curves:
             intensities, rates = quakes.judged_points(curve)
-            own = self.earthquakes.exceeding(np.log(intensities), period_of(curve), self.component).sum(axis=0)
+            own = self.earthquakes.exceeding(np.log(intensities), period_of(curve), self.component).sum(
+                axis=0
+            )
             rows.append((curve.intensity_measure.periods[0], math.expm1(np.abs(np.log(own / rates)).max())))
         return pd.DataFrame(rows, columns=["period", "misfit"], dtype=float)
 
@@ -245,7 +252,8 @@ class Site:
         period = _checked_period(period)
         component = _horizontal(components.checked(component or self.component))
         rates = np.array([min(0.999 * self.earthquakes.rates.sum(), 0.2), 1e-8])
-        levels = np.linspace(*self.earthquakes.log_levels(rates, period, component), 80)
+        weakest, strongest = self.earthquakes.log_levels(rates, period, component)
+        levels = np.linspace(weakest, strongest, 80)
         own = self.earthquakes.exceeding(levels, period, component).sum(axis=0)
         measure = "sa" if period else "pga"
         return HazardCurve(np.exp(levels), own, measure=measure, period=period or None, component=component)
@@ -276,7 +284,9 @@ class Site:
         1        6.0      10.0   0.15
         """
         period, found = _checked_period(period), self.earthquakes
-        rates = found.exceeding([self._log_level(return_period, period, self.component)], period, self.component)
+        rates = found.exceeding(
+            [self.log_level(return_period, period, self.component)], period, self.component
+        )
         table = pd.DataFrame({"magnitude": found.magnitudes, "distance": found.distances})
         table["share"] = rates[:, 0] / rates.sum()
         return table[table["share"] > 1e-4].sort_values("share", ascending=False, ignore_index=True)
@@ -313,7 +323,9 @@ class Site:
         time = matched.DT * np.arange(len(window))
         envelope = EnvelopeTable(time[::_ENVELOPE_STRIDE].tolist(), window[::_ENVELOPE_STRIDE].tolist())
         target = ResponseSpectrumTable(model.periods.tolist(), np.exp(spectrum).tolist(), unit="g")
-        return TimeDomain(CompatibleSpectrum(target, duration=math.ceil(time[-1]), envelope=envelope), envelope)
+        return TimeDomain(
+            CompatibleSpectrum(target, duration=math.ceil(time[-1]), envelope=envelope), envelope
+        )
 
     def motions(
         self, return_period: float, period: float, count: int, *, pairs: bool = False, seed: int = 0
@@ -367,7 +379,8 @@ class Site:
         fitted = [self.hazard(each).to_frame() for each in periods]
         return plots.site(periods, given, fitted, self.disaggregation(rare, middle), (rare, middle), ax)
 
-    def _log_level(self, return_period: float, period: float, component: str) -> float:
+    def log_level(self, return_period: float, period: float, component: str) -> float:
+        """The ln Sa of that return period."""
         rate, total = 1 / positive("return_period", return_period), self.earthquakes.rates.sum()
         least, most = self.known_rates(period)
         if not least <= rate <= min(most, 0.999 * total):
@@ -378,17 +391,19 @@ class Site:
             )
         return float(self.earthquakes.log_levels(rate, period, component))
 
-    def _conditioned(self, return_period: float, period: float, count: int) -> tuple[TargetModel, float, float]:
+    def _conditioned(
+        self, return_period: float, period: float, count: int
+    ) -> tuple[TargetModel, float, float]:
         period = positive("period", period)
         self.require_periods([period], "The motion's Sa")
         model = TargetModel(self.earthquakes, count, period)
-        return model, period, self._log_level(return_period, period, model.component)
+        return model, period, self.log_level(return_period, period, model.component)
 
     def known_rates(self, period: float) -> tuple[float, float]:
         """The rarest and the commonest that the curves on both sides of a period state."""
         if not self.curves:
             return 1e-8, math.inf
-        place = np.searchsorted([period_of(each) for each in self.curves], period)
+        place = int(np.searchsorted([period_of(each) for each in self.curves], period))
         near = self.curves[max(place - 1, 0) : place + 1]
         return max(each.rates[-1] for each in near), min(each.rates[0] for each in near)
 
@@ -397,7 +412,9 @@ class Site:
         shortest, longest = matched.PERIODS[[0, -1]]
         periods = finite_vector("period", periods)
         if periods.min() > longest:
-            raise InputError(f"{what} needs {periods.min():.3g} s, and a site's motions end at {longest:g} s.")
+            raise InputError(
+                f"{what} needs {periods.min():.3g} s, and a site's motions end at {longest:g} s."
+            )
         known = np.maximum([period_of(each) for each in self.curves], shortest)
         lacking = []
         for period in np.clip(periods, shortest, longest) if self.curves else ():
@@ -405,7 +422,9 @@ class Site:
             if np.abs(np.log(known / period)).min() > math.log(reach) + 1e-9:
                 lacking.append(period)
         if lacking:
-            wanted = sorted({_USUAL_PERIODS[np.abs(np.log(_USUAL_PERIODS / each)).argmin()] for each in lacking})
+            wanted = sorted(
+                {_USUAL_PERIODS[np.abs(np.log(_USUAL_PERIODS / each)).argmin()] for each in lacking}
+            )
             raise InputError(
                 f"{what} depends on the shaking at {_listed(np.unique(lacking), '.2g')} s, and the site's curves are "
                 f"at {_listed([each.intensity_measure.periods[0] for each in self.curves])} s, so its rate would be a "
@@ -416,7 +435,9 @@ class Site:
         """In JSON's types, for results and checkpoints."""
         found = self.earthquakes
         listed = np.column_stack([found.magnitudes, found.distances, found.rates]).tolist()
-        source = {"curves": [each.describe() for each in self.curves]} if self.curves else {"earthquakes": listed}
+        source = (
+            {"curves": [each.describe() for each in self.curves]} if self.curves else {"earthquakes": listed}
+        )
         return {"vs30": self.vs30, "component": self.component, "duration": self.duration} | source
 
     @property
@@ -464,7 +485,9 @@ def _checked_vs30(vs30: float, limits: tuple[float, float] = _SOILS) -> float:
 
 def _horizontal(component: str) -> str:
     if component == "vertical":
-        raise InputError("A site's curves and motions are horizontal, and this component is vertical: leave it out.")
+        raise InputError(
+            "A site's curves and motions are horizontal, and this component is vertical: leave it out."
+        )
     return component
 
 
@@ -476,11 +499,15 @@ def _checked_curves(given: Any) -> list[HazardCurve]:
     for curve in curves:
         symbol = curve.intensity_measure.symbol
         if curve.measure == "average_sa" or (curve.measure == "sa" and curve.damping != matched.DAMPING):
-            raise InputError(f"A site needs curves of PGA, or of Sa at 5 % damping: leave out that of {symbol}.")
+            raise InputError(
+                f"A site needs curves of PGA, or of Sa at 5 % damping: leave out that of {symbol}."
+            )
     curves.sort(key=lambda each: each.intensity_measure.periods[0])
     for first, second in itertools.pairwise(curves):
         if first.intensity_measure.is_same(second.intensity_measure):
-            raise InputError(f"Two curves are of {first.intensity_measure.symbol}: keep one, such as the mean.")
+            raise InputError(
+                f"Two curves are of {first.intensity_measure.symbol}: keep one, such as the mean."
+            )
     by_period = {period_of(each): each for each in reversed(curves) if period_of(each) <= quakes.PERIODS[1]}
     if not by_period:
         raise InputError(f"All the curves are beyond {quakes.PERIODS[1]:g} s: give their periods in seconds.")
@@ -510,7 +537,9 @@ def _common_component(curves: Sequence[HazardCurve], given: str) -> str:
 def _require_one_place(places: dict[Any, sites.Place], vs30: float) -> None:
     for (path, place), (other_path, other) in itertools.pairwise(places.items()):
         if place.differs_from(other):
-            raise InputError(f"{path} is of {place}, and {other_path} of {other}: give the curves of one site.")
+            raise InputError(
+                f"{path} is of {place}, and {other_path} of {other}: give the curves of one site."
+            )
     for path, place in places.items():
         if place.vs30 and not math.isclose(place.vs30, vs30, rel_tol=0.05):
             raise InputError(

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import ndtr, softmax
 
+from telmops.errors import InputError
 from telmops.helpers.arguments import Array
 from telmops.methods.sampling import estimates
 from telmops.methods.sampling.lognormal import FIT_COLUMNS, fit_lognormals, is_fitted, with_covariance
@@ -18,9 +19,12 @@ _RANGES = 14
 _RAREST, _COMMONEST = 3e-6, 5e-2  # a year: the shaking that the ranges span
 _FREEDOM = 30
 _STRIPE_WIDTH = 0.15  # in the logarithm of the intensity
+_SAMPLE_ROWS, _FEW_RUNS, _NEGLIGIBLE = 200, 7, 0.005
 
 
-def fragility(made: SiteRuns, demand: int, thresholds: Array, intensities: Array) -> tuple[pd.DataFrame, pd.DataFrame]:
+def fragility(
+    made: SiteRuns, demand: int, thresholds: Array, intensities: Array
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The chance of passing in ranges of intensity, and the lognormal fits."""
     weights, logs = made.pool.weights, np.log(intensities)
     order = np.argsort(-logs)
@@ -28,12 +32,17 @@ def fragility(made: SiteRuns, demand: int, thresholds: Array, intensities: Array
     tables, fits = [], []
     for threshold, rate in zip(thresholds, made.estimate(demand, thresholds).itertuples(), strict=True):
         # The ranges begin a little below the weakest motions that pass.
-        start = np.quantile(logs, 0.01, weights=made.shares(demand, threshold) + 1e-300, method="inverted_cdf") - 0.3
+        start = (
+            np.quantile(logs, 0.01, weights=made.shares(demand, threshold) + 1e-300, method="inverted_cdf")
+            - 0.3
+        )
         start = float(np.clip(start, ends[0], ends[1] - 1.0))
         ranges = np.searchsorted(np.linspace(start, min(ends[1], start + 3.0), _RANGES + 1), logs)
         table = _points(made, demand, threshold, logs, ranges, rate.annual_rate != 0)
         tables.append(table.assign(threshold=threshold)[["threshold", *table]])
-        fit = fit_lognormals(table["intensity"].to_numpy(), table[["first_passage"]], table[["first_passage_cov"]])
+        fit = fit_lognormals(
+            table["intensity"].to_numpy(), table[["first_passage"]], table[["first_passage_cov"]]
+        )
         if rate.annual_rate > 0 and is_fitted(fit)[0]:
             fits.append({"threshold": threshold} | _meeting(fit.iloc[0], logs, weights, rate))
         else:
@@ -82,15 +91,35 @@ def _meeting(fit: pd.Series, logs: Array, weights: Array, rate: tuple) -> dict[s
     return with_covariance({"median": math.exp(middle), "dispersion": dispersion}, covariance, _FREEDOM)
 
 
-def stripe_weights(made: SiteRuns, intensity: float) -> Array | None:
-    """Of the runs, to stand for shaking of this Sa. None unless some near it lie on both sides.
-
-    Weaker shaking is commoner, so the weights are tilted until their mean intensity is the wanted one.
-    """
-    distances = np.log(made.intensities[made.rows] / intensity) / _STRIPE_WIDTH
-    near = distances[np.abs(distances) < 2]
+def demand_sample(made: SiteRuns, intensity: float, period: float) -> tuple[pd.DataFrame, list[str]]:
+    """Rows of equal weight under pelicun's names, from the runs that stood near this Sa; and any warnings."""
+    own = made.intensities[made.rows]
+    distances = np.log(own / intensity) / _STRIPE_WIDTH
+    near = distances[(np.abs(distances) < 2) & made.stood]
     if not near.min(initial=0.0) < 0 < near.max(initial=0.0):
-        return None
+        raise InputError(
+            f"Too few runs stood near {intensity:.3g} g to give demands: choose another intensity, or give more runs."
+        )
+    # Weaker shaking is commoner, so the weights are tilted until their mean intensity is the wanted one.
     log_weights = np.log(made.run_weights) - distances**2 / 2
     tilt = brentq(lambda slope: softmax(log_weights + slope * distances) @ distances, -50.0, 50.0)
-    return softmax(log_weights + tilt * distances)
+    weights = softmax(log_weights + tilt * distances)
+    standing = weights * made.stood / (weights @ made.stood)
+    repeated = np.searchsorted(np.cumsum(standing), (np.arange(_SAMPLE_ROWS) + 0.5) / _SAMPLE_ROWS)
+
+    places = {each.place: k for k, each in enumerate(made.demands) if each.place}
+    sample = pd.DataFrame(
+        {"-".join(map(str, place)): made.values[repeated, places[place]] for place in sorted(places)}
+    )
+    sample[f"SA_{period}-0-1"] = own[repeated]
+    doubts = []
+    if (effective := 1 / (standing @ standing)) < _FEW_RUNS:
+        doubts.append(
+            f"its rows are worth only {effective:.0f} different runs. Run stripes under site.motions for more."
+        )
+    if (lost := 1 - weights @ made.stood) > _NEGLIGIBLE:
+        doubts.append(
+            f"the runs that collapsed or are unresolved are left out, and weigh about {lost:.1g}. Tell pelicun of "
+            "collapse, by its fragility."
+        )
+    return sample, doubts

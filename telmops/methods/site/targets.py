@@ -46,7 +46,9 @@ class TargetModel:
         # The durations' standard normal variables are regressed on the spectrum's at two periods.
         self._near = [self._place(each) for each in _DURATION_PERIODS]
         self._slopes = np.linalg.solve(self._correlation[np.ix_(self._near, self._near)], _WITH_SA)
-        self._of_durations = np.array([[1, _WITH_EACH_OTHER], [_WITH_EACH_OTHER, 1]]) - self._slopes @ _WITH_SA
+        self._of_durations = (
+            np.array([[1, _WITH_EACH_OTHER], [_WITH_EACH_OTHER, 1]]) - self._slopes @ _WITH_SA
+        )
 
     def _place(self, period: float) -> int:
         return int(np.abs(self.periods - period).argmin())
@@ -72,7 +74,9 @@ class TargetModel:
 
         # A free draw becomes a conditional one by adding the regression on what it misses the level by.
         of_mean, of_difference, variance = self._covariances(k)
-        miss = ((levels - mean[:, k] - self._difference_counts * difference[:, k]) / variance[chosen])[:, None]
+        miss = ((levels - mean[:, k] - self._difference_counts * difference[:, k]) / variance[chosen])[
+            :, None
+        ]
         mean += miss * of_mean[chosen]
         difference += miss * of_difference
 
