@@ -36,7 +36,7 @@ from telmops.recorded import Shaken, fallen_sizes, main_period, probe_samples, r
 from telmops.records.components import Components
 
 COLLAPSE = "collapse"
-_UNSETTLED = 1e-3  # of its peak: a smaller residual cannot be told from what is left of the vibration
+_UNSETTLED = 3e-3  # of its peak: a smaller residual cannot be told from what is left of the vibration
 # By pelicun's word for it: a demand's name, and its label for a storey and for the largest of them.
 _KINDS = {
     "PID": ("drift", "drift of storey {}", "largest storey drift"),

@@ -7,12 +7,13 @@ budget only adds runs, and every run has one known chance, whichever round drew 
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from telmops.helpers.arguments import Array
-from telmops.methods.site.link import Chances
+from telmops.methods.site.link import NOTHING, Chances
 from telmops.methods.site.pool import Rows
 
 TRAINING_RUNS = 20
@@ -27,6 +28,7 @@ _PARTS_AIM = 0.25  # all the storeys together, beside the largest
 _MOST_PARTS = 8
 _RESIDUAL_AIM = 0.4  # it scatters so much that it would take all the runs
 _SPREAD = 0.15  # the share of the runs that ignore the doubts, in case those are wrong
+SLIGHT = 0.01  # a residual below this share of the greatest matters to nobody, and is not aimed at
 _GRID = 40
 
 
@@ -50,6 +52,8 @@ def sizes_for(chances: Chances, weights: Array, demands: Sequence) -> Array:
     collapse = chances.collapse.astype(float)
     doubts = _COLLAPSE_AIM * collapse * (1 - collapse) / max(weights @ collapse, RAREST_AIM) ** 2
     for k, aim in _aims(demands).items():
+        if chances.sizes[k] <= NOTHING:
+            continue
         p = chances.of_passing(k, _thresholds(chances, weights, k))
         doubts += aim * (p * (1 - p)) @ (_AIMS / np.maximum(weights @ p, _AIMED_RATES) ** 2)
     sizes = weights * np.sqrt(doubts)
@@ -69,7 +73,8 @@ def _aims(demands: Sequence) -> dict[int, float]:
 
 def _thresholds(chances: Chances, weights: Array, demand: int) -> Array:
     """Those that are passed at the aimed rates."""
-    grid = np.log(chances.sizes[demand]) + np.linspace(-7.0, 1.0, _GRID)
+    least = SLIGHT if chances.powers[demand] else 1e-3
+    grid = np.log(chances.sizes[demand]) + np.linspace(math.log(least), 1.0, _GRID)
     rates = weights @ chances.of_passing(demand, np.exp(grid))
     return np.exp(np.interp(-np.log(_AIMED_RATES), -np.log(rates + 1e-300), grid))
 

@@ -17,6 +17,7 @@ from scipy.special import boxcox, expit, ndtr
 from telmops.helpers.arguments import Array
 from telmops.methods.site.pool import Rows
 
+NOTHING = 1e-30  # the size of a demand that was zero in every run
 _RIDGES = (0.03, 0.3, 3.0, 30.0)  # of which the one that predicts best is taken
 _NEIGHBOURS = 0.15  # the share of the runs over which the scatter is averaged
 _SHARED_SCATTER = 2.0  # runs' worth of the mean scatter that each place gets besides
@@ -56,7 +57,10 @@ def fit_chances(
 ) -> Chances:
     """``traits`` are further predictors. The runs are of those ``rows`` of the pool. Demand 0 decides collapse."""
     known = rows[stood]
-    powers, sizes = np.where(are_residual, _RESIDUAL_POWER, 0.0), values[stood].max(axis=0) + 1e-30
+    powers, sizes = (
+        np.where(are_residual, _RESIDUAL_POWER, 0.0),
+        np.maximum(values[stood].max(axis=0), NOTHING),
+    )
     guessed = _transformed(np.fmin(guesses, _BEYOND * sizes), powers, sizes)
     true = _transformed(values[stood], powers, sizes)
     severity = guessed[:, 0]

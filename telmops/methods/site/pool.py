@@ -38,7 +38,7 @@ _BATCH = 64
 # Matching reaches a target's peaks but not its dips. So the weights are raked: scaled in turn, in each range between
 # these rates, until the motions' own spectra give the site's curves.
 RAKED_RATES = np.array([6e-2, 3e-2, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 3e-6])
-_RAKED_PLACES, _SWEEPS = np.arange(0, len(PERIODS), 4), 8
+_RAKED_PLACES, _SWEEPS = np.arange(1, len(PERIODS), 4), 8
 _PRIOR_MOTIONS = 3  # a range with about so few motions is scaled only half way
 
 _CHECKED_PERIODS = (0.0, 0.05, 0.1, 0.2, 0.3, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 7.5)

@@ -23,7 +23,7 @@ from telmops.helpers.arguments import Array
 from telmops.interface.failures import Outcome
 from telmops.methods.risk.contributions import YEARS
 from telmops.methods.sampling.estimates import lognormal_reach
-from telmops.methods.site.link import Chances
+from telmops.methods.site.link import NOTHING, Chances
 from telmops.methods.site.pool import Pool, Rows
 
 _STEP = 0.03  # in the logarithm of the threshold, between the points of a curve
@@ -117,7 +117,7 @@ class SiteRuns:
 
     def _curve(self, demand: int) -> Curve:
         """Its last point lies beyond all the runs that stood, and is collapse."""
-        top = max(self.values[~self.collapsed, demand].max(), 1e-30)
+        top = max(self.values[~self.collapsed, demand].max(), NOTHING)
         grid = top * np.exp(-_STEP * np.arange(_POINTS)[::-1] - 1e-9)
         thresholds = np.append(grid, np.inf)
         parts, variances = self.terms(demand, thresholds)
@@ -126,9 +126,9 @@ class SiteRuns:
         # Where the correction overshoots, the runs' own weights say more.
         passed = (self.values[:, [demand]] > thresholds) | self.collapsed[:, None]
         rates = np.maximum(rates, self.pool.weights[self.rows] @ passed)
-        collapse = rates[-1] if self.collapsed.any() else 0.0
-        rates[:-1] = np.maximum(isotonic_regression(rates[:-1], increasing=False).x, collapse)
-        rates[-1] = collapse
+        rates *= passed.any(axis=0)
+        falling = isotonic_regression(rates[:-1], weights=1 / (variance[:-1] + 1e-30), increasing=False).x
+        rates[:-1] = np.maximum(falling, rates[-1])
         if whole := self.demands[demand].part_of:
             rates[:-1] = np.minimum(rates[:-1], self._rates_on(self.curve(self.number_of(whole)), grid))
         in_doubt = self.run_weights @ (self.unresolved[:, None] & ~passed)
@@ -152,9 +152,10 @@ class SiteRuns:
             _read(curve, curve.most - curve.rates, thresholds),
         )
         # Beyond all the runs, the rate is below that of the severest.
-        covs = np.where(is_seen, covs, curve.covs[-2])
+        severest = curve if curve.rates[-2] else self.curve(0)
+        covs = np.where(is_seen, covs, severest.covs[-2])
         reach = np.array([lognormal_reach(each, _FREEDOM) for each in covs])
-        low, high = rates / reach, np.where(is_seen, rates, curve.rates[-2]) * reach + in_doubt
+        low, high = rates / reach, np.where(is_seen, rates, severest.rates[-2]) * reach + in_doubt
         covs = np.where(is_seen, np.hypot(covs, in_doubt / np.maximum(rates, 1e-300)), np.inf)
 
         rarest, commonest = self.known_rates
@@ -177,9 +178,12 @@ class SiteRuns:
     def demand_at(self, demand: int, rates: Array) -> Array:
         """``(3, rates)``: the value that is passed at each, and its 95 % interval. Collapse is infinite."""
         curve = self.curve(demand)
+        if not self.values[:, demand].any():  # the residual of a structure that stays elastic
+            return np.where(rates > curve.rates[-1], np.zeros((3, 1)), np.inf)
         reach = np.array([lognormal_reach(min(each, 1e3), _FREEDOM) for each in curve.covs])
         found = []
-        for own in (curve.rates, np.minimum.accumulate(curve.rates / reach), curve.most * reach):
+        # A lower bound holds at any milder threshold too, and an upper bound at any severer one.
+        for own in (curve.rates, curve.rates / reach, np.minimum.accumulate(curve.most * reach)):
             own = np.maximum.accumulate(own[-2::-1])  # rising, from the severest threshold
             logs = np.interp(np.log(rates), np.log(own + 1e-300), np.log(curve.thresholds[-2::-1]))
             found.append(np.where(rates < own[0], np.inf, np.exp(logs)))
@@ -187,6 +191,7 @@ class SiteRuns:
         # Beyond the severest run that stood, only a collapse is known to be infinite.
         value = np.where(np.isinf(value) & (rates > curve.rates[-1]), np.nan, value)
         low = np.where(np.isinf(low) & (rates > curve.rates[-1] / reach[-1]), curve.thresholds[-2], low)
+        value, low = np.where(np.array([value, low]) > 1.001 * curve.thresholds[0], [value, low], 0.0)
         is_known = (rates >= self.known_rates[0]) & (rates <= self.known_rates[1])
         return np.where(is_known, [value, low, high], np.nan)
 

@@ -164,7 +164,7 @@ class Site:
         component = None if component is None else components.checked(component)
         choices = Choices(None, None, 0.05, site, values, years, unit, component)
         curves = [each for each in paths if isinstance(each, HazardCurve)]
-        places = {}
+        places: dict[Any, sites.Place] = {}
         for path in (each for each in paths if not isinstance(each, HazardCurve)):
             for found in read_hazards(path, choices):
                 curves.append(HazardCurve.as_read(path, found))

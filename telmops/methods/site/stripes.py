@@ -40,9 +40,8 @@ def fragility(
         ranges = np.searchsorted(np.linspace(start, min(ends[1], start + 3.0), _RANGES + 1), logs)
         table = _points(made, demand, threshold, logs, ranges, rate.annual_rate != 0)
         tables.append(table.assign(threshold=threshold)[["threshold", *table]])
-        fit = fit_lognormals(
-            table["intensity"].to_numpy(), table[["first_passage"]], table[["first_passage_cov"]]
-        )
+        chances, covs = (table[[name]].to_numpy() for name in ("first_passage", "first_passage_cov"))
+        fit = fit_lognormals(table["intensity"].to_numpy(), chances, covs)
         if rate.annual_rate > 0 and is_fitted(fit)[0]:
             fits.append({"threshold": threshold} | _meeting(fit.iloc[0], logs, weights, rate))
         else:
