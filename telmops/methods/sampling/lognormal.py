@@ -96,6 +96,16 @@ def fit_lognormals(
     return pd.DataFrame(rows, columns=FIT_COLUMNS, dtype=float)
 
 
+def fit_counts(intensities: Array, probabilities: Array, counts: Array) -> dict[str, float]:
+    """As `fit_with_errors`, from fractions that are independent, each worth so many runs."""
+    fit = fit_lognormal(intensities, probabilities, counts)
+    if not fit["dispersion"] < FLAT:
+        return dict.fromkeys(FIT_COLUMNS, math.nan)
+    p = ndtr(np.log(intensities / fit["median"]) / fit["dispersion"])
+    by_fractions = _by_probabilities(intensities, counts, **fit)
+    return with_covariance(fit, by_fractions * (p * (1 - p) / counts) @ by_fractions.T, math.inf)
+
+
 def is_fitted(fits: pd.DataFrame) -> NDArray[np.bool_]:
     return (fits["dispersion"] < FLAT).to_numpy()
 

@@ -318,8 +318,10 @@ def _excess(made: SiteRuns, target_cov: float) -> float:
     for k, demand in enumerate(made.demands):
         if k and not demand.part_of:
             curve = made.curve(k)
+            least = design.SLIGHT * curve.thresholds[-2] if demand.is_residual else 0.0
+            commonest = curve.rates[np.searchsorted(curve.thresholds, least)]
             # Where collapse makes most of a rate, that is judged as collapse.
-            rates = _JUDGED_RATES[(2 * curve.rates[-1] < _JUDGED_RATES) & (curve.rates[0] > _JUDGED_RATES)]
+            rates = _JUDGED_RATES[(2 * curve.rates[-1] < _JUDGED_RATES) & (commonest > _JUDGED_RATES)]
             covs = np.interp(-rates, -curve.rates[:-1], curve.covs[:-1])
             ratios += list(covs / (_LOOSER if demand.is_residual else 1.0))
     return max(ratios, default=0.0) / target_cov

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from telmops.errors import InputError
+from telmops.errors import AnalysisError, InputError
 from telmops.helpers.arguments import Array, finite_vector, one_of, positive, whole
 from telmops.interface.failures import Outcome
 from telmops.methods.intensity import Measure, Periods
@@ -46,13 +46,19 @@ def main_table(made: SiteRuns, notes: list[str]) -> pd.DataFrame:
     """Round thresholds of each whole demand. It warns if the hazard curves leave any of their rates in doubt."""
     frames = []
     for k, demand in enumerate(made.demands):
-        if k and not demand.part_of:
+        if k and not demand.part_of and made.values[:, k].any():
             rows = made.estimate(k, _round_thresholds(made, k))
             frames.append(
                 pd.concat(
                     [pd.DataFrame({"response": demand.name, "unit": demand.unit}, rows.index), rows], axis=1
                 )
             )
+        elif k and not demand.part_of:
+            notes.append(f"The {demand.label} was nil in every run.")
+    if not frames:
+        raise AnalysisError(
+            f"{notes[-1]} Name its peak too, to learn how far the structure is from yielding."
+        )
     table = pd.concat(frames, ignore_index=True)
     rarest, commonest = made.known_rates
     if table["annual_rate"].isna().any() or (rarest > _LISTED_RATES[0] and made.curve(0).rates[-1] < rarest):
@@ -333,7 +339,8 @@ class Assessment(Result):
 
     @property
     def whole_demands(self) -> list[Any]:
-        return [each for each in self.made.demands[1:] if not each.part_of]
+        """Those of the main table."""
+        return [each for each in self.made.demands[1:] if each.name in set(self.table["response"])]
 
     @property
     def has_storeys(self) -> bool:
@@ -408,7 +415,8 @@ class Assessment(Result):
     def figures(self) -> dict[str, Figure]:
         """``"height"``, ``"motions"``, ``"fragility"``, ``"earthquakes"`` and ``"site"``, as far as they apply."""
         figures = {}
-        if len(parts := self.demands().query("part_of != ''")):
+        parts = self.demands()
+        if len(parts := parts[parts["part_of"].isin(self.table["response"])]):
             labels = {
                 each.name: f"{each.label.removeprefix('largest ')} [{each.unit}]"
                 for each in self.whole_demands

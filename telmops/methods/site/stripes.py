@@ -12,7 +12,7 @@ from scipy.special import ndtr, softmax
 from telmops.errors import InputError
 from telmops.helpers.arguments import Array
 from telmops.methods.sampling import estimates
-from telmops.methods.sampling.lognormal import FIT_COLUMNS, fit_lognormals, is_fitted, with_covariance
+from telmops.methods.sampling.lognormal import FIT_COLUMNS, fit_counts, with_covariance
 from telmops.methods.site.rates import SiteRuns
 
 _RANGES = 14
@@ -39,11 +39,14 @@ def fragility(
         start = float(np.clip(start, ends[0], ends[1] - 1.0))
         ranges = np.searchsorted(np.linspace(start, min(ends[1], start + 3.0), _RANGES + 1), logs)
         table = _points(made, demand, threshold, logs, ranges, rate.annual_rate != 0)
+        counts = table.pop("count").to_numpy()
         tables.append(table.assign(threshold=threshold)[["threshold", *table]])
-        chances, covs = (table[[name]].to_numpy() for name in ("first_passage", "first_passage_cov"))
-        fit = fit_lognormals(table["intensity"].to_numpy(), chances, covs)
-        if rate.annual_rate > 0 and is_fitted(fit)[0]:
-            fits.append({"threshold": threshold} | _meeting(fit.iloc[0], logs, weights, rate))
+        fit = fit_counts(table["intensity"].to_numpy(), table["first_passage"].to_numpy(), counts)
+        if rate.annual_rate > 0 and fit["dispersion"] > 0:
+            fits.append(
+                {"threshold": threshold}
+                | _meeting(fit, logs, weights, rate.annual_rate, rate.annual_rate_cov)
+            )
         else:
             fits.append({"threshold": threshold} | dict.fromkeys(FIT_COLUMNS, math.nan))
     return pd.concat(tables, ignore_index=True), pd.DataFrame(fits)
@@ -66,21 +69,22 @@ def _points(
         variance = (variances[own].sum() + spread * (weights[own] ** 2).sum()) / total**2
         count = max(spread / variance, 1.0)
         rows.append(
-            {"intensity": math.exp(weights[own] @ logs[own] / total)}
+            {"count": count, "intensity": math.exp(weights[own] @ logs[own] / total)}
             | estimates.named("first_passage", estimates.binomial(chance * count, count))
             | {"runs": int(own[made.rows].sum()), "failed_runs": int((own[made.rows] & ~made.stood).sum())}
         )
     return pd.DataFrame(rows)
 
 
-def _meeting(fit: pd.Series, logs: Array, weights: Array, rate: tuple) -> dict[str, float]:
+def _meeting(
+    fit: dict[str, float], logs: Array, weights: Array, value: float, cov: float
+) -> dict[str, float]:
     """With the median at which the fit gives the rate, which the runs fix far better than they do the median."""
 
     def log_median(rate: float, dispersion: float) -> float:
         rate = min(rate, 0.999 * weights.sum())
         return brentq(lambda x: weights @ ndtr((logs - x) / dispersion) - rate, -50.0, 50.0)
 
-    value, cov = rate.annual_rate, rate.annual_rate_cov  # type: ignore[attr-defined]
     dispersion, spread = fit["dispersion"], fit["dispersion_cov"]
     middle = log_median(value, dispersion)
     by_rate = log_median(value * (1 + cov), dispersion) - middle
