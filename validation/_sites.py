@@ -76,6 +76,33 @@ SOFT = MadeSite(
 )
 FAR_FAULT = MadeSite((*_background(0.1, 6.5), (7.9, 40, 0.006)), 300, pygmm.ChiouYoungs2014)
 
+OSCILLATOR_RATES = np.array([2e-3, 1e-3, 4e-4, 2e-4, 1e-4])
+
+
+def oscillator(period: float) -> tm.Model:
+    """Linear, with 5 % damping."""
+
+    def build() -> None:
+        import openseespy.opensees as ops
+
+        omega = 2 * np.pi / period
+        ops.model("basic", "-ndm", 1, "-ndf", 1)
+        ops.node(0, 0.0)
+        ops.node(1, 0.0, "-mass", 1.0)
+        ops.fix(0, 1)
+        ops.uniaxialMaterial("Elastic", 1, omega**2, 0.1 * omega)
+        ops.element("zeroLength", 1, 0, 1, "-mat", 1, "-dir", 1)
+
+    return tm.Model.from_function(build, length_unit="m")
+
+
+def oscillator_ratios(site: tm.Site, curve: tm.HazardCurve, seed: int = 0) -> np.ndarray:
+    """How often an oscillator passes the displacements of the curve's Sa, over the curve's rates."""
+    found = tm.assess(oscillator(curve.period), site, {"sway": tm.Displacement(1, 1)}, runs=200, seed=seed)
+    sways = 9.80665 * curve.intensity_at(OSCILLATOR_RATES) * (curve.period / (2 * np.pi)) ** 2
+    return found.rates("sway", sways)["annual_rate"].to_numpy() / OSCILLATOR_RATES
+
+
 if __name__ == "__main__":
     frames = {period: VALLEY.curve(period).to_frame() for period in PERIODS}
     table = (

@@ -44,7 +44,7 @@ vs30 = {vs30:g}  # m/s
 
 # The annual rate of collapse, and of {demands}.
 [assess]
-{directions}# runs = 200  # a hard budget. Without it, runs are added until the errors are 10 %.
+{directions}# runs = 200  # a hard budget. Without it, runs are added until the drift's error is 10 %.
 # collapse = 0.1  # the storey drift ratio that counts as collapse
 # records = "records/*.AT2"  # your own, in the place of synthetic motions
 {responses}

@@ -34,7 +34,8 @@ LEAST_RUNS = 40
 # With no budget: the runs before the error is first believed, and the most. A compiled run costs next to nothing.
 _SLOW_RUNS, _FAST_RUNS = (100, 1000), (1000, 4000)
 _JUDGED_RATES = np.array([2e-3, 4e-4, 1e-4])  # a year: at which the errors must reach the target
-_LOOSER = 2.0  # the factor on the target, for a residual and for collapse
+# The factors on the target: for a residual and for collapse; and for the floors' accelerations.
+_LOOSER, _OF_FLOORS = 2.0, 1.5
 _YIELDED = 1.5  # the factor by which yielding lengthens the period
 _STRONG = 4e-4  # a year: the rate of the motion on which the step and the engine are chosen
 _LEAST_STANDING = 5
@@ -79,7 +80,8 @@ def assess(
         The budget, which is spent whole. Without it, runs are added until the errors reach ``target_cov``, up to
         1,000 in OpenSees.
     target_cov
-        Of each named or largest demand's rate, down to 1e-4 a year. A residual and collapse may have twice that.
+        Of the rate of each named response, or of the largest drift, down to 1e-4 a year. The largest floor
+        acceleration may have 1.5 times that, and a residual and collapse twice.
     collapse
         The storey drift ratio at which a run stops as a collapse, or a pair ``(response, limit)``. By default it is
         0.1. In a model with no storeys it is a displacement of 10 m. A collapse passes every threshold.
@@ -323,7 +325,9 @@ def _excess(made: SiteRuns, target_cov: float) -> float:
             # Where collapse makes most of a rate, that is judged as collapse.
             rates = _JUDGED_RATES[(2 * curve.rates[-1] < _JUDGED_RATES) & (commonest > _JUDGED_RATES)]
             covs = np.interp(-rates, -curve.rates[:-1], curve.covs[:-1])
-            ratios += list(covs / (_LOOSER if demand.is_residual else 1.0))
+            ratios += list(
+                covs / (_LOOSER if demand.is_residual else _OF_FLOORS if demand.unit == "g" else 1.0)
+            )
     return max(ratios, default=0.0) / target_cov
 
 
