@@ -2,9 +2,8 @@
 
     python -m validation.twins FOLDER
 
-The folder holds records of PEER's NGA-West2 database under their own names, with the ``_SearchResults*.csv`` of their
-download, which says which are pulse-like. The repository vacalderon/GroundmotionSelection has such a folder at commit
-4575a07. Nothing is judged here.
+Below the folder are records of PEER's NGA-West2 database under their own names, as in the repository
+vacalderon/GroundmotionSelection at commit 4575a07. Nothing is judged here.
 """
 
 from __future__ import annotations
@@ -23,46 +22,40 @@ from telmops.motion import matched, measures
 from validation._buildings import script
 from validation.components import pairs
 
-_MOST_OF_AN_EARTHQUAKE, _MOST_PULSES = 4, 3  # recordings
-_LONGEST, _WEAKEST = 100.0, 0.5  # s, and m/s² of peak ground acceleration
-G = 9.80665
+_MOST = {False: 2, True: 3}  # recordings of an earthquake, without and with a pulse
+_LONGEST, _FADING, _WEAKEST = 70.0, 3.0, 0.5  # s, s, and m/s² of peak ground acceleration
+_PULSE_VELOCITY, _PULSE_SHARE = 0.3, 0.4  # m/s, and of the integral of its square
 
 
-def pulse_like(folder: Path) -> set[str]:
-    rows = [
-        line.split(",")
-        for path in folder.glob("_SearchResults*.csv")
-        for line in path.read_text().splitlines()
-    ]
-    heading = next(row for row in rows if row[0] == "Result ID")
-    number, period = (
-        next(k for k, each in enumerate(heading) if word in each) for word in ("Sequence", "Tp")
-    )
-    return {
-        f"RSN{row[number].strip()}"
-        for row in rows
-        if row[0].isdigit() and len(row) >= len(heading) - 1 and row[period].strip(" -")
-    }
+def is_pulse_like(record: tm.Record) -> bool:
+    """By a rule of our own: one cycle of a strong velocity holds much of its energy."""
+    velocity = measures.running_integral(record.acceleration, record.dt)
+    half_cycles = np.bincount(np.cumsum(np.diff(velocity > 0, prepend=False)), velocity**2)
+    share = (half_cycles[1:] + half_cycles[:-1]).max() / half_cycles.sum()
+    return bool(np.abs(velocity).max() > _PULSE_VELOCITY and share > _PULSE_SHARE)
+
+
+def without_coda(record: tm.Record) -> tm.Record:
+    """It fades out once 99.5 % of the Arias intensity has come, which spares a third of the steps."""
+    (end,) = measures.arias_times(measures.arias_build_up(record.acceleration, record.dt), record.dt, [0.995])
+    kept = record.time <= end + _FADING
+    fading = np.interp(record.time[kept], [end, end + _FADING], [1.0, 0.0])
+    return tm.Record(record.acceleration[kept] * fading, record.dt, name=record.name)
 
 
 def recordings(folder: Path) -> tuple[list[list[tm.Record]], np.ndarray]:
-    """A few of each earthquake, so that none rules; and which are pulse-like."""
-    pulses, chosen = pulse_like(folder), defaultdict(list)
+    """A few pairs of each earthquake, so that none rules; and which have a pulse-like component."""
+    chosen = defaultdict(list)
     for paths in pairs(folder):
-        number, earthquake = paths[0].stem.split("_")[:2]
-        own = chosen[earthquake, number in pulses]
-        if len(own) < (_MOST_PULSES if number in pulses else _MOST_OF_AN_EARTHQUAKE):
-            pair = [tm.read_record(each) for each in paths]
-            if pair[0].dt == pair[1].dt and all(
-                each.duration <= _LONGEST and each.pga > _WEAKEST for each in pair
-            ):
+        pair = [tm.read_record(each) for each in paths]
+        if pair[0].dt == pair[1].dt >= 0.005 and min(each.pga for each in pair) > _WEAKEST:
+            is_pulse = any(map(is_pulse_like, pair))
+            own, pair = chosen[paths[0].stem.split("_")[1], is_pulse], list(map(without_coda, pair))
+            if len(own) < _MOST[is_pulse] and max(each.duration for each in pair) <= _LONGEST:
                 own.append(pair)
-    print(
-        f"{sum(map(len, chosen.values()))} recordings of {len({name for (name, _), own in chosen.items() if own})} earthquakes"
-    )
-    return [pair for own in chosen.values() for pair in own], np.array(
-        [key[1] for key, own in chosen.items() for _ in own]
-    )
+    both = [pair for own in chosen.values() for pair in own]
+    print(f"{len(both)} recordings of {len({name for (name, _), own in chosen.items() if own})} earthquakes")
+    return both, np.array([is_pulse for (_, is_pulse), own in chosen.items() for _ in own])
 
 
 def twin(record: tm.Record, key: tuple[int, ...]) -> tm.Record:
@@ -114,7 +107,7 @@ def main(folder: Path) -> None:
     twins = [[twin(each, (k, copy)) for k, each in enumerate(singles)] for copy in range(4)]
 
     tower = tm.Model.from_script(examples()["torsional_broccardo"].with_suffix(".py"))
-    sway = tm.Largest([tm.Displacement(max(tower.layout.nodal_masses)[0], dof) for dof in (1, 2)])
+    sway = tm.Largest([tm.Displacement(node, dof) for node, dof in ((21, 2), (22, 1), (23, 1))])
     sets = [both, *(list(zip(each[::2], each[1::2], strict=True)) for each in twins)]
     real, *others = (
         tm.stripes(tower, each, sway, [1.0], intensities=[1.0], directions=[1, 2]).peaks[["peak"]]

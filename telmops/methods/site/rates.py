@@ -129,7 +129,8 @@ class SiteRuns:
         rates *= passed.any(axis=0)
         falling = isotonic_regression(rates[:-1], weights=1 / (variance[:-1] + 1e-30), increasing=False).x
         rates[:-1] = np.maximum(falling, rates[-1])
-        if whole := self.demands[demand].part_of:
+        # The ground is drawn among the floors, but is no part of their largest.
+        if (whole := self.demands[demand].part_of) and self.demands[demand].place[1]:
             rates[:-1] = np.minimum(rates[:-1], self._rates_on(self.curve(self.number_of(whole)), grid))
         in_doubt = self.run_weights @ (self.unresolved[:, None] & ~passed)
         return Curve(thresholds, rates, np.sqrt(variance) / np.maximum(rates, 1e-300), rates + in_doubt)
@@ -155,6 +156,8 @@ class SiteRuns:
         severest = curve if curve.rates[-2] else self.curve(0)
         covs = np.where(is_seen, covs, severest.covs[-2])
         reach = np.array([lognormal_reach(each, _FREEDOM) for each in covs])
+        if demand and curve.rates[-1]:  # the same holds if some runs collapsed
+            in_doubt = in_doubt + (thresholds > curve.thresholds[-2]) * (curve.rates[-2] - curve.rates[-1])
         low, high = rates / reach, np.where(is_seen, rates, severest.rates[-2]) * reach + in_doubt
         covs = np.where(is_seen, np.hypot(covs, in_doubt / np.maximum(rates, 1e-300)), np.inf)
 
