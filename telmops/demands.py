@@ -18,10 +18,10 @@ from telmops.engines.opensees.gains import gains
 from telmops.engines.opensees.modes import shaken_directions
 from telmops.engines.opensees.skeleton import skeleton
 from telmops.engines.opensees.storeys import storey_drifts
-from telmops.engines.simulator import Simulator
+from telmops.engines.simulator import CANDIDATES, Simulator
 from telmops.engines.watch import Watch, criterion_of, model_storeys
 from telmops.errors import InputError, WorkerError
-from telmops.helpers.arguments import Array, positive
+from telmops.helpers.arguments import Array, one_of, positive
 from telmops.helpers.runner import name_of
 from telmops.interface.failures import UNRESOLVED, Criterion, Outcome, outcomes
 from telmops.interface.free_vibration import settled
@@ -71,7 +71,18 @@ class Demands:
     ``prepare`` must be called before any run, once the motions' step is known.
     """
 
-    def __init__(self, model: Model, responses: Any, directions: Any, collapse: Any, period: Any) -> None:
+    def __init__(
+        self,
+        model: Model,
+        responses: Any = None,
+        directions: Any = None,
+        collapse: Any = None,
+        period: Any = None,
+        dt: Any = None,
+        engine: str = "auto",
+    ) -> None:
+        self._given_dt = None if dt is None else positive("dt", dt)
+        self._engine = one_of("engine", engine, CANDIDATES)
         self.model = require_model(model)
         self.directions = checked_directions(model, directions)
         self.period = main_period(model, self.directions) if period is None else positive("period", period)
@@ -169,11 +180,12 @@ class Demands:
                 found[demand.label] = 2 * math.pi / OMEGA[np.searchsorted(own.cumsum(), own.sum() / 2)]
         return found
 
-    def prepare(self, acceleration: Array, motion_dt: float, dt: Any, engine: str) -> None:
+    def prepare(self, acceleration: Array, motion_dt: float) -> None:
         """Choose the step and the engine, under a strong motion of the site in m/s². That costs a few short runs."""
         model = self.model
-        given = None if dt is None else positive("dt", dt)
-        step = resolution.step_for_record(self._elastic, acceleration, motion_dt, given, model.clues.dt)
+        step = resolution.step_for_record(
+            self._elastic, acceleration, motion_dt, self._given_dt, model.clues.dt
+        )
         sample = Components("a motion", acceleration, motion_dt).divided(step)
         self.dt, self._motion_dt = sample.dt, motion_dt
 
@@ -183,7 +195,7 @@ class Demands:
         modal = found[1] if found else []
         self.modal_columns = list(self._columns(modal))
         self._watch = Watch.of(model.median, self._outputs, self.criterion, self.dt)
-        self.simulator = Simulator.of(model, self._outputs, self.directions, self.dt, engine)
+        self.simulator = Simulator.of(model, self._outputs, self.directions, self.dt, self._engine)
         self.simulator.samples = probe_samples(sample.acceleration * model.units_per_metre)
         for demand in self.demands[1:]:
             if not demand.part_of:

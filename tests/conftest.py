@@ -14,6 +14,7 @@ import telmops as tm
 from telmops.cli import main
 from telmops.cli.start import examples
 from telmops.methods.guide import fitting
+from telmops.methods.site import pool as site_pool
 from telmops.report import outputs
 from telmops.workers import pool
 
@@ -70,6 +71,12 @@ def rough_guide():
     """Stop each guide's fit early. For tests of where numbers go, and not of how good they are."""
     with fitting_briefly():
         yield
+
+
+@pytest.fixture
+def small_pool(monkeypatch, rough_guide):
+    """Few motions at a site, and so larger errors."""
+    monkeypatch.setattr(site_pool, "SIZE", 600)
 
 
 @pytest.fixture

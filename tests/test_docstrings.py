@@ -11,6 +11,7 @@ import telmops as tm
 METHODS = """
     Model.from_script Model.from_function Model.attach
     Problem.ground_motion Problem.history Problem.response Problem.gradient Problem.replace
+    Site.from_file Site.from_earthquakes Site.hazard Site.disaggregation Site.scenario Site.motions
 """.split()
 
 

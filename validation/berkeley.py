@@ -55,10 +55,9 @@ def scatter(results: list) -> None:
             holds=("holds", "mean"),
         )
         print(name, summary.to_string(float_format="{:.3g}".format), sep="\n")
-    rates = np.array([(each.collapse["annual_rate"], each.collapse["annual_rate_cov"]) for each in results])
-    print(
-        f"collapse: {rates[:, 0].mean():.3g}, scatter {rates[:, 0].std(ddof=1) / rates[:, 0].mean():.2f}, stated {np.median(rates[:, 1]):.2f}"
-    )
+    collapse = pd.DataFrame([each.collapse for each in results])
+    rates, stated = collapse["annual_rate"], collapse["annual_rate_cov"].median()
+    print(f"collapse: {rates.mean():.3g}, scatter {rates.std() / rates.mean():.2f}, stated {stated:.2f}")
 
 
 def main(path: str, seeds: int = 20) -> None:

@@ -47,7 +47,10 @@ def recordings(folder: Path) -> tuple[list[list[tm.Record]], np.ndarray]:
     """A few pairs of each earthquake, so that none rules; and which have a pulse-like component."""
     chosen = defaultdict(list)
     for paths in pairs(folder):
-        pair = [tm.read_record(each) for each in paths]
+        try:
+            pair = [tm.read_record(each) for each in paths]
+        except tm.InputError:  # a few have lost their header
+            continue
         if pair[0].dt == pair[1].dt >= 0.005 and min(each.pga for each in pair) > _WEAKEST:
             is_pulse = any(map(is_pulse_like, pair))
             own, pair = chosen[paths[0].stem.split("_")[1], is_pulse], list(map(without_coda, pair))
@@ -83,10 +86,8 @@ def compare(title: str, real: pd.DataFrame, twins: list[pd.DataFrame], is_pulse:
             np.mean([each.isna().any(axis=1)[own] for each in twins], axis=0),
         )
         error = np.std(twins_fell - fell) / np.sqrt(own.sum())
-        print(
-            f"  {name} ({own.sum()}): {'; '.join(said)}; collapses {twins_fell.mean():.2f} for {fell.mean():.2f} ± {error:.2f}",
-            flush=True,
-        )
+        said.append(f"collapses {twins_fell.mean():.2f} for {fell.mean():.2f} ± {error:.2f}")
+        print(f"  {name} ({own.sum()}): {'; '.join(said)}", flush=True)
 
 
 def building_demands(model: tm.Model, records: list, intensity: float, heights: float | None) -> pd.DataFrame:

@@ -147,7 +147,7 @@ def site_study(
         shaken_storeys(model, directions)
     except InputError:
         sway = sway or roof_displacement(model, directions[0])
-    require_bracketed(Demands(model, sway and {"sway": sway}, directions, None, None), site)
+    require_bracketed(Demands(model, sway and {"sway": sway}, directions), site)
     text = _SITE.format(
         hazard=json.dumps(hazard if hazard[1:] else hazard[0], ensure_ascii=False),
         component=IN_WORDS[site.component],

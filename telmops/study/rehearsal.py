@@ -18,12 +18,12 @@ from telmops.errors import InputError
 from telmops.helpers.progress import progress
 from telmops.interface.problem import BaseProblem
 from telmops.methods import sizes
+from telmops.methods.site.site import Site
 from telmops.methods.telm.result import TelmResult
 from telmops.problem import Problem
 from telmops.study.analysis import AnalysisTable, Context
 from telmops.study.critical import CriticalPsd
 from telmops.study.risk import AnnualRates, Stripes
-from telmops.study.site import Assess
 
 
 class _Accepted(BaseException):
@@ -49,6 +49,15 @@ class _IdleProblem(Problem):
         """ELM makes no run: its work begins once it has the equations."""
         sizes.require_covariances(self, len(super().bouc_wen_system().mass))
         raise _Accepted
+
+
+class _IdleSite(Site):
+    """`assess` describes its site once it has checked all its arguments."""
+
+    def __init__(self, site: Site) -> None:
+        vars(self).update(vars(site))
+
+    describe = _stop
 
 
 class _IdleExecutor:
@@ -83,13 +92,14 @@ def naming(name: str) -> Iterator[None]:
 def rehearse(context: Context) -> None:
     """Raise the InputError that any analysis would raise before its first run."""
     idle = replace(context, executor=_IdleExecutor(), results={}, checkpoint=None)
+    idle.site = context.site and _IdleSite(context.site)
     idle.model = context.model
     idle.response = context.response
     first = next(iter(context.analyses.values()))
     if any(table.needs_problem(context) for table in context.analyses.values()):
         idle.problem = _IdleProblem(_problem(context))
     for name, table in context.analyses.items():
-        if table is first and isinstance(table, CriticalPsd | Stripes | Assess):
+        if table is first and isinstance(table, CriticalPsd | Stripes):
             continue  # it would check its engine twice, which costs runs, and nothing runs before it
         if isinstance(table, AnnualRates) and not table.needs_problem(context):
             continue  # it only reads other results

@@ -85,6 +85,8 @@ def check(tmp_path, short):
     np.savetxt(tmp_path / "record.txt", np.sin(0.2 * np.arange(100)))
 
     def run(**changes):
+        if "assess" in changes:
+            changes.setdefault("site", {"earthquakes": [[7.0, 10, 0.01]], "vs30": 400})
         tables = {name: table for name, table in (START | changes).items() if table is not None}
         (tmp_path / "study.toml").write_text("\n".join(f"{k} = {as_toml(v)}" for k, v in tables.items()))
         context = load_study(tmp_path / "study.toml").context(tmp_path)

@@ -20,7 +20,7 @@ from telmops.methods.intensity import Measure
 from telmops.methods.result import provenance, warn
 from telmops.methods.sampling.runs import once
 from telmops.methods.site import design, earthquakes, guide, pool as pools
-from telmops.methods.site.library import RecordedPool, recorded_pool
+from telmops.methods.site.library import RecordedPool, checked_library, recorded_pool
 from telmops.methods.site.link import fit_chances
 from telmops.methods.site.pool import Pool, Rows
 from telmops.methods.site.rates import SiteRuns
@@ -133,14 +133,16 @@ def assess(
     budget = None if runs is None else whole("runs", runs, LEAST_RUNS, pools.SIZE // 2)
     if not positive("target_cov", target_cov) < 1:
         raise InputError(f"target_cov is {target_cov:g}: give a fraction, such as 0.1 for 10 %.")
-    demands = Demands(model, responses, directions, collapse, period)
+    demands = Demands(model, responses, directions, collapse, period, dt, engine)
     require_bracketed(demands, site)
+    library = None if records is None else checked_library(records, len(demands.directions))
+    about_site = site.describe()
     measure = Measure("sa", demands.period, matched.DAMPING)
 
     with running(checkpoint, executor, is_slow=True):
-        pool, intensities = _pool(site, demands, records, measure, seed)
+        pool, intensities = _pool(site, demands, library, measure, seed)
         strong = math.exp(site.earthquakes.log_levels(_STRONG, demands.period, pool.component))
-        demands.prepare(pool.acceleration(int(np.abs(intensities - strong).argmin())), pool.dt, dt, engine)
+        demands.prepare(pool.acceleration(int(np.abs(intensities - strong).argmin())), pool.dt)
         z = np.random.default_rng([seed, 2]).standard_normal((len(intensities), model.uncertainty.count))
         reuse = Reuse()
         made = _sample(demands, site, pool, intensities, z, budget, target_cov, seed)
@@ -163,7 +165,7 @@ def assess(
     settings = {"runs": budget, "target_cov": target_cov, "seed": seed} | measure.settings
     described: dict[str, Any] = provenance(demands, **settings)
     kind = f"{len(np.unique(pool.sources))} scaled records" if pool.is_recorded else "synthetic motions"
-    described |= {"site": site.describe(), "excitation": f"{kind} that follow the site's hazard"}
+    described |= {"site": about_site, "excitation": f"{kind} that follow the site's hazard"}
     described |= {"checks": described["checks"] + checks, "component": pool.component}
     return Assessment(
         table=table,
@@ -193,14 +195,14 @@ def require_bracketed(demands: Demands, site: Site) -> None:
         site.require_periods([min(own, period)], f"The {label}")
 
 
-def _pool(site: Site, demands: Demands, records: Any, measure: Measure, seed: int) -> tuple[Pool, Array]:
+def _pool(site: Site, demands: Demands, library: Any, measure: Measure, seed: int) -> tuple[Pool, Array]:
     """With each motion's Sa at the main period."""
     count = len(demands.directions)
     pool: Pool
-    if records is None:
+    if library is None:
         pool = pools.synthetic_pool(site.earthquakes, count, pools.SIZE, seed)
     else:
-        pool = recorded_pool(site.earthquakes, records, count, demands.period, pools.SIZE, seed)
+        pool = recorded_pool(site.earthquakes, library, demands.period, pools.SIZE, seed)
     intensities = pool.intensities(measure)
     return pool.raked(site.earthquakes, demands.period, np.log(intensities)), intensities
 

@@ -13,7 +13,7 @@ from telmops.errors import InputError
 from telmops.helpers.arguments import Array
 from telmops.methods.intensity import Measure
 from telmops.methods.site.earthquakes import Earthquakes
-from telmops.methods.site.pool import PERIODS, Pool, Rows, draw_targets
+from telmops.methods.site.pool import Pool, Rows, draw_targets
 from telmops.motion import matched
 from telmops.motion.measures import response_spectrum
 from telmops.motion.units import GRAVITY
@@ -85,9 +85,9 @@ class RecordedPool(Pool):
 
 
 def recorded_pool(
-    site: Earthquakes, given: Any, components: int, period: float, size: int, seed: int
+    site: Earthquakes, library: list[Components], period: float, size: int, seed: int
 ) -> RecordedPool:
-    library = checked_library(given, components)
+    components = library[0].acceleration.shape[1]
     dt = matched.DT / 2 if min(each.dt for each in library) < matched.DT * (1 - 1e-6) else matched.DT
     records = [_resampled(each, dt) for each in library]
     at = np.append(0.0, matched.PERIODS)
@@ -112,7 +112,6 @@ def recorded_pool(
     best = costs.argmin(axis=1)
     log_scale = log_scales[np.arange(len(best)), best]
     used, chosen = np.unique(best % len(records), return_inverse=True)
-    assert spectra.shape[-1] == len(PERIODS)
     return RecordedPool(
         weights=weights,
         earthquakes=targets.earthquakes,

@@ -10,6 +10,7 @@ from hazards import G, recorded
 from scipy import stats
 
 import telmops as tm
+from validation import _buildings, _sites
 
 pytestmark = pytest.mark.filterwarnings("ignore::telmops.TelmopsWarning")
 
@@ -41,6 +42,20 @@ def test_pelicun_takes_the_demands_and_finds_the_damage_that_the_curves_give(tmp
     assessment.damage.calculate()
     states = assessment.damage.ds_model.probabilities().iloc[0].to_numpy()
     assert states == pytest.approx(-np.diff([1, *exceedance(0.7), 0]), abs=0.01) and states.min() > 0.02
+
+
+@pytest.mark.usefixtures("small_pool")
+def test_pelicun_takes_an_assessments_demands(tmp_path):
+    assessment = pytest.importorskip("pelicun.assessment").Assessment({"PrintLog": False})
+    found = tm.assess(_buildings.model(_buildings.eccentric), _sites.VALLEY.site(), runs=60)
+    tm.write_demands(tmp_path / "demands.csv", found, return_period=475)
+    assessment.demand.load_sample(str(tmp_path / "demands.csv"))
+    sample, runs = assessment.demand.sample, found.run_table()
+    for column, ours in (
+        (("PID", "2", "2"), runs["drift_2_y"]),
+        (("PFA", "3", "1"), G * runs["acceleration_g_3_x"]),
+    ):
+        assert np.isclose(sample[column].to_numpy()[:, None], ours, atol=0).any(axis=1).all()
 
 
 def test_openquake_reads_the_same_curves(tmp_path):
