@@ -28,11 +28,12 @@ nav:
       - Ground motion: ground-motion.md
       - Records: records.md
   - Methods:
+      - Risk at a site: assess.md
       - Guided sampling: guided.md
       - TELM: telm.md
       - Simulation: simulation.md
       - Uncertain structures: uncertain.md
-      - Risk: risk.md
+      - Records and hazard curves: risk.md
       - GM-ELM: gm-elm.md
       - Critical spectra: critical-psd.md
   - How far to trust it:

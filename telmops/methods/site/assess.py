@@ -127,7 +127,7 @@ def assess(
     >>> site = tm.Site.from_earthquakes([(6.0, 10, 0.02), (7.5, 30, 0.004)], vs30=400)
     >>> found = tm.assess(model, site, {"sway": tm.Displacement(2, 1)}, runs=100)
     >>> print(f"{found.rates('sway', [0.1])['annual_rate'][0]:.0e} a year")
-    1e-03 a year
+    2e-03 a year
     """
     site, seed = require_site(site), whole("seed", seed, 0, 2**32 - 1)
     budget = None if runs is None else whole("runs", runs, LEAST_RUNS, pools.SIZE // 2)

@@ -120,6 +120,7 @@ _POINTS = 12  # a curve weighs as much as so many points, however many it has
 _MISS, _RATE, _FACTORS, _CHANGES = 0.03, 1.0, (0.1, 0.2), (0.1, 0.1)
 # The model is no guide to curves that need a greater factor on its median, or one that changes so abruptly.
 _MOST_FACTOR, _MOST_JUMP, _STEEPEST = 5.0, 1.5, 0.7
+_MOST_WIDENING = 2.5  # the same, on its dispersion
 
 
 def fitted_points(curve: HazardCurve) -> tuple[Array, Array]:
@@ -184,7 +185,7 @@ def fit(curves: Sequence[HazardCurve], component: str, vs30: float) -> Earthquak
         max_nfev=300,
     )
     shares, shift, widening = unpack(found.x)
-    _require_plausible(periods, shift)
+    _require_plausible(periods, shift, widening)
     between = interpolation(np.log(grid.periods), np.log(periods))
     return replace(
         grid,
@@ -207,7 +208,12 @@ def _prior(earthquakes: int, log_periods: Array) -> Array:
     return block_diag(np.eye(earthquakes) / _RATE, *factors)
 
 
-def _require_plausible(periods: Array, shift: Array) -> None:
+def _require_plausible(periods: Array, shift: Array, widening: Array) -> None:
+    if abs(widening[k := np.abs(widening).argmax()]) > math.log(_MOST_WIDENING):
+        raise InputError(
+            f"No earthquakes fit these curves: that at {periods[k]:g} s falls far too "
+            f"{'steeply' if widening[k] < 0 else 'slowly'}. Check its points, and that its values are annual rates."
+        )
     jumps = np.abs(np.diff(shift)) - math.log(_MOST_JUMP) - _STEEPEST * np.diff(np.log(periods))
     if (jumps > 0).any():
         k = jumps.argmax()

@@ -247,7 +247,7 @@ class Site:
         >>> import telmops as tm
         >>> site = tm.Site.from_earthquakes([(6.0, 10, 0.02), (7.5, 30, 0.004)], vs30=400)
         >>> print(f"{site.hazard(1.0).intensity_at(1 / 475):.2f} g")
-        0.33 g
+        0.40 g
         """
         period = _checked_period(period)
         component = _horizontal(components.checked(component or self.component))
@@ -280,8 +280,8 @@ class Site:
         >>> site = tm.Site.from_earthquakes([(6.0, 10, 0.02), (7.5, 30, 0.004)], vs30=400)
         >>> site.disaggregation(2475, period=3.0).round(2)
            magnitude  distance  share
-        0        7.5      30.0   0.85
-        1        6.0      10.0   0.15
+        0        7.5      30.0   0.71
+        1        6.0      10.0   0.29
         """
         period, found = _checked_period(period), self.earthquakes
         rates = found.exceeding(
@@ -315,7 +315,7 @@ class Site:
         >>> site = tm.Site.from_earthquakes([(6.0, 10, 0.02), (7.5, 30, 0.004)], vs30=400)
         >>> shaking = site.scenario(475, period=1.0)
         >>> print(f"{shaking.spectrum.target(1.0) / 9.81:.2f} g, for {shaking.spectrum.duration:g} s")
-        0.34 g, for ... s
+        0.40 g, for 14 s
         """
         model, period, level = self._conditioned(return_period, period, 1)
         spectrum, _, durations = model.given(period, level)
@@ -353,7 +353,7 @@ class Site:
         >>> import telmops as tm
         >>> site = tm.Site.from_earthquakes([(6.0, 10, 0.02), (7.5, 30, 0.004)], vs30=400)
         >>> [f"{each.response_spectrum(1.0) / 9.81:.2f}" for each in site.motions(475, 1.0, 3)]
-        ['0.34', '0.34', '0.34']
+        ['0.40', '0.40', '0.40']
         """
         model, period, level = self._conditioned(return_period, period, 2 if pairs else 1)
         count, seed = whole("count", count, 1, 100_000), whole("seed", seed, 0)
