@@ -345,7 +345,8 @@ def checked_directions(model: Model, given: Any) -> tuple[int, ...]:
         raise InputError(f"{model.source} has no free mass in a horizontal direction: give directions.")
     listed = horizontal if given is None else np.ravel(given).tolist()
     directions = tuple(sorted(check_direction("directions", each) for each in listed))
-    is_vertical = model.layout.dimensions == 3 and up in directions
+    # A plane model with no storeys may lie in plan.
+    is_vertical = up in directions and (model.layout.dimensions == 3 or bool(model_storeys(model.median)))
     if (
         not 0 < len(set(directions)) == len(directions) <= 2
         or max(directions) > model.layout.dimensions

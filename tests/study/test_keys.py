@@ -85,7 +85,7 @@ def check(tmp_path, short):
     np.savetxt(tmp_path / "record.txt", np.sin(0.2 * np.arange(100)))
 
     def run(**changes):
-        if "assess" in changes:
+        if "assess" in changes or "scenario" in repr(changes):
             changes.setdefault("site", {"earthquakes": [[7.0, 10, 0.01]], "vs30": 400})
         tables = {name: table for name, table in (START | changes).items() if table is not None}
         (tmp_path / "study.toml").write_text("\n".join(f"{k} = {as_toml(v)}" for k, v in tables.items()))
@@ -221,7 +221,11 @@ def kinds():
         "omega_mid": 30,
         "omega_slope": 0,
     }
-    components = {"rezaeian": quake | {"zeta": 0.3}, "rotational": {"shear_velocity": 200}}
+    components = {
+        "scenario": {"return_period": 475, "period": 1.0},
+        "rezaeian": quake | {"zeta": 0.3},
+        "rotational": {"shear_velocity": 200},
+    }
     domains = {"time": SHAKING, "frequency": SHAKING | {"df": 0.1, "f_max": 10}}
     pairs = {
         "principal_axes": {"major": SHAKING, "minor": SHAKING, "angle": 30},

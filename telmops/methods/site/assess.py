@@ -30,7 +30,7 @@ from telmops.motion import matched
 from telmops.storage.archive import PathLike
 from telmops.storage.checkpoint import Reuse, running
 
-LEAST_RUNS = 40
+LEAST_RUNS = 30
 # With no budget: the runs before the error is first believed, and the most. A compiled run costs next to nothing.
 _SLOW_RUNS, _FAST_RUNS = (100, 1000), (1000, 4000)
 _JUDGED_RATES = np.array([2e-3, 4e-4, 1e-4])  # a year: at which the errors must reach the target
@@ -141,7 +141,7 @@ def assess(
 
     with running(checkpoint, executor, is_slow=True):
         pool, intensities = _pool(site, demands, library, measure, seed)
-        strong = math.exp(site.earthquakes.log_levels(_STRONG, demands.period, pool.component))
+        strong = math.exp(site.earthquakes.log_levels(_strong_rate(site), demands.period, pool.component))
         demands.prepare(pool.acceleration(int(np.abs(intensities - strong).argmin())), pool.dt)
         z = np.random.default_rng([seed, 2]).standard_normal((len(intensities), model.uncertainty.count))
         reuse = Reuse()
@@ -188,11 +188,14 @@ def require_bracketed(demands: Demands, site: Site) -> None:
         [period, _YIELDED * period], f"A structure with a period of {period:g} s, once it yields,"
     )
     shaping = matched.Shaping(np.array([5.0, 12.0]), (0,))
-    rate = min(_STRONG, site.earthquakes.rates.sum() / 2)
-    target = [site.earthquakes.log_levels(rate, each, "arbitrary") for each in matched.PERIODS]
+    target = [site.earthquakes.log_levels(_strong_rate(site), each, "arbitrary") for each in matched.PERIODS]
     typical = shaping.motion(shaping.match(np.array(target)))
     for label, own in demands.typical_periods(typical[:, None], matched.DT).items():
         site.require_periods([min(own, period)], f"The {label}")
+
+
+def _strong_rate(site: Site) -> float:
+    return min(_STRONG, site.earthquakes.rates.sum() / 2)
 
 
 def _pool(site: Site, demands: Demands, library: Any, measure: Measure, seed: int) -> tuple[Pool, Array]:

@@ -87,16 +87,18 @@ class Pool(ABC):
         """With weights that give the site's curve at that period, and, if the motions are synthetic, at all."""
         margins = [] if self.is_recorded else [(PERIODS[k], self.spectra[:, k]) for k in _RAKED_PLACES]
         rates = RAKED_RATES[site.rates.sum() > 1.5 * RAKED_RATES]
-        wanted = -np.diff(rates, append=0.0)
+        wanted = -np.diff(rates, prepend=site.rates.sum(), append=0.0)
         ranges = [
             np.searchsorted(site.log_levels(rates, at, self.component), own)
             for at, own in [*margins, (period, log_sa)]
         ]
         weights = self.weights.copy()
         for own in ranges * _SWEEPS:
-            counts, sums = (np.bincount(own, each, len(rates) + 1)[1:] for each in (None, weights))
+            counts, sums = (np.bincount(own, each, len(rates) + 1) for each in (None, weights))
             factors = (wanted / np.maximum(sums, 1e-300)) ** (counts / (counts + _PRIOR_MOTIONS))
-            weights *= np.append(1.0, factors)[own]
+            if site.rates.sum() > COMMONEST:  # the pool lacks the weakest shaking
+                factors[0] = 1.0
+            weights *= factors[own]
         return replace(self, weights=weights)
 
     def hazard_check(self, site: Earthquakes) -> pd.DataFrame:

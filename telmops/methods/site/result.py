@@ -74,9 +74,8 @@ def _round_thresholds(made: SiteRuns, demand: int) -> Array:
     """The coarsest series that gives three, between common shaking and collapse."""
     curve = made.curve(demand)
     rates, thresholds = curve.rates[:-1], curve.thresholds[:-1]
-    listed = thresholds[
-        (rates <= _LISTED_RATES[1]) & (rates >= max(_LISTED_RATES[0], 1.05 * curve.rates[-1]))
-    ]
+    commonest = min(_LISTED_RATES[1], 0.8 * made.pool.weights.sum())
+    listed = thresholds[(rates <= commonest) & (rates >= max(_LISTED_RATES[0], 1.05 * curve.rates[-1]))]
     low, high = (listed if len(listed) > 1 else thresholds)[[0, -1]]
     low = max(low, high / 100)
     for series in ([1, 2, 5], [1, 1.5, 2, 3, 5, 7], np.arange(1, 10, 0.5), np.arange(1, 10, 0.1)):

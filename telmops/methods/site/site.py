@@ -229,7 +229,7 @@ class Site:
         return pd.DataFrame(rows, columns=["period", "misfit"], dtype=float)
 
     def hazard(self, period: float, component: str | None = None) -> HazardCurve:
-        """Its earthquakes' hazard curve, at any period.
+        """Its earthquakes' hazard curve, at any period that the given curves bracket.
 
         Parameters
         ----------
@@ -250,6 +250,7 @@ class Site:
         0.40 g
         """
         period = _checked_period(period)
+        self.require_periods([min(period, matched.PERIODS[-1])], "That curve")
         component = _horizontal(components.checked(component or self.component))
         rates = np.array([min(0.999 * self.earthquakes.rates.sum(), 0.2), 1e-8])
         weakest, strongest = self.earthquakes.log_levels(rates, period, component)
@@ -446,7 +447,8 @@ class Site:
         if self.duration:
             said += f"shaking that lasts about {self.duration:g} s, "
         if not self.curves:
-            return f"{said}from {len(self.earthquakes.rates)} earthquakes"
+            count = len(self.earthquakes.rates)
+            return f"{said}from {count} earthquake{'s' * (count > 1)}"
         fit = self.fit()
         periods = " to ".join(f"{each:g}" for each in dict.fromkeys(fit["period"].iloc[[0, -1]]))
         return (

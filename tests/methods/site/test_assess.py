@@ -274,6 +274,12 @@ def test_a_model_in_space_gets_two_components_and_the_demands_of_both():
     assert found.provenance["component"] == "geometric_mean" and len(found.figures()["height"].axes) == 6
 
 
+def test_a_threshold_that_every_earthquake_passes_has_their_rate():
+    site = tm.Site.from_earthquakes([(7.5, 5, 1e-4)], vs30=400, duration=3)
+    found = tm.assess(oscillator(1.0), site, SWAY, runs=30)
+    assert found.rates("sway", [1e-3])["annual_rate"][0] == pytest.approx(1e-4, rel=0.005)
+
+
 def test_an_elastic_structure_has_no_residual():
     found = tm.assess(oscillator(1.0), valley(), runs=40)
     assert set(found.table["response"]) == {"drift", "acceleration_g"} and "was nil in every run" in repr(
@@ -350,6 +356,11 @@ def test_bad_arguments_are_refused_before_any_run(arguments, message, monkeypatc
     with pytest.raises(tm.InputError, match=message):
         tm.assess(**{"model": model, "site": valley(), "responses": SWAY} | arguments)
     assert not made
+
+
+def test_a_plane_frame_is_not_shaken_upwards():
+    with pytest.raises(tm.InputError, match="motions are horizontal"):
+        tm.assess(tm.Model.from_function(column, length_unit="in"), valley(), directions=[1, 2])
 
 
 def test_a_demand_of_the_higher_modes_needs_their_curves():
