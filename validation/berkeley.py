@@ -40,7 +40,7 @@ def beside(references: dict[str, dict[float, float]], results: list) -> None:
 
 def scatter(results: list) -> None:
     for name in ("drift", "acceleration_g", "residual_drift"):
-        values = [each.demands(1 / SCATTER_RATES).query("response == @name")["value"] for each in results]
+        values = [each.demands(1 / SCATTER_RATES).set_index("response")["value"][name] for each in results]
         thresholds = np.nanmedian(values, axis=0)
         rows = pd.concat([each.rates(name, thresholds[thresholds > 0]) for each in results])
         mean = rows.groupby("threshold")["annual_rate"].transform("mean")
