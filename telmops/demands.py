@@ -36,6 +36,9 @@ from telmops.recorded import Shaken, fallen_sizes, main_period, probe_samples, r
 from telmops.records.components import Components
 
 COLLAPSE = "collapse"
+# On soft soil a stiff structure hardly resonates, so a long step would pass. But it lengthens the period, and a hazard
+# curve there is so steep that 2 % in the response is 10 % in its rate.
+_STEPS_A_PERIOD, _FINEST = 25, 0.0025
 _UNSETTLED = 3e-3  # of its peak: a smaller residual cannot be told from what is left of the vibration
 # By pelicun's word for it: a demand's name, and its label for a storey and for the largest of them.
 _KINDS = {
@@ -186,6 +189,8 @@ class Demands:
         step = resolution.step_for_record(
             self._elastic, acceleration, motion_dt, self._given_dt, model.clues.dt
         )
+        if self._given_dt is None:
+            step = min(step, max(self.period / _STEPS_A_PERIOD, _FINEST))
         sample = Components("a motion", acceleration, motion_dt).divided(step)
         self.dt, self._motion_dt = sample.dt, motion_dt
 

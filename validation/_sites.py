@@ -96,11 +96,10 @@ def oscillator(period: float) -> tm.Model:
     return tm.Model.from_function(build, length_unit="m")
 
 
-def oscillator_ratios(site: tm.Site, curve: tm.HazardCurve, seed: int = 0) -> np.ndarray:
-    """How often an oscillator passes the displacements of the curve's Sa, over the curve's rates."""
-    found = tm.assess(oscillator(curve.period), site, {"sway": tm.Displacement(1, 1)}, runs=200, seed=seed)
-    sways = 9.80665 * curve.intensity_at(OSCILLATOR_RATES) * (curve.period / (2 * np.pi)) ** 2
-    return found.rates("sway", sways)["annual_rate"].to_numpy() / OSCILLATOR_RATES
+def oscillator_rates(site: tm.Site, period: float, intensities: np.ndarray) -> np.ndarray:
+    """How often an oscillator passes the displacements of these Sa."""
+    found = tm.assess(oscillator(period), site, {"sway": tm.Displacement(1, 1)}, runs=200)
+    return found.rates("sway", 9.80665 * intensities * (period / (2 * np.pi)) ** 2)["annual_rate"].to_numpy()
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ import pandas as pd
 
 import telmops as tm
 from validation._buildings import script
-from validation._sites import oscillator_ratios
+from validation._sites import OSCILLATOR_RATES, oscillator_rates
 
 PERIODS = (0.1, 0.2, 0.5, 1.0, 2.0, 4.0)
 # OpenSHA's mean magnitude, by Sa(0.75 s) in g.
@@ -69,7 +69,8 @@ def main(path: str, seeds: int = 20) -> None:
             f"  mean magnitude at {intensity:g} g: {shares['magnitude'] @ shares['share']:.2f}, for {magnitude:.2f}"
         )
     for period in PERIODS:
-        ratios = oscillator_ratios(site, tm.HazardCurve.from_file(path, period=period))
+        levels = tm.HazardCurve.from_file(path, period=period).intensity_at(OSCILLATOR_RATES)
+        ratios = oscillator_rates(site, period, levels) / OSCILLATOR_RATES
         print(
             f"  an oscillator of {period:g} s, over the curve from 2e-3 to 1e-4: {ratios.round(2)}",
             flush=True,

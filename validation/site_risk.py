@@ -10,12 +10,13 @@ import numpy as np
 import telmops as tm
 from validation import _sites
 from validation._buildings import script
-from validation._sites import OSCILLATOR_RATES, oscillator_ratios
+from validation._sites import OSCILLATOR_RATES, oscillator_rates
 from validation.rows import Aim, Row, approximate, at_most, relative, sampled, save, worst
 
 TITLE = "Risk at a site"
 PERIODS = (0.1, 0.2, 0.5, 1.0, 2.0, 4.0)
 _MAGNITUDE = Aim(1.03, margin=1.02)  # about 0.2
+_BETWEEN = Aim(1.15, margin=1.02)
 
 
 def between_the_curves() -> Iterator[Row]:
@@ -23,12 +24,8 @@ def between_the_curves() -> Iterator[Row]:
     for period in (0.15, 0.75, 1.5, 4.0):
         levels = _sites.SOFT.curve(period).intensity_at(OSCILLATOR_RATES)
         ratios = site.hazard(period).rate_at(levels) / _sites.SOFT.rates(period, levels).sum(axis=0)
-        yield relative(
-            f"soft site: the fit's rates at {period:g} s, which it was not given",
-            1.0,
-            worst(1.0, ratios),
-            0.15,
-        )
+        quantity = f"soft site: the fit's rates at {period:g} s, which it was not given"
+        yield approximate(quantity, 1.0, worst(1.0, ratios), _BETWEEN)
 
 
 def magnitudes() -> Iterator[Row]:
@@ -48,7 +45,8 @@ def magnitudes() -> Iterator[Row]:
 def oscillators() -> Iterator[Row]:
     site = _sites.SOFT.site(component="arbitrary")
     for period in PERIODS:
-        ratios = oscillator_ratios(site, _sites.SOFT.curve(period))
+        levels = _sites.SOFT.curve(period).intensity_at(OSCILLATOR_RATES)
+        ratios = oscillator_rates(site, period, levels) / _sites.SOFT.rates(period, levels).sum(axis=0)
         yield relative(
             f"soft site: an oscillator of {period:g} s, over the curve", 1.0, worst(1.0, ratios), 0.15
         )

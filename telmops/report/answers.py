@@ -294,7 +294,9 @@ def _of_assessment(result: Assessment) -> Answer:
     ]
     if usual:
         more.append(f"Once in 475 years, {'; '.join(usual)}.")
-    more.append("The errors leave out those of the hazard curves and of the structure's model.")
+    more.append(
+        "The errors leave out those of the hazard curves, the motions' model and the structure's model."
+    )
     return Answer("; ".join([sentence, *_failures(result)]) + ".", more, rate > 0)
 
 

@@ -37,7 +37,7 @@ _BATCH = 64
 
 # Matching reaches a target's peaks but not its dips. So the weights are raked: scaled in turn, in each range between
 # these rates, until the motions' own spectra give the site's curves.
-RAKED_RATES = np.array([6e-2, 3e-2, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 3e-6])
+_RAKED_RATES = np.geomspace(6e-2, 3e-6, 28)  # at the structure's period; at the others, every third
 _RAKED_PLACES, _SWEEPS = np.arange(1, len(PERIODS), 4), 8
 _PRIOR_MOTIONS = 3  # a range with about so few motions is scaled only half way
 
@@ -85,21 +85,23 @@ class Pool(ABC):
 
     def raked(self, site: Earthquakes, period: float, log_sa: Array) -> Self:
         """With weights that give the site's curve at that period, and, if the motions are synthetic, at all."""
-        margins = [] if self.is_recorded else [(PERIODS[k], self.spectra[:, k]) for k in _RAKED_PLACES]
-        rates = RAKED_RATES[site.rates.sum() > 1.5 * RAKED_RATES]
-        wanted = -np.diff(rates, prepend=site.rates.sum(), append=0.0)
-        ranges = [
-            np.searchsorted(site.log_levels(rates, at, self.component), own)
-            for at, own in [*margins, (period, log_sa)]
-        ]
+        others = _RAKED_PLACES[:0] if self.is_recorded else _RAKED_PLACES
+        margins = [self._margin(site, PERIODS[k], self.spectra[:, k], _RAKED_RATES[::3]) for k in others]
+        margins.append(self._margin(site, period, log_sa, _RAKED_RATES))
         weights = self.weights.copy()
-        for own in ranges * _SWEEPS:
-            counts, sums = (np.bincount(own, each, len(rates) + 1) for each in (None, weights))
+        for ranges, wanted in margins * _SWEEPS:
+            counts, sums = (np.bincount(ranges, each, len(wanted)) for each in (None, weights))
             factors = (wanted / np.maximum(sums, 1e-300)) ** (counts / (counts + _PRIOR_MOTIONS))
             if site.rates.sum() > COMMONEST:  # the pool lacks the weakest shaking
                 factors[0] = 1.0
-            weights *= factors[own]
+            weights *= factors[ranges]
         return replace(self, weights=weights)
+
+    def _margin(self, site: Earthquakes, period: float, log_sa: Array, rates: Array) -> tuple[Rows, Array]:
+        """Each motion's range between these rates, and the annual rate of each range."""
+        rates = rates[site.rates.sum() > 1.5 * rates]
+        ranges = np.searchsorted(site.log_levels(rates, period, self.component), log_sa)
+        return ranges, -np.diff(rates, prepend=site.rates.sum(), append=0.0)
 
     def hazard_check(self, site: Earthquakes) -> pd.DataFrame:
         """At each period and return period: the site's Sa, and the motions' rate of exceeding it over the site's."""
