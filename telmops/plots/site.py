@@ -156,7 +156,11 @@ def motions(
 ) -> Figure:
     """``spectra`` and ``target`` are logarithms, given the Sa ``of`` a return period and a period."""
     figure, (shapes, hazard) = panels(1, 2, height=4.8)
-    shapes.loglog(periods, np.exp(spectra[:_MOST_SPECTRA].T), color="0.8", linewidth=0.5)
+    # By weight, since the pool holds rare shapes far more often than the site does.
+    shown = np.unique(
+        np.searchsorted(np.cumsum(weights) / weights.sum(), np.arange(0.5, _MOST_SPECTRA) / _MOST_SPECTRA)
+    )
+    shapes.loglog(periods, np.exp(spectra[shown].T), color="0.8", linewidth=0.5)
     mean = np.average(spectra, axis=0, weights=weights)
     spread = np.sqrt(np.average((spectra - mean) ** 2, axis=0, weights=weights))
     pairs = (
