@@ -103,7 +103,7 @@ def rate_curves(curves: Mapping[str, pd.DataFrame], collapse: Mapping[str, float
         )
         plain_ticks(panel.xaxis)
     axes[0].set_ylabel("rate of passing [1/year]")
-    axes[0].legend(frameon=False, fontsize="small", loc="lower left")
+    legend_below(axes[0])
     return figure_of(axes[0])
 
 

@@ -48,7 +48,9 @@ def publish(folder, files):
 
 
 def place(study, out=RESULTS, model="a model"):
-    context = SimpleNamespace(model=SimpleNamespace(fingerprint=model), excitation=None, analyses={})
+    context = SimpleNamespace(
+        model=SimpleNamespace(fingerprint=model), excitation=None, site=None, analyses={}
+    )
     return places.Place(Path(out), Path(study), Path(study).read_text(), context)
 
 

@@ -31,13 +31,7 @@ def fragility(
     ends = np.interp([min(_COMMONEST, 0.9 * weights.sum()), _RAREST], np.cumsum(weights[order]), logs[order])
     tables, fits = [], []
     for threshold, rate in zip(thresholds, made.estimate(demand, thresholds).itertuples(), strict=True):
-        # The ranges begin a little below the weakest motions that pass.
-        start = (
-            np.quantile(logs, 0.01, weights=made.shares(demand, threshold) + 1e-300, method="inverted_cdf")
-            - 0.3
-        )
-        start = float(np.clip(start, ends[0], ends[1] - 1.0))
-        ranges = np.searchsorted(np.linspace(start, min(ends[1], start + 3.0), _RANGES + 1), logs)
+        ranges = np.searchsorted(_edges(made, demand, threshold, logs, ends), logs)
         table = _points(made, demand, threshold, logs, ranges, rate.annual_rate != 0)
         counts = table.pop("count").to_numpy()
         tables.append(table.assign(threshold=threshold)[["threshold", *table]])
@@ -50,6 +44,18 @@ def fragility(
         else:
             fits.append({"threshold": threshold} | dict.fromkeys(FIT_COLUMNS, math.nan))
     return pd.concat(tables, ignore_index=True), pd.DataFrame(fits)
+
+
+def _edges(made: SiteRuns, demand: int, threshold: float, logs: Array, ends: Array) -> Array:
+    """From a little below the weakest motions that pass, to a little above the strongest that do not."""
+    p = made.chances.of_passing(demand, np.array([threshold]))[:, 0].astype(float)
+    low = np.quantile(logs, 0.01, weights=made.pool.weights * p + 1e-300, method="inverted_cdf")
+    high = np.quantile(logs, 0.999, weights=1 - p + 1e-300, method="inverted_cdf")
+    margin = np.clip((high - low) / 4, 0.05, 0.3)
+    start = np.clip(low - margin, ends[0], ends[1] - 2 * margin)
+    return np.linspace(
+        start, np.clip(high + margin, start + 2 * margin, min(ends[1], start + 3.0)), _RANGES + 1
+    )
 
 
 def _points(

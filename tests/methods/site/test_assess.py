@@ -20,6 +20,7 @@ import telmops as tm
 from telmops.interface.failures import Outcome
 from telmops.methods.site import design, pool
 from telmops.methods.site.link import fit_chances
+from telmops.report.answers import number
 from validation import _buildings
 from validation._sites import OSCILLATOR_RATES, SOFT, VALLEY, oscillator
 
@@ -68,10 +69,10 @@ def within_error(rows, true):
 def test_a_linear_oscillator_gives_the_hazard_curve_back(monkeypatch):
     monkeypatch.setattr(pool, "SIZE", 2400)
     found, curve = (
-        tm.assess(oscillator(0.7), SOFT.site(component="arbitrary"), SWAY, runs=80),
-        SOFT.curve(0.7),
+        tm.assess(oscillator(0.5), SOFT.site(component="arbitrary"), SWAY, runs=80),
+        SOFT.curve(0.5),
     )
-    per_g = G * (0.7 / (2 * np.pi)) ** 2
+    per_g = G * (0.5 / (2 * np.pi)) ** 2
     rows = found.rates("sway", per_g * curve.intensity_at(OSCILLATOR_RATES))
     assert rows["annual_rate"].to_numpy() == pytest.approx(OSCILLATOR_RATES, rel=0.25)
     assert within_error(rows, OSCILLATOR_RATES) and rows["annual_rate_cov"].max() < 0.15
@@ -387,7 +388,7 @@ def test_from_a_script_and_a_hazard_file_to_the_report(command_line):
     )
     pd.testing.assert_frame_equal(found.table, direct.table)
     assert (
-        f"has a chance of {100 * found.collapse['chance_in_50_years']:#.2g} % of collapsing in 50 years"
+        f"has a chance of {number(100 * found.collapse['chance_in_50_years'])} % of collapsing in 50 years"
         in page
     )
     assert page.index("assess height") < page.index("assess motions") < page.index("<details>")
