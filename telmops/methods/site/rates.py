@@ -91,20 +91,23 @@ class SiteRuns:
         """From drawing so few motions, or having so few records. Raking removed what the main Sa explains."""
         w = self.pool.weights[:, None]
         p = self.chances.of_passing(demand, thresholds)
-        ranges, sources = self._groups
-        usual = (ranges @ (w * p)) / (ranges @ w)
-        explained, left = sources @ (w * (p - ranges.T @ usual)), sources @ (w * np.sqrt(p * (1 - p)))
-        return (explained**2 + left**2).sum(axis=0)
+        sources, *partitions = self._groups
+        variance = ((sources @ (w * np.sqrt(p * (1 - p)))) ** 2).sum(axis=0)
+        for ranges in partitions:
+            usual = (ranges @ (w * p)) / (ranges @ w)
+            variance += ((sources @ (w * (p - ranges.T @ usual))) ** 2).sum(axis=0) / len(partitions)
+        return variance
 
     @functools.cached_property
     def _groups(self) -> list[Any]:
-        """Matrices that add up the motions of each range of intensity, and those of each source."""
+        """Matrices that add up the motions of each source, and those of each range of intensity.
+
+        The ranges come in two staggered sets, since a threshold at the edge of one would seem to have no error.
+        """
         count = len(self.intensities)
-        ranges = np.argsort(np.argsort(self.intensities)) * _INTENSITY_RANGES // count
-        return [
-            sparse.csr_array((np.ones(count), (each, np.arange(count))))
-            for each in (ranges, self.pool.sources)
-        ]
+        places = np.argsort(np.argsort(self.intensities)) * _INTENSITY_RANGES / count
+        numbers = self.pool.sources, places.astype(int), (places + 0.5).astype(int)
+        return [sparse.csr_array((np.ones(count), (each, np.arange(count)))) for each in numbers]
 
     @functools.cached_property
     def _curves(self) -> dict[int, Curve]:

@@ -77,6 +77,7 @@ def test_a_linear_oscillator_gives_the_hazard_curve_back(monkeypatch):
     assert rows["annual_rate"].to_numpy() == pytest.approx(OSCILLATOR_RATES, rel=0.25)
     assert within_error(rows, OSCILLATOR_RATES) and rows["annual_rate_cov"].max() < 0.15
     assert found.demands([2475])["value"][0] == pytest.approx(per_g * curve.intensity_at(1 / 2475), rel=0.08)
+    assert found.rates("sway").query("1e-4 < annual_rate < 2e-3")["annual_rate_cov"].min() > 0.015
     assert found.collapse["annual_rate"] == 0 < found.collapse["annual_rate_high"] < 1e-4
     beyond = found.rates("sway", [5.0]).iloc[0]
     assert beyond["annual_rate"] == 0 < beyond["annual_rate_high"]
