@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -287,7 +286,7 @@ class Demands:
         )
         return list(found.as_records()), list(found.warnings())
 
-    @functools.cached_property
+    @property
     def warnings(self) -> list[str]:
         return list(dynamic_warnings(self.model.median, self.directions))
 

@@ -95,9 +95,9 @@ class Shaken:
 
     def reported(self, history: Array) -> Array:
         """What an event is judged on. Of a residual, only the settled value."""
-        return (self.residuals(history) if self.residual else history)[:, : self.parts]
+        return (self._residuals(history) if self.residual else history)[:, : self.parts]
 
-    def residuals(self, history: Array) -> Array:
+    def _residuals(self, history: Array) -> Array:
         return settled(history, self.free_steps + len(history) - len(self.ground))[None]
 
     def by_part(self, scores: Array) -> Array:
@@ -106,7 +106,7 @@ class Shaken:
 
     def demands(self, history: Array, scale: float) -> Array:
         g = GRAVITY * self.simulator.setup.model.units_per_metre
-        residuals = self.residuals(history)
+        residuals = self._residuals(history)
         return np.array([each.value(history, residuals, scale * self.ground, g) for each in self.wanted])
 
 

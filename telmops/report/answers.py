@@ -46,9 +46,9 @@ class Answer(NamedTuple):
 
 
 def answer_of(result: Result) -> Answer:
-    estimates = result.estimates()
     if isinstance(result, Assessment):
         return _of_assessment(result)
+    estimates = result.estimates()
     if isinstance(result, TimeStepResult):
         return _of_time_step(result, estimates)
     if isinstance(result, SensitivityResult):

@@ -41,7 +41,7 @@ from telmops.methods.sampling.guided.pool import LEVEL, Pool
 from telmops.methods.sampling.guided.rounds import Round, counted, kept_of, runs_of, weighted
 from telmops.methods.sampling.guided.sampler import Sampler, checked_budget
 from telmops.methods.sampling.guided.sampling import GuidedSample, for_result
-from telmops.methods.sampling.lognormal import fit_weighted_runs, with_covariance
+from telmops.methods.sampling.lognormal import fit_weighted_runs, meeting_rate
 from telmops.methods.sampling.result import SimulatedFragilityResult
 from telmops.methods.sampling.runs import BLOCK, Key, generator, normals, pieces
 from telmops.methods.sampling.sample import Answer, Evidence, Question, highest_standing
@@ -478,9 +478,7 @@ class RateEvidence(Evidence):
 
 
 def _meeting(fit: dict[str, float], hazard: HazardCurve, rate: float, cov: float) -> dict[str, float]:
-    """With the median at which the fit gives that rate, which the runs fix far better than they do the median."""
-    dispersion = fit["dispersion"]
-    if not (rate > 0 and dispersion > 0):
+    if not (rate > 0 and fit["dispersion"] > 0):
         return fit
 
     def median_of(rate: float, dispersion: float) -> float:
@@ -488,12 +486,7 @@ def _meeting(fit: dict[str, float], hazard: HazardCurve, rate: float, cov: float
         own = [max(hazard.rate_of(each, dispersion), 1e-300) for each in medians]
         return float(np.exp(np.interp(-math.log(rate), -np.log(own), np.log(medians))))
 
-    median, spread = median_of(rate, dispersion), fit["dispersion_cov"]
-    by_rate = math.log(median_of(rate * (1 + cov), dispersion) / median)
-    by_dispersion = math.log(median_of(rate, dispersion * (1 + spread)) / median)
-    shared = by_dispersion * spread
-    covariance = np.array([[by_rate**2 + by_dispersion**2, shared], [shared, spread**2]])
-    return with_covariance({"median": median, "dispersion": dispersion}, covariance, _FREEDOM)
+    return meeting_rate(fit, median_of, rate, cov, _FREEDOM)
 
 
 def _fraction(intensities: Array, passed: NDArray[np.bool_], weights: Array) -> dict[str, float]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -125,6 +126,22 @@ def fit_with_errors(intensities: Array, passed: Array) -> dict[str, float]:
 def with_covariance(fit: dict[str, float], covariance: Array, freedom: float) -> dict[str, float]:
     covs = np.sqrt(np.diag(covariance))
     return _with_errors(fit, covs, freedom) | {"correlation": covariance[0, 1] / max(covs.prod(), 1e-300)}
+
+
+def meeting_rate(
+    fit: dict[str, float], median_of: Callable[[float, float], float], rate: float, cov: float, freedom: float
+) -> dict[str, float]:
+    """With the median at which the fit gives that rate, which the runs fix far better than they do the median.
+
+    ``median_of`` takes an annual rate and a dispersion.
+    """
+    dispersion, spread = fit["dispersion"], fit["dispersion_cov"]
+    median = median_of(rate, dispersion)
+    by_rate = math.log(median_of(rate * (1 + cov), dispersion) / median)
+    by_dispersion = math.log(median_of(rate, dispersion * (1 + spread)) / median)
+    shared = by_dispersion * spread
+    covariance = np.array([[by_rate**2 + by_dispersion**2, shared], [shared, spread**2]])
+    return with_covariance({"median": median, "dispersion": dispersion}, covariance, freedom)
 
 
 def _with_errors(fit: dict[str, float], covs: Array, freedom: float) -> dict[str, float]:

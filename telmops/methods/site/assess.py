@@ -230,8 +230,8 @@ def _sample(
     title = "Runs at the site" if budget else f"Runs at the site, of which it may need up to {most:,}"
     with progress(title, budget or least, (budget or least) * seconds) as advance:
         for end in design.round_ends():
-            new = _run_all(demands, pool, z, draw.extend(sizes, min(end, most)), not runs, advance)
             is_first = not runs
+            new = _run_all(demands, pool, z, draw.extend(sizes, min(end, most)), is_first, advance)
             runs += [Run(*each[:3]) for each in new]
             values, outcomes, ends = map(np.array, zip(*runs, strict=True))
             stood = outcomes == Outcome.STOOD

@@ -1,6 +1,6 @@
 """From the guide's guesses to each motion's chance of passing a threshold, learnt from the runs so far.
 
-The logarithm of a demand is a regression on the guesses and on the motion's own spectrum, with a logistic scatter.
+The logarithm of a demand is a regression on the guesses and on the motion's own spectrum, with a normal scatter.
 Collapse has a logistic regression of its own. A motion that was run gets the prediction that the *other* runs make,
 so that its miss is as large as that of a motion which was not.
 """
@@ -115,7 +115,7 @@ def _ridge(predictors: Array, rows: Rows, wanted: Array) -> Array:
 
 
 def _scatter(centres: Array, rows: Rows, misses: Array) -> Array:
-    """The logistic scale that has the mean square of the nearby runs' misses."""
+    """The root mean square of the nearby runs' misses."""
     order = np.argsort(centres[rows])
     squares = misses[order] ** 2
     ranks = np.arange(len(rows))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from scipy.special import ndtr, softmax
 from telmops.errors import InputError
 from telmops.helpers.arguments import Array
 from telmops.methods.sampling import estimates
-from telmops.methods.sampling.lognormal import FIT_COLUMNS, fit_counts, with_covariance
+from telmops.methods.sampling.lognormal import FIT_COLUMNS, fit_counts, meeting_rate
 from telmops.methods.site.rates import SiteRuns
 
 _RANGES = 14
@@ -29,6 +30,7 @@ def fragility(
     weights, logs = made.pool.weights, np.log(intensities)
     order = np.argsort(-logs)
     ends = np.interp([min(_COMMONEST, 0.9 * weights.sum()), _RAREST], np.cumsum(weights[order]), logs[order])
+    median_of = partial(_median_of, logs, weights)
     tables, fits = [], []
     for threshold, rate in zip(thresholds, made.estimate(demand, thresholds).itertuples(), strict=True):
         ranges = np.searchsorted(_edges(made, demand, threshold, logs, ends), logs)
@@ -39,7 +41,7 @@ def fragility(
         if rate.annual_rate > 0 and fit["dispersion"] > 0:
             fits.append(
                 {"threshold": threshold}
-                | _meeting(fit, logs, weights, rate.annual_rate, rate.annual_rate_cov)
+                | meeting_rate(fit, median_of, rate.annual_rate, rate.annual_rate_cov, _FREEDOM)
             )
         else:
             fits.append({"threshold": threshold} | dict.fromkeys(FIT_COLUMNS, math.nan))
@@ -82,22 +84,10 @@ def _points(
     return pd.DataFrame(rows)
 
 
-def _meeting(
-    fit: dict[str, float], logs: Array, weights: Array, value: float, cov: float
-) -> dict[str, float]:
-    """With the median at which the fit gives the rate, which the runs fix far better than they do the median."""
-
-    def log_median(rate: float, dispersion: float) -> float:
-        rate = min(rate, 0.999 * weights.sum())
-        return brentq(lambda x: weights @ ndtr((logs - x) / dispersion) - rate, -50.0, 50.0)
-
-    dispersion, spread = fit["dispersion"], fit["dispersion_cov"]
-    middle = log_median(value, dispersion)
-    by_rate = log_median(value * (1 + cov), dispersion) - middle
-    by_dispersion = log_median(value, dispersion * (1 + spread)) - middle
-    shared = by_dispersion * spread
-    covariance = np.array([[by_rate**2 + by_dispersion**2, shared], [shared, spread**2]])
-    return with_covariance({"median": math.exp(middle), "dispersion": dispersion}, covariance, _FREEDOM)
+def _median_of(logs: Array, weights: Array, rate: float, dispersion: float) -> float:
+    """Of the lognormal that gives this rate under the pool's motions."""
+    rate = min(rate, 0.999 * weights.sum())
+    return math.exp(brentq(lambda x: weights @ ndtr((logs - x) / dispersion) - rate, -50.0, 50.0))
 
 
 def demand_sample(made: SiteRuns, intensity: float, period: float) -> tuple[pd.DataFrame, list[str]]:
