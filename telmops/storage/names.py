@@ -83,7 +83,7 @@ RECORDS = {
     "GuideLessons": ("methods.guide.training.TrainingRuns", "grounds modal responses features at_rest"),
     "GuideConstants": (
         "methods.guide.springs.Constants",
-        "stiffness yield_strain hardening damping gain shares yields damage effects",
+        "stiffness yield_strain hardening damping gain shares yields damage effects deterioration steel",
     ),
     "GuideEffects": (
         "methods.guide.effects.Effects",
@@ -91,7 +91,7 @@ RECORDS = {
     ),
     "GuideEquations": (
         "methods.guide.stepping.Equations",
-        "strains inertia restoring loading hardening shares yields damage",
+        "strains inertia restoring loading hardening shares yields damage deterioration steel",
     ),
     "KeptRuns": (
         "methods.sampling.runs.KeptRuns",

@@ -1,11 +1,18 @@
-"""Fitting a guide to runs of the true model."""
+"""Fitting a guide to runs of the true model, by least squares on their histories and peaks.
+
+Near collapse a small error grows without bound, so the errors of a free guide have many minima. The fit therefore
+starts with the guide tethered to the true motion. Each run then acts as a cyclic test of the springs, at no further
+cost, and shows their softening and the P-Delta of the weight. Only the last steps are those of the free guide.
+"""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from telmops.errors import InputError
@@ -25,32 +32,59 @@ from telmops.methods.guide.training import (
     until_collapse,
 )
 
-# Fitting the guide to true runs, by least squares on their histories and peaks.
-
-# About this many values of the histories enter the fit, which bounds its cost.
-_VALUES = 12_000
-# The weight of an output's peak, over that of its whole history.
-_PEAK_WEIGHT = 1.0
+# These bound the cost: the values of the histories that are compared, and the responses among them.
+_VALUES, _MOST_RESPONSES = 30_000, 12
+_EVENLY = 0.4  # instants that are spread evenly, for each that goes by how much the structures move
 # A run with a greater error counts by its root, so that a few which the guide cannot follow do not rule.
 _OUTLIER = 0.05
+# The tether closes a gap at this many times the first frequency, which shrinks the errors by about that factor.
+_PULL, _SHRUNK = 1.5, 4.0
 # The weight of a constant's distance from its usual value, in units of its range. It settles the idle ones.
 _PRIOR = 0.005
+# A spring that seldom yields is taken to be like the others. The first five kinds of constant usually differ by so
+# much between springs or modes; and such a difference weighs as this share of all the errors.
+_SPREADS, _SPREAD_WEIGHT = (0.05, 0.2, 0.02, 0.7, 0.05), 0.05
 # Single precision needs a wide difference. It is a share of each constant's range.
-_DIFFERENCE = 3e-4
-_TRIAL_STEPS, _MOST_STEPS, _SETTLED = 6, 25, 2e-3
+_DIFFERENCE = 1e-3
+_TRIAL_STEPS, _MOST_STEPS, _SETTLED = 5, 8, 5e-3
+_DAMPINGS = np.geomspace(0.1, 3e4, 10)  # of a step, over the sum of squares
 
-# The shares and the yield strains of the elements, for laws like those of steel and of concrete.
+
+class _Law(NamedTuple):
+    shares: Sequence[float]
+    yields: Sequence[float]
+    deterioration: Sequence[float]
+    steel: float = 0.0
+
+
+_YIELDS = (1.0, 0.6, 1.0, 1.0, 1.0, 1.0, 0.5)
+_LASTING = (1.6, 0.0, 0.0, 0.2, 0.0, 0.0, 0.0, 0.0)
+_CAPPED = (1.0, 0.03, 0.08, 0.2, 0.003, 0.03, 0.05, 0.003)
+# A fit starts from each: steel, concrete, and the bilinear and peak-oriented laws of Ibarra et al. (2005).
 _LAWS = (
-    ([0.5, 0.25, 0.1, 0.03, 0.03, 0.03, 0.06], [1.0, 0.6, 1.0, 1.0, 1.0, 1.0, 0.5]),
-    ([0.1, 0.1, 0.1, 0.25, 0.1, 0.2, 0.15], [2.0, 0.5, 1.0, 1.5, 1.5, 0.5, 0.2]),
+    _Law((0.5, 0.25, 0.1, 0.03, 0.03, 0.03, 0.06), _YIELDS, _LASTING, steel=0.9),
+    _Law((0.1, 0.1, 0.1, 0.25, 0.1, 0.2, 0.15), (2.0, 0.5, 1.0, 1.5, 1.5, 0.5, 0.2), _LASTING),
+    _Law((0.94, 0.01, 0.01, 0.01, 0.01, 0.01, 0.01), _YIELDS, _CAPPED),
+    _Law((0.01, 0.01, 0.01, 0.94, 0.01, 0.01, 0.01), _YIELDS, _CAPPED),
 )
-# The yield strains are over each spring's measured strength.
-_LOWEST = (-1.5, -2.5, -0.5, math.log(1e-3), -1.0, 0.0, -3.0, [0.0, 0.0, 0.0], -1.0)
-_HIGHEST = (1.0, 3.5, 0.99, math.log(1.5), 1.0, 1.0, 2.0, [3.5, 0.5, 0.05], 1.0)
+# The lowest and the highest of each. The yield strains are over each spring's measured strength.
+_RANGES = {
+    "stiffness": (-1.5, 1.0),
+    "yield_strain": (-2.5, 3.5),
+    "hardening": (-0.5, 0.99),
+    "damping": (math.log(1e-3), math.log(1.5)),
+    "gain": (-1.0, 1.0),
+    "shares": (0.0, 1.0),
+    "yields": (-3.0, 2.0),
+    "damage": (0.0, [3.5, 0.5, 0.05]),
+    "effects": (-1.0, 1.0),
+    "deterioration": ([0.3, 0, 0, 0.02, 0, 0, 0, 0], [3.5, 0.3, 0.4, 1.0, 0.02, 1.0, 0.9, 0.05]),
+    "steel": ([0.0, -3.0, 10.0], [1.0, 2.0, 60.0]),
+}
 
 
 class Fit:
-    """The outputs that it compares are the responses, and then the springs' strains.
+    """The outputs that it compares are the largest responses, and then the springs' strains.
 
     For an uncertain structure, ``by_frequency`` holds the problem's ``frequencies`` and ``frequency_effects``.
     """
@@ -72,36 +106,39 @@ class Fit:
             self._varied = EffectsFit(springs, training, by_frequency, dt)
             training = self._varied.without_gains(training)
         self.readout = fit_readout(training)
-        self._outputs = np.concatenate([self.readout, springs.strains @ modal])
+        fitted = largest(training.responses)
+        self._outputs = np.concatenate([self.readout[fitted], springs.strains @ modal])
         self._strengths = np.log(springs.strengths(training, dt))
+        self._tether = stepping.Tether(
+            stepping.in_lanes(np.nan_to_num(training.modal)), min(_PULL * springs.frequencies[0] * dt, 0.5)
+        )
 
-        true = np.concatenate([training.responses, training.modal @ springs.strains.T], axis=-1)
-        stride = math.ceil(true.size / _VALUES)
-        self._instants = np.arange(stride // 2, true.shape[1], stride)
+        true = np.concatenate([training.responses[..., fitted], training.modal @ springs.strains.T], axis=-1)
+        self._instants = _telling_instants(training.modal, math.ceil(_VALUES / true[:, 0].size))
         peaks = np.nan_to_num(peaks_of(true))
         # An output counts by its size beside the largest of its group: the responses, or the strains.
-        groups = np.split(peaks + 1e-30, [len(self.readout)], axis=1)
+        groups = np.split(peaks + 1e-30, [len(fitted)], axis=1)
         self._sizes = np.hstack([np.maximum(each, 0.01 * each.max(axis=1, keepdims=True)) for each in groups])
         self._weights = np.hstack([each / np.linalg.norm(each, axis=1, keepdims=True) for each in groups])
         self._true, self._failed = true[:, self._instants], np.isnan(true[:, -1, :1])
+        self._known = np.maximum(np.isfinite(self._true).sum(axis=1, keepdims=True), 1)
         self._peaks = np.maximum(peaks, 0.1 * self._sizes)
 
     def starts(self) -> list[Constants]:
         return [self._usual(law, self._strengths) for law in _LAWS]
 
     def from_scratch(self) -> Constants:
-        trials = [self._least_squares(start, _TRIAL_STEPS) for start in self.starts()]
-        return self.from_(min(trials, key=lambda trial: trial[0])[1])
+        trials = [self._least_squares(each, _TRIAL_STEPS, self._tether, alike=True) for each in self.starts()]
+        best = min(trials, key=lambda trial: trial[0])[1]
+        return self.from_(self._least_squares(best, _MOST_STEPS, self._tether)[1])
 
     def from_(self, start: Constants) -> Constants:
-        return self._least_squares(start, _MOST_STEPS)[1]
+        return self._least_squares(start, _MOST_STEPS, None)[1]
 
     def effects(self, constants: Constants) -> Effects | None:
         return self._varied.effects(constants) if self._varied else None
 
-    def _usual(
-        self, law: tuple[list[float], list[float]], strengths: Array, hardening: float = 0.05
-    ) -> Constants:
+    def _usual(self, law: _Law, strengths: Array, hardening: float = 0.02) -> Constants:
         springs, modes = np.zeros(len(strengths)), np.zeros(len(self._springs.frequencies))
         return Constants(
             stiffness=springs,
@@ -109,53 +146,114 @@ class Fit:
             hardening=springs + hardening,
             damping=modes + math.log(0.04),
             gain=modes,
-            shares=np.array(law[0]),
-            yields=np.log(law[1]),
+            shares=np.array(law.shares),
+            yields=np.log(law.yields),
             damage=np.array([math.log(3.0), 0.01, 0.0005]),
             effects=np.zeros(self._varied.size if self._varied else 0),
+            deterioration=np.array(law.deterioration),
+            steel=np.array([law.steel, 0.0, 18.0]),
         )
 
-    def _errors(self, constants: Constants) -> Array:
-        """``(runs, errors)``. They grow ever more slowly, since a guide that collapses is wrong by any amount."""
+    def _errors(self, constants: Constants, tether: stepping.Tether | None) -> Array:
+        """They grow ever more slowly, since a guide that collapses is wrong by any amount."""
         factors = self._varied.effects(constants).factors(self._varied.features) if self._varied else None
         equations = self._springs.equations(constants, self._dt)
-        found = stepping.respond(equations, self._outputs, self._lanes, factors, self._instants)
+        found = stepping.respond(equations, self._outputs, self._lanes, factors, self._instants, tether)
         count = len(self._sizes)
-        histories, peaks = found.histories[:count], peaks_of(found.extremes[:count])
-        by_instant = np.tanh((histories - self._true) / self._sizes[:, None]) / math.sqrt(len(self._instants))
-        by_peak = np.tanh(np.log(np.maximum(peaks, 0.1 * self._sizes) / self._peaks))
-        # A run that failed had not yet reached its peak.
-        by_peak = _PEAK_WEIGHT * np.where(self._failed, np.minimum(by_peak, 0), by_peak)
-        errors = np.concatenate([by_instant, by_peak[:, None]], axis=1) * self._weights[:, None]
-        return np.nan_to_num(errors.reshape(count, -1))
+        misses = (found.histories[:count] - self._true) / self._sizes[:, None]
+        errors = np.tanh(misses * (_SHRUNK if tether else 1.0)) / np.sqrt(self._known)
+        if not tether:
+            peaks = np.maximum(peaks_of(found.extremes[:count]), 0.1 * self._sizes)
+            by_peak = np.tanh(np.log(peaks / self._peaks))
+            # A run that failed had not yet reached its peak.
+            by_peak = np.where(self._failed, np.minimum(by_peak, 0), by_peak)
+            errors = np.concatenate([errors, by_peak[:, None]], axis=1)
+        errors = (errors * self._weights[:, None]).reshape(count, -1)
+        errors[np.isnan(errors)] = 0.0
+        return _tempered(errors, np.linalg.norm(errors, axis=1, keepdims=True) / _OUTLIER).ravel()
 
-    def _least_squares(self, start: Constants, steps: int) -> tuple[float, Constants]:
-        """The sum of squares and the constants. The search sees each constant's place from 0 to 1 in its range."""
-        from scipy.optimize import least_squares
+    def _differences(self, constants: Constants) -> Array:
+        """Of each spring and mode from the others, in units of the usual."""
+        own = constants._replace(yield_strain=constants.yield_strain - self._strengths)
+        found = np.concatenate([(x - x.mean()) / usual for x, usual in zip(own, _SPREADS, strict=False)])
+        return _tempered(found, found)
 
-        low, high = (self._bound(start, ends) for ends in (_LOWEST, _HIGHEST))
+    def _least_squares(
+        self, start: Constants, steps: int, tether: stepping.Tether | None, alike: bool = False
+    ) -> tuple[float, Constants]:
+        """The sum of squares and the constants. If ``alike``, the springs move as one, and so do the modes.
+
+        The search sees each constant's place from 0 to 1 in its range.
+        """
+        low, high = (self._bound(start, end) for end in (0, 1))
         usual = (self.starts()[0].vector - low) / (high - low)
+        weight = _SPREAD_WEIGHT * float(np.linalg.norm(self._errors(start, tether)))
+        leaders = start.with_vector(np.arange(len(low), dtype=float))  # whose place each constant takes
+        for kind in leaders[: len(_SPREADS) * alike]:
+            kind[:] = kind[0]
+        searched, of_each = np.unique(leaders.vector.astype(int), return_inverse=True)
 
         def constants(place: Array) -> Constants:
-            return start.with_vector(low + place * (high - low))
+            return start.with_vector(low + place[of_each] * (high - low))
 
         def residuals(place: Array) -> Array:
-            errors = self._errors(constants(place))
-            errors /= (1 + (errors**2).sum(axis=1, keepdims=True) / _OUTLIER**2) ** 0.25
-            return np.append(errors, _PRIOR * (place - usual))
+            own = constants(place)
+            priors = _PRIOR * (place[of_each] - usual), weight * self._differences(own)
+            return np.concatenate([self._errors(own, tether), *priors])
 
-        def jacobian(place: Array) -> Array:
-            moves = np.where(place < 0.9, _DIFFERENCE, -_DIFFERENCE)
-            here, *moved = parallel.ordered_map(residuals, [place, *(place + np.diag(moves))])
-            return (np.array(moved) - here).T / moves
+        first = np.clip((start.vector - low) / (high - low), 0.0, 1.0)
+        cost, place = _descend(residuals, first[searched], steps)
+        return cost, constants(place)
 
-        first = np.clip((start.vector - low) / (high - low), 1e-3, 1 - 1e-3)
-        found = least_squares(residuals, first, jacobian, (0, 1), ftol=_SETTLED, max_nfev=steps, x_scale=0.05)
-        return found.cost, constants(found.x)
-
-    def _bound(self, like: Constants, ends: tuple[float | list[float], ...]) -> Array:
-        bound = Constants(*(np.zeros(len(each)) + end for each, end in zip(like, ends, strict=True)))
+    def _bound(self, like: Constants, end: int) -> Array:
+        bound = Constants(**{name: 0 * each + _RANGES[name][end] for name, each in like._asdict().items()})
         return bound._replace(yield_strain=bound.yield_strain + self._strengths).vector
+
+
+def largest(responses: Array) -> NDArray[np.intp]:
+    """The columns whose usual peaks are the highest, as many as a fit compares."""
+    usual = np.median(np.nan_to_num(peaks_of(responses)), axis=0)
+    return np.sort(np.argsort(-usual, kind="stable")[:_MOST_RESPONSES])
+
+
+def _tempered(errors: Array, sizes: Array) -> Array:
+    """Beyond a size of one, their squares grow only as the size does."""
+    return errors / (1 + sizes**2) ** 0.25
+
+
+def _telling_instants(modal: Array, count: int) -> NDArray[np.intp]:
+    """Most are where the structures move. Each run has an equal say, however soon it collapses."""
+    travel = np.nan_to_num(np.abs(np.diff(modal, axis=1, prepend=0)).max(axis=2)).astype(float)
+    travel = (travel / np.maximum(travel.sum(axis=1, keepdims=True), 1e-300)).sum(axis=0)
+    density = np.cumsum(travel + _EVENLY * travel.mean())
+    return np.unique(np.searchsorted(density, (np.arange(count) + 0.5) / count * density[-1]))
+
+
+def _descend(residuals: Callable[[Array], Array], place: Array, steps: int) -> tuple[float, Array]:
+    """Levenberg and Marquardt's method within the unit cube. Returns the sum of squares, and where it is.
+
+    A Jacobian costs a run for each constant, so each serves several dampings. SciPy's tries one, and takes half as long
+    again.
+    """
+    here = residuals(place)
+    for _ in range(steps):
+        moves = np.where(place < 0.9, _DIFFERENCE, -_DIFFERENCE)
+        slopes = (np.array(list(parallel.ordered_map(residuals, place + np.diag(moves)))) - here) / moves[:, None]
+        gradient = slopes @ here
+        is_free = np.where(gradient > 0, place > 0, place < 1)
+        normal = (slopes @ slopes.T) * np.outer(is_free, is_free)
+        trials = [
+            np.clip(place - np.linalg.solve(normal + each * np.eye(len(place)), gradient * is_free), 0.0, 1.0)
+            for each in (here @ here) * _DAMPINGS
+        ]
+        found = list(parallel.ordered_map(residuals, trials))
+        best = int(np.argmin([each @ each for each in found]))
+        gain = 1 - (found[best] @ found[best]) / (here @ here)
+        if gain > 0:
+            place, here = trials[best], found[best]
+        if gain < _SETTLED:
+            break
+    return float(here @ here), place
 
 
 # Making the true runs that train a guide, and fitting it to them.

@@ -7,6 +7,7 @@ starts with the model's own linear behaviour, whatever the springs are.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -37,6 +38,8 @@ class Constants(NamedTuple):
     yields: Array  # of each element, over the spring's
     damage: Array  # as in `Equations`
     effects: Array = np.empty(0)  # of random parameters, as `EffectsFit` reads them
+    deterioration: Array = np.array([math.log(4.0), 0.0, 0.0, 0.2, 0.0, 0.0, 0.0, 0.0])  # as in `Equations`
+    steel: Array = np.array([0.0, 0.0, 18.0])
 
     @property
     def vector(self) -> Array:
@@ -102,5 +105,7 @@ class Springs:
             constants.shares / constants.shares.sum(),
             np.exp(constants.yields),
             np.array([np.exp(constants.damage[0]), *constants.damage[1:]]),
+            np.array([np.exp(constants.deterioration[0]), *constants.deterioration[1:]]),
+            np.array([constants.steel[0], np.exp(constants.steel[1]), constants.steel[2]]),
         )
         return Equations(*(np.ascontiguousarray(each, np.float32) for each in arrays))

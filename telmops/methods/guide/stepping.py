@@ -19,12 +19,11 @@ from numpy.typing import NDArray
 
 from telmops.helpers.arguments import Array
 from telmops.helpers.compiling import cached
-from telmops.methods.guide.vectors import aligned_zeros, widest_vectors
+from telmops.methods.guide.vectors import LANES, add_weighted_rows, aligned_zeros, widest_vectors
 
 Single = NDArray[np.float32]
 Floats = NDArray[Any]  # of either precision
 
-LANES = 64
 # A spring is these elements side by side. Each has a share of the stiffness, and its own yield strain.
 ELEMENTS = (
     "plastic",
@@ -37,12 +36,23 @@ ELEMENTS = (
 )
 
 # Where each state of a spring starts in its row. Fixed offsets let the compiler see that they never overlap.
-_X, _H, _LAST, _PLASTIC, _SECOND, _SMOOTH, _PEAKED, _MOST, _LEAST, _SLIP, _ROW = range(0, 11 * LANES, LANES)
+_X, _H, _LAST, _PLASTIC, _SECOND, _SMOOTH, _PEAKED, _MOST, _LEAST, _SLIP = range(0, 10 * LANES, LANES)
+_STEEL, _TURN, _TURN_FORCE, _SPAN, _BLUNTNESS, _ROW = range(10 * LANES, 16 * LANES, LANES)
 # Plain numbers would turn the arithmetic into double precision.
-_ZERO, _ONE, _QUARTER, _TINY, _HUGE = map(np.float32, (0, 1, 0.25, 1e-6, 3e38))
+_ZERO, _QUARTER, _HALF, _ONE, _TINY, _HUGE = map(np.float32, (0, 0.25, 0.5, 1, 1e-6, 3e38))
+_CR1, _CR2 = np.float32(0.925), np.float32(0.15)  # of Steel02, as nearly all scripts have them
 # Beyond this ductility a softening spring pushes no harder, so that a collapse stays finite.
 _RUNAWAY = np.float32(1000)
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": True, "_nrt": False}
+
+
+# How a spring deteriorates, in yield strains and shares of its strength. In each way its strength rises with the
+# ductility up to a cap, and then falls to a remainder; and it wears with the slip. The stiffness of unloading falls
+# with the ductility. The peak-oriented element pinches, and with the slip it heads for a point ever further out.
+DETERIORATION = ("cap", "rise", "fall", "remainder", "wear", "unloading", "pinching", "further")
+NO_DETERIORATION = np.array([1, 0, 0, 1, 0, 0, 0, 0], np.float32)
+# Beside the ELEMENTS stands the steel of Menegotto and Pinto (1973): its share, its yield strain, and its R0.
+NO_STEEL = np.array([0, 1, 18], np.float32)
 
 
 class Equations(NamedTuple):
@@ -53,7 +63,17 @@ class Equations(NamedTuple):
     hardening: Single  # of each spring; negative under P-Delta
     shares: Single  # of each of the ELEMENTS
     yields: Single
-    damage: Single  # the ductility at which strength starts to fall; its fall by ductility, and by slip
+    # Of stiffness and strength together, both ways: the ductility at its onset; its rate by ductility, and by slip.
+    damage: Single
+    deterioration: Single = NO_DETERIORATION
+    steel: Single = NO_STEEL
+
+
+class Tether(NamedTuple):
+    """It draws the guide's modal coordinates towards those of true runs."""
+
+    leads: Floats  # `in_lanes`
+    pull: float  # the share of the gap that each step closes
 
 
 class Responses(NamedTuple):
@@ -66,38 +86,96 @@ def _clip(value: float, bound: float) -> float:
     return min(max(value, -bound), bound)
 
 
+@cached(numba.njit, inline="always", **_OPTIONS)
+def _between(value: float, below: float, above: float) -> float:
+    return min(max(value, -below), above)
+
+
+@cached(numba.njit, inline="always", **_OPTIONS)
+def _backbone(ductility: float, cap: float, rise: float, fall: float) -> float:
+    return rise * max(min(ductility, cap) - _ONE, _ZERO) - fall * max(ductility - cap, _ZERO)
+
+
+@cached(numba.njit, inline="always", **_OPTIONS)
+def _knee(x: float, bluntness: float) -> float:
+    """``x/(1 + x^R)^(1/R)`` at ``R = 1/bluntness``. Powers are slow, so it is interpolated between R = ∞, 4, 2 and 1."""
+    fourth, second, first = x / np.sqrt(np.sqrt(_ONE + x**4)), x / np.sqrt(_ONE + x * x), x / (_ONE + x)
+    found = min(x, _ONE)
+    found += (fourth - found) * min(bluntness / _QUARTER, _ONE)
+    found += (second - fourth) * min(max(bluntness / _QUARTER - _ONE, _ZERO), _ONE)
+    return found + (first - second) * min(max(bluntness / _HALF - _ONE, _ZERO), _ONE)
+
+
 @cached(numba.njit, **_OPTIONS)
-def _spring(row: Floats, hardening: float, shares: Floats, yields: Floats, damage: Floats) -> None:
+def _steel(row: Floats, strength: float, sharpest: float) -> None:
+    """From its last turn it curves towards the strength, and the more bluntly the further it had yielded."""
+    widest_vectors()
+    for k in range(LANES):
+        x, last, force = row[_X + k], row[_LAST + k], row[_STEEL + k]
+        turn, turn_force, span, bluntness = row[_TURN + k], row[_TURN_FORCE + k], row[_SPAN + k], row[_BLUNTNESS + k]
+        way = _ONE if x > last else -_ONE
+        furthest = max(way * row[_MOST + k], way * row[_LEAST + k], strength)
+        room = max(strength - way * force, _TINY)
+        excursion = abs(furthest - way * last - room) / strength
+        rounded = (_CR2 + excursion) / (sharpest * (_CR2 + (_ONE - _CR1) * excursion))
+        if span == _ZERO or span * (x - last) < _ZERO:
+            turn, turn_force, span, bluntness = last, force, way * room, rounded
+        row[_STEEL + k] = turn_force + span * _knee(min(abs((x - turn) / span), _RUNAWAY), bluntness)
+        row[_TURN + k], row[_TURN_FORCE + k], row[_SPAN + k], row[_BLUNTNESS + k] = turn, turn_force, span, bluntness
+
+
+@cached(numba.njit, **_OPTIONS)
+def _spring(row: Floats, hardening: float, equations: Equations) -> None:
     """From a spring's new strain to its force, in every lane."""
     widest_vectors()
+    shares, yields, damage, deterioration, steel = equations[5:]
+    of_steel = steel[0]
+    if of_steel:
+        _steel(row, steel[1], steel[2])
     w1, w2, w3, w4, w5, w6, w7 = shares[0], shares[1], shares[2], shares[3], shares[4], shares[5], shares[6]
     y1, y2, y3, y4, y5, y6, y7 = yields[0], yields[1], yields[2], yields[3], yields[4], yields[5], yields[6]
-    onset, by_ductility, by_slip, curvature = damage[0], damage[1], damage[2], _ONE / (y3 * y3)
+    onset, by_ductility, by_slip = damage[0], damage[1], damage[2]
+    cap, rise, fall, remainder = deterioration[0], deterioration[1], deterioration[2], deterioration[3]
+    wear, unloading, pinching, further = deterioration[4], deterioration[5], deterioration[6], deterioration[7]
     for k in range(LANES):
         x, last, most, least = row[_X + k], row[_LAST + k], row[_MOST + k], row[_LEAST + k]
         step = x - last
         way = _ONE if step > _ZERO else -_ONE
+        target = max((most if step > _ZERO else -least) * (_ONE + further * row[_SLIP + k]), y4)
+        most, least = max(most, x), min(least, x)
+        ductility = max(most, -least)
 
-        trial = row[_PLASTIC + k] + step
-        plastic, second = _clip(trial, y1), _clip(row[_SECOND + k] + step, y2)
+        unworn = _ONE - wear * row[_SLIP + k]
+        upwards = max(unworn + _backbone(most, cap, rise, fall), remainder)
+        downwards = max(unworn + _backbone(-least, cap, rise, fall), remainder)
+        ahead = upwards if step > _ZERO else downwards
+        stiffness = _ONE / (_ONE + unloading * np.sqrt(max(ductility - _ONE, _ZERO)))
+        elastic = stiffness * step
+
+        trial = row[_PLASTIC + k] + elastic
+        plastic = _between(trial, y1 * downwards, y1 * upwards)
+        second = _between(row[_SECOND + k] + elastic, y2 * downwards, y2 * upwards)
         slip = row[_SLIP + k] + abs(trial - plastic)
 
         smooth = row[_SMOOTH + k]
-        smooth = _clip(smooth + step * (_ONE - curvature * max(way * smooth, _ZERO) ** 2), y3)
+        smooth += elastic * (_ONE - (max(way * smooth, _ZERO) / (y3 * ahead)) ** 2)
+        smooth = _between(smooth, y3 * downwards, y3 * upwards)
 
         # It unloads elastically, and then heads for the furthest point so far. Mirrored, to move upwards.
-        force, target = way * row[_PEAKED + k], max(most if step > _ZERO else -least, y4)
-        start, base = way * last - min(force, _ZERO), max(force, _ZERO)
-        slope = min((y4 - base) / max(target - start, _TINY), _ONE)
-        peaked = way * min(force + way * step, base + slope * (way * x - start), y4)
+        force, strength = way * row[_PEAKED + k], y4 * ahead
+        start, base = way * last - min(force, _ZERO) / stiffness, max(force, _ZERO)
+        pinched = _ONE - pinching * min(target - y4, _ONE)
+        slope = min(pinched * (strength - base) / max(target - start, _TINY), _ONE)
+        peaked = way * min(force + way * elastic, base + slope * max(way * x - start, _ZERO), strength)
 
-        most, least = max(most, x), min(least, x)
         slack = max(x - max(most - y5, _ZERO), _ZERO) + min(x - min(least + y5, _ZERO), _ZERO)
         secant = x * y6 / max(most if x > _ZERO else -least, y6)
 
-        total = w1 * plastic + w2 * second + w3 * smooth + w4 * peaked + w5 * slack + w6 * secant
-        total += w7 * _clip(x, y7)
-        loss = by_ductility * max(max(most, -least) - onset, _ZERO) + by_slip * slip
+        total = w1 * plastic + w2 * second + w3 * smooth + w4 * peaked
+        total += (upwards if x > _ZERO else downwards) * (w5 * slack + w6 * secant + w7 * _clip(x, y7))
+        hardened = row[_STEEL + k] * (upwards if row[_STEEL + k] > _ZERO else downwards)
+        total += of_steel * (hardened - total)
+        loss = by_ductility * max(ductility - onset, _ZERO) + by_slip * slip
         row[_H + k] = hardening * _clip(x, _RUNAWAY) + (_ONE - hardening) * total / (_ONE + loss)
         row[_X + k] = _ZERO  # ready for the next step's sum
         row[_LAST + k], row[_MOST + k], row[_LEAST + k], row[_SLIP + k] = x, most, least, slip
@@ -113,13 +191,8 @@ def _spring(row: Floats, hardening: float, shares: Floats, yields: Floats, damag
 def _add_product(total: Floats, matrix: Floats, terms: Floats, start: int) -> None:
     """``total[:, :LANES] += matrix @ terms[:, start : start + LANES]``. BLAS is slower at this size."""
     widest_vectors()
-    offset = np.uint64(start)  # unsigned, or each index would be checked for counting from the end
-    for i in range(matrix.shape[0]):
-        for j in range(matrix.shape[1]):
-            weight = matrix[i, j]
-            if weight != _ZERO:
-                for k in range(LANES):
-                    total[i, k] += weight * terms[j, offset + np.uint64(k)]
+    for i in range(len(matrix)):
+        add_weighted_rows(total[i], matrix[i], terms, start)
 
 
 @cached(numba.njit, **_OPTIONS)
@@ -155,11 +228,21 @@ def _vary_damping(after: Floats, before: Floats, drag: Floats) -> None:
 
 
 @cached(numba.njit, **_OPTIONS)
+def _draw_towards(state: Floats, lead: Floats, pull: float) -> None:
+    widest_vectors()
+    for i in range(len(lead)):
+        for k in range(LANES):
+            state[i, k] += pull * (lead[i, k] - state[i, k])
+
+
+@cached(numba.njit, **_OPTIONS)
 def _integrate(
     equations: Equations,
     readout: Floats,
     ground: Floats,
     factors: Floats,
+    leads: Floats,
+    pull: float,
     rows: Floats,
     work: Floats,
     places: NDArray[np.intp],
@@ -171,7 +254,7 @@ def _integrate(
     ``rows`` and ``work`` start as zeros.
     """
     widest_vectors()
-    strains, inertia, restoring, loading, hardening, shares, yields, damage = equations
+    strains, inertia, restoring, loading, hardening = equations[:5]
     (springs, modes), directions, last = strains.shape, ground.shape[1], len(ground) - 1
     before, after, state = work[:modes], work[modes : 2 * modes], work[2 * modes :]  # the state is `features`
     smoothed, plain = state[3 * modes :], state[3 * modes + directions :]
@@ -185,7 +268,7 @@ def _integrate(
         for s in range(springs):
             if len(factors):
                 _vary_strain(rows[s], factors[s])
-            _spring(rows[s], hardening[s], shares, yields, damage)
+            _spring(rows[s], hardening[s], equations)
             if len(factors):
                 _vary_force(rows[s], factors[springs + s], factors[2 * springs])
         _add_product(after, inertia, before, 0)
@@ -203,6 +286,8 @@ def _integrate(
             for k in range(LANES):
                 state[i, k] += after[i, k]
                 before[i, k], after[i, k] = after[i, k], _ZERO
+        if len(leads):
+            _draw_towards(state, leads[min(n + 1, last)], pull)
 
 
 def in_lanes(grounds: Floats) -> Floats:
@@ -225,6 +310,7 @@ def respond(
     lanes: Floats,
     factors: Array | None = None,
     instants: NDArray[np.intp] | None = None,
+    tether: Tether | None = None,
 ) -> Responses:
     """The `features` of the guide's motion, times the readout, at some ascending ``instants`` or at all.
 
@@ -241,8 +327,10 @@ def respond(
     extremes[:, 0], extremes[:, 1] = _HUGE, -_HUGE
     rows = aligned_zeros((len(lanes), springs, _ROW), lanes.dtype)
     work = aligned_zeros((len(lanes), 2 * modes + readout.shape[1], LANES), lanes.dtype)
+    leads, pull = tether or (np.empty((len(lanes), 0, modes, LANES), lanes.dtype), 0.0)
     for k, ground in enumerate(lanes):
-        _integrate(equations, readout, ground, own[k], rows[k], work[k], places, outputs[k], extremes[k])
+        inputs = ground, own[k], leads[k], np.float32(pull)
+        _integrate(equations, readout, *inputs, rows[k], work[k], places, outputs[k], extremes[k])
     return Responses(by_sample(outputs[:, :kept]), by_sample(extremes))
 
 

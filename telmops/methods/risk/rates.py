@@ -25,7 +25,6 @@ from telmops.helpers.runner import name_of
 from telmops.interface.problem import BaseProblem, require_problem
 from telmops.methods import components, sizes
 from telmops.methods.event import Event
-from telmops.methods.guide.problem import Guide
 from telmops.methods.guide.stepping import LANES
 from telmops.methods.guide.training import TrainingRuns
 from telmops.methods.intensity import Measure
@@ -280,8 +279,8 @@ class HazardSampler(Sampler):
         at_rest = self.event.score(self.given.static_responses).max()
         return float(at_rest + _CEILING * abs(self.scores.max() - at_rest)) or super()._first_ceiling(first)
 
-    def _draw(self, guide: Guide, last: Round, size: int, counts: bool, key: Key) -> Round:
-        drawn = super()._draw(guide, last, size, counts, key)
+    def _draw(self, pools: list[Pool], edges: list[Array], key: Key) -> Round:
+        drawn = super()._draw(pools, edges, key)
         return replace(
             drawn, intensities=drawn.scales, hazard=np.array([self.hazard.intensities, self.hazard.rates])
         )

@@ -224,20 +224,21 @@ def _sample(
     least, most = (budget, budget) if budget else _FAST_RUNS if demands.is_fast else _SLOW_RUNS
     most = min(most, len(intensities) // 2)
     draw, traits = design.Draw(len(intensities), seed), _traits(pool, intensities, demands.period, z)
-    sizes = design.evenly(pool.weights, intensities, commonest=0.01)
+    sizes = design.training_sizes(pool.weights, intensities, draw.rows, 0)
     seconds = demands.seconds_for(pool.dt * float(sizes @ pool.lengths))
-    runs: list[Run] = []
     title = "Runs at the site" if budget else f"Runs at the site, of which it may need up to {most:,}"
     with progress(title, budget or least, (budget or least) * seconds) as advance:
+        runs = _run_all(demands, pool, z, draw.extend(sizes, design.FIRST_RUNS), True, advance)
+        collapses = sum(Run(*each[:3]).outcome != Outcome.STOOD for each in runs)
+        sizes = design.training_sizes(pool.weights, intensities, draw.rows, collapses)
         for end in design.round_ends():
-            is_first = not runs
-            new = _run_all(demands, pool, z, draw.extend(sizes, min(end, most)), is_first, advance)
-            runs += [Run(*each[:3]) for each in new]
-            values, outcomes, ends = map(np.array, zip(*runs, strict=True))
+            is_first = end == design.TRAINING_RUNS
+            runs += _run_all(demands, pool, z, draw.extend(sizes, min(end, most)), is_first, advance)
+            values, outcomes, ends = (np.array([each[k] for each in runs]) for k in range(3))
             stood = outcomes == Outcome.STOOD
             _require_standing(stood, outcomes, demands)
             if is_first:
-                guesses = guide.guess(demands, pool, [each[3] for each in new])
+                guesses = guide.guess(demands, pool, [each[3] for each in runs])
             collapsed = ~stood & (outcomes != Outcome.UNRESOLVED)
             are_residual = [each.is_residual for each in demands.demands]
             limit = demands.criterion.limit

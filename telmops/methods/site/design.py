@@ -16,11 +16,11 @@ from telmops.helpers.arguments import Array
 from telmops.methods.site.link import NOTHING, Chances
 from telmops.methods.site.pool import Rows
 
-TRAINING_RUNS = 20
+FIRST_RUNS, TRAINING_RUNS = 10, 20
 # A year: the rates that the runs are aimed at, and how much each counts.
 _AIMED_RATES, _AIMS = (
     np.array([2e-2, 5e-3, 1.5e-3, 4e-4, 1e-4, 3e-5]),
-    np.array([0.3, 0.6, 0.8, 1.0, 2.0, 0.1]),
+    np.array([0.5, 1.0, 1.0, 1.0, 1.6, 0.1]),
 )
 RAREST_AIM = 2e-5  # a collapse that is rarer is looked for only as if it had this rate
 _COLLAPSE_AIM = 2.0
@@ -30,21 +30,36 @@ _RESIDUAL_AIM = 0.4  # it scatters so much that it would take all the runs
 _SPREAD = 0.15  # the share of the runs that ignore the doubts, in case those are wrong
 SLIGHT = 0.01  # a residual below this share of the greatest matters to nobody, and is not aimed at
 _GRID = 40
+# A year: few runs go to shaking that is commoner. That of the training is at least so many times that of collapse.
+_COMMONEST, _COMMONEST_TRAINING, _TRAINING_SPAN = 0.05, 0.01, 10.0
 
 
 def round_ends() -> Iterator[int]:
     """The count of runs after each round. They do not depend on the budget."""
-    yield from (TRAINING_RUNS, 50, 100, 150, 200, 250, 300, 400, 500, 600, 800, 1000)
+    yield from (TRAINING_RUNS, 40, 70, 100, 150, 200, 250, 300, 400, 500, 600, 800, 1000)
     yield from itertools.count(1500, 500)
 
 
-def evenly(weights: Array, severities: Array, commonest: float = 0.05) -> Array:
-    """Sizes that spread the runs evenly over the logarithm of the rate at which each motion's severity is exceeded."""
+def _rates_of(weights: Array, severities: Array) -> Array:
+    """At which each motion's severity is exceeded."""
     order = np.argsort(-severities)
     rates = np.empty(len(weights))
     rates[order] = np.cumsum(weights[order])
-    sizes = weights / (rates + RAREST_AIM) / (1 + (rates / commonest) ** 2)
+    return rates
+
+
+def _evenly(weights: Array, severities: Array, rarest: float, commonest: float) -> Array:
+    """Sizes that spread the runs evenly over the logarithm of those rates."""
+    rates = _rates_of(weights, severities)
+    sizes = weights / (rates + max(rarest, RAREST_AIM)) / (1 + (rates / commonest) ** 2)
     return sizes / sizes.sum()
+
+
+def training_sizes(weights: Array, intensities: Array, rows: Rows, collapses: int) -> Array:
+    """From common shaking to collapse, as the runs so far place that. A guide learns little from a quick one."""
+    rates = np.sort(_rates_of(weights, intensities)[rows])
+    rarest = rates[collapses - 1] if collapses else 0.0
+    return _evenly(weights, intensities, rarest, max(_COMMONEST_TRAINING, _TRAINING_SPAN * rarest))
 
 
 def sizes_for(chances: Chances, weights: Array, demands: Sequence) -> Array:
@@ -57,7 +72,8 @@ def sizes_for(chances: Chances, weights: Array, demands: Sequence) -> Array:
         p = chances.of_passing(k, _thresholds(chances, weights, k))
         doubts += aim * (p * (1 - p)) @ (_AIMS / np.maximum(weights @ p, _AIMED_RATES) ** 2)
     sizes = weights * np.sqrt(doubts)
-    return (1 - _SPREAD) * sizes / max(sizes.sum(), 1e-300) + _SPREAD * evenly(weights, chances.centres[:, 0])
+    spread = _evenly(weights, chances.centres[:, 0], weights @ collapse, _COMMONEST)
+    return (1 - _SPREAD) * sizes / max(sizes.sum(), 1e-300) + _SPREAD * spread
 
 
 def _aims(demands: Sequence) -> dict[int, float]:

@@ -12,15 +12,17 @@ from telmops.helpers import parallel
 from telmops.helpers.arguments import Array
 from telmops.interface.free_vibration import settled, settling_weights
 from telmops.methods.guide import stepping
-from telmops.methods.guide.fitting import Fit
+from telmops.methods.guide.fitting import Fit, largest
 from telmops.methods.guide.springs import Springs
 from telmops.methods.guide.stepping import Floats
 from telmops.methods.guide.training import TrainingRuns, fit_readout, oscillators, peaks_of
 from telmops.methods.site.pool import Pool, Rows
 
 DT = 0.01  # s
-_MOST_FITTED = 12  # columns whose histories the springs are fitted to
-_LONGEST = 60.0  # s of a run that are fitted
+# A run is fitted between these shares of its Arias intensity, and for so many seconds more.
+_STRONG, _AFTER = (1e-6, 0.98), 3.0
+# The longest sets the fit's cost. So only this share of them is fitted whole, and none for more seconds than that.
+_WHOLE, _LONGEST = 0.85, 60.0
 _SETTLING_STRIDE = 2
 
 
@@ -31,7 +33,8 @@ def at_guide_step(values: Array, dt: float) -> Array:
 
 def guess(demands: Any, pool: Pool, histories: Sequence[Array]) -> Array:
     """``(motions, demands)``. ``histories`` are the training runs', at the guide's step."""
-    columns = _side_by_side(histories)
+    directions = len(demands.directions)
+    columns = _side_by_side([_strong_part(each, directions) for each in histories])
     at_rest = np.nan_to_num(np.median(columns[:, 0], axis=0))
     moved = columns - columns[:, :1]
     # Over its demand's usual peak, a column has no unit. One of no demand keeps its own.
@@ -39,12 +42,11 @@ def guess(demands: Any, pool: Pool, histories: Sequence[Array]) -> Array:
     peaks = np.nan_to_num(peaks_of(moved))
     for demand in (each for each in demands.demands if not each.part_of):
         sizes[list(demand.columns)] = np.median(peaks[:, demand.columns].max(axis=1)) or 1.0
-    directions = len(demands.directions)
     sizes[-directions:] = np.median(peaks[:, -directions:])
     scaled = moved / sizes
 
     deciding = np.array(demands.demands[0].columns)
-    fitted = deciding[np.argsort(-np.median(peaks[:, deciding], axis=0), kind="stable")[:_MOST_FITTED]]
+    fitted = deciding[largest(moved[..., deciding])]
     modal = moved[..., demands.modal_columns or fitted]
     training = TrainingRuns(np.nan_to_num(columns[..., -directions:]), modal, scaled[..., fitted])
     with parallel.locally():
@@ -57,9 +59,16 @@ def guess(demands: Any, pool: Pool, histories: Sequence[Array]) -> Array:
     )
 
 
+def _strong_part(history: Array, directions: int) -> Array:
+    """From the start of the shaking to a little after its end. The last columns are the ground's."""
+    energy = np.cumsum((history[:, -directions:].astype(float) ** 2).sum(axis=1))
+    start, end = np.searchsorted(energy, np.multiply(_STRONG, energy[-1]))
+    return history[max(start - 1, 0) : end + round(_AFTER / DT)]
+
+
 def _side_by_side(histories: Sequence[Array]) -> Floats:
     """A shorter one is unknown after its end. But it keeps its last instant, which tells whether it failed."""
-    length = min(max(map(len, histories)), round(_LONGEST / DT))
+    length = round(min(np.quantile([len(each) for each in histories], _WHOLE), _LONGEST / DT))
     columns = np.full((len(histories), length, histories[0].shape[1]), np.nan, np.float32)
     for own, history in zip(columns, histories, strict=True):
         own[: len(history)] = history[:length]

@@ -81,11 +81,11 @@ class SiteRuns:
         misses = self.run_weights[:, None] * (passed - p[self.rows])
         parts = w * p
         parts[self.rows] += misses
-        # What the runs show is noisy, and what the prediction expects may be wrong. So both count.
+        # What the runs show rests on the design alone, but is noisy. What the prediction expects may only add to it.
         seen = np.zeros_like(p)
         seen[self.rows] = misses**2 * (1 - inclusion[self.rows])
         expected = w**2 * (1 / inclusion - 1) * p * (1 - p)
-        return parts, (seen + expected) / 2
+        return parts, np.where(expected.sum(axis=0) > seen.sum(axis=0), (seen + expected) / 2, seen)
 
     def _pool_variance(self, demand: int, thresholds: Array) -> Array:
         """From drawing so few motions, or having so few records. Raking removed what the main Sa explains."""

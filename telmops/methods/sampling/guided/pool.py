@@ -21,18 +21,18 @@ from telmops.helpers.arguments import Array
 from telmops.helpers.compiling import cached
 from telmops.interface.problem import BaseProblem
 from telmops.methods.event import Event
-from telmops.methods.guide.stepping import LANES, Floats, Single
+from telmops.methods.guide.stepping import Floats, Single
 from telmops.methods.sampling import runs
 from telmops.methods.sampling.subset import FIRST_SPREAD, MOST_VARIANCE, Rows, adapted_spread
 
 # A fifth of each level seeds the next, with chains of five states.
-_CHAINS, _LENGTH = 8 * LANES, 5
+_CHAINS, _LENGTH = 512, 5
 LEVEL = _CHAINS * _LENGTH
 # Chains that share one noise ξ, with alternating signs. Making a noise costs more than running the guide.
-_SHARING = 4
+_SHARING, _GROUP = 4, 64
 # Which of a move's noises each chain takes, and with what sign.
-_BLOCK, _TURN, _PLACE = np.indices((_CHAINS // LANES, _SHARING, LANES // _SHARING)).reshape(3, -1)
-_SHARED, _SIGNS = _BLOCK * (LANES // _SHARING) + _PLACE, (-1.0) ** _TURN
+_BLOCK, _TURN, _PLACE = np.indices((_CHAINS // _GROUP, _SHARING, _GROUP // _SHARING)).reshape(3, -1)
+_SHARED, _SIGNS = _BLOCK * (_GROUP // _SHARING) + _PLACE, (-1.0) ** _TURN
 # Noises that come from one random stream. Few, so that one is soon made again.
 _STREAM = 8
 _TOGETHER = 4 * _STREAM  # noises that are turned into motions at once

@@ -4,8 +4,8 @@ With a weight W for each stratum, and the link's chance p that the stratum's run
 
     P = Σ_passing W,    variance = Σ W² p (1 − p) + the pools' own
 
-Where the runs scatter more than the link expects, ``Σ W² (passed − p)²`` takes the place of that sum. And if
-runs pass where the guide sees no danger, p is at least their share of such runs.
+Where it is more, ``Σ W² (passed − p)²`` takes the place of that sum. Whatever p is, that errs on the high side on
+average, so a wrong link cannot narrow the error bar. And p is never below the share of `Outliers` that pass.
 """
 
 from __future__ import annotations
@@ -14,10 +14,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import gammaincinv, ndtr, ndtri
+from scipy.special import gammaincinv, ndtri
 
 from telmops.helpers.arguments import Array
 from telmops.helpers.runner import name_of
@@ -33,11 +34,12 @@ from telmops.methods.sampling.subset import Rows
 
 # A threshold that seems rarer than this is only bounded.
 FLOOR = 1e-9
-# The guide sees no danger in a motion that it ranks this many times commoner than the threshold.
-_SAFE = 100.0
 _LEAST_PAIRS = 16  # of a link
 _POINTS = (np.arange(8) + 0.5) / 8  # within a stratum, over which its chance is averaged
-_FURTHER = 1.0  # in β: a way of failing that the guide misses may reach this far below where it was seen
+# An outlier's true rank is above the guide's by so many of the guide's usual errors, and by so much in β.
+_USUAL_ERRORS, _LEAST_LEAP = 8.0, 1.0
+_MEDIAN_TO_SIGMA = 1.48  # of a normal variable's absolute value
+_BY_CHANCE = 0.02  # outliers belong to strong motions alone, if chance would seldomer put them all so high
 
 
 @dataclass(frozen=True)
@@ -127,10 +129,33 @@ class Round:
     def guide_ranks(self) -> Array:
         return self.in_ranks(self.guide_scores, true=False)
 
-    def seem_safe(self, score: float) -> NDArray[np.bool_]:
-        """The runs in which the guide sees no danger of passing a score."""
-        threshold = self.in_ranks(np.full(len(self.cases), score), true=True)
-        return ndtr(-self.guide_ranks) > _SAFE * ndtr(-threshold)
+    @cached_property
+    def are_outliers(self) -> NDArray[np.bool_]:
+        """By the guide's own ranks, since the link matches scores by their order, which shrinks a leap."""
+        errors = self.in_ranks(np.minimum(self.sure_scores, self.ceiling), true=False) - self.guide_ranks
+        errors -= np.median(errors)
+        return errors > max(_USUAL_ERRORS * _MEDIAN_TO_SIGMA * np.median(np.abs(errors)), _LEAST_LEAP)
+
+
+class Outliers(NamedTuple):
+    """Runs that went far beyond the guide's forecast, in a way that any motion might, for all that is known."""
+
+    scores: Array
+    among: int
+
+    @classmethod
+    def of(cls, rounds: Sequence[Round]) -> Outliers:
+        """There are none if the milder runs have shown that only strong motions leap, as at the edge of a collapse."""
+        forecasts, scores, leapt = (
+            np.concatenate([getattr(each, name) for each in rounds])
+            for name in ("guide_scores", "sure_scores", "are_outliers")
+        )
+        count, stronger = leapt.sum(), (forecasts >= forecasts[leapt].min(initial=math.inf)).sum()
+        is_hidden = count > 1 and math.comb(stronger, count) / math.comb(len(leapt), count) > _BY_CHANCE
+        return cls(scores[leapt & is_hidden], len(leapt))
+
+    def share_passing(self, score: float) -> float:
+        return float((self.scores > score).sum() / self.among)
 
 
 def counted(rounds: Sequence[Round]) -> list[Round]:
@@ -154,17 +179,17 @@ def shares(rounds: Sequence[Round]) -> Array:
     return sizes / sizes.sum()
 
 
-def _shares_at(rounds: Sequence[Round], score: float, case: int) -> Array:
-    """Rounds of a later call may have aimed at other thresholds, or be few and coarse.
+def _shares_at(rounds: Sequence[Round], chances: list[Array], case: int) -> Array:
+    """Rounds of a later call may have aimed at other thresholds, and those after `Outliers` at ordinary motions.
 
-    So those of each call count by the precision that their links expect here.
+    So those of each aim count by the precision that is expected of them here. That also bounds the weights: a run in
+    a wide stratum of one round weighs little, if others have many runs there.
     """
     by_size = shares(rounds)
     calls = np.unique([each.aims for each in rounds], return_inverse=True)[1]
     if not calls.any():
         return by_size
     weights = [each.weights[each.cases == case] for each in rounds]
-    chances = [_chances(each, score, case) for each in rounds]
     probability = by_size @ [w @ p for w, p in zip(weights, chances, strict=True)]
     variances = np.array([w**2 @ (p * (1 - p)) for w, p in zip(weights, chances, strict=True)])
     variances += probability**2 * _pool_variances(rounds, probability, case)
@@ -190,15 +215,11 @@ def estimate(rounds: Sequence[Round], score: float, case: int = 0) -> Estimate:
 
 def _estimate(rounds: Sequence[Round], score: float, case: int, true_scores: Array) -> Estimate:
     own = np.concatenate([each.cases == case for each in rounds])
-    share = _shares_at(rounds, score, case)
+    least = Outliers.of(rounds).share_passing(score)
+    chances = [np.maximum(_chances(each, score, case), least) for each in rounds]
+    share = _shares_at(rounds, chances, case)
     weights = np.concatenate([part * each.weights for part, each in zip(share, rounds, strict=True)])
-    w, hits = weights[own], true_scores[own] > score
-    p = np.concatenate([_chances(each, score, case) for each in rounds])
-    safe = np.concatenate([each.seem_safe(score) for each in rounds])[own]
-    if (safe & hits).any():
-        ranks = np.concatenate([each.guide_ranks for each in rounds])[own]
-        doubtful = safe & (ranks > ranks[safe & hits].min() - _FURTHER)
-        p = np.maximum(p, doubtful * hits[doubtful].mean())
+    w, hits, p = weights[own], true_scores[own] > score, np.concatenate(chances)
     probability = min(float(w @ hits), 1.0)
     # The rarer of passing and not passing sets the error.
     rarer = float(w @ ~hits) if probability > 0.5 else probability

@@ -28,7 +28,7 @@ from telmops.methods.sampling import runs
 from telmops.methods.sampling.guided import strata
 from telmops.methods.sampling.guided.link import Link
 from telmops.methods.sampling.guided.pool import Pool, build_pools
-from telmops.methods.sampling.guided.rounds import FLOOR, Round, counted, kept_of, runs_of
+from telmops.methods.sampling.guided.rounds import FLOOR, Outliers, Round, counted, kept_of, runs_of
 from telmops.methods.sampling.runs import RUNAWAY, Experiment, KeptRuns, Runs, replay_variables
 from telmops.methods.sampling.simulation import require_a_run
 from telmops.methods.sizes import MOST_GUIDED_RUNS
@@ -36,10 +36,10 @@ from telmops.storage.checkpoint import Checkpoint
 
 _LEAST_RUNS, _PER_INTENSITY = 80, 10
 # The rounds that only train the guide; and the share of a small budget that they may take.
-_TRAINING, _TRAINING_SHARE, _LEAST_TRAINING = (12, 20, 32), 0.35, 8
-# The first counted rounds train it too. They stay small, so that their histories fit in memory.
-_REFITS, _SMALL_ROUND, _LARGE_ROUND = 2, 150, 600
-_USUAL_ROUND, _LEAST_ROUND = 50, 10
+_TRAINING, _TRAINING_SHARE, _LEAST_TRAINING = (12, 20), 0.35, 8
+# The first counted rounds train it too. They stay small, so that outliers are heeded soon.
+_REFITTING, _SMALL_ROUND, _LARGE_ROUND = (40, 60), 150, 600
+_LEAST_ROUND, _MOST_SCOUTS = 10, 32
 _NEW_TRAINING = 32  # runs from each of those
 
 # The first motions are scaled by up to this, so that the guide sees the structure yield.
@@ -47,7 +47,7 @@ _STRONGEST = 2.0
 # Ranks stop at this many times the peak of the milder first runs. A response of 1e-9 is three or four times.
 _CEILING = 10.0
 _PAST_COLLAPSE = 0.1  # in β: how much further a whole curve is followed
-_RUNS_PER_FAMILY = 40  # a pool has a subset simulation for so many runs, which keeps its error below theirs
+_RUNS_PER_FAMILY = 25  # a pool has a subset simulation for so many runs, which keeps its error below theirs
 _CURVE_TARGETS, _CURVE_ROWS = 200, 20  # thresholds that stand for a whole curve; what it weighs beside others
 
 
@@ -70,10 +70,10 @@ def next_size(sizes: Sequence[int], budget: int, intensities: int = 1, may_stop:
     left = budget - sum(sizes)
     if left < max(_LEAST_ROUND, 2 * intensities):
         return 0
-    affordable = left // (_USUAL_ROUND + _PER_INTENSITY * intensities) - 1
-    if (refits := min(len(_TRAINING) + _REFITS - len(sizes), affordable)) > 0:
-        return min(_SMALL_ROUND, left // (refits + 1))
-    return left // math.ceil(left / (_SMALL_ROUND if may_stop else _LARGE_ROUND))
+    if (number := len(sizes) - len(_TRAINING)) < len(_REFITTING):
+        size = _REFITTING[number] + _PER_INTENSITY * (intensities - 1)
+        return size if left >= 2 * size else left
+    return left // math.ceil(left / (_SMALL_ROUND if may_stop else min(sum(sizes), _LARGE_ROUND)))
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,9 @@ class Sampler:
                     counts = len(rounds) >= len(_TRAINING)
                     if counts and (scouts := self._scouts(rounds[-1], budget - runs_of(rounds))):
                         size, counts = scouts, False
-                    plan = replace(self._plan(rounds, size, counts), aims=f"{self._aims} {budget}")
+                    is_wary = counts and self._has_outliers(counted(rounds))
+                    aims = f"{self._aims} {budget}{' ordinary' * is_wary}"
+                    plan = replace(self._plan(rounds, size, counts, is_wary), aims=aims)
                     saved.put(plan, stage, "plan", *path)
                 rounds.append(self._run(plan, len(rounds), advance))
                 saved.put(rounds[-1], stage, self.experiment.key, *path)
@@ -147,10 +149,14 @@ class Sampler:
         is_beyond = (
             self.scores.max(initial=-math.inf) > seen or (self.down_to or 1.0) < last.edges[:, 1].min()
         )
-        size = min(round(_TRAINING_SHARE * left), _TRAINING[-1])
+        size = min(round(_TRAINING_SHARE * left), _MOST_SCOUTS)
         return size if is_beyond and size >= _LEAST_TRAINING else 0
 
-    def _plan(self, rounds: list[Round], size: int, counts: bool) -> Round:
+    def _has_outliers(self, rounds: list[Round]) -> bool:
+        lowest = -math.inf if self.down_to else self.scores.min()
+        return bool(rounds) and Outliers.of(rounds).share_passing(lowest) > 0
+
+    def _plan(self, rounds: list[Round], size: int, counts: bool, is_wary: bool) -> Round:
         key = (*self.key, len(rounds))
         if not rounds:
             u = runs.generator(key).standard_normal((size, self.given.n_variables))
@@ -159,10 +165,14 @@ class Sampler:
         last = replace(rounds[-1], ceiling=self._ceiling(rounds))
         constants, guide = last.constants, last.guide
         if last.training:
-            constants, guide = self._fit([each for r in rounds for each in r.training], constants)
+            # The first runs are mild, and may have chosen the wrong law.
+            start = constants if len(rounds) > len(_TRAINING) else None
+            constants, guide = self._fit([each for r in rounds for each in r.training], start)
         assert guide is not None
-        drawn = self._draw(Guide(self.experiment.problem, *guide), last, size, counts, key)
-        return replace(drawn, constants=constants, guide=guide)
+        pools, densities = self._pools(Guide(self.experiment.problem, *guide), last, size, counts, key)
+        edges = strata.cut(strata.mostly_ordinary(densities) if is_wary else densities, size)
+        drawn = self._draw(pools, edges, key)
+        return replace(drawn, counts=counts, ceiling=last.ceiling, constants=constants, guide=guide)
 
     def _first_scales(self, size: int) -> Array:
         return np.geomspace(min(self.scales), max(*self.scales, _STRONGEST * min(self.scales)), size)
@@ -190,19 +200,18 @@ class Sampler:
         guide = springs.equations(constants, self.given.dt), readout, self.given.static_responses
         return constants, guide if effects is None else (*guide, effects)
 
-    def _draw(self, guide: Guide, last: Round, size: int, counts: bool, key: runs.Key) -> Round:
+    def _draw(self, pools: list[Pool], edges: list[Array], key: runs.Key) -> Round:
         """One motion from each stratum, in proportion to the pool's weights."""
-        pools, densities = self._pools(guide, last, size, counts, key)
-        rng, edges = runs.generator(key), strata.cut(densities, size)
+        rng = runs.generator(key)
         places = [pool.at(rng.uniform(each[:-1], each[1:])) for pool, each in zip(pools, edges, strict=True)]
         drawn = list(zip(self.scales, pools, places, strict=True))
         return Round(
-            counts=counts,
+            counts=True,
             ranks=[pool.ranks for pool in pools],
             cases=np.repeat(np.arange(len(pools)), [len(at) for at in places]),
             edges=np.concatenate([np.column_stack([each[:-1], each[1:]]) for each in edges]),
             guide_scores=np.concatenate([pool.scores[at] for _, pool, at in drawn]),
-            ceiling=last.ceiling,
+            ceiling=math.inf,
             variables=np.concatenate([pool.variables(at) for _, pool, at in drawn]),
             scales=np.concatenate([scale * pool.scales(at) for scale, pool, at in drawn]),
         )
@@ -251,7 +260,7 @@ class Sampler:
         """They all go out at once, a slow run to a task."""
         assert plan.variables is not None
         u, scales = plan.variables, plan.scales
-        trains = not plan.counts or (number < len(_TRAINING) + _REFITS and len(u) <= _SMALL_ROUND)
+        trains = not plan.counts or (number < len(_TRAINING) + len(_REFITTING) and len(u) <= _SMALL_ROUND)
         task = (
             partial(_train, self.experiment, self._training, self._fitter)
             if trains

@@ -15,6 +15,7 @@ from telmops.methods.sampling.guided.link import BETAS, MASSES, Link
 
 # Whatever the link says, these shares of the runs go to motions as they come, and evenly over the ranks.
 _ORDINARY, _EVEN = 0.08, 0.10
+_AFTER_OUTLIERS = 0.75  # the share of all the runs that then go to motions as they come
 _COMMONEST = -2.0  # the rank from which runs are spread evenly
 # The link's scatter is trusted only so far: the cut allows for this many times as much.
 _WIDENING = 1.5
@@ -55,6 +56,11 @@ def defended(densities: Sequence[Array]) -> Array:
     defence = [_ORDINARY * MASSES + _EVEN * even(reach(each)) for each in densities]
     aimed = np.array([each / (np.sqrt(each.sum()) or 1.0) for each in densities])
     return np.array(defence) / len(densities) + (1 - _ORDINARY - _EVEN) * aimed / (aimed.sum() or 1.0)
+
+
+def mostly_ordinary(densities: Array) -> Array:
+    """To learn whether ordinary motions fail as some outliers did, and how often."""
+    return (1 - _AFTER_OUTLIERS) * densities + _AFTER_OUTLIERS * MASSES / len(densities)
 
 
 def cut(densities: Array, runs: int) -> list[Array]:
