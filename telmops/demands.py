@@ -198,7 +198,9 @@ class Demands:
         self.skeleton = found[0] if found else None
         modal = found[1] if found else []
         self.modal_columns = list(self._columns(modal))
-        self._watch = Watch.of(model.median, self._outputs, self.criterion, self.dt)
+        settles = any(each.is_residual for each in self.demands)
+        criterion = self.criterion._replace(peaks_only=not settles)
+        self._watch = Watch.of(model.median, self._outputs, criterion, self.dt)
         self.simulator = Simulator.of(model, self._outputs, self.directions, self.dt, self._engine)
         self.simulator.samples = probe_samples(sample.acceleration * model.units_per_metre)
         for demand in self.demands[1:]:
@@ -206,7 +208,6 @@ class Demands:
                 require_moving(self.simulator, list(demand.columns), f"The {demand.label}")
         lines.require_alike(self.simulator, compound.summands(self._outputs), "a sum")
 
-        settles = any(each.is_residual for each in self.demands)
         first = next(iter(self.marked.values()))
         watched = compound.Largest(compound.plain_parts(first))
         still = resolution.still_time(

@@ -213,13 +213,13 @@ class Problem(BaseProblem):
         return criterion_of(self.model.median, self.plain_responses, collapse, highest)
 
     def watching(self, criterion: Criterion) -> Watcher:
-        if not (criterion.responses or criterion.storeys):
+        if not (criterion.responses or criterion.storeys or criterion.peaks_only):
             return super().watching(criterion)
         watch = Watch.of(self.model.median, self._columns.responses, criterion, self.dt)
         simulator = self.simulator
         if len(watch.outputs) > len(self._columns.responses):
             simulator = simulator.with_responses(watch.outputs)
-        other = self._copy(simulator=simulator.stopping(watch.limited, criterion.limit))
+        other = self._copy(simulator=simulator.stopping(watch.limited, criterion.limit, watch.peak_window))
         return partial(other._watched, watch)
 
     def _watched(self, watch: Watch, grounds: Array, z: Array, in_full: bool) -> Watched:
@@ -326,8 +326,9 @@ class Problem(BaseProblem):
     def frequencies(self) -> Array:
         return modes.natural_frequencies(self.model.median)
 
-    def with_skeleton(self) -> tuple[Skeleton | None, Self]:
-        found = skeleton(self.model.median, self.shaking.motion.directions, self.dt)
+    def with_skeleton(self, limited: Sequence[Response] = ()) -> tuple[Skeleton | None, Self]:
+        others = [each for each in limited if each not in self._columns.responses]
+        found = skeleton(self.model.median, self.shaking.motion.directions, self.dt, others)
         if found is not None:
             # The engine may fail its check on a faint mode. That costs the guide its modes, and no more.
             with contextlib.suppress(AnalysisError):

@@ -83,7 +83,7 @@ class Shaken:
 
     def _run(self, scales: Array, ground: Array) -> Array:
         grounds = scales[:, None, None] * ground
-        simulator = self.simulator.stopping(self.watch.limited, self.limit)
+        simulator = self.simulator.stopping(self.watch.limited, self.limit, self.watch.peak_window)
         if self.draw is None:
             return simulator.histories(grounds)
         return simulator.drawn_histories(grounds, [self.draw] * len(scales))

@@ -64,7 +64,9 @@ def tall() -> None:
 
 def isolated() -> None:
     """Three steel storeys on a storey of lead-rubber bearings, with a period of 2.7 s once those yield."""
-    above = [("Steel02", *each, 0.02, 18.0, 0.925, 0.15) for each in [(620.0, 9e4), (480.0, 8e4), (270.0, 6e4)]]
+    above = [
+        ("Steel02", *each, 0.02, 18.0, 0.925, 0.15) for each in [(620.0, 9e4), (480.0, 8e4), (270.0, 6e4)]
+    ]
     _storeys([100.0] * 4, [("Steel01", 330.0, 3.5e4, 0.1), *above], (0.0, 0.002))
 
 

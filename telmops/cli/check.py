@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 import typer
 
 import telmops as tm
+from telmops.helpers.progress import reassuring
 
 if TYPE_CHECKING:
     from telmops.model.model import Model
@@ -98,6 +99,7 @@ def _tell(label: str, text: str) -> None:
     typer.echo(f"{label + ':':<16}{text}")
 
 
+@reassuring("Checking the model")
 def check(
     script: Script,
     length_unit: LengthUnit = "auto",
@@ -118,6 +120,10 @@ def check(
     proof_seconds: Annotated[
         float, typer.Option(min=0, help="How long the script may go on through its own earthquake.")
     ] = 15.0,
+    gradients: Annotated[
+        bool,
+        typer.Option("--gradients", help="Check the gradients that TELM would use. It takes some 15 runs."),
+    ] = False,
 ) -> None:
     """Show a model's periods, mass, damping and constants, the engine that it gets, and what an analysis will cost."""
     from telmops.engines.opensees.modes import shaken_directions
@@ -151,4 +157,4 @@ def check(
     for note in problem.notes:
         if note not in (*model.notes, *traps):
             _tell("Warning", note)
-    tell_checks(problem, forecast, _tell)
+    tell_checks(problem, forecast, gradients, _tell)

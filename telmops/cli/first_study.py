@@ -10,23 +10,17 @@ from typing import Any
 import numpy as np
 
 from telmops.cli.check import TRIAL_SPECTRUM, in_whole_steps
-from telmops.demands import Demands, checked_directions, shaken_storeys
 from telmops.engines.opensees.floors import up_axis
 from telmops.engines.opensees.gains import gains
 from telmops.engines.opensees.storeys import storey_drifts
 from telmops.engines.resolution import step_for_shaking
 from telmops.errors import InputError
 from telmops.helpers.files import as_typed
-from telmops.methods.components import IN_WORDS
-from telmops.methods.site.assess import require_bracketed
-from telmops.methods.site.site import Site
 from telmops.model.model import Model
-from telmops.model.responses import Displacement
+from telmops.motion.power import power_of_motion
 from telmops.problem import Problem
-from telmops.report.diagnosis import describe_model, roof_displacement
 
 _STRONGEST_AT, _FADED_AT = 2.5, 15.0  # s. By the second, the envelope has fallen to 4 %
-_FAINT = 1e-3  # a factor on the motion under which the structure stays elastic
 
 _MODEL = """\
 # Run this study with: telmops run {name}
@@ -36,24 +30,6 @@ script = {script}  # relative to this file
 length_unit = "{length_unit}"  # m, mm, cm, in or ft. Motions are in SI, and are converted.
 {script_options}
 """
-_SITE = """\
-[site]
-hazard = {hazard}  # read as curves of {component}; if they are of another, add component = "..."
-vs30 = {vs30:g}  # m/s
-# duration = 60  # s from 5 to 95 % of the Arias intensity. Give it for a subduction site.
-
-# The annual rate of collapse, and of {demands}.
-[assess]
-{directions}# runs = 200  # a hard budget. Without it, runs are added until the drift's error is 10 %.
-# collapse = 0.1  # the storey drift ratio that counts as collapse
-# records = "records/*.AT2"  # your own, in the place of synthetic motions
-{responses}
-# The fragility of collapse, for OpenQuake and pelicun; and a building's demands, for pelicun.
-[export]
-"""
-_NAMED = """
-[assess.responses.sway]
-{response}"""
 _STUDY = """\
 # The shaking in OpenSees direction {direction}. These constants stand for a moderate earthquake on firm
 # ground: put in your own, or fit them to a record with "telmops fit".
@@ -71,7 +47,7 @@ thresholds = {thresholds}  # {unit}; these are 2 to 4 standard deviations of the
 
 # Each table below is one analysis, and gives one CSV file.
 {analyses}"""
-_DISPLACEMENT = """\
+DISPLACEMENT = """\
 type = "displacement"  # or drift, storey_drifts, velocity, absolute_acceleration, element_force, base_shear
 node = {node}
 dof = {dof}
@@ -96,7 +72,7 @@ event = "first_passage"  # without this key, also the probability of being beyon
 """
 _SLOW = """\
 [guided_sampling]
-runs = 500  # of OpenSees, in all
+runs = 300  # of OpenSees, in all
 down_to = 1e-6  # besides the thresholds, the whole curve down to this probability
 
 # TELM gives the likeliest motion that reaches each threshold, for a hundred or two runs each.
@@ -108,7 +84,7 @@ down_to = 1e-6  # besides the thresholds, the whole curve down to this probabili
 def first_study(name: str, script: str, options: dict[str, Any], trial: Problem, storeys: bool) -> str:
     """``trial`` is of one node's displacement. If ``storeys``, a building gets their drifts instead."""
     model, (direction,), node = trial.model, trial.shaking.motion.directions, vars(trial.quantity)["node"]
-    response = _DISPLACEMENT.format(node=node, dof=direction)
+    response = DISPLACEMENT.format(node=node, dof=direction)
     if storeys and (found := _storeys(trial, node)):
         response, trial = found
     # The structure's peak may come up to a period after the ground's last push.
@@ -116,7 +92,7 @@ def first_study(name: str, script: str, options: dict[str, Any], trial: Problem,
     duration = in_whole_steps(_FADED_AT + math.floor(period), model.clues.dt)
     dt = step_for_shaking(model, trial.plain_responses, trial.excitation, duration)
     unit = "ratios" if trial.response_units[0] == "ratio" else f"in {trial.response_units[0]}"
-    return _model_table(name, script, options, model) + _STUDY.format(
+    return model_table(name, script, options, model) + _STUDY.format(
         direction=direction,
         spectrum=", ".join(f"{key} = {value}" for key, value in TRIAL_SPECTRUM.items()),
         t_max=_STRONGEST_AT,
@@ -130,39 +106,7 @@ def first_study(name: str, script: str, options: dict[str, Any], trial: Problem,
     )
 
 
-def site_study(
-    name: str,
-    script: str,
-    hazard: list[str],
-    options: dict[str, Any],
-    model: Model,
-    site: Site,
-    direction: int | None,
-    node: int | None,
-) -> tuple[str, list[str]]:
-    """With the model's warnings. It costs no run, and refuses now what `assess` would."""
-    directions = checked_directions(model, direction)
-    sway = None if node is None else Displacement(node, directions[0])
-    try:
-        shaken_storeys(model, directions)
-    except InputError:
-        sway = sway or roof_displacement(model, directions[0])
-    require_bracketed(Demands(model, sway and {"sway": sway}, directions), site)
-    text = _SITE.format(
-        hazard=json.dumps(hazard if hazard[1:] else hazard[0], ensure_ascii=False),
-        component=IN_WORDS[site.component],
-        vs30=site.vs30,
-        demands="the response below"
-        if sway
-        else "each storey's drift, floor acceleration and residual drift",
-        directions="" if direction is None else f"directions = {direction}\n",
-        responses=_NAMED.format(response=_DISPLACEMENT.format(node=sway.node, dof=sway.dof)) if sway else "",
-    )
-    warnings = dict.fromkeys((*model.notes, *describe_model(model, directions).traps))
-    return _model_table(name, script, options, model) + text, list(warnings)
-
-
-def _model_table(name: str, script: str, options: dict[str, Any], model: Model) -> str:
+def model_table(name: str, script: str, options: dict[str, Any], model: Model) -> str:
     return _MODEL.format(
         name=json.dumps(as_typed(name), ensure_ascii=False)[1:-1],
         script=json.dumps(script, ensure_ascii=False),
@@ -197,8 +141,10 @@ def _storeys(trial: Problem, roof: int) -> tuple[str, Problem] | None:
 
 
 def _thresholds(trial: Problem) -> list[float]:
-    """From the response that moves most, once it has settled."""
-    histories = trial.histories(_FAINT * np.random.default_rng(0).standard_normal((4, trial.n_variables)))
-    sigmas = np.std(histories[:, trial.steps // 2 :], axis=(0, 1)) / _FAINT
-    static = np.abs(histories[0, 0]).max()
-    return [float(f"{static + k * sigmas.max():.3g}") for k in (2, 2.5, 3, 3.5, 4)]
+    """From the elastic response that moves most, by its modes. That costs no run."""
+    lines = [line for each in trial.plain_responses for line in each.lines]
+    elastic = gains(trial.model, lines, trial.shaking.motion.directions)
+    power = power_of_motion(trial.shaking.motion)[-1] * trial.shaking.units**2
+    sigma = math.sqrt(2 * (elastic.squares * power).sum(axis=(1, 2)).max())  # the spectrum is two-sided
+    static = np.abs(trial.simulator.at_rest).max()
+    return [float(f"{static + k * sigma:.3g}") for k in (2, 2.5, 3, 3.5, 4)]

@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+import telmops as tm
 from telmops.cli.check import (
     Answers,
     Arguments,
@@ -23,6 +24,7 @@ from telmops.cli.check import (
 from telmops.errors import InputError
 from telmops.helpers.arguments import one_of
 from telmops.helpers.files import as_typed, replacing
+from telmops.helpers.progress import reassuring
 
 
 def examples() -> dict[str, Path]:
@@ -60,6 +62,7 @@ def example(
     typer.echo(f"Wrote {out / script.name} and {copy}. Next: telmops run {as_typed(copy)}")
 
 
+@reassuring("Reading the model")
 def init(
     script: Script,
     length_unit: LengthUnit = "auto",
@@ -81,8 +84,7 @@ def init(
     vs30: Annotated[float | None, typer.Option(metavar="M/S", help="The site's Vs30, with --hazard.")] = None,
 ) -> None:
     """Write a commented study that suits your script and what its runs cost."""
-    from telmops.cli.first_study import first_study, site_study
-    from telmops.methods.site.site import Site
+    from telmops.cli.first_study import first_study
     from telmops.report.diagnosis import describe_model
 
     path = out or script.with_suffix(".toml")
@@ -91,9 +93,11 @@ def init(
     options = {"arguments": arguments, "answers": answers, "before_pushover": before_pushover}
     if bool(hazard) == (vs30 is None):
         raise InputError("A site needs both --hazard, its curves, and --vs30, in m/s: give the other too.")
-    site = Site.from_file(*hazard, vs30=vs30) if hazard and vs30 is not None else None
+    site = tm.Site.from_file(*hazard, vs30=vs30) if hazard and vs30 is not None else None
     model = captured(script, length_unit, **options)
     if site:
+        from telmops.cli.site_study import site_study  # its imports take two seconds
+
         files = [_relative(each, path.parent) for each in hazard or ()]
         names = path.name, _relative(script, path.parent), files
         text, warnings = site_study(*names, options, model, site, direction, node)

@@ -28,6 +28,8 @@ class Setup:
     # A run stops, as a collapse, once the magnitude of any of these outputs has passed the limit.
     limited: tuple[int, ...] = ()
     limit: float = math.inf
+    # If only peaks are wanted, the steps over which a run must show that it `has_peaked`. It may then hold still.
+    peak_window: int = 0
 
     def stopped(self, histories: Array) -> Array:
         """Cut them, in place, where that happened. The step that passed the limit stays, unless it is the last."""

@@ -101,7 +101,11 @@ def still_time(model: Model, response: Response, elastic: Gains) -> float:
     """In seconds: for a residual to settle, or else for a peak to show."""
     if compound.is_residual(response):
         return max(compound.free_time(response), settling_time(model, elastic.longest_period))
-    return _WATCHING * max(elastic.longest_period, _SHORTEST_PERIOD)
+    return watching_time(elastic.longest_period)
+
+
+def watching_time(period: float) -> float:
+    return _WATCHING * max(period, _SHORTEST_PERIOD)
 
 
 def settling_time(model: Model, period: float) -> float:

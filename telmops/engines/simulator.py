@@ -180,11 +180,13 @@ class Simulator:
             other.probe = self.probe._replace(histories=other.opensees.histories(self.probe.ground[None])[0])
         return other
 
-    def stopping(self, limited: tuple[int, ...], limit: float) -> Simulator:
+    def stopping(self, limited: tuple[int, ...], limit: float, peak_window: int = 0) -> Simulator:
         """For runs alone, which stop once any of those outputs passes the limit. It rests on this one's checks."""
         engine, other = self.engine, copy.copy(self)
-        other.setup = replace(self.setup, limited=limited, limit=limit)
-        other.opensees = OpenSeesEngine(replace(self.opensees.setup, limited=limited, limit=limit))
+        other.setup = replace(self.setup, limited=limited, limit=limit, peak_window=peak_window)
+        other.opensees = OpenSeesEngine(
+            replace(self.opensees.setup, limited=limited, limit=limit, peak_window=peak_window)
+        )
         other.engine = engine if self.is_compiled else other.opensees
         return other
 

@@ -15,7 +15,7 @@ import numpy as np
 from telmops.engines.opensees.floors import up_direction
 from telmops.engines.opensees.modes import natural_frequencies
 from telmops.engines.opensees.storeys import storey_drifts
-from telmops.engines.resolution import settling_time
+from telmops.engines.resolution import settling_time, watching_time
 from telmops.errors import InputError
 from telmops.helpers.arguments import Array, positive
 from telmops.interface.failures import COLLAPSE_DRIFT, Criterion
@@ -115,6 +115,7 @@ class Watch:
     limited: tuple[int, ...]
     storeys: tuple[tuple[int, ...], ...]
     settling_steps: int
+    peak_window: int  # as in `Setup`
 
     @classmethod
     def of(cls, model: Model, responses: Sequence[Response], criterion: Criterion, dt: float) -> Watch:
@@ -126,12 +127,16 @@ class Watch:
             if line not in places:
                 places[line] = len(outputs)
                 outputs.append(line)
-        period = 2 * math.pi / min(natural_frequencies(model, 1), default=math.inf) if storeys else 0.0
+        is_timed = storeys or criterion.peaks_only
+        period = 2 * math.pi / min(natural_frequencies(model, 1), default=math.inf) if is_timed else 0.0
         return cls(
             outputs=tuple(outputs),
             limited=tuple(places[line] for line in criterion.responses),
             storeys=tuple(tuple(places[line] for line in lines) for lines in storeys),
             settling_steps=round(min(settling_time(model, period) / dt, 1e7)),
+            peak_window=math.ceil(min(watching_time(period) / dt, 1e7))
+            if criterion.peaks_only and period
+            else 0,
         )
 
     def reach(self, histories: Array) -> Array:
@@ -144,7 +149,7 @@ class Watch:
         peaks = np.fmax.reduce(np.abs(histories), axis=1)
         residuals = np.full_like(peaks, np.nan)
         window = len(settling_weights(self.settling_steps))
-        if window < histories.shape[1]:
+        if window < histories.shape[1] and not self.peak_window:
             shaking = np.abs(grounds).max(axis=2)
             is_quiet = shaking[:, -window:].max(axis=1) <= _QUIET * shaking.max(axis=1)
             residuals[is_quiet] = np.abs(settled(histories[is_quiet], self.settling_steps))

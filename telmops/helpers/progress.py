@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import contextlib
 import sys
+import threading
 import time
 from collections.abc import Iterator
 from contextvars import ContextVar
@@ -16,6 +17,7 @@ from telmops.helpers import parallel
 
 QUIET_SECONDS = 1.0  # before a bar shows
 LONG_SECONDS = 10.0  # work that takes less is not announced
+_MOST_SILENCE = 8.0
 _TIMING_SECONDS = 2.0  # of work, before its pace is believed
 # Between two lines of a log. The gap grows with the time spent, so that a week's work writes few.
 _LEAST_GAP, _MOST_GAP = 30.0, 3600.0
@@ -46,6 +48,22 @@ def announce(work: str, seconds: float, *, shared: bool = True) -> bool:
         return False
     _say(f"{work}, about {duration(seconds / cores)}{f' on {cores} cores' if cores > 1 else ''}.")
     return True
+
+
+@contextlib.contextmanager
+def reassuring(work: str) -> Iterator[None]:
+    """For work whose pace nobody can see, such as a user's script: a line now and then says that it goes on."""
+    ended, start = threading.Event(), time.monotonic()
+
+    def speak() -> None:
+        while not ended.wait(_MOST_SILENCE):
+            _say(f"{work}: {duration(time.monotonic() - start)} so far.")
+
+    threading.Thread(target=speak, daemon=True).start()
+    try:
+        yield
+    finally:
+        ended.set()
 
 
 def _has_said_its_cost(work: Advance | None) -> bool:

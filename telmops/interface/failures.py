@@ -27,6 +27,7 @@ class Criterion(NamedTuple):
     is_default: bool = True  # neither given, nor raised to a threshold
     is_of_response: bool = False  # whether the limit is a value of the problem's own response too
     storeys: dict[str, Any] = {}  # noqa: RUF012 (by label: the drifts whose peaks and residuals each run keeps)
+    peaks_only: bool = False  # a run may then end once it has peaked, and tells no last value and no residual
 
 
 class Outcome(enum.IntEnum):

@@ -12,6 +12,9 @@ _AVERAGED = 2 / 3
 _KAISER = 7.0
 # A response grows if it gains this share of its range, and comes near its peak if it needs so many such gains.
 _GROWTH, _NEAR = 1e-3, 5.0
+# A motion has faded once its acceleration and its velocity stay within this share of their greatest.
+_FADED = 0.25
+_SWINGS = 2.0  # a vibration may yet grow by this factor under what is left of it
 
 
 def settling_weights(free_steps: int) -> Array:
@@ -40,3 +43,36 @@ def may_peak_later(history: Array, free_steps: int) -> bool:
     first, second = (half.max(axis=0) for half in np.array_split(both_ways[-free_steps - 1 :], 2))
     gain, to_go = second - first, both_ways.max(axis=0) - second
     return bool(((gain > _GROWTH * np.ptp(both_ways, axis=0)) & (to_go < _NEAR * gain)).any())
+
+
+def last_strong_step(ground: Array) -> int:
+    """Of ``(instants, directions)``."""
+    velocity = np.cumsum(ground, axis=0)
+    sizes = np.abs([ground, velocity - velocity[-1]]).max(axis=2)
+    return int(np.flatnonzero((sizes >= _FADED * sizes.max(axis=1, keepdims=True)).any(axis=0))[-1])
+
+
+def has_peaked(history: Array, ground: Array, window: int) -> bool:
+    """Whether the rest of a faded motion will leave each response within its extremes so far.
+
+    The shaking to come must be no stronger than that of the last ``window`` steps, in which the response must have
+    stayed well within its extremes, and not have crept towards them.
+    """
+    made, last = len(history), history[-window:]
+    if np.abs(ground[made - 1 :]).max() > np.abs(ground[made - window : made]).max():
+        return False
+    margin = (_SWINGS - 1) * np.ptp(last, axis=0) / 2
+    is_within = (last + margin <= history.max(axis=0)) & (last - margin >= history.min(axis=0))
+    return bool(is_within.all()) and not may_peak_later(history, window)
+
+
+def without_held_end(histories: Array) -> Array:
+    """Where ``(..., instants, responses)`` hold still to the end, the run had ended early, and they are unknown.
+
+    The last instant stays, since it tells that the run stood.
+    """
+    is_same = (histories[..., :-1, :] == histories[..., -1:, :]).all(axis=-1)
+    is_held = np.logical_and.accumulate(is_same[..., ::-1], axis=-1)[..., ::-1]
+    known = histories.copy()
+    known[..., :-1, :][is_held & ~is_held[..., :1]] = np.nan
+    return known

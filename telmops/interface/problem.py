@@ -273,7 +273,7 @@ class BaseProblem(ABC):
             [self.frequency_slopes(name) for name in self.uncertainty.names]
         )
 
-    def with_skeleton(self) -> tuple[Skeleton | None, Self]:
+    def with_skeleton(self, limited: Sequence[Any] = ()) -> tuple[Skeleton | None, Self]:
         """What a guide is built on, and this problem with its modal coordinates after its own responses."""
         return None, self
 

@@ -19,9 +19,12 @@ class Skeleton(NamedTuple):
     drifts, bendings
         ``(deformations, modes)``: the storeys' drifts for a unit of each modal coordinate, and the differences
         between neighbouring drifts. A structure without storeys has none.
+    limited
+        ``(responses, modes)``: the same of the responses by which collapse is judged, if they are displacements.
     """
 
     frequencies: Array
     participation: Array
     drifts: Array
     bendings: Array
+    limited: Array

@@ -187,7 +187,7 @@ def _cost_in_opensees(forecast: Forecast) -> str:
 
 
 def tell_cost(simulator: Simulator, shaking: Shaking, tell: Tell) -> Forecast:
-    """It takes one run in OpenSees, or two if that fails. The engines' checks take some twenty, and so come after."""
+    """It takes one run in OpenSees, or two if that fails. The engines' checks take more, and so come after."""
     engine = simulator.unchecked_compiled()
     if isinstance(engine, str):
         tell("Engine", "opensees")
@@ -206,13 +206,19 @@ def tell_cost(simulator: Simulator, shaking: Shaking, tell: Tell) -> Forecast:
     return forecast
 
 
-def tell_checks(problem: Problem, forecast: Forecast, tell: Tell) -> None:
-    """With the cost again, if they overturn the forecast."""
-    simulator, name = problem.simulator, problem.engine_name
+def tell_checks(problem: Problem, forecast: Forecast, gradients: bool, tell: Tell) -> None:
+    """With the cost again, if they overturn the forecast. Those of ``gradients`` take most runs, and few need them."""
+    simulator = problem.simulator
+    name = problem.engine_name if gradients else simulator.engine.name
     passed = [f"{each.check} {each.disagreement:.1e}" for each in simulator.checks if each.engine == name]
-    tell("Checked engine", name + (f" (disagreement of its {'; '.join(passed)})" if passed else ""))
+    if gradients or name == COMPILED:
+        tell("Checked engine", name + (f" (disagreement of its {'; '.join(passed)})" if passed else ""))
     if forecast.compiled and name != COMPILED:
         tell("Not compiled", simulator.passed_over[COMPILED])
         tell("Expected cost", _cost_in_opensees(forecast))
-    usable = not isinstance(simulator.ddm, str)
-    tell("OpenSees' DDM", "agrees with central differences" if usable else f"not usable: {simulator.ddm}")
+    if not gradients:
+        tell("Gradients", "checked when TELM first needs them, or now with --gradients")
+    elif isinstance(simulator.ddm, str):
+        tell("OpenSees' DDM", f"not usable: {simulator.ddm}")
+    else:
+        tell("OpenSees' DDM", "agrees with central differences")

@@ -11,18 +11,27 @@ import sys
 import time
 import traceback
 from collections.abc import Callable
-from typing import Any, BinaryIO, NoReturn
+from typing import Any, BinaryIO, NoReturn, TypeVar
 
 from telmops.errors import TelmopsError, WorkerKilled
 
 # Starts a line of the log that says what the worker is about to do.
 MARK = "\x1e"
 
+# Windows cannot copy a process, and macOS' own libraries do not survive it.
+CAN_COPY = sys.platform == "linux"
+_HUNG = 1  # the watchdog's exit status
+
+T = TypeVar("T")
+
 _requests: BinaryIO
 _replies: BinaryIO
 _patience = 0.0
 _armed_at = math.inf  # outside a worker, heartbeats do nothing
 _answer_now: Callable[[], None] | None = None
+# What `in_copy` has left untouched in this process: in the call before, and in this one.
+_was_left: object = None
+_left: object = None
 
 
 def heartbeat(step: int = 0) -> None:
@@ -75,6 +84,39 @@ def finish(value: Any) -> NoReturn:
     os._exit(0)
 
 
+def holds(state: object) -> bool:
+    """Whether this process is as `in_copy` left it. Any other call may have changed it."""
+    return state in (_left, _was_left)
+
+
+def in_copy(work: Callable[[], T], state: object) -> T:
+    """Do the work in a copy of this process, which so keeps its ``state`` for the next call."""
+    global _left, _was_left
+    _was_left = None
+    faulthandler.cancel_dump_traceback_later()  # its thread is not copied, so the copy starts its own
+    receiving, sending = os.pipe()
+    if not (copy := os.fork()):  # type: ignore[attr-defined, unused-ignore]
+        try:
+            os.close(receiving)
+            _reply("alive", 0)
+            with os.fdopen(sending, "wb") as pipe:
+                pickle.dump(work(), pipe)
+        finally:
+            os._exit(0)
+    os.close(sending)
+    with os.fdopen(receiving, "rb") as pipe:
+        answer = pipe.read()
+    status = os.waitstatus_to_exitcode(os.waitpid(copy, 0)[1])
+    if status == _HUNG:
+        os._exit(status)
+    _reply("alive", 0)
+    if status or not answer:  # it fails again here, where the caller learns how
+        _left = None
+        return work()
+    _left = state
+    return pickle.loads(answer)
+
+
 def _reply(kind: str, value: Any) -> None:
     """The watchdog starts anew after it. Waiting for a caller who is suspended, or busy, is no hang."""
     faulthandler.cancel_dump_traceback_later()
@@ -87,7 +129,7 @@ def _reply(kind: str, value: Any) -> None:
 
 
 def serve() -> NoReturn:
-    global _requests, _replies, _patience, _armed_at
+    global _requests, _replies, _patience, _armed_at, _left, _was_left
     # The pipes move aside, so that nothing that OpenSees or a script prints or reads can reach them.
     _requests, _replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -99,6 +141,7 @@ def serve() -> NoReturn:
         except (EOFError, pickle.UnpicklingError):
             os._exit(0)
         _armed_at = -math.inf
+        _was_left, _left = _left, None
         try:
             function, arguments = pickle.loads(call)
             heartbeat()  # only now, since slow imports, as from a cluster's disk, are no hang

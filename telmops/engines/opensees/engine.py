@@ -48,7 +48,7 @@ class OpenSeesEngine(Engine):
         setup = self.setup
         outputs = [sorted((*reading, weight) for reading, weight in terms.items()) for terms in setup.outputs]
         energies = [each for pair in sorted(setup.energies.items()) for each in pair]
-        stop = setup.limited, setup.limit
+        stop = setup.limited, setup.limit, setup.peak_window
         return runner.name_of(setup.model.fingerprint, setup.directions, setup.dt, outputs, stop, *energies)
 
     def _histories(self, grounds: Array) -> Array:

@@ -46,7 +46,9 @@ class ModalCoordinate(Response):
         return "modal coordinate"
 
 
-def skeleton(model: Model, directions: Sequence[int], dt: float) -> tuple[Skeleton, list[Response]] | None:
+def skeleton(
+    model: Model, directions: Sequence[int], dt: float, limited: Sequence[Response] = ()
+) -> tuple[Skeleton, list[Response]] | None:
     """With the responses that measure its modal coordinates. None if no mode is shaken."""
     frequencies, shapes, _, _ = modes(model)
     moves = expansions(model)
@@ -72,11 +74,19 @@ def skeleton(model: Model, directions: Sequence[int], dt: float) -> tuple[Skelet
         counted = np.abs(weights) > _TOKEN * np.abs(weights).max()
         pairs = zip(itertools.compress(moves, counted), weights[counted].tolist(), strict=True)
         coordinates.append(ModalCoordinate(tuple(pairs)))
-    lines = list(_drift_lines(model, dict(zip(moves, shapes.T, strict=True))))
+    by_dof = dict(zip(moves, shapes.T, strict=True))
+    lines = list(_drift_lines(model, by_dof))
     none = np.empty((0, len(kept)))
     drifts = np.concatenate([none, *lines])
     bendings = np.concatenate([none, *(np.diff(x, axis=0) for x in lines)])
-    return Skeleton(frequencies[kept], shapes @ loads, drifts, bendings), coordinates
+    in_modes = [
+        sum(weight * by_dof[node, dof] for (_, node, dof), weight in terms.items())
+        for terms in (each.terms(model) for each in limited)
+        if all(reading.kind == "displacement" for reading in terms)
+    ]
+    return Skeleton(
+        frequencies[kept], shapes @ loads, drifts, bendings, np.vstack([none, *in_modes])
+    ), coordinates
 
 
 def _drift_lines(model: Model, shapes: dict[Dof, Array]) -> Iterator[Array]:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import pickle
+import time
 from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,19 +14,24 @@ from telmops.engines.base import Setup
 from telmops.engines.opensees.solvers import Solvers
 from telmops.helpers.arguments import Array
 from telmops.interface.failures import STOPPED, Outcome, outcomes
+from telmops.interface.free_vibration import has_peaked, last_strong_step
 from telmops.model.commands import Command, Dof, replay, survives_wipe
 from telmops.model.degradation import degrading_springs, prescribed_constants
 from telmops.model.element_mass import excess_inertia
 from telmops.model.model import Model
 from telmops.model.responses import Reading
 from telmops.model.springs import TRUSSES, springs
+from telmops.workers import child
 from telmops.workers.child import heartbeat, tell
 from telmops.workers.loading import opensees
 
 MOST_HALVINGS = 6
 # An analysis that fails is begun again, with the steps this near to the failure cut into so many.
 MOST_RESTARTS, _NEAR_FAILURE, _SUBSTEPS = 3, 5, 4
+_SLOW_TO_BUILD = 0.1  # s: such a model is kept under its gravity, and each run shakes a copy of it
+_LOOKS = 4  # at whether a run has peaked, in each window
 
+T = TypeVar("T")
 # Each node's translations.
 Displacements = dict[int, list[float]]
 
@@ -70,20 +77,23 @@ def _excess(model: Model, direction: int) -> dict[Dof, float]:
 
 
 class Transient:
-    """The model, rebuilt and shaken by one ground motion. The steps in ``divided`` are taken in parts."""
+    """The model, built anew unless it ``is_built``, under one ground motion. Steps in ``divided`` go in parts."""
 
-    def __init__(self, setup: Setup, ground: Array, divided: Collection[int] = ()) -> None:
+    def __init__(
+        self, setup: Setup, ground: Array, divided: Collection[int] = (), is_built: bool = False
+    ) -> None:
         self.ops, self.setup, self.ground, self._divided = opensees(), setup, ground, divided
         self.settings, self._solvers = setup.model.settings, Solvers(self.ops, setup.model)
         excesses = [_excess(setup.model, direction) for direction in setup.directions]
-        replay(self.ops, setup.model.commands)
+        if not is_built:
+            replay(self.ops, setup.model.commands)
         self.last_tag = setup.model.free_tag("timeSeries", "pattern")
         for direction, values, excess in zip(setup.directions, ground.T, excesses, strict=True):
             tag = self.add_series(values)
             self.ops.pattern("UniformExcitation", tag, direction, "-accel", tag)
             if excess:
                 self._take_back(excess, values)
-        self.is_stopped = False
+        self.is_stopped = self.ended_early = False
         self.schedule = list(self._prescribe_energies())
         # Of the last analysis step within each time step. A retry makes it shorter.
         self._last_lengths, self._length = np.full(len(ground), setup.dt), setup.dt
@@ -112,8 +122,12 @@ class Transient:
         readers: Sequence[Callable[[], float]],
         tell_steps: bool = False,
         has_collapsed: Callable[[int, list[float]], bool] | None = None,
+        is_over: Callable[[list[list[float]]], bool] | None = None,
     ) -> Array:
-        """Step through the motion: ``(steps + 1, readers)``, NaN after a collapse or a step that no retry can mend."""
+        """Step through the motion: ``(steps + 1, readers)``.
+
+        It is NaN after a collapse, after a step that no retry can mend, and once the run ``is_over``.
+        """
         dt = self.setup.dt
         rows = [[read() for read in readers]]
         for step in range(1, len(self.ground)):
@@ -128,6 +142,9 @@ class Transient:
                 tell("step", step)
             if has_collapsed and has_collapsed(step, rows[-1]):
                 self.is_stopped = True
+                break
+            if is_over and is_over(rows):
+                self.ended_early = True
                 break
         table = np.full((len(self.ground), len(readers)), np.nan)
         table[: len(rows)] = rows
@@ -169,14 +186,16 @@ class Transient:
                 yield (*address, name), values
 
 
-def with_restarts(setup: Setup, ground: Array, analyse: Callable[[Transient], Array]) -> Array:
+def with_restarts(
+    setup: Setup, ground: Array, analyse: Callable[[Transient], Array], is_built: bool = False
+) -> Array:
     """``analyse`` gives a row for each step, NaN from a failure on. This is the attempt that got furthest.
 
     A force-based beam can get into a state from which no step converges, however short, and which OpenSees
     cannot undo. That is no collapse: from the start, by a slightly different path, the analysis goes through.
     """
     divided: set[int] = set()
-    table = analyse(Transient(setup, ground))
+    table = analyse(Transient(setup, ground, is_built=is_built))
     for _ in range(MOST_RESTARTS if survives_wipe(setup.model.commands) else 0):
         failure = _steps_made(table)
         if outcomes(table[None])[0] in (Outcome.STOOD, Outcome.STOPPED) or failure in divided:
@@ -199,6 +218,33 @@ def _collapse_test(setup: Setup, weights: Array, ground: Array) -> Callable[[int
     return lambda step, readings: np.abs(readings @ on_readings + from_ground[step]).max() > setup.limit
 
 
+def _peak_test(setup: Setup, weights: Array, ground: Array) -> Callable[[list[list[float]]], bool] | None:
+    """From the readings so far."""
+    if not (window := setup.peak_window):
+        return None
+    first, on_ground = max(last_strong_step(ground), window), ground_weights(setup)
+
+    def is_over(rows: list[list[float]]) -> bool:
+        if len(rows) <= first or len(rows) % (1 + window // _LOOKS):
+            return False
+        return has_peaked(np.array(rows) @ weights + ground[: len(rows)] @ on_ground, ground, window)
+
+    return is_over
+
+
+def _under_gravity(model: Model, run: Callable[[bool], T]) -> T:
+    """``run`` is told whether the model is built already."""
+    if model.misshaken or not (child.CAN_COPY and survives_wipe(model.commands)):
+        return run(False)
+    state = pickle.dumps(model.commands)
+    if not child.holds(state):
+        ops, start = opensees(), time.perf_counter()
+        replay(ops, model.commands)
+        if time.perf_counter() - start < _SLOW_TO_BUILD:
+            return run(True)
+    return child.in_copy(partial(run, True), state)
+
+
 def run_histories(
     setup: Setup, grounds: Array, tell_steps: bool = False
 ) -> list[tuple[Array, Displacements]]:
@@ -209,16 +255,19 @@ def run_histories(
     def analyse(run: Transient) -> Array:
         run.start()
         readers = [reader(run.ops, setup, reading) for reading in readings]
-        history = run.record(readers, tell_steps, _collapse_test(setup, weights, run.ground)) @ weights
+        tests = _collapse_test(setup, weights, run.ground), _peak_test(setup, weights, run.ground)
+        history = run.record(readers, tell_steps, *tests) @ weights
         # The analysis starts from rest, whatever the motion's first sample is.
         history[1:] += run.at_balance(run.ground) @ on_ground
         if run.is_stopped:
             history[min(_steps_made(history), len(history) - 1) :] = STOPPED
+        if run.ended_early:
+            history[_steps_made(history) :] = history[_steps_made(history) - 1]
         ends[_steps_made(history)] = run.displacements()
         return history
 
-    runs = []
-    for ground in grounds:
-        history = with_restarts(setup, ground, analyse)
-        runs.append((history, ends[_steps_made(history)]))
-    return runs
+    def run(ground: Array, is_built: bool) -> tuple[Array, Displacements]:
+        history = with_restarts(setup, ground, analyse, is_built)
+        return history, ends[_steps_made(history)]
+
+    return [_under_gravity(setup.model, partial(run, ground)) for ground in grounds]

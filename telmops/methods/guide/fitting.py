@@ -18,6 +18,8 @@ from threadpoolctl import threadpool_limits
 from telmops.errors import InputError
 from telmops.helpers import parallel
 from telmops.helpers.arguments import Array
+from telmops.interface.failures import Criterion
+from telmops.interface.free_vibration import without_held_end
 from telmops.interface.problem import BaseProblem
 from telmops.methods.event import failing_alone
 from telmops.methods.guide import stepping
@@ -238,7 +240,9 @@ def _descend(residuals: Callable[[Array], Array], place: Array, steps: int) -> t
     here = residuals(place)
     for _ in range(steps):
         moves = np.where(place < 0.9, _DIFFERENCE, -_DIFFERENCE)
-        slopes = (np.array(list(parallel.ordered_map(residuals, place + np.diag(moves)))) - here) / moves[:, None]
+        slopes = (np.array(list(parallel.ordered_map(residuals, place + np.diag(moves)))) - here) / moves[
+            :, None
+        ]
         gradient = slopes @ here
         is_free = np.where(gradient > 0, place > 0, place < 1)
         normal = (slopes @ slopes.T) * np.outer(is_free, is_free)
@@ -267,11 +271,16 @@ class Fitted(NamedTuple):
 
 
 class GuideFitter:
-    """It follows each part of a Largest, or the one response."""
+    """It follows each part of a Largest, or the one response.
 
-    def __init__(self, problem: BaseProblem) -> None:
+    ``limited`` has the criterion's other responses, over their limit, for a unit of each modal coordinate.
+    """
+
+    def __init__(self, problem: BaseProblem, criterion: Criterion | None = None) -> None:
         self.problem, self.parts = problem, len(problem.static_responses)
-        self._skeleton, observed = problem.with_skeleton()
+        criterion = criterion or Criterion()
+        self._skeleton, observed = problem.with_skeleton(criterion.responses)
+        self.limited = self._skeleton.limited / criterion.limit if self._skeleton else np.empty((0, 0))
         # `with_responses` drops the free vibration, which a run needs.
         self.observed = observed.with_free_steps(problem.free_steps)
         self.modes = len(observed.labels) - len(problem.labels)
@@ -292,7 +301,7 @@ class GuideFitter:
     def training_runs(self, grounds: Array, z: Array, histories: Array) -> TrainingRuns:
         """From runs of the ``observed`` problem."""
         with np.errstate(over="ignore"):  # a structure that collapses can run away
-            moved = (histories - histories[:, :1]).astype(np.float32)
+            moved = (without_held_end(histories) - histories[:, :1]).astype(np.float32)
         moved[~np.isfinite(moved)] = np.nan
         responses = moved[..., : self.parts]
         modal = responses if self._skeleton is None else moved[..., len(self.problem.labels) :]

@@ -98,7 +98,7 @@ def _backbone(ductility: float, cap: float, rise: float, fall: float) -> float:
 
 @cached(numba.njit, inline="always", **_OPTIONS)
 def _knee(x: float, bluntness: float) -> float:
-    """``x/(1 + x^R)^(1/R)`` at ``R = 1/bluntness``. Powers are slow, so it is interpolated between R = ∞, 4, 2 and 1."""
+    """``x/(1 + x^R)^(1/R)`` at ``R = 1/bluntness``. Powers are slow, so it lies between those of R = ∞, 4, 2 and 1."""
     fourth, second, first = x / np.sqrt(np.sqrt(_ONE + x**4)), x / np.sqrt(_ONE + x * x), x / (_ONE + x)
     found = min(x, _ONE)
     found += (fourth - found) * min(bluntness / _QUARTER, _ONE)
@@ -112,7 +112,12 @@ def _steel(row: Floats, strength: float, sharpest: float) -> None:
     widest_vectors()
     for k in range(LANES):
         x, last, force = row[_X + k], row[_LAST + k], row[_STEEL + k]
-        turn, turn_force, span, bluntness = row[_TURN + k], row[_TURN_FORCE + k], row[_SPAN + k], row[_BLUNTNESS + k]
+        turn, turn_force, span, bluntness = (
+            row[_TURN + k],
+            row[_TURN_FORCE + k],
+            row[_SPAN + k],
+            row[_BLUNTNESS + k],
+        )
         way = _ONE if x > last else -_ONE
         furthest = max(way * row[_MOST + k], way * row[_LEAST + k], strength)
         room = max(strength - way * force, _TINY)
@@ -121,7 +126,12 @@ def _steel(row: Floats, strength: float, sharpest: float) -> None:
         if span == _ZERO or span * (x - last) < _ZERO:
             turn, turn_force, span, bluntness = last, force, way * room, rounded
         row[_STEEL + k] = turn_force + span * _knee(min(abs((x - turn) / span), _RUNAWAY), bluntness)
-        row[_TURN + k], row[_TURN_FORCE + k], row[_SPAN + k], row[_BLUNTNESS + k] = turn, turn_force, span, bluntness
+        row[_TURN + k], row[_TURN_FORCE + k], row[_SPAN + k], row[_BLUNTNESS + k] = (
+            turn,
+            turn_force,
+            span,
+            bluntness,
+        )
 
 
 @cached(numba.njit, **_OPTIONS)
@@ -136,7 +146,12 @@ def _spring(row: Floats, hardening: float, equations: Equations) -> None:
     y1, y2, y3, y4, y5, y6, y7 = yields[0], yields[1], yields[2], yields[3], yields[4], yields[5], yields[6]
     onset, by_ductility, by_slip = damage[0], damage[1], damage[2]
     cap, rise, fall, remainder = deterioration[0], deterioration[1], deterioration[2], deterioration[3]
-    wear, unloading, pinching, further = deterioration[4], deterioration[5], deterioration[6], deterioration[7]
+    wear, unloading, pinching, further = (
+        deterioration[4],
+        deterioration[5],
+        deterioration[6],
+        deterioration[7],
+    )
     for k in range(LANES):
         x, last, most, least = row[_X + k], row[_LAST + k], row[_MOST + k], row[_LEAST + k]
         step = x - last

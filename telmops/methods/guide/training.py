@@ -106,4 +106,4 @@ def oscillators(training: TrainingRuns, dt: float) -> Skeleton:
         weights = np.linalg.lstsq(features[:, [0, 1, *range(3, 3 + directions)]], features[:, 2])[0]
         frequencies[k], participation[k] = np.sqrt(np.clip(-weights[0], 1e-6, 1.0)) / dt, -weights[2:] / dt**2
     none = np.empty((0, count))
-    return Skeleton(frequencies, participation, none, none)
+    return Skeleton(frequencies, participation, none, none, none)

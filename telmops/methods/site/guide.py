@@ -10,7 +10,7 @@ import numpy as np
 
 from telmops.helpers import parallel
 from telmops.helpers.arguments import Array
-from telmops.interface.free_vibration import settled, settling_weights
+from telmops.interface.free_vibration import settled, settling_weights, without_held_end
 from telmops.methods.guide import stepping
 from telmops.methods.guide.fitting import Fit, largest
 from telmops.methods.guide.springs import Springs
@@ -34,7 +34,7 @@ def at_guide_step(values: Array, dt: float) -> Array:
 def guess(demands: Any, pool: Pool, histories: Sequence[Array]) -> Array:
     """``(motions, demands)``. ``histories`` are the training runs', at the guide's step."""
     directions = len(demands.directions)
-    columns = _side_by_side([_strong_part(each, directions) for each in histories])
+    columns = _side_by_side([_strong_part(each, directions) for each in histories], directions)
     at_rest = np.nan_to_num(np.median(columns[:, 0], axis=0))
     moved = columns - columns[:, :1]
     # Over its demand's usual peak, a column has no unit. One of no demand keeps its own.
@@ -66,12 +66,13 @@ def _strong_part(history: Array, directions: int) -> Array:
     return history[max(start - 1, 0) : end + round(_AFTER / DT)]
 
 
-def _side_by_side(histories: Sequence[Array]) -> Floats:
+def _side_by_side(histories: Sequence[Array], directions: int) -> Floats:
     """A shorter one is unknown after its end. But it keeps its last instant, which tells whether it failed."""
     length = round(min(np.quantile([len(each) for each in histories], _WHOLE), _LONGEST / DT))
     columns = np.full((len(histories), length, histories[0].shape[1]), np.nan, np.float32)
     for own, history in zip(columns, histories, strict=True):
         own[: len(history)] = history[:length]
+        own[: len(history), :-directions] = without_held_end(history[:length, :-directions])
         own[-1] = history[:length][-1]
     return np.where(np.isfinite(columns), columns, np.nan)
 

@@ -169,7 +169,11 @@ class Sampler:
             start = constants if len(rounds) > len(_TRAINING) else None
             constants, guide = self._fit([each for r in rounds for each in r.training], start)
         assert guide is not None
-        pools, densities = self._pools(Guide(self.experiment.problem, *guide), last, size, counts, key)
+        ranking = Guide(self.experiment.problem, *guide)
+        if self.event.failures == "exceed":
+            way = self.event.value(1.0)
+            ranking = ranking.collapsing(self._fitter.limited, way * last.ceiling, way)
+        pools, densities = self._pools(ranking, last, size, counts, key)
         edges = strata.cut(strata.mostly_ordinary(densities) if is_wary else densities, size)
         drawn = self._draw(pools, edges, key)
         return replace(drawn, counts=counts, ceiling=last.ceiling, constants=constants, guide=guide)
@@ -191,7 +195,7 @@ class Sampler:
 
     @cached_property
     def _fitter(self) -> GuideFitter:
-        return GuideFitter(self.experiment.problem)
+        return GuideFitter(self.experiment.problem, self.experiment.criterion)
 
     def _fit(self, training: list[TrainingRuns], start: Constants | None) -> tuple[Constants, GuideConstants]:
         """The constants, and the arguments of their Guide."""
@@ -251,9 +255,17 @@ class Sampler:
     # Making its runs.
 
     @cached_property
+    def _counting(self) -> Experiment:
+        """For first passage, a slow run ends once it has peaked."""
+        own = self.experiment
+        if own.problem.is_fast or own.problem.free_steps or self.event.kind == "tail":
+            return own
+        return Experiment.of(own.problem, own.criterion._replace(peaks_only=True), name_of(own.name, "peaks"))
+
+    @cached_property
     def _training(self) -> Experiment:
         """It records the modal coordinates too."""
-        own = self.experiment
+        own = self._counting
         return Experiment.of(self._fitter.observed, own.criterion, name_of(own.name, self._fitter.modes))
 
     def _run(self, plan: Round, number: int, advance: Callable[[int], None]) -> Round:
@@ -264,7 +276,7 @@ class Sampler:
         task = (
             partial(_train, self.experiment, self._training, self._fitter)
             if trains
-            else partial(_run, self.experiment)
+            else partial(_run, self._counting)
         )
         pieces = runs.pieces(range(len(u)), runs.task_size(self.given, 1))
         made, training = [], []
