@@ -257,6 +257,8 @@ class DesignPointSearch:
         directions, retiming = self._guide.directions(self._part, guide, start)
         kind = NearGuide if self.problem.gradient_cost.exact else DifferencesNearGuide
         state = kind(self.problem, guide.subspace.turned(directions, retiming), effort, guide, start)
+        if minor and self._effort <= 1:
+            state.keep_to_ray()
         found = HLRF(state, scale).starting_at(point, start.gradient).find(target)
         if found.failure and minor:
             # It is not worth hundreds of runs without the guide, or a blank row.
@@ -346,7 +348,7 @@ _RANDOM_SCALES = (1.0, 1.25, 1.6, 2.0)  # of the first motions, so that the guid
 _ROUNDS = ((1.5, 2.5, 3.5, 4.5), (2.0, 3.0, 4.0, 5.0), (1.25, 2.25, 3.25, 4.25))
 # The guides of the committee, and how far their constants scatter: about as far as a fit leaves them open.
 _MEMBERS = 8
-_SCATTER = Constants(*map(np.array, (0.05, 0.2, 0.03, 0.3, 0.0, 0.08, 0.3, 0.0)))
+_SCATTER = Constants(*map(np.array, (0.05, 0.2, 0.03, 0.3, 0.0, 0.08, 0.3, 0.0, 0.0, 0.0, 0.0)))
 _MEMBER_ITERATIONS = 3
 _FURTHER = 1.1  # a part is overtaken by one that has moved so many times as far
 _MUCH = 0.3  # of the largest part's peak: a part that moves less gets no training runs

@@ -392,6 +392,11 @@ class NearGuide(SubspaceLimitState):
         self.rate_gradient = self._by_guide = guide.rate_gradient
         self._guide_slope = start.slope
 
+    def keep_to_ray(self) -> None:
+        """Only scale and retime the guide's design point, where a β that is a few percent high does no harm."""
+        self.directions = 1
+        self._worthwhile = math.inf
+
     def _gradients(self, point: Point, first: int, end: int) -> tuple[Array, Array]:
         """Each vector is joined by the shift that should keep the peak on the instant."""
         vectors = self.subspace.vectors[first:end]
