@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import telmops as tm
+from telmops.methods.sampling import estimates
 
 
 class Repeats(NamedTuple):
@@ -45,8 +46,12 @@ class Repeats(NamedTuple):
         return float(np.ptp(np.quantile(errors, [0.16, 0.84])) / 2)
 
 
-def repeat(problem: tm.Problem, thresholds: Sequence[float], seeds: int, runs: int = 500) -> Repeats:
+def repeat(
+    problem: tm.Problem, thresholds: Sequence[float], seeds: int, runs: int = 500, **options: Any
+) -> Repeats:
     with warnings.catch_warnings(action="ignore", category=tm.TelmopsWarning):
-        results = [tm.guided_sampling(problem, thresholds, runs=runs, seed=seed) for seed in range(seeds)]
-    columns = [f"first_passage{each}" for each in ("", "_cov", "_low", "_high")]
+        results = [
+            tm.guided_sampling(problem, thresholds, runs=runs, seed=seed, **options) for seed in range(seeds)
+        ]
+    columns = list(estimates.names(options.get("event", "first_passage")))
     return Repeats(*np.transpose([each.table[columns].to_numpy() for each in results]), results)

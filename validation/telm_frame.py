@@ -22,7 +22,7 @@ def _rows(name: str, figures: Path) -> Iterator[Row]:
     yield self_check(at_least(f"{name}: rows with an answer", len(thresholds), found.notna().sum()))
     if not problem.is_fast:
         runs = result.searches["runs"].sum() / len(found)
-        yield self_check(at_most(f"{name}: OpenSees runs a threshold", 250, runs))
+        yield self_check(at_most(f"{name}: OpenSees runs a threshold", 200, runs))
     for x, ours in zip(thresholds, found, strict=True):
         yield probability(
             f"{name}: P(drift > {x:g})", known[x][0], ours, aim=PROBABILITY if problem.is_fast else GUIDED

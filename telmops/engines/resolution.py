@@ -93,6 +93,7 @@ def step_for_record(
 _SHORTEST_PERIOD = 0.5  # s. A structure that is stiffer at rest may be far slower once it has yielded or slid
 # In periods: to see whether a peak can still come, and for `free_vibration.settled`.
 _WATCHING, _SETTLING = 2, 8
+_PEAKING = 3  # periods: the ground still moves then, and damage may have doubled them
 # These laws yield in the smallest cycle, so the centre of a vibration creeps until that has died away.
 _CREEPING_LAWS, _SETTLING_WITH_CREEP = ("BoucWen", "BWBN"), 32
 
@@ -101,11 +102,12 @@ def still_time(model: Model, response: Response, elastic: Gains) -> float:
     """In seconds: for a residual to settle, or else for a peak to show."""
     if compound.is_residual(response):
         return max(compound.free_time(response), settling_time(model, elastic.longest_period))
-    return watching_time(elastic.longest_period)
+    return _WATCHING * max(elastic.longest_period, _SHORTEST_PERIOD)
 
 
-def watching_time(period: float) -> float:
-    return _WATCHING * max(period, _SHORTEST_PERIOD)
+def peaking_time(period: float) -> float:
+    """The window of `free_vibration.has_peaked`."""
+    return _PEAKING * max(period, _SHORTEST_PERIOD)
 
 
 def settling_time(model: Model, period: float) -> float:

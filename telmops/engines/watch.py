@@ -15,7 +15,7 @@ import numpy as np
 from telmops.engines.opensees.floors import up_direction
 from telmops.engines.opensees.modes import natural_frequencies
 from telmops.engines.opensees.storeys import storey_drifts
-from telmops.engines.resolution import settling_time, watching_time
+from telmops.engines.resolution import peaking_time, settling_time
 from telmops.errors import InputError
 from telmops.helpers.arguments import Array, positive
 from telmops.interface.failures import COLLAPSE_DRIFT, Criterion
@@ -134,7 +134,7 @@ class Watch:
             limited=tuple(places[line] for line in criterion.responses),
             storeys=tuple(tuple(places[line] for line in lines) for lines in storeys),
             settling_steps=round(min(settling_time(model, period) / dt, 1e7)),
-            peak_window=math.ceil(min(watching_time(period) / dt, 1e7))
+            peak_window=math.ceil(min(peaking_time(period) / dt, 1e7))
             if criterion.peaks_only and period
             else 0,
         )

@@ -13,7 +13,7 @@ _KAISER = 7.0
 # A response grows if it gains this share of its range, and comes near its peak if it needs so many such gains.
 _GROWTH, _NEAR = 1e-3, 5.0
 # A motion has faded once its acceleration and its velocity stay within this share of their greatest.
-_FADED = 0.25
+_FADED = 0.1
 _SWINGS = 2.0  # a vibration may yet grow by this factor under what is left of it
 
 

@@ -1,11 +1,18 @@
 """``telmops check`` tells what it knows as it goes."""
 
+import shutil
+import tomllib
+
+import numpy as np
 import pytest
 import typer
 from places import DATA, RC_FRAME
 
+import telmops as tm
+from telmops.cli.check import TRIAL_SPECTRUM
 from telmops.engines import checks
 from telmops.engines.opensees import engine
+from telmops.helpers import progress
 
 SCRIPTS = DATA / "scripts"
 
@@ -35,15 +42,42 @@ def lines(command_line, monkeypatch):
     ids=["fibre frame", "oscillator"],
 )
 def test_the_periods_engine_and_cost_come_before_the_checks(lines, script, first, last):
-    found = {label: (text, runs) for label, text, runs in lines(script, "--duration", 1)}
+    found = {label: (text, runs) for label, text, runs in lines(script, "--duration", 1, "--gradients")}
     assert [found[label][1] for label in ("Periods", "Engine", "Expected cost")] == [0, 0, 1]
     assert found["Engine"][0].startswith(first) and found["Checked engine"][0].startswith(last)
     assert found["OpenSees' DDM"][1] > 5
 
 
+def test_a_frame_that_opensees_runs_is_checked_in_two_runs(lines):
+    label, text, runs = lines(RC_FRAME, "--duration", 1)[-1]
+    assert (label, runs) == ("Gradients", 2) and "--gradients" in text
+
+
+def test_a_slow_script_does_not_leave_the_user_in_silence(command_line, monkeypatch, tmp_path):
+    said = []
+    monkeypatch.setattr(progress, "_MOST_SILENCE", 0.05)
+    monkeypatch.setattr(progress, "_say", said.append)
+    script = tmp_path / "slow.py"
+    script.write_text("import time\ntime.sleep(0.3)\n" + (SCRIPTS / "oscillator.py").read_text())
+    command_line("init", script)
+    assert said[0].startswith("Reading the model:") and said[0].endswith("so far.")
+
+
+def test_the_first_thresholds_are_deviations_of_the_elastic_response(command_line, tmp_path):
+    script = shutil.copy(SCRIPTS / "toppling_storey.py", tmp_path)
+    command_line("init", script, "--length-unit", "m")
+    found = tomllib.loads((tmp_path / "toppling_storey.toml").read_text())["problem"]["thresholds"]
+    omega = np.linspace(0.01, 100, 100_000)
+    gain = 1 / (((2 * np.pi / 1.5) ** 2 - omega**2) ** 2 + (0.42 * omega) ** 2)
+    sigma = np.sqrt(2 * np.trapezoid(gain * tm.CloughPenzien(**TRIAL_SPECTRUM)(omega), omega))
+    assert found == pytest.approx(sigma * np.array([2, 2.5, 3, 3.5, 4]), rel=0.01)
+
+
 def test_a_check_that_fails_gives_the_cost_again(lines, monkeypatch):
     monkeypatch.setattr(checks, "response_error", lambda *arguments: 1.0)
-    labels, texts, _ = zip(*lines(SCRIPTS / "oscillator.py", "--duration", 1)[-4:], strict=True)
+    labels, texts, _ = zip(
+        *lines(SCRIPTS / "oscillator.py", "--duration", 1, "--gradients")[-4:], strict=True
+    )
     assert labels == ("Checked engine", "Not compiled", "Expected cost", "OpenSees' DDM")
     assert texts[0].startswith("opensees-ddm") and "differs" in texts[1]
 

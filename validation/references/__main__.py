@@ -29,6 +29,7 @@ MAKERS = {
     "bilinear_storeys": Maker(buildings.bilinear_storeys, 40_000, "samples a level", "1 min"),
     "steel_frame": Maker(buildings.steel_frame, 40_000, "samples a level", "10 min"),
     "fibre_frame": Maker(buildings.fibre_frame, 10_000, "samples a level", "10 h"),
+    "structures": Maker(buildings.structures, 40_000, "samples a level", "40 min"),
     "bilinear_roof": Maker(buildings.bilinear_roof, 300_000, "runs", "1 min"),
     "portal": Maker(portal.betas, 4, "thresholds", "2 min"),
 }

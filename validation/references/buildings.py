@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import telmops as tm
+from validation import _structures, guided_structures
 from validation._buildings import STOREY, largest_drift, script
 from validation.guided_buildings import REFERENCES
 from validation.references.comparison import Comparison
@@ -57,3 +58,15 @@ def bilinear_roof(samples: int, seed: int) -> Iterator[Comparison]:
     for (x, (tail, passage)), row in zip(BILINEAR_ROOF.items(), table.itertuples(), strict=True):
         yield from _compare(f"tail at {x:g} m", tail, row.tail_probability, row.tail_cov)
         yield from _compare(f"first_passage at {x:g} m", passage, row.first_passage, row.first_passage_cov)
+
+
+def structures(samples: int, seed: int) -> Iterator[Comparison]:
+    """The seven structures of guided_structures, by subset simulation. The IMK storey's pasted values were guided."""
+    for name, known in guided_structures.REFERENCES.items():
+        problem = _structures.problem(name)
+        options = {"samples": samples, "seed": seed, "collapse": (problem.quantity, 0.1)}
+        table = tm.subset_simulation(problem, list(known), **options).table
+        for (drift, pasted), row in zip(known.items(), table.itertuples(), strict=True):
+            yield from _compare(
+                f"{name}: P(drift > {drift:g})", pasted, row.first_passage, row.first_passage_cov
+            )

@@ -114,7 +114,7 @@ class _EventCheck:
             lambda so_far: not too_rough(so_far, scores, self.target),
         )
         simulation.count(runs_of(rounds), kept_of(rounds))
-        found = judging.warnings(counted(rounds), self.event, scores)
+        found = judging.warnings(counted(rounds), scores)
         doubts += [f"For {estimates.names(kind)[0]}: {each}" for each in found]
         return [(estimate(counted(rounds), score), "guided") for score in scores]
 

@@ -180,7 +180,7 @@ def _spring(row: Floats, hardening: float, equations: Equations) -> None:
         force, strength = way * row[_PEAKED + k], y4 * ahead
         start, base = way * last - min(force, _ZERO) / stiffness, max(force, _ZERO)
         pinched = _ONE - pinching * min(target - y4, _ONE)
-        slope = min(pinched * (strength - base) / max(target - start, _TINY), _ONE)
+        slope = min(pinched * max(strength - base, _ZERO) / max(target - start, _TINY), _ONE)
         peaked = way * min(force + way * elastic, base + slope * max(way * x - start, _ZERO), strength)
 
         slack = max(x - max(most - y5, _ZERO), _ZERO) + min(x - min(least + y5, _ZERO), _ZERO)

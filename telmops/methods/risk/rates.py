@@ -415,9 +415,7 @@ class RateEvidence(Evidence):
     def answer(self, thresholds: Array) -> Answer:
         question, parts = self.question, self._contributions(thresholds)
         table = parts.table()
-        warnings = judging.warnings(
-            counted(self.sample.rounds), question.event, question.event.score(thresholds)
-        )
+        warnings = judging.warnings(counted(self.sample.rounds), question.event.score(thresholds))
         warnings += estimates.roughness(parts.estimates, "runs") + parts.warnings()
         if self._covered is not self.hazard and parts.is_bounded.any():
             first, last = self._span

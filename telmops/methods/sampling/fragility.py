@@ -326,9 +326,7 @@ class FragilityEvidence(Evidence):
         }
         if not isinstance(first := samples[0], GuidedSample):
             return Answer(fields, [])
-        return Answer(
-            fields, judging.warnings(counted(first.rounds), question.event, question.event.score(thresholds))
-        )
+        return Answer(fields, judging.warnings(counted(first.rounds), question.event.score(thresholds)))
 
     def _fits(self, rows: list[list[estimates.Estimate]]) -> pd.DataFrame:
         table = np.array(rows)

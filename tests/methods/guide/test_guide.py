@@ -16,7 +16,7 @@ from telmops.methods.guide import stepping
 from telmops.methods.guide.fitting import GuideFitter
 from telmops.methods.guide.problem import Guide
 from telmops.methods.guide.springs import Constants, Springs
-from validation import _buildings as buildings, _uncertain_linear
+from validation import _buildings as buildings, _structures, _uncertain_linear
 from validation.rows import example_problem
 
 DT, NOISE = 0.01, {1: tm.TimeDomain(tm.WhiteNoise(0.05))}
@@ -30,14 +30,15 @@ def fitted(problem, u):
     )
 
 
-def one_element(name, damping=0.02):
+def one_element(name, damping=0.02, **others):
     """An oscillator of ω = 10 rad/s that yields at 0.02, with only that element of the law."""
     shares = np.array([float(each == name) for each in stepping.ELEMENTS])
+    others = {key: np.array(value, float) for key, value in others.items()}
     zero, springs = np.zeros(1), Springs(np.array([10.0]), np.ones((1, 1)), np.array([[10.0]]))
     constants = Constants(
         zero, np.log([0.2]), zero + 0.05, np.log([damping]), zero, shares, 0 * shares, np.zeros(3)
     )
-    return springs.equations(constants, DT)
+    return springs.equations(constants._replace(**others), DT)
 
 
 BACKBONE = [1.9, 0.02, 1.9 + 1e-9, 10.0]
@@ -66,6 +67,54 @@ def test_an_element_of_the_law_moves_as_its_opensees_material(element):
     own = found.histories[0, :, 0]
     # The guide does not iterate within a step, and takes Bouc-Wen's rate at the step's start.
     assert np.abs(true).max() > 0.05 and structures.distance(own, true) < 0.05
+
+
+CAPPED = [2.0, 0.02, 2.2, 0.06, 0.4, 0.24]
+# Each material, the guide's element and its further constants.
+LAWS = {
+    "Steel02": (("Steel02", 2.0, 100.0, 0.05, 18.0, 0.925, 0.15), "plastic", {"steel": [1, 0, 18]}),
+    "capped": (
+        ("Hysteretic", *CAPPED, *(-x for x in CAPPED), 1.0, 1.0, 0.0, 0.0),
+        "peak-oriented",
+        {"hardening": [0], "deterioration": [np.log(3), 0.05, 0.1, 0.2, 0, 0, 0, 0]},
+    ),
+}
+
+
+@pytest.mark.parametrize("name", LAWS)
+def test_the_law_rounds_and_softens_as_opensees_does(name):
+    material, element, constants = LAWS[name]
+    ground = 3.0 * np.sin(7.0 * DT * np.arange(401))[:, None] * np.hanning(401)[:, None]
+    build = functools.partial(structures.chain, material, tolerance=1e-10)
+    true = structures.shake(build, ground, DT, lambda: ops.nodeDisp(1, 1))
+
+    def error(**others):
+        equations = one_element(element, **others)
+        found = stepping.respond(equations, np.eye(1, 5), stepping.in_lanes(ground[None]))
+        return structures.distance(found.histories[0, :, 0], true)
+
+    assert np.abs(true).max() > 0.06 and error(**constants) < 0.05 < error() / 2
+
+
+@pytest.mark.parametrize("name", ["toppling", "imk"])
+def test_a_guide_collapses_where_the_model_does_and_keeps_its_residual_drift(name):
+    problem, rng = _structures.problem(name), np.random.default_rng(0)
+    scales = np.linspace(1.0, 2.6, 24)[:, None]
+    guide = fitted(problem, scales * rng.standard_normal((24, problem.n_variables)))
+    u = 2.2 * rng.standard_normal((80, problem.n_variables))
+    true, own = (np.nan_to_num(each.histories(u)[..., 0], nan=1.0) for each in (problem, guide))
+    fell, guide_fell = (np.abs(each).max(axis=1) > 0.1 for each in (true, own))
+    assert 8 < fell.sum() < 72 and (fell != guide_fell).sum() <= 8
+    stood = ~fell & ~guide_fell
+    ends = [each[stood, -75:].mean(axis=1) for each in (true, own)]
+    assert np.median(np.abs(ends[0] - ends[1])) < 0.25 * np.abs(ends[0]).mean()
+
+
+def test_the_fit_finds_the_p_delta_of_each_storey():
+    """The first storey hardens by 700 kN/m and loses 7,000 to the weight; the top one hardens by 15 %."""
+    problem = buildings.largest_drift(buildings.model(buildings.two_ways), 0.013, 3.0, 8.0, 0.025)
+    guide = fitted(problem, np.random.default_rng(0).standard_normal((24, problem.n_variables)) * 1.3)
+    assert guide.equations.hardening[[0, 3]] == pytest.approx([-6300 / 63000, 0.15], abs=0.04)
 
 
 def test_the_skeleton_has_the_twist_of_the_floors():

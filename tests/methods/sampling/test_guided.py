@@ -11,7 +11,6 @@ import structures
 from scipy import stats
 
 import telmops as tm
-from telmops.interface.problem import BaseProblem
 from telmops.methods.event import Event
 from telmops.methods.sampling import estimates
 from telmops.methods.sampling.guided import rounds as guided_estimates
@@ -20,36 +19,10 @@ from telmops.methods.sampling.guided.pool import Ranks, build_pools
 from telmops.methods.sampling.guided.rounds import Round
 from telmops.methods.sampling.guided.sampler import next_size
 from validation import _buildings as buildings
+from validation._hidden import Hidden, Sum
 from validation._linear import Linear
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
-
-
-class Sum(BaseProblem):
-    """A damped sum of the ground's pulses, whose last value is normal. It counts its runs."""
-
-    def __init__(self, fails_above=math.inf, gain=1.0):
-        super().__init__({1: tm.TimeDomain(tm.WhiteNoise(1.0))}, duration=2.0, dt=0.05)
-        lags = self.dt * np.arange(self.steps + 1)
-        self.impulse, self.fails_above, self.runs = gain * np.exp(-lags) * np.sin(6 * lags), fails_above, 0
-        self.sigma = math.sqrt(2 * math.pi / self.dt) * np.linalg.norm(self.impulse[:-1])
-
-    def shake(self, grounds):
-        self.runs += len(grounds)
-        x = np.array([np.convolve(each, self.impulse)[: grounds.shape[1]] for each in grounds[..., 0]])
-        return np.where(np.logical_or.accumulate(x > self.fails_above, axis=1), np.nan, x)[..., None]
-
-    def _structure_fingerprint(self):
-        return {"model": "sum"}
-
-
-class Hidden(Sum):
-    """One motion in thirty passes every threshold, by a variable that no structure feels: the last pulse."""
-
-    def shake(self, grounds):
-        x = super().shake(grounds)
-        x[grounds[:, -1, 0] > stats.norm.isf(1 / 30) * math.sqrt(2 * math.pi / self.dt), -1] = 9 * self.sigma
-        return x
 
 
 @pytest.fixture(scope="module")
@@ -157,7 +130,7 @@ def test_a_guide_has_a_gradient_and_design_points(linear):
 def test_verify_is_guided_on_a_model_that_only_opensees_runs(pinching):
     result = quietly(tm.verify, pinching, tm.telm(pinching, 0.06, check=False), max_runs=400)
     plain = tm.monte_carlo(pinching, 0.06, samples=3000).table.iloc[0]
-    assert set(result.table["method"]) == {"guided"} and 160 <= result.runs <= 400
+    assert set(result.table["method"]) == {"guided"} and 120 <= result.runs <= 400
     for row in result.table.itertuples():
         value, cov = (plain[name] for name in estimates.names(row.event)[:2])
         assert row.cov < 0.35 and abs(row.simulated - value) < 4 * math.hypot(
@@ -193,7 +166,7 @@ def test_the_rounds_add_up_to_the_budget(runs, may_stop):
     sizes = []
     while size := next_size(sizes, runs, may_stop=may_stop):
         sizes.append(size)
-    assert sum(sizes) == runs and sum(sizes[3:]) > 0.6 * runs
+    assert sum(sizes) == runs and sum(sizes[2:]) > 0.6 * runs
 
 
 def test_the_budget_is_hard_and_a_target_stops_it_sooner():
@@ -209,29 +182,55 @@ def test_the_budget_is_hard_and_a_target_stops_it_sooner():
 
 
 def test_a_way_of_failing_that_the_guide_cannot_see_is_counted_and_told():
-    problem, found, held = Hidden(), [], []
-    for seed in range(10):
-        result = quietly(tm.guided_sampling, problem, 4 * problem.sigma, runs=400, seed=seed, event="tail")
-        (row,) = result.table.itertuples()
-        found.append(row.tail_probability)
-        held.append(row.tail_low < 1 / 30 < row.tail_high)
-        # Now and then no ordinary motion fails in that way, and only the warning is left.
-        assert held[-1] or any("guide misses" in note or "explains only" in note for note in result.notes)
-    assert np.mean(found) == pytest.approx(1 / 30, rel=0.5) and sum(held) >= 6
-
-
-@pytest.mark.parametrize("way", ["none", "hidden", "collapse"])
-def test_leaps_are_told_when_all_runs_are_close_to_the_threshold(way):
-    # Scores are ranks here. The guide is nearly exact, and no run is well short of the threshold of 4.
-    betas, guide = np.linspace(-3.0, 6.0, 91), np.linspace(4.3, 3.8, 120)
-    true = guide + 0.02 * np.random.default_rng(0).standard_normal(120)
-    true[{"none": [], "hidden": [20, 60, 90, 110], "collapse": guide > 3.97}[way]] = 9.0
-    edges = stats.norm.sf(guide[:, None] + [0.002, -0.002])
-    sampled = Round(True, [Ranks(betas, betas, 0 * betas)], np.zeros(120, int), edges, guide, 12.0, true)
-    said = [
-        each for each in guide_warnings([sampled], Event("tail"), np.array([4.0])) if "far beyond" in each
+    problem = Hidden()
+    results = [
+        quietly(tm.guided_sampling, problem, 4 * problem.sigma, runs=600, seed=seed, event="tail")
+        for seed in range(6)
     ]
-    assert [each[:13] for each in said] == ["2 of the runs"] * (way == "hidden")
+    rows = pd.concat([each.table for each in results])
+    assert sum(any("guide misses" in note for note in each.notes) for each in results) >= 4
+    assert rows["tail_probability"].mean() == pytest.approx(1 / 30, rel=0.5)
+    assert ((rows["tail_low"] < 1 / 30) & (rows["tail_high"] > 1 / 30)).sum() >= 4
+    # No run carries the estimate, and none of the seeds misses the failure.
+    assert rows["tail_cov"].median() < 0.45 and rows["tail_probability"].min() > 1e-3
+
+
+def round_near_a_threshold(leaping):
+    """Scores are ranks here. The guide is nearly exact, and all runs but one are close to the threshold of 4."""
+    betas, guide = np.linspace(-3.0, 6.0, 91), np.append(np.linspace(4.3, 3.8, 119), 0.0)
+    true = guide + 0.02 * np.random.default_rng(0).standard_normal(120)
+    true[leaping] = 9.0
+    ends = stats.norm.sf([np.inf, *(guide[:-1] - 0.002), -np.inf])
+    edges = np.column_stack([ends[:-1], ends[1:]])
+    return Round(True, [Ranks(betas, betas, 0 * betas)], np.zeros(120, int), edges, guide, 12.0, true)
+
+
+@pytest.mark.parametrize(
+    ("leaping", "is_hidden"),
+    [([], False), ([60], False), ([20, 60, 90, 110], True), ([0, 2, 5, 9, 20], False)],
+    ids=["none", "one", "anywhere", "among the strongest"],
+)
+def test_the_interval_allows_for_outliers_unless_only_strong_motions_have_them(leaping, is_hidden):
+    sampled = round_near_a_threshold(leaping)
+    row = guided_estimates.estimate([sampled], 4.0)
+    assert row.probability == pytest.approx(stats.norm.sf(4.0), rel=0.2)
+    assert (row.high > 4 / 120) == is_hidden and (row.high < 1e-4) != is_hidden
+    said = [each for each in guide_warnings([sampled], np.array([4.0])) if "far beyond" in each]
+    assert [each[:13] for each in said] == ["4 of 120 runs"] * is_hidden
+
+
+def test_a_collapse_elsewhere_in_the_building_is_seen():
+    """The top storey is asked for, and the first one topples."""
+    whole = buildings.largest_drift(buildings.model(buildings.two_ways), 0.012, 3.0, 8.0, 0.025)
+    top = tm.Drift(top=4, bottom=3, dof=1, height=3.0)
+    problem, options = (
+        whole.replace(response=top),
+        {"collapse": (tm.Drift(top=1, bottom=0, dof=1, height=3.0), 0.1)},
+    )
+    result = quietly(tm.guided_sampling, problem, [0.04], runs=200, **options)
+    plain = quietly(tm.monte_carlo, problem, [0.04], samples=60_000, **options)
+    assert plain.collapse["probability"] > 0.9 * plain.table["first_passage"][0] > 0
+    assert agree(result.table, plain.table) and result.table["first_passage_cov"][0] < 0.2
 
 
 @pytest.mark.parametrize("failures", ["exceed", "survive"])

@@ -152,7 +152,10 @@ def test_a_guide_that_misleads_leaves_the_rate_unbiased_and_within_its_interval(
     threshold, demands = np.array([1.0]), made.demands[:2]
     exact, rows = made.pool.weights @ (true[:, 1] > threshold), []
     for seed in range(40):
-        draw, sizes = design.Draw(len(true), seed), design.evenly(made.pool.weights, made.intensities)
+        draw, sizes = (
+            design.Draw(len(true), seed),
+            design.training_sizes(made.pool.weights, made.intensities, made.rows, 0),
+        )
         for total in (20, 60, 150):
             draw.extend(sizes, total)
             stood = np.ones(total, bool)

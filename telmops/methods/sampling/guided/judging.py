@@ -49,7 +49,7 @@ def explained(rounds: Sequence[Round]) -> float:
     return float(slope**2 / (slope**2 + variance))
 
 
-def warnings(rounds: Sequence[Round], event: Event, scores: Array) -> list[str]:
+def warnings(rounds: Sequence[Round], scores: Array) -> list[str]:
     found, outliers = [], Outliers.of(rounds)
     if outliers.share_passing(scores.min()):
         found.append(

@@ -39,7 +39,7 @@ _POINTS = (np.arange(8) + 0.5) / 8  # within a stratum, over which its chance is
 # An outlier's true rank is above the guide's by so many of the guide's usual errors, and by so much in β.
 _USUAL_ERRORS, _LEAST_LEAP = 8.0, 1.0
 _MEDIAN_TO_SIGMA = 1.48  # of a normal variable's absolute value
-_BY_CHANCE = 0.02  # outliers belong to strong motions alone, if chance would seldomer put them all so high
+_BY_CHANCE = 1e-3  # outliers belong to strong motions alone, if chance would seldomer put them all so high
 
 
 @dataclass(frozen=True)
@@ -215,20 +215,26 @@ def estimate(rounds: Sequence[Round], score: float, case: int = 0) -> Estimate:
 
 def _estimate(rounds: Sequence[Round], score: float, case: int, true_scores: Array) -> Estimate:
     own = np.concatenate([each.cases == case for each in rounds])
+    by_links = [_chances(each, score, case) for each in rounds]
     least = Outliers.of(rounds).share_passing(score)
-    chances = [np.maximum(_chances(each, score, case), least) for each in rounds]
+    chances = [np.maximum(each, least) for each in by_links]
     share = _shares_at(rounds, chances, case)
     weights = np.concatenate([part * each.weights for part, each in zip(share, rounds, strict=True)])
     w, hits, p = weights[own], true_scores[own] > score, np.concatenate(chances)
     probability = min(float(w @ hits), 1.0)
     # The rarer of passing and not passing sets the error.
     rarer = float(w @ ~hits) if probability > 0.5 else probability
-    variance = max(w**2 @ (p * (1 - p)), w**2 @ (hits - p) ** 2)
-    variance += probability**2 * share**2 @ _pool_variances(rounds, probability, case)
-    variance += share**2 @ [_variance_of_factors(each, score) for each in rounds]
+    of_pools = probability**2 * share**2 @ _pool_variances(rounds, probability, case)
+    of_pools += share**2 @ [_variance_of_factors(each, score) for each in rounds]
+    variance, without_outliers = (
+        float(max(w**2 @ (each * (1 - each)), w**2 @ (hits - each) ** 2) + of_pools)
+        for each in (p, np.concatenate(by_links))
+    )
     doubt = w * p * (1 - p)
     one_more = float(w @ doubt / doubt.sum()) if doubt.sum() > 1e-300 else float(w.max())
-    low, high = _interval(rarer, float(variance), one_more)
+    low, high = _interval(rarer, variance, one_more)
+    if probability <= 0.5:  # outliers that were missed could only raise it
+        low = max(low, _interval(rarer, without_outliers, one_more)[0])
     low, high = (1 - high, 1 - low) if probability > 0.5 else (low, high)
     cov = math.sqrt(variance) / probability if probability else math.inf
     return Estimate(probability, cov, max(low, 0.0), min(high, 1.0))

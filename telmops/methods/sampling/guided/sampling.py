@@ -235,7 +235,7 @@ class GuidedSample(Sample):
     def answer(self, thresholds: Array) -> Answer:
         rounds, event = counted(self.rounds), self.question.event
         scores, rows = event.score(thresholds), self.rows(thresholds)
-        warnings = judging.warnings(rounds, event, scores) + estimates.roughness(rows, "runs")
+        warnings = judging.warnings(rounds, scores) + estimates.roughness(rows, "runs")
         if self.target_cov is not None and (rough := too_rough(rounds, scores, self.target_cov)):
             warnings.append(
                 f"The runs ended with {rough} of the {len(rows)} rows above target_cov: allow more runs."
