@@ -96,11 +96,12 @@ def assessments(whole: WholePool, seeds: int) -> Iterator[SiteRuns]:
 
 
 def stripe_errors(whole: WholePool, thresholds: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    """Root mean squares over the truth. Each stripe has the site's own spectra, and a lognormal is fitted to them."""
+    """Root mean squares over the truth. A stripe draws the pool's motions of about its Sa, and a lognormal is fitted."""
     rng, weights, log_sa = np.random.default_rng(0), whole.pool.weights, np.log(whole.intensities)
     order = np.argsort(-log_sa)
     levels = np.interp(STRIPES, np.cumsum(weights[order]), log_sa[order])
-    nearby = [weights * (np.abs(log_sa - each) < 0.05) for each in levels]
+    nearest = np.abs(log_sa[:, None] - levels).argmin(axis=1)
+    nearby = [weights * (nearest == k) * (log_sa > 2 * levels[0] - levels[1]) for k in range(len(levels))]
     drifts, found = whole.drifts, []
     for _ in range(SEEDS):
         rows = np.concatenate([rng.choice(len(weights), PER_STRIPE, p=each / each.sum()) for each in nearby])

@@ -25,6 +25,7 @@ from telmops.methods.event import failing_alone
 from telmops.methods.guide import stepping
 from telmops.methods.guide.effects import Effects, EffectsFit
 from telmops.methods.guide.springs import Constants, Springs
+from telmops.methods.guide.stepping import Floats
 from telmops.methods.guide.training import (
     TrainingRuns,
     fit_readout,
@@ -212,7 +213,7 @@ class Fit:
         return bound._replace(yield_strain=bound.yield_strain + self._strengths).vector
 
 
-def largest(responses: Array) -> NDArray[np.intp]:
+def largest(responses: Floats) -> NDArray[np.intp]:
     """The columns whose usual peaks are the highest, as many as a fit compares."""
     usual = np.median(np.nan_to_num(peaks_of(responses)), axis=0)
     return np.sort(np.argsort(-usual, kind="stable")[:_MOST_RESPONSES])
@@ -223,7 +224,7 @@ def _tempered(errors: Array, sizes: Array) -> Array:
     return errors / (1 + sizes**2) ** 0.25
 
 
-def _telling_instants(modal: Array, count: int) -> NDArray[np.intp]:
+def _telling_instants(modal: Floats, count: int) -> NDArray[np.intp]:
     """Most are where the structures move. Each run has an equal say, however soon it collapses."""
     travel = np.nan_to_num(np.abs(np.diff(modal, axis=1, prepend=0)).max(axis=2)).astype(float)
     travel = (travel / np.maximum(travel.sum(axis=1, keepdims=True), 1e-300)).sum(axis=0)
