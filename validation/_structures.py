@@ -1,6 +1,7 @@
 """Seven structures whose truth is cheap, on which the guide is judged. Units: kN, m, s, but for the steel frame.
 
-The pinching and the isolated one had no part in choosing the guide's law or any constant of the sampling.
+The isolated one had no part in choosing the guide's law or any constant of the sampling. The pinching one had none
+in the law, or in the sampling at a site.
 """
 
 from __future__ import annotations

@@ -80,7 +80,7 @@ def structure(name: str, seeds: int = SEEDS) -> Iterator[Row]:
     problem, known = _structures.problem(name), REFERENCES[name]
     found = repeat(problem, list(known), seeds, RUNS, collapse=(problem.quantity, 0.1))
     true, covs = np.transpose(list(known.values()))
-    errors = np.sqrt((found.covs**2 * found.values**2).sum(axis=1)) / seeds
+    errors = np.linalg.norm(np.nan_to_num(found.covs, posinf=0.0) * found.values, axis=1) / seeds
     for k, drift in enumerate(known):
         what = f"{name}: P(drift > {drift:g})"
         yield sampled(what, true[k], found.mean[k], np.hypot(covs[k] * true[k], errors[k]))

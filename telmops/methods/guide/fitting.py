@@ -39,7 +39,7 @@ from telmops.methods.guide.training import (
 _VALUES, _MOST_RESPONSES = 30_000, 12
 _EVENLY = 0.4  # instants that are spread evenly, for each that goes by how much the structures move
 # A run with a greater error counts by its root, so that a few which the guide cannot follow do not rule.
-_OUTLIER = 0.05
+_OUTLIER = 0.15
 # The tether closes a gap at this many times the first frequency, which shrinks the errors by about that factor.
 _PULL, _SHRUNK = 1.5, 4.0
 # The weight of a constant's distance from its usual value, in units of its range. It settles the idle ones.

@@ -92,7 +92,7 @@ def _between(value: float, below: float, above: float) -> float:
 
 
 @cached(numba.njit, inline="always", **_OPTIONS)
-def _backbone(ductility: Any, cap: float, rise: float, fall: float) -> float:
+def _backbone(ductility: Any, cap: float, rise: float, fall: float) -> Any:
     return rise * max(min(ductility, cap) - _ONE, _ZERO) - fall * max(ductility - cap, _ZERO)
 
 

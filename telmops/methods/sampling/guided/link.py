@@ -34,21 +34,17 @@ class Link:
         The scores of the runs.
     ceiling
         Of a true score above it, it is known only that it is above. The size of a collapse means nothing.
-    span_collapse
-        Whether the runs go on well past the ceiling. Their order then tells at which of the guide's scores the
-        structure collapses, although the guide itself may never do so.
     """
 
-    def __init__(
-        self, ranks: Ranks, guide: Array, true: Array, ceiling: float, span_collapse: bool = False
-    ) -> None:
+    def __init__(self, ranks: Ranks, guide: Array, true: Array, ceiling: float) -> None:
         self._ranks = ranks
-        # A true score stands for the guide's score of the same order, which takes out the guide's bias.
+        # A true score stands for the guide's score of the same order, which takes out the guide's bias. That also
+        # tells at which of the guide's scores the structure collapses, whether the guide does so sooner or never.
         every = np.sort([true, guide], axis=1).T
-        pairs = every[np.isfinite(every[:, 0]) & (every.max(axis=1) < ceiling)]
+        pairs = every[np.isfinite(every[:, 0]) & (every[:, 0] < ceiling)]
         groups = np.array_split(pairs, max(2, len(pairs) // _GROUP)) if len(pairs) > 1 else [np.zeros((1, 2))]
-        if span_collapse and len(pairs) > 1 and (first := np.searchsorted(every[:, 0], ceiling)) < len(every):
-            groups += [pairs[-1:], np.array([[ceiling, min(every[first, 1], ceiling)]])]
+        if len(pairs) > 1 and (first := np.searchsorted(every[:, 0], ceiling)) < len(every):
+            groups += [pairs[-1:], np.array([[ceiling, every[first, 1]]])]
         self._known, self._matched = np.transpose([np.median(each, axis=0) for each in groups])
         self.guide_ranks, bounds = ranks.of(guide), self.ranks_of(np.minimum(true, ceiling))
         self.short_of_collapse = (true <= ceiling) | (true > ceiling).all()

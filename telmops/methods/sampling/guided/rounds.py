@@ -111,7 +111,7 @@ class Round:
             likeness = np.lexsort((np.abs(self.cases - case), outside, ~own))
             near = np.sort(likeness[: max(own.sum(), _LEAST_PAIRS)])
             scores = self.guide_scores[near], self.true_scores[near]
-            links.append(Link(curve, *scores, self.ceiling, span_collapse=len(self.intensities) > 0))
+            links.append(Link(curve, *scores, self.ceiling))
         return links
 
     @cached_property
