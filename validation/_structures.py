@@ -18,7 +18,7 @@ from validation._buildings import STOREY, eccentric, model, script
 _G = 9.81
 
 
-def _storeys(masses: Sequence[float], laws: Sequence[tuple[Any, ...]], damping: tuple[float, float]) -> None:
+def storeys(masses: Sequence[float], laws: Sequence[tuple[Any, ...]], damping: tuple[float, float]) -> None:
     """A shear building. Each storey has its law, and the negative stiffness of the weight above it."""
     import openseespy.opensees as ops
 
@@ -42,14 +42,14 @@ def pinching() -> None:
         yields = strength / stiffness
         backbone = [strength, yields, 1.15 * strength, 4 * yields, 0.6 * strength, 14 * yields]
         laws.append(("Hysteretic", *backbone, *(-x for x in backbone), 0.6, 0.3, 0.0, 0.0, 0.3))
-    _storeys([100.0] * 4, laws, (0.5, 0.002))
+    storeys([100.0] * 4, laws, (0.5, 0.002))
 
 
 def imk() -> None:
     """One storey of the Ibarra-Medina-Krawinkler law: a cap at 4 % drift, and deterioration by energy."""
     both_ways = [each for value in (0.07, 0.3, 0.3, 0.6) for each in (value, value)]
     law = ("Bilin", 6500.0, 0.05, 0.05, 330.0, -330.0, *[1.5] * 4, *[1.0] * 4, *both_ways, 1.0, 1.0)
-    _storeys([100.0], [law], (0.45, 0.0))
+    storeys([100.0], [law], (0.45, 0.0))
 
 
 def tall() -> None:
@@ -60,7 +60,7 @@ def tall() -> None:
         ("Steel02", 1900 * (0.15 + 0.85 * shear), 9e4 * (0.25 + 0.75 * shear) + 330.0 * floors, 0.03)
         for shear, floors in zip(shears.tolist(), above.tolist(), strict=True)
     ]
-    _storeys([100.0] * 12, [(*each, 18.0, 0.925, 0.15) for each in laws], (0.15, 0.002))
+    storeys([100.0] * 12, [(*each, 18.0, 0.925, 0.15) for each in laws], (0.15, 0.002))
 
 
 def isolated() -> None:
@@ -68,7 +68,7 @@ def isolated() -> None:
     above = [
         ("Steel02", *each, 0.02, 18.0, 0.925, 0.15) for each in [(620.0, 9e4), (480.0, 8e4), (270.0, 6e4)]
     ]
-    _storeys([100.0] * 4, [("Steel01", 330.0, 3.5e4, 0.1), *above], (0.0, 0.002))
+    storeys([100.0] * 4, [("Steel01", 330.0, 3.5e4, 0.1), *above], (0.0, 0.002))
 
 
 _BUILT = {each.__name__: each for each in (pinching, imk, tall, isolated, eccentric)}

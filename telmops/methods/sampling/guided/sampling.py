@@ -64,7 +64,7 @@ def guided_sampling(
 
         P(X > x) = Σ_strata W 1[X > x]
 
-    W is the stratum's probability. The sum is unbiased for any guide: a poor one only widens the error bar.
+    W is the stratum's probability. Each round's sum is unbiased for any guide: a poor one only widens the error bar.
 
     Parameters
     ----------
@@ -126,19 +126,21 @@ def guided_sampling(
     Notes
     -----
     **The guide** has the model's lowest modes, up to 20, and springs for each storey's shear and bending. Their
-    stiffness, strength, hardening, pinching and degradation are fitted, and the response is a fitted linear sum of
+    stiffness, strength, hardening or P-Delta, pinching and softening are fitted, and the response is a fitted linear sum of
     the guide's motions and forces. A tall building's storeys are grouped, into 20 in a plane and 8 in three
     dimensions, since the fit's time grows with their number. With random parameters it also fits how each changes
     the stiffness, strength, hardening and damping, starting from the change of the periods.
 
-    **Training** takes 64 runs, or about a third of a small budget: first random motions, and then two rounds from the
-    guide's own tail. Whatever the guide says, 8 % of the later runs go to ordinary motions, and 10 % are spread
-    evenly over the ranks. Each counted round has a new pool, and the rounds are averaged by their size. A round's
-    runs go to the executor together: about 150 of them, and up to 600 with a large budget. The guide is fitted and
-    searched on your own machine.
+    **Training** takes 32 runs: first random motions, and then some from the guide's own tail. The next two rounds,
+    of 40 and 60 runs, count and train it too. Whatever the guide says, 8 % of the runs go to ordinary motions, and
+    10 % are spread evenly over the ranks. Each counted round has a new pool, and the rounds are averaged by their
+    size. A round's runs go to the executor together: no more than all before it, and up to 600. The guide is fitted
+    and searched on your own machine.
 
     **The variance** is that of the strata, as forecast or as seen, whichever is larger, plus that of the pools. The
-    interval is a gamma interval, with room above for one more run that passes.
+    interval is a gamma interval, with room above for one more run that passes. If runs go far beyond the guide's
+    forecast, and not only among the strongest motions, every motion gets that chance of passing. Later rounds then
+    run mostly ordinary motions, and the rounds count by their precision, which gives a slight bias.
 
     Examples
     --------
