@@ -96,7 +96,7 @@ def assessments(whole: WholePool, seeds: int) -> Iterator[SiteRuns]:
 
 
 def stripe_errors(whole: WholePool, thresholds: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    """Root mean squares over the truth. A stripe draws the pool's motions of about its Sa, and a lognormal is fitted."""
+    """Root mean squares over the truth. A stripe draws the motions of about its Sa, and a lognormal is fitted."""
     rng, weights, log_sa = np.random.default_rng(0), whole.pool.weights, np.log(whole.intensities)
     order = np.argsort(-log_sa)
     levels = np.interp(STRIPES, np.cumsum(weights[order]), log_sa[order])
@@ -142,8 +142,13 @@ def structure(name: str) -> Iterator[Row]:
 def run(quick: bool, figures: Path) -> Iterator[Row]:
     if quick:
         model, drift = _structures.structure("toppling")
-        found = assess.assess(model, site(), {"drift": drift}, runs=RUNS, collapse=(drift, 0.1))
-        yield at_most("toppling: the stated error of collapse", 2 * AIM, found.collapse["annual_rate_cov"])
+        with mock.patch.object(assess.pools, "SIZE", 1500):
+            found = assess.assess(model, site(), {"drift": drift}, runs=RUNS, collapse=(drift, 0.1))
+        yield at_most(
+            "toppling: stated error of collapse, from a small pool",
+            2 * AIM,
+            found.collapse["annual_rate_cov"],
+        )
         return
     for name in _structures.NAMES:
         yield from structure(name)

@@ -161,7 +161,7 @@ def test_without_an_excitation_the_analyses_use_the_critical_motion(telmops):
 
 
 def test_check_describes_a_model_and_warns_of_its_traps(telmops):
-    printed = telmops("check", "oscillator.py")
+    printed = telmops("check", "oscillator.py", "--gradients")
     assert all(
         words in printed for words in ("0.751 s", "300000", "2.99 %", "compiled", "agrees", "a threshold")
     )
@@ -216,9 +216,9 @@ def test_init_gives_a_slow_building_guided_sampling_of_its_largest_drift(telmops
     drifts = [{"type": "drift", "top": k, "bottom": k - 1, "dof": 1, "storey": k} for k in (1, 2, 3)]
     assert study["response"] == {"type": "largest", "of": drifts} and "# in m;" in text
     assert "envelope" in study["excitation"]["1"] and "telm" not in study
-    Path("slow.toml").write_text(text.replace("runs = 500", "runs = 60"))
+    Path("slow.toml").write_text(text.replace("runs = 300", "runs = 60"))
     assert "too few to fit a guide" in telmops("run", "slow.toml", fails=True)
-    brief = text.replace("runs = 500", "runs = 120").replace("1e-6", "1e-3").replace("dt = 0.01", "dt = 0.05")
+    brief = text.replace("runs = 300", "runs = 120").replace("1e-6", "1e-3").replace("dt = 0.01", "dt = 0.05")
     Path("slow.toml").write_text(brief)
     assert "The largest is storey" in telmops("run", "slow.toml")
     assert list(pd.read_csv("results/guided_sampling.csv")["threshold"]) == study["problem"]["thresholds"]

@@ -192,7 +192,9 @@ class _Rows:
             return {}
         at = Differentiator(search, values, point, state.side)
         # Searches by differences are too rough to tell two structures apart any better than one point does.
-        is_kinked = search.whole.gradient_cost.exact and point.angle > _SMOOTH
+        # A search in few directions sees only that part of a kink's angle.
+        seen = math.sqrt(point.directions / search.problem.n_variables)
+        is_kinked = search.whole.gradient_cost.exact and point.angle > _SMOOTH * seen
         for name in values:
             try:
                 each = at.by_searches(name, state, outcome) if is_kinked else at.by_one_point(name)

@@ -237,9 +237,9 @@ def test_a_budget_is_hard_and_a_larger_one_costs_the_difference_on_any_executor(
 
 
 def test_without_a_budget_it_stops_at_its_target_or_says_that_it_did_not(monkeypatch):
-    monkeypatch.setattr("telmops.methods.site.assess._FAST_RUNS", (50, 150))
+    monkeypatch.setattr("telmops.methods.site.assess._FAST_RUNS", (40, 150))
     call = functools.partial(tm.assess, oscillator(1.0), valley(), SWAY)
-    assert call(target_cov=0.5).runs == 50
+    assert call(target_cov=0.5).runs == 40
     with pytest.warns(tm.TelmopsWarning, match="After 150 runs, an error is still"):
         call(target_cov=0.01)
 
