@@ -62,7 +62,7 @@ def slow_gravity() -> None:
     _structures.tall()
     ops.integrator("LoadControl", 0.0)
     ops.analysis("Static")
-    ops.analyze(10_000)
+    ops.analyze(50_000)
 
 
 def gravity() -> None:
@@ -72,7 +72,7 @@ def gravity() -> None:
     building = partial(once, partial(Transient, problem.simulator.setup, ground))
     running = partial(once, partial(problem.shake, ground[None]))
     report(
-        "A run after a gravity stage of 10,000 steps, over that stage", ratio(running, building), at_most=0.5
+        "A run after a gravity stage of 50,000 steps, over that stage", ratio(running, building), at_most=0.5
     )
 
 

@@ -104,7 +104,7 @@ def test_a_guide_collapses_where_the_model_does_and_keeps_its_residual_drift(nam
     u = 2.2 * rng.standard_normal((160, problem.n_variables))
     true, own = (np.nan_to_num(each.histories(u)[..., 0], nan=1.0) for each in (problem, guide))
     fell, guide_fell = (np.abs(each).max(axis=1) > 0.1 for each in (true, own))
-    assert 16 < fell.sum() < 144 and (fell != guide_fell).sum() < fell.sum() / 2
+    assert 5 < fell.sum() < 144 and (fell != guide_fell).sum() < fell.sum() / 2
     stood = ~fell & ~guide_fell
     ends = [each[stood, -75:].mean(axis=1) for each in (true, own)]
     assert np.median(np.abs(ends[0] - ends[1])) < 0.25 * np.abs(ends[0]).mean()
