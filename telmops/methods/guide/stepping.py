@@ -49,7 +49,7 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": True, "_nrt": Fal
 # How a spring deteriorates, in yield strains and shares of its strength. In each way its strength rises with the
 # ductility up to a cap, and then falls to a remainder; and it wears with the slip. The stiffness of unloading falls
 # with the ductility. The peak-oriented element pinches, and with the slip it heads for a point ever further out.
-DETERIORATION = ("cap", "rise", "fall", "remainder", "wear", "unloading", "pinching", "further")
+# The order is: cap, rise, fall, remainder, wear, unloading, pinching, further.
 NO_DETERIORATION = np.array([1, 0, 0, 1, 0, 0, 0, 0], np.float32)
 # Beside the ELEMENTS stands the steel of Menegotto and Pinto (1973): its share, its yield strain, and its R0.
 NO_STEEL = np.array([0, 1, 18], np.float32)
