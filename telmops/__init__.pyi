@@ -29,7 +29,9 @@ from .methods.telm.sensitivities import sensitivities as sensitivities
 from .methods.telm.time_step import time_step_check as time_step_check
 from .model.biaxial import BiaxialBoucWen as BiaxialBoucWen
 from .model.compound import Largest as Largest, Residual as Residual
+from .model.elements import ElementResponse as ElementResponse, element_responses as element_responses
 from .model.model import Model as Model
+from .model.reductions import DissipatedEnergy as DissipatedEnergy, ParkAng as ParkAng, Resultant as Resultant
 from .model.responses import (
     AbsoluteAcceleration as AbsoluteAcceleration,
     BaseShear as BaseShear,
@@ -49,6 +51,7 @@ from .motion.envelopes import (
     HsuBernard as HsuBernard,
     SaragoniHart as SaragoniHart,
 )
+from .motion.forces import Forces as Forces
 from .motion.measures import response_spectrum as response_spectrum
 from .motion.response_spectra import (
     CodeSpectrum as CodeSpectrum,
@@ -60,6 +63,7 @@ from .motion.spectra import (
     CloughPenzien as CloughPenzien,
     KanaiTajimi as KanaiTajimi,
     SoilColumn as SoilColumn,
+    VonKarman as VonKarman,
     WhiteNoise as WhiteNoise,
 )
 from .motion.tabulated import (

@@ -26,7 +26,8 @@ from telmops.interface.failures import UNRESOLVED, Criterion, Outcome, outcomes
 from telmops.interface.free_vibration import settled
 from telmops.model import compound
 from telmops.model.model import Model, require_model
-from telmops.model.responses import Drift, Response, require_responses, terms_of
+from telmops.model.reductions import Formulas, is_reduced
+from telmops.model.responses import Drift, Response, require_responses
 from telmops.motion.axes import check_direction
 from telmops.motion.ground import free_steps
 from telmops.motion.power import OMEGA, power_of_record
@@ -108,7 +109,7 @@ class Demands:
         wanted = []
         for name, response in responses.items():
             own = compound.plain_parts(response)
-            terms_of(own, self.model)
+            Formulas.of(own, self.model)
             columns = self._columns([line for part in own for line in part.lines])
             unit = response.unit(self.model)
             wanted.append(Demand(name, response.label, unit, columns, compound.is_residual(response)))
@@ -220,7 +221,8 @@ class Demands:
             sorted((*at, weight) for at, weight in each.items()) for each in self.simulator.setup.outputs
         ]
         about = self.directions, self.dt, self._free_steps, self._watch.limited, self.demands
-        self.name = name_of(model.fingerprint, self.simulator.engine.name, outputs, about)
+        reduced = [each for each in self._outputs if is_reduced(each)]
+        self.name = name_of(model.fingerprint, self.simulator.engine.name, outputs, about, *reduced)
 
     @property
     def is_fast(self) -> bool:

@@ -12,7 +12,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from telmops.engines import checks, lines, parameter_derivatives, resolution
+from telmops.engines import lines, parameter_derivatives, resolution
 from telmops.engines.base import Unsupported
 from telmops.engines.opensees import modes, survey
 from telmops.engines.opensees.damping import dynamic_warnings
@@ -34,7 +34,9 @@ from telmops.interface.skeleton import Skeleton
 from telmops.interface.uncertainty import CERTAIN
 from telmops.model import compound, degradation
 from telmops.model.model import Model, require_model
+from telmops.model.reductions import Formulas, reductions_in
 from telmops.model.responses import Response, terms_of
+from telmops.motion.base import Direction
 from telmops.motion.ground import Excitation, free_steps
 from telmops.motion.power import power_of_motion
 
@@ -58,10 +60,11 @@ class Problem(BaseProblem):
         The structure. Its random parameters are further variables, after the motion's.
     excitation
         Components by OpenSees direction, such as ``{1: TimeDomain(WhiteNoise(intensity=1.0))}``; or a motion of
-        several directions; or a list of these. They are in SI, and are converted to the model's unit of length.
+        several directions; or `Forces`; or a list of these. Ground motions are in SI, and are converted to the model's
+        unit of length.
     response
-        The quantity that may pass a threshold, such as a `Displacement`, a `Drift`, the `Largest` of several,
-        or a `Residual`.
+        The quantity that may pass a threshold, such as a `Displacement`, a `Drift`, an `ElementResponse`, a
+        `DissipatedEnergy`, the `Largest` of several, or a `Residual`.
     duration
         In seconds. First passage is within it, and the tail is that of the response at its end.
     dt
@@ -125,10 +128,11 @@ class Problem(BaseProblem):
         lines.require_alike(simulator, compound.summands(parts), "a sum")
         self.static_response = float(max(self._columns.read(simulator.weak_histories[0]), key=abs))
         self._run_seconds = simulator.run_seconds  # here, since a related problem gets another simulator
-        if not checks.moving(simulator.setup, checks.WEAK * simulator.samples[0], simulator.weak_histories):
+        if not simulator.moving():
             _ = simulator.probe  # raises, unless a stronger motion moves it
         # An engine that was asked for should fail here. DDM is asked for only for its gradients.
         _ = simulator.gradient_engine if engine == "opensees-ddm" else simulator.engine
+        self.reduction = next((type(each).__name__ for part in parts for each in reductions_in(part)), "")
         self.degrades = degradation.degrades_or_pinches(model)
         self.degrading_springs = len(degradation.degrading_springs(model))
         faults = list(dynamic_warnings(model.median, self.shaking.motion.directions))
@@ -170,7 +174,7 @@ class Problem(BaseProblem):
 
     @property
     def engine_name(self) -> str:
-        return self.simulator.gradient_engine.name
+        return (self.simulator.engine if self.reduction else self.simulator.gradient_engine).name
 
     def replace(self, **changes: Any) -> Problem:
         """A new problem with some of the arguments changed.
@@ -309,7 +313,7 @@ class Problem(BaseProblem):
     def up_direction(self) -> int | None:
         return up_direction(self.model.median)
 
-    def moving_mass(self, direction: int) -> float:
+    def moving_mass(self, direction: Direction) -> float:
         return survey.moving_mass(self.model.median, direction)
 
     def bouc_wen_system(self) -> BoucWenSystem:
@@ -356,6 +360,7 @@ class Problem(BaseProblem):
         return self._copy(simulator=self.simulator.with_energies(dict(zip(slots, energies, strict=True))))
 
     def with_responses(self, responses: Sequence[Response]) -> Self:
+        terms_of(responses, self.model)  # which refuses all but plain ones
         storeys = [*responses, *compound.summands(responses)]
         lines.require_alike(self.simulator, storeys, "a list of responses")
         main_lines = [each.main_line for each in responses]
@@ -380,8 +385,7 @@ class Problem(BaseProblem):
         return other
 
     def moving_parts(self) -> dict[int, BaseProblem]:
-        probe, parts = self.simulator.probe, dict[int, BaseProblem]()
-        moving = set(checks.moving(self.simulator.setup, probe.ground, probe.histories))
+        moving, parts = set(self.simulator.moving(by_probe=True)), dict[int, BaseProblem]()
         for k, outputs in enumerate(self._columns.outputs):
             if moving.isdisjoint(outputs):
                 continue
@@ -419,7 +423,9 @@ class Problem(BaseProblem):
 def natural_frequencies(model: Any, response: Response, directions: Sequence[int]) -> Array:
     """The lowest ten in rad/s, for a method that needs them to design the motion of its problem."""
     median = require_model(model).median
-    found = modes.modes_that_move(median, terms_of(compound.plain_parts(response), median))
+    found = modes.modes_that_move(
+        median, terms_of(Formulas.of(compound.plain_parts(response), median).plain, median)
+    )
     if cause := found.defect(directions):
         raise InputError(f"{cause}. To analyse {median.source} as it is, give frequencies, in Hz.")
     return found.frequencies[:10]

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
-from telmops.engines import checks, lines, resolution
+from telmops.engines import lines, resolution
 from telmops.engines.opensees import demands
 from telmops.engines.opensees.bearings import stuck_bearings
 from telmops.engines.opensees.damping import dynamic_warnings
@@ -27,7 +27,8 @@ from telmops.helpers.arguments import Array, positive
 from telmops.interface.free_vibration import may_peak_later, settled
 from telmops.model import compound
 from telmops.model.model import Model, require_model
-from telmops.model.responses import Response, terms_of
+from telmops.model.reductions import Formulas, accumulates
+from telmops.model.responses import Response
 from telmops.motion.axes import check_direction
 from telmops.motion.ground import free_steps
 from telmops.motion.units import GRAVITY
@@ -60,7 +61,7 @@ class Shaken:
 
     @property
     def shape(self) -> tuple[int, int]:
-        return len(self.ground), len(self.simulator.setup.outputs)
+        return len(self.ground), len(self.simulator.formulas.responses)
 
     @property
     def parts(self) -> int:
@@ -79,7 +80,8 @@ class Shaken:
 
     def _goes_on(self, history: Array, still: int) -> bool:
         stands = np.isfinite(history).all() and (np.abs(history[-1]) < self.fallen).all()
-        return bool(stands) and may_peak_later(history[:, : self.parts], still)
+        are_sums = [accumulates(each) for each in self.columns.responses]
+        return bool(stands) and may_peak_later(history[:, : self.parts], still, are_sums)
 
     def _run(self, scales: Array, ground: Array) -> Array:
         grounds = scales[:, None, None] * ground
@@ -124,14 +126,7 @@ def probe_samples(ground: Array) -> Array:
 
 def require_moving(simulator: Simulator, outputs: list[int], name: str) -> None:
     """Raise unless the shaking moves any of these outputs."""
-    assert simulator.samples is not None
-
-    def moves(ground: Array, histories: Array) -> bool:
-        return not set(outputs).isdisjoint(checks.moving(simulator.setup, ground, histories))
-
-    if not moves(checks.WEAK * simulator.samples[0], simulator.weak_histories) and not moves(
-        simulator.probe.ground, simulator.probe.histories
-    ):
+    if all(set(outputs).isdisjoint(simulator.moving(by_probe)) for by_probe in (False, True)):
         directions = " and ".join(map(str, simulator.setup.directions))
         raise InputError(
             f"{name} never moves under shaking in direction {directions}: give the directions that drive it."
@@ -197,7 +192,7 @@ class RecordedProblem:
         self.dimensions, self.up_direction = model.layout.dimensions, up_direction(model.median)
         self.directions = _checked_directions(model, directions, self.motions[0].acceleration.shape[1])
         parts = compound.plain_parts(response)
-        terms_of(parts, model)
+        Formulas.of(parts, model)
         self.labels, self.largest = compound.part_labels(parts), compound.is_largest(response)
         self._unit, residual = response.unit(model), compound.is_residual(response)
         self.notes = (*model.notes,)

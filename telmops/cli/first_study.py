@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from telmops.cli.check import TRIAL_SPECTRUM, in_whole_steps
+from telmops.engines.checks import WEAK
 from telmops.engines.opensees.floors import up_axis
 from telmops.engines.opensees.gains import gains
 from telmops.engines.opensees.storeys import storey_drifts
@@ -17,10 +18,12 @@ from telmops.engines.resolution import step_for_shaking
 from telmops.errors import InputError
 from telmops.helpers.files import as_typed
 from telmops.model.model import Model
+from telmops.motion.base import of_ground
 from telmops.motion.power import power_of_motion
 from telmops.problem import Problem
 
 _STRONGEST_AT, _FADED_AT = 2.5, 15.0  # s. By the second, the envelope has fallen to 4 %
+_PEAK_FACTOR = 2.5  # the peak of one run, in standard deviations
 
 _MODEL = """\
 # Run this study with: telmops run {name}
@@ -121,7 +124,7 @@ def model_table(name: str, script: str, options: dict[str, Any], model: Model) -
 
 def _storeys(trial: Problem, roof: int) -> tuple[str, Problem] | None:
     """The response's text, and the problem of the drifts. None unless the model is a building."""
-    model, (direction,) = trial.model, trial.shaking.motion.directions
+    model, (direction,) = trial.model, of_ground(trial.shaking.motion.directions)
     try:
         has_height = up_axis(model, direction) is not None
         # Of springs with no length, only the nodes are used.
@@ -141,10 +144,13 @@ def _storeys(trial: Problem, roof: int) -> tuple[str, Problem] | None:
 
 
 def _thresholds(trial: Problem) -> list[float]:
-    """From the elastic response that moves most, by its modes. That costs no run."""
+    """From the elastic response that moves most, by its modes. That costs no run, if it has any."""
     lines = [line for each in trial.plain_responses for line in each.lines]
     elastic = gains(trial.model, lines, trial.shaking.motion.directions)
     power = power_of_motion(trial.shaking.motion)[-1] * trial.shaking.units**2
     sigma = math.sqrt(2 * (elastic.squares * power).sum(axis=(1, 2)).max())  # the spectrum is two-sided
+    if not sigma:  # no mode was found, but the weak run shows how far it moves
+        weak = trial.simulator.weak_histories
+        sigma = float(np.abs(weak - weak[0]).max()) / WEAK / _PEAK_FACTOR
     static = np.abs(trial.simulator.at_rest).max()
     return [float(f"{static + k * sigma:.3g}") for k in (2, 2.5, 3, 3.5, 4)]

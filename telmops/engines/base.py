@@ -13,14 +13,15 @@ from telmops.interface.failures import STOPPED
 from telmops.interface.linearisation import GradientCost, Linearisation
 from telmops.model.model import Model
 from telmops.model.responses import Terms
+from telmops.motion.base import Direction
 
 
 @dataclass(frozen=True)
 class Setup:
-    """What an engine is built for: a model, the directions of shaking, the outputs and the time step."""
+    """What an engine is built for: a model, the directions of shaking or forces, the outputs and the time step."""
 
     model: Model
-    directions: tuple[int, ...]
+    directions: tuple[Direction, ...]
     outputs: tuple[Terms, ...]
     dt: float
     # The dissipated energy, step by step, that an (element, material slot) is given in place of its own.

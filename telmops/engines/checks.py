@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from telmops.engines.base import Engine, Setup
+from telmops.engines.opensees.survey import as_acceleration
 from telmops.errors import AnalysisError, InputError
 from telmops.helpers.arguments import Array
 from telmops.interface.checks import GRADIENT_LIMIT, disagreement
@@ -40,7 +41,8 @@ class Probe(NamedTuple):
 def is_still(setup: Setup, ground: Array, history: Array, output: int = 0) -> bool:
     """Whether an output moves by round-off only: a billionth of what the ground moves in a step."""
     weight = max(map(abs, setup.outputs[output].values()))
-    round_off = max(1e-9 * weight * np.abs(ground).max() * setup.dt**2, 1e-13 * abs(history[0]))
+    strongest = np.abs(ground * [as_acceleration(setup.model, each) for each in setup.directions]).max()
+    round_off = max(1e-9 * weight * strongest * setup.dt**2, 1e-13 * abs(history[0]))
     return bool(np.ptp(history) <= round_off)
 
 

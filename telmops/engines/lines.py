@@ -18,7 +18,7 @@ from telmops.engines.simulator import Simulator
 from telmops.errors import InputError
 from telmops.helpers.arguments import Array
 from telmops.interface.linearisation import Linearisation
-from telmops.model.responses import Response, require_responses, terms_of
+from telmops.model.responses import Response, require_responses
 
 # Two lines sway alike if their elastic histories never differ by more than this share of the peak.
 # The beams of a plane frame alone can stretch by nearly so much.
@@ -87,9 +87,7 @@ class Columns:
 def _alike_sets(simulator: Simulator, lines: tuple[int, ...]) -> list[tuple[int, ...]]:
     if len(lines) == 1:
         return [lines]
-    assert simulator.samples is not None
-    weak = simulator.weak_histories
-    moving = checks.moving(simulator.setup, checks.WEAK * simulator.samples[0], weak)
+    weak, moving = simulator.weak_histories, simulator.moving()
     sway = (weak - weak[0]) / checks.WEAK
     elastic = weak[0] + sway
 
@@ -113,8 +111,7 @@ def require_alike(simulator: Simulator, storeys: Sequence[Response], use: str) -
     if not (storeys := [each for each in require_responses(storeys) if len(each.lines) > 1]):
         return
     columns = Columns.of(storeys)
-    setup = replace(simulator.setup, outputs=terms_of(columns.responses, simulator.setup.model))
-    columns = columns.split(Simulator(setup, simulator.requested, simulator.samples))
+    columns = columns.split(simulator.unchecked_for(columns.responses))
     if unlike := columns.parts[len(storeys) :]:
         storey = storeys[unlike[0]]
         raise InputError(

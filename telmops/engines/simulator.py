@@ -28,9 +28,12 @@ from telmops.helpers.arguments import Array, one_of, positive
 from telmops.helpers.progress import announce, progress
 from telmops.interface.checks import GRADIENT_LIMIT, RESPONSE_LIMIT, Check, Comparison, Confirmation
 from telmops.interface.failures import UNRESOLVED, Outcome, outcomes
+from telmops.model.elements import checked_answers, notes_on_values
 from telmops.model.model import Model
 from telmops.model.parameters import in_words
+from telmops.model.reductions import Formulas, is_reduced
 from telmops.model.responses import Response, terms_of
+from telmops.motion.base import Direction
 
 if TYPE_CHECKING:
     from telmops.engines.compiled.varied import VariedEngine
@@ -69,18 +72,24 @@ class Simulator:
         The checks that were made so far, and why faster engines cannot be used.
     variation
         If the model has parameters. ``setup`` is then that of the median structure.
+    formulas
+        From the outputs of the ``setup``, which the engines give and are checked on, to the responses.
     """
 
     def __init__(
         self,
         setup: Setup,
+        formulas: Formulas,
         requested: str,
         samples: Array | None = None,
         passed_over: dict[str, str] | None = None,
         variation: Variation | None = None,
     ) -> None:
         require_masses(setup)
+        checked_answers(setup.model, setup.outputs)
         self.setup, self.requested, self.samples = setup, requested, samples
+        self.formulas = formulas
+        self._limits = setup  # of the responses, where a run stops. The setup's own are of its outputs
         self.variation = variation
         self._varied: VariedEngine | None = None
         self.parameter_ddm: dict[str, bool] = {}  # whether it proved right, for the parameters tried so far
@@ -96,19 +105,26 @@ class Simulator:
         cls,
         model: Model,
         responses: Sequence[Response],
-        directions: Sequence[int],
+        directions: Sequence[Direction],
         dt: float,
         engine: str = "auto",
     ) -> Simulator:
         """``directions`` are those of the motions' columns, and ``dt`` their step in seconds."""
-        setup = Setup(model.median, tuple(directions), terms_of(responses, model), positive("dt", dt))
+        formulas = Formulas.of(responses, model)
+        setup = Setup(model.median, tuple(directions), terms_of(formulas.plain, model), positive("dt", dt))
         for direction in directions:
             require_moving_mass(setup.model, direction)
-        variation = Variation(model, tuple(responses)) if model.parameters else None
-        return cls(setup, one_of("engine", engine, CANDIDATES), variation=variation)
+        variation = Variation(model, formulas.plain) if model.parameters else None
+        return cls(setup, formulas, one_of("engine", engine, CANDIDATES), variation=variation)
 
     def histories(self, grounds: Array) -> Array:
         """``(samples, steps + 1, directions)``, in the model's units, to ``(samples, steps + 1, responses)``."""
+        return self._responses(self._outputs(grounds))
+
+    def _responses(self, outputs: Array) -> Array:
+        return self._limits.stopped(self.formulas(outputs)) if self.formulas.formulas else outputs
+
+    def _outputs(self, grounds: Array) -> Array:
         if self.samples is None:
             strongest = max(grounds, key=np.ptp)
             self.samples = np.array([strongest, strongest[::-1]])
@@ -128,8 +144,8 @@ class Simulator:
             own = list(itertools.compress(draws, covered))
             histories[covered] = self.setup.stopped(self._varied.histories(grounds[covered], own))
         for k in np.flatnonzero(_has_failed(histories)):
-            histories[k] = self.with_values(draws[k]).histories(grounds[[k]])[0]
-        return histories
+            histories[k] = self.with_values(draws[k])._outputs(grounds[[k]])[0]
+        return self._responses(histories)
 
     def with_values(self, values: Values) -> Simulator:
         """For one draw of the structure. It has this one's engines, and rests on their checks."""
@@ -138,7 +154,7 @@ class Simulator:
         other.setup = setup = self.variation.setup(self.setup, values)
         other.variation, other._varied, other.stand_in = None, None, biaxial.uncoupled(setup)
         other.opensees = OpenSeesEngine(other.stand_in or setup)
-        for name in ("weak_histories", "at_rest", "gradient_engine", "ddm", "_twin", "_engines_by_output"):
+        for name in ("_weak_outputs", "at_rest", "gradient_engine", "ddm", "_twin", "_engines_by_output"):
             vars(other).pop(name, None)
         other.engine = self._compiled_for(values, setup) if self.is_compiled else type(engine)(setup)
         if "gradient_engine" in vars(self):
@@ -161,42 +177,49 @@ class Simulator:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return (biaxial.NOTE,) if self.stand_in else ()
+        given = [each for each in self.formulas.responses if not is_reduced(each)]
+        return (*notes_on_values(self.setup.model, given), *[biaxial.NOTE] * bool(self.stand_in))
 
     def without_engine(self, failure: Check) -> Simulator:
         passed_over = self.passed_over | {failure.engine: str(failure)}
-        return Simulator(self.setup, self.requested, self.samples, passed_over, self.variation)
+        return Simulator(self.setup, self.formulas, self.requested, self.samples, passed_over, self.variation)
 
     def with_energies(self, energies: dict[tuple[int, int], Array]) -> Simulator:
         setup = replace(self.setup, energies=biaxial.shared_energies(self.setup.model, energies))
-        return Simulator(setup, self.requested, self.samples, variation=self.variation)
+        return Simulator(setup, self.formulas, self.requested, self.samples, variation=self.variation)
 
     def with_responses(self, responses: Sequence[Response]) -> Simulator:
         """They are checked on this one's probe, since the first of them may not show the yielding."""
-        setup = replace(self.setup, outputs=terms_of(responses, self.setup.model))
-        variation = self.variation and self.variation._replace(responses=tuple(responses))
-        other = Simulator(setup, self.requested, self.samples, self.passed_over, variation)
+        other = self.unchecked_for(responses)
         if self.is_compiled:
             other.probe = self.probe._replace(histories=other.opensees.histories(self.probe.ground[None])[0])
         return other
 
+    def unchecked_for(self, responses: Sequence[Response]) -> Simulator:
+        formulas = Formulas.of(responses, self.setup.model)
+        setup = replace(self.setup, outputs=terms_of(formulas.plain, self.setup.model))
+        variation = self.variation and self.variation._replace(responses=formulas.plain)
+        return Simulator(setup, formulas, self.requested, self.samples, self.passed_over, variation)
+
     def stopping(self, limited: tuple[int, ...], limit: float, peak_window: int = 0) -> Simulator:
-        """For runs alone, which stop once any of those outputs passes the limit. It rests on this one's checks."""
-        engine, other = self.engine, copy.copy(self)
-        other.setup = replace(self.setup, limited=limited, limit=limit, peak_window=peak_window)
+        """For runs alone, which stop once any of those responses passes the limit. It rests on this one's checks.
+
+        An engine sees no reduction. So a run that passes the limit of one is cut short only once it is over.
+        """
+        engine, other, formulas = self.engine, copy.copy(self), self.formulas
+        other._limits = replace(self.setup, limited=limited, limit=limit)
+        plain = tuple(formulas.sources[k][0] for k in limited if not is_reduced(formulas.responses[k]))
+        window = 0 if formulas.formulas else peak_window
+        other.setup = replace(self.setup, limited=plain, limit=limit, peak_window=window)
         other.opensees = OpenSeesEngine(
-            replace(self.opensees.setup, limited=limited, limit=limit, peak_window=peak_window)
+            replace(self.opensees.setup, limited=plain, limit=limit, peak_window=window)
         )
         other.engine = engine if self.is_compiled else other.opensees
         return other
 
     def part(self, *outputs: int) -> Simulator:
         """For some of the outputs, with this one's probe."""
-        setup = replace(self.setup, outputs=tuple(self.setup.outputs[k] for k in outputs))
-        variation = self.variation and self.variation._replace(
-            responses=tuple(self.variation.responses[k] for k in outputs)
-        )
-        other = Simulator(setup, self.requested, self.samples, self.passed_over, variation)
+        other = self.unchecked_for([self.formulas.plain[k] for k in outputs])
         other.probe = self.probe._replace(histories=self.probe.histories[:, list(outputs)])
         return other
 
@@ -213,9 +236,23 @@ class Simulator:
 
     # The choice of engine.
 
-    @functools.cached_property
+    @property
     def weak_histories(self) -> Array:
         """By OpenSees, under a motion too weak to make anything yield."""
+        return self.formulas(self._weak_outputs)
+
+    def moving(self, by_probe: bool = False) -> list[int]:
+        """The responses that the weak motion moves, or the probe."""
+        assert self.samples is not None
+        weak = checks.WEAK * self.samples[0]
+        ground, outputs = (
+            (self.probe.ground, self.probe.histories) if by_probe else (weak, self._weak_outputs)
+        )
+        moving = set(checks.moving(self.setup, ground, outputs))
+        return [k for k, sources in enumerate(self.formulas.sources) if moving.intersection(sources)]
+
+    @functools.cached_property
+    def _weak_outputs(self) -> Array:
         assert self.samples is not None
         histories, seconds = self.opensees.timed(checks.WEAK * self.samples[0])
         self.run_seconds = _YIELDING_SLOWS * seconds
@@ -224,15 +261,15 @@ class Simulator:
 
     @functools.cached_property
     def at_rest(self) -> Array:
-        """The outputs under the static loads."""
-        if "weak_histories" in vars(self):
+        """The responses under the static loads."""
+        if "_weak_outputs" in vars(self):
             return self.weak_histories[0]
         return self.histories(np.zeros((1, 3, len(self.setup.directions))))[0, 0]
 
     @functools.cached_property
     def probe(self) -> checks.Probe:
         assert self.samples is not None
-        weak = self.weak_histories
+        weak = self._weak_outputs
         self._announce("Seeking a motion that makes the model yield", _PROBE_RUNS)
         return checks.find_probe(self.opensees, weak, *self.samples)
 

@@ -21,7 +21,9 @@ from telmops.helpers.arguments import Array, positive
 from telmops.interface.failures import COLLAPSE_DRIFT, Criterion
 from telmops.interface.free_vibration import settled, settling_weights
 from telmops.model import compound
+from telmops.model.elements import checked_answers
 from telmops.model.model import Model
+from telmops.model.reductions import Formulas, Resultant, is_reduced
 from telmops.model.responses import Drift, Response, terms_of
 
 # A residual is read only if the ground has fallen to this share of its peak, for as long as that takes.
@@ -49,7 +51,7 @@ def criterion_of(model: Model, parts: Sequence[Response], collapse: Any, highest
         if compound.is_residual(response):
             raise InputError("collapse is judged during a run, so its response cannot be a Residual.")
         limited: Sequence[Response] = compound.plain_parts(response)
-        terms_of(limited, model)
+        checked_answers(model, terms_of(Formulas.of(limited, model).plain, model))
         limit = positive("The limit of collapse", collapse[1])
         words = f"{response.label} passed {limit:g}"
     else:
@@ -95,6 +97,10 @@ def _drift_limit(
 
 def _as_ratio(model: Model, part: Response) -> float:
     """The drift ratio that a unit of this response stands for. Zero unless it is made of displacements."""
+    if isinstance(part, Resultant):
+        return max(_as_ratio(model, each) for each in part.inner)
+    if is_reduced(part):
+        return 0.0
     terms = part.main_line.terms(model)
     if isinstance(part, Drift) and part.height:
         return 1.0
@@ -150,8 +156,8 @@ class Watch:
         residuals = np.full_like(peaks, np.nan)
         window = len(settling_weights(self.settling_steps))
         if window < histories.shape[1] and not self.peak_window:
-            shaking = np.abs(grounds).max(axis=2)
-            is_quiet = shaking[:, -window:].max(axis=1) <= _QUIET * shaking.max(axis=1)
+            shaking = np.abs(grounds)
+            is_quiet = (shaking[:, -window:].max(axis=1) <= _QUIET * shaking.max(axis=1)).all(axis=1)
             residuals[is_quiet] = np.abs(settled(histories[is_quiet], self.settling_steps))
         for number, lines in enumerate(self.storeys):
             found[:, number, 0] = peaks[:, lines].max(axis=1)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from telmops.helpers.arguments import Array
@@ -12,6 +14,7 @@ _AVERAGED = 2 / 3
 _KAISER = 7.0
 # A response grows if it gains this share of its range, and comes near its peak if it needs so many such gains.
 _GROWTH, _NEAR = 1e-3, 5.0
+_ACCUMULATED = 0.01  # the same share of an energy, to which even a dying vibration adds a little
 # A motion has faded once its acceleration and its velocity stay within this share of their greatest.
 _FADED = 0.1
 _SWINGS = 2.0  # a vibration may yet grow by this factor under what is left of it
@@ -33,8 +36,8 @@ def settled(histories: Array, free_steps: int) -> Array:
         return np.where(np.isfinite(ends), weights @ histories[..., -len(weights) :, :], ends)
 
 
-def may_peak_later(history: Array, free_steps: int) -> bool:
-    """For ``(instants, responses)``, of which the last ``free_steps`` are of still ground.
+def may_peak_later(history: Array, free_steps: int, accumulate: Sequence[bool] = (False,)) -> bool:
+    """For ``(instants, responses)``, of which the last ``free_steps`` are of still ground. Some may ``accumulate``.
 
     A vibration that dies away stays, in the second half of those, within the range of the first. One that leaves it
     has a longer period, or is toppling.
@@ -42,14 +45,16 @@ def may_peak_later(history: Array, free_steps: int) -> bool:
     both_ways = np.concatenate([history, -history], axis=1)
     first, second = (half.max(axis=0) for half in np.array_split(both_ways[-free_steps - 1 :], 2))
     gain, to_go = second - first, both_ways.max(axis=0) - second
-    return bool(((gain > _GROWTH * np.ptp(both_ways, axis=0)) & (to_go < _NEAR * gain)).any())
+    growth = np.resize(np.where(accumulate, _ACCUMULATED, _GROWTH), len(gain))
+    return bool(((gain > growth * np.ptp(both_ways, axis=0)) & (to_go < _NEAR * gain)).any())
 
 
 def last_strong_step(ground: Array) -> int:
-    """Of ``(instants, directions)``."""
+    """Of ``(instants, directions)``. Each counts by its own size, since forces and rotations have other units."""
     velocity = np.cumsum(ground, axis=0)
-    sizes = np.abs([ground, velocity - velocity[-1]]).max(axis=2)
-    return int(np.flatnonzero((sizes >= _FADED * sizes.max(axis=1, keepdims=True)).any(axis=0))[-1])
+    sizes = np.abs([ground, velocity - velocity[-1]])
+    is_strong = (sizes > _FADED * sizes.max(axis=1, keepdims=True)).any(axis=(0, 2))
+    return int(np.flatnonzero(is_strong).max(initial=0))
 
 
 def has_peaked(history: Array, ground: Array, window: int) -> bool:
@@ -59,7 +64,7 @@ def has_peaked(history: Array, ground: Array, window: int) -> bool:
     stayed well within its extremes, and not have crept towards them.
     """
     made, last = len(history), history[-window:]
-    if np.abs(ground[made - 1 :]).max() > np.abs(ground[made - window : made]).max():
+    if (np.abs(ground[made - 1 :]).max(axis=0) > np.abs(ground[made - window : made]).max(axis=0)).any():
         return False
     margin = (_SWINGS - 1) * np.ptp(last, axis=0) / 2
     is_within = (last + margin <= history.max(axis=0)) & (last - margin >= history.min(axis=0))

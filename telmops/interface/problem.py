@@ -24,6 +24,7 @@ from telmops.interface.linearisation import GradientCost, Linearisation
 from telmops.interface.shaking import Shaking
 from telmops.interface.skeleton import Skeleton
 from telmops.interface.uncertainty import CERTAIN, Uncertainty
+from telmops.motion.base import Direction
 from telmops.motion.ground import MAX_STEPS, Excitation, discretise
 
 # Any seed would do. A fixed one makes the checks, and so the choice of engine, the same in every run.
@@ -64,6 +65,8 @@ class BaseProblem(ABC):
     largest: bool = False
     # Of still ground after the motion. With any, the response is a Residual: the value that it settles at in them.
     free_steps: int = 0
+    # The name of a Resultant, or of any other nonlinear function of several histories, if the response holds one.
+    reduction: str = ""
     # For the user: every result repeats them.
     notes: tuple[str, ...] = ()
     static_response: float = 0.0  # of a Largest, the part's of greatest magnitude
@@ -99,6 +102,7 @@ class BaseProblem(ABC):
         self.labels = other.labels
         self.response_units = other.response_units
         self.largest = other.largest
+        self.reduction = other.reduction
         self.static_response = other.static_response
         self._last_run = None
 
@@ -248,7 +252,7 @@ class BaseProblem(ABC):
         """The vertical one. Unless the structure tells, it is the last axis of a plane or spatial model."""
         return self.shaking.dimensions if self.shaking.dimensions > 1 else None
 
-    def moving_mass(self, direction: int) -> float:
+    def moving_mass(self, direction: Direction) -> float:
         return 1.0
 
     def bouc_wen_system(self) -> BoucWenSystem:
@@ -393,6 +397,7 @@ class BaseProblem(ABC):
         -------
         ndarray
             ``(steps + 1, directions)`` at ``t = k dt``, directions ascending, in the model's length unit per s².
+            The component of each of any `Forces` follows.
 
         Examples
         --------
@@ -488,7 +493,7 @@ class BaseProblem(ABC):
         Raises
         ------
         InputError
-            For a `Largest` or a `Residual`.
+            For a `Largest`, a `Residual`, or a response that is made of several histories.
 
         Examples
         --------
@@ -624,6 +629,11 @@ def require_certain(uncertainty: Uncertainty, method: str) -> None:
 def require_linear(problem: Any, method: str, instead: str = "guided_sampling or monte_carlo") -> BaseProblem:
     if require_problem(problem).free_steps:
         raise InputError(f"{method} cannot take a Residual: use {instead}.")
+    if problem.reduction:
+        raise InputError(
+            f"{method} cannot take a {problem.reduction}, which is made of several histories and has no linear "
+            f"system: use {instead}."
+        )
     if not problem.shaking.motion.is_linear:
         raise InputError(
             f"{method} needs a Gaussian motion, and this excitation is not linear in its variables: use {instead}."

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from telmops.helpers.arguments import Array
-from telmops.motion.ground import GroundMotion
+from telmops.motion.base import GroundMotion, Pattern, of_ground
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class Shaking:
     """The map from standard normal variables to the accelerations that the structure feels."""
 
     motion: GroundMotion
-    units: Array  # for each direction: model units per metre, or 1 for a rotation
+    units: Array  # for each direction: model units per metre, or 1 for a rotation or a force
     dimensions: int = 3  # the directions after these are rotations
     units_per_metre: float = 1.0
     # If there is one, each motion is first scaled to a unit of this measure: from motions in SI to their intensities.
@@ -25,12 +25,16 @@ class Shaking:
 
     @classmethod
     def of(cls, motion: GroundMotion, dimensions: int, units_per_metre: float) -> Shaking:
-        units = [1.0 if direction > dimensions else units_per_metre for direction in motion.directions]
+        units = [units_per_metre if each in range(dimensions + 1) else 1.0 for each in motion.directions]
         return cls(motion, np.array(units), dimensions, units_per_metre)
 
     @property
     def rotations(self) -> list[int]:
-        return [direction for direction in self.motion.directions if direction > self.dimensions]
+        return [direction for direction in of_ground(self.motion.directions) if direction > self.dimensions]
+
+    @property
+    def has_forces(self) -> bool:
+        return isinstance(self.motion.directions[-1], Pattern)
 
     @functools.cached_property
     def _in_si(self) -> bool:

@@ -13,6 +13,7 @@ import numpy as np
 
 from telmops.helpers.arguments import Array, one_of
 from telmops.interface.problem import BaseProblem
+from telmops.motion.base import of_ground
 
 # By the words of the argument `component`.
 IN_WORDS = {
@@ -50,7 +51,9 @@ def of_shaking(directions: Sequence[int], dimensions: int, up: int | None) -> st
 
 
 def of_problem(problem: BaseProblem) -> str:
-    return of_shaking(problem.shaking.motion.directions, problem.shaking.dimensions, problem.up_direction)
+    return of_shaking(
+        of_ground(problem.shaking.motion.directions), problem.shaking.dimensions, problem.up_direction
+    )
 
 
 def factor(component: str, periods: Array) -> float:

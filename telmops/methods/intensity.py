@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from telmops.errors import InputError
 from telmops.helpers.arguments import Array, finite_vector, one_of, positive
 from telmops.interface.problem import BaseProblem
+from telmops.motion.base import of_ground
 from telmops.motion.measures import response_spectrum
 from telmops.motion.units import GRAVITY
 
@@ -136,7 +137,14 @@ class Measure:
     def reader(self, problem: BaseProblem) -> Callable[[Array], Array]:
         """From the problem's motions, in m/s², to their intensities. `BaseProblem.normalised` takes it."""
         shaking = problem.shaking
-        columns = horizontal_columns(shaking.motion.directions, shaking.dimensions, problem.up_direction)
+        if shaking.has_forces:
+            raise InputError(
+                f"The excitation has Forces, which have no {self.symbol} and would be scaled with any ground motion: "
+                "use a fragility against measure='scale'."
+            )
+        columns = horizontal_columns(
+            of_ground(shaking.motion.directions), shaking.dimensions, problem.up_direction
+        )
         return partial(self._of_columns, columns, problem.dt)
 
     def _of_columns(self, columns: list[int], dt: float, motions: Array) -> Array:

@@ -8,7 +8,9 @@ from typing import Any, NoReturn
 
 from telmops.errors import InputError
 from telmops.helpers.arguments import positive
+from telmops.model.elements import common_label
 from telmops.model.model import Model
+from telmops.model.reductions import Resultant, reductions_in
 from telmops.model.responses import MODEL_UNITS, Combination, Drift, Response
 
 # A label names so many parts, and only counts more.
@@ -95,7 +97,7 @@ class Largest(_Compound):
             dofs = " and ".join(map(str, sorted({each.dof for each in storeys})))
             return f"largest storey drift, dof {dofs}"
         if len(parts) > _MOST_NAMED:
-            return f"largest of {len(parts)} responses"
+            return f"largest {common_label(parts) or f'of {len(parts)} responses'}"
         return f"largest of ({'; '.join(part_labels(parts))})"
 
 
@@ -177,9 +179,12 @@ def plain_parts(response: Response) -> tuple[Response, ...]:
 
 
 def summands(parts: Sequence[Response]) -> list[Response]:
-    """The terms of those that are sums."""
+    """The terms of those that are sums or resultants."""
     sums = [each for each in parts if isinstance(each, Combination) and len(each.parts) > 1]
-    return [term for each in sums for _, term in each.parts]
+    vectors = [each for part in parts for each in reductions_in(part) if isinstance(each, Resultant)]
+    return [term for each in sums for _, term in each.parts] + [
+        term for each in vectors for term in each.inner
+    ]
 
 
 def is_largest(response: Response) -> bool:

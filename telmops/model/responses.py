@@ -18,14 +18,19 @@ from telmops.model.model import Model
 
 
 class Reading(NamedTuple):
-    """A node's motion, the ground's acceleration at a node, an entry of ``eleForce``, or a spring's state."""
+    """A node's motion, an input at a node, an entry of ``eleForce`` or of ``eleResponse``, or a spring's state."""
 
-    kind: Literal["displacement", "velocity", "acceleration", "ground", "force", "strain", "stress"]
+    kind: Literal[
+        "displacement", "velocity", "acceleration", "ground", "load", "force", "element", "strain", "stress"
+    ]
     tag: int
     index: int  # type: ignore[assignment]
+    words: tuple[str, ...] = ()  # of ``eleResponse``, whose index alone counts from 0
 
 
 Terms: TypeAlias = dict[Reading, float]
+# The ground's acceleration and the random force at a dof, which are known without OpenSees.
+OF_INPUTS = ("ground", "load")
 
 # Under these, ``nodeAccel`` is the acceleration that balances the forces. Under others it is a helper variable,
 # or belongs to another instant than the ground's.
@@ -103,6 +108,12 @@ def _require_dof(model: Model, node: int, dof: int) -> None:
         raise InputError(f"{model.source} has no node {node}: use one of {first_few(counts)}.")
     if dof > counts[node]:
         raise InputError(f"Node {node} has no dof {dof}: use 1 to {counts[node]}.")
+
+
+def require_element(model: Model, element: int) -> None:
+    elements = model.layout.element_nodes
+    if element not in elements:
+        raise InputError(f"{model.source} has no element {element}: use one of {first_few(elements)}.")
 
 
 def _length(model: Model, dof: int) -> str:
@@ -344,11 +355,7 @@ class ElementForce(Response):
     dof: int
 
     def terms(self, model: Model) -> Terms:
-        elements = model.layout.element_nodes
-        if self.element not in elements:
-            raise InputError(
-                f"{model.source} has no element {self.element}: use one of {first_few(elements)}."
-            )
+        require_element(model, self.element)
         count = len(model.layout.element_dofs(self.element))
         if self.dof > count:
             raise InputError(f"Element {self.element} has no dof {self.dof}: use 1 to {count}.")
@@ -406,6 +413,7 @@ class BaseShear(Response):
                 raise InputError(
                     f"BaseShear does not count the load that a tie takes from node {dof[0]}: {mend}."
                 )
+            terms[Reading("load", *dof)] = shares[dof]
             if mass := layout.nodal_masses.get(dof):
                 inertia = _absolute_acceleration(model, dof, "BaseShear", mend)
                 terms |= dict.fromkeys(inertia, -shares[dof] * mass)
@@ -453,10 +461,10 @@ class Combination(Response):
                 total[reading] += weight * share
         if not any(total.values()):
             raise InputError(f"The response {self.label} cancels to zero: change its weights.")
-        self._require_like_units(model)
+        self.require_like_units(model)
         return dict(total)
 
-    def _require_like_units(self, model: Model) -> None:
+    def require_like_units(self, model: Model) -> None:
         """A weight may convert a unit, as an arm does a rotation's. Weights of one size convert nothing."""
         # By the size of the weight and the unit: the label of one such term.
         kinds = {(abs(weight), part.unit(model)): part.label for weight, part in self.parts if weight}

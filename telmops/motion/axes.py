@@ -30,6 +30,10 @@ def check_pair(name: str, value: Any) -> tuple[int, int]:
 
 def check_component(name: str, value: Any) -> Component:
     check_kind(name, value, Component, "a component, such as TimeDomain(WhiteNoise(intensity=1.0))")
+    if value.is_acceleration is False:
+        raise InputError(
+            f"{name} has the spectrum of a force or a gust, not of the ground: give it to Forces."
+        )
     return value
 
 
@@ -156,7 +160,7 @@ class WithRotation(GroundMotion):
         self._base = base
         self._column = self.directions.index(direction)
         # θ''_k is the change, from sample k − 1 to sample k, of this weighted sum of the base's directions.
-        x, y = (np.equal(base.directions, d).astype(float) for d in rotation.horizontals)
+        x, y = (np.array([float(each == d) for each in base.directions]) for d in rotation.horizontals)
         self._weights = (x - y) / (2 * rotation.shear_velocity * base.dt)
 
     def apply(self, u: Array) -> Array:

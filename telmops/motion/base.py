@@ -15,6 +15,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +25,30 @@ from telmops.helpers.arguments import Array
 ComplexArray = NDArray[np.complex128]
 
 _BLOCK = 64  # unit vectors that are applied at once, which bounds the memory
+
+
+class Pattern(NamedTuple):
+    """Where a random force acts. It stands wherever a direction of the ground does."""
+
+    number: int  # among the excitation's forces, from 1
+    loads: tuple[tuple[int, int, float], ...]  # a node, its dof, and the weight
+
+
+# What a column of a motion drives: an OpenSees direction of the ground, or a pattern of forces.
+Direction: TypeAlias = int | Pattern
+
+
+def place_of(direction: Direction) -> tuple[int, int]:
+    """For sorting the columns: the ground's come first."""
+    return (1, direction.number) if isinstance(direction, Pattern) else (0, direction)
+
+
+def direction_name(direction: Direction) -> str:
+    return f"force {direction.number}" if isinstance(direction, Pattern) else f"direction {direction}"
+
+
+def of_ground(directions: Iterable[Direction]) -> list[int]:
+    return [each for each in directions if not isinstance(each, Pattern)]
 
 
 class Signal(ABC):
@@ -50,14 +75,19 @@ class Signal(ABC):
 
 
 class Component(ABC):
-    """A random acceleration along one axis. Subclasses are frozen dataclasses: the repr is provenance."""
+    """A random acceleration along one axis, or a force. Subclasses are frozen dataclasses: the repr is provenance."""
+
+    @property
+    def is_acceleration(self) -> bool | None:
+        """Whether its size is in units of acceleration. None if it is a plain number, which serves for either."""
+        return None
 
     @abstractmethod
     def discretise(self, steps: int, dt: float) -> Signal: ...
 
 
 class GroundMotion(ABC):
-    """The acceleration of one or more OpenSees directions, as a map from standard normal variables.
+    """The acceleration of one or more OpenSees directions, and any forces, as a map from standard normal variables.
 
     If it ``is_linear`` the motion is Gaussian, and has a `transpose`. Otherwise it gives its own `variance`.
     """
@@ -66,8 +96,8 @@ class GroundMotion(ABC):
     is_linear = True
     stationary: bool  # no envelope and no time-varying filter
 
-    def __init__(self, directions: Iterable[int], steps: int, dt: float) -> None:
-        self.directions = tuple(sorted(directions))
+    def __init__(self, directions: Iterable[Direction], steps: int, dt: float) -> None:
+        self.directions = tuple(sorted(directions, key=place_of))
         self.steps, self.dt = steps, dt
 
     @abstractmethod
@@ -93,7 +123,7 @@ class GroundMotion(ABC):
     @property
     def axes(self) -> tuple[str, ...]:
         """The names of the inputs."""
-        return tuple(f"direction {direction}" for direction in self.directions)
+        return tuple(map(direction_name, self.directions))
 
     def along_axes(self, h: Array) -> Array:
         """Turn derivatives by the directions' samples into derivatives by the inputs' samples.

@@ -90,6 +90,8 @@ class CompatibleSpectrum(Spectrum):
     # A fingerprint holds the repr, so runs of the uncorrected density are never taken for this one's.
     corrections: int = field(default=len(_EFFORTS), init=False)
 
+    is_acceleration = True
+
     def __post_init__(self) -> None:
         example = "a response spectrum, such as CodeSpectrum(s_ds=1.0, s_d1=0.4, unit='g')"
         check_kind("target", self.target, ResponseSpectrum, example)

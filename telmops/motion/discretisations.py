@@ -99,6 +99,10 @@ class TimeDomain(Component):
     def __post_init__(self) -> None:
         check_parts(self.spectrum, self.envelope)
 
+    @property
+    def is_acceleration(self) -> bool | None:
+        return self.spectrum.is_acceleration
+
     def discretise(self, steps: int, dt: float) -> Modulated:
         if isinstance(self.spectrum, WhiteNoise):
             return WhitePulses(self.spectrum, self.envelope, steps, dt)
@@ -219,6 +223,10 @@ class FrequencyDomain(Component):
                 f"f_max/df is {self.f_max / self.df:.3g} harmonics, above the limit of {MAX_HARMONICS:,}: "
                 "raise df or lower f_max."
             )
+
+    @property
+    def is_acceleration(self) -> bool | None:
+        return self.spectrum.is_acceleration
 
     def discretise(self, steps: int, dt: float) -> Modulated:
         if steps * dt * self.df > 1 + _ROUND_OFF:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
@@ -9,14 +10,15 @@ from typing import TypeAlias
 from telmops.errors import InputError
 from telmops.helpers.arguments import positive, whole
 from telmops.motion.axes import Rotational, WithRotation, check_component, check_direction
-from telmops.motion.base import Component, GroundMotion, MultiDirection
+from telmops.motion.base import Component, GroundMotion, MultiDirection, direction_name
 from telmops.motion.fields import check_kind
+from telmops.motion.forces import Forces
 from telmops.motion.independent import Independent, OneDirection
 
 MAX_STEPS = 1_000_000
 
 _Group: TypeAlias = Mapping[int, Component | Rotational] | MultiDirection
-# Components keyed by OpenSees direction, or a motion of several directions, or a list of these.
+# Components keyed by OpenSees direction, or a motion of several directions, or forces, or a list of these.
 Excitation: TypeAlias = _Group | Sequence[_Group]
 
 _EXAMPLE = "components by OpenSees direction, such as {1: TimeDomain(WhiteNoise(intensity=1.0))}"
@@ -41,7 +43,11 @@ def discretise(excitation: Excitation, steps: int, dt: float) -> GroundMotion:
         )
     parts: list[GroundMotion] = []
     rotations: list[tuple[int, Rotational]] = []
+    force_numbers = itertools.count(1)
     for group in excitation if isinstance(excitation, Sequence) else [excitation]:
+        if isinstance(group, Forces):
+            parts.append(group.discretise(steps, dt, next(force_numbers)))
+            continue
         if isinstance(group, MultiDirection):
             parts.append(group.discretise(steps, dt))
             continue
@@ -62,7 +68,7 @@ def discretise(excitation: Excitation, steps: int, dt: float) -> GroundMotion:
         raise InputError(f"excitation has no random component: give {_EXAMPLE}.")
     uses = Counter([d for part in parts for d in part.directions] + [d for d, _ in rotations])
     if repeated := [direction for direction, count in uses.items() if count > 1]:
-        raise InputError(f"direction {repeated[0]} has two motions in the excitation: keep one.")
+        raise InputError(f"{direction_name(repeated[0])} has two motions in the excitation: keep one.")
     motion = parts[0] if len(parts) == 1 else Independent(parts)
     for direction, rotation in rotations:
         motion = WithRotation(motion, direction, rotation)

@@ -32,7 +32,8 @@ def check_target_heading(columns: Columns, unit: str) -> None:
             return
 
 
-def check_density_heading(columns: Columns, in_hertz: bool, sides: int, unit: str) -> None:
+def check_density_heading(columns: Columns, in_hertz: bool, sides: int, unit: str | None) -> None:
+    """``unit`` is the acceleration's, or None for a force."""
     remedy = f"it is not in {'Hz' if in_hertz else 'rad/s'}, so correct frequency_unit"
     columns.refuse_label(
         0, r"rad(?![a-z]{2})|radian|circular|angular" if in_hertz else "hz|hertz|cps", remedy
@@ -43,7 +44,9 @@ def check_density_heading(columns: Columns, in_hertz: bool, sides: int, unit: st
     for column in range(1, len(columns.labels)):
         columns.refuse_label(column, other_sides, "correct sides")
         columns.refuse_label(column, r"\bdb\b|\blog|sqrt|√|/\W?rt", "give the density itself")
-        columns.refuse_label(column, r"veloc|displ|force|pressure", "give the density of the acceleration")
+        if unit:
+            remedy = 'give the density of the acceleration, or unit="force" for Forces'
+            columns.refuse_label(column, r"veloc|displ|force|pressure", remedy)
         columns.refuse_label(
             column, _FACTOR, "a factor is not understood there, so take it out of the values"
         )
@@ -104,20 +107,23 @@ def _unwrapped(text: str) -> str:
     return text[1:-1]
 
 
-def _check_density_unit(line: Line, label: str, in_hertz: bool, unit: str) -> None:
+def _check_density_unit(line: Line, label: str, in_hertz: bool, unit: str | None) -> None:
     for written in _density_units(label):
         text = re.sub(r"\^|\*\*|\s", "", written.replace(" per ", "/"))
         parts = re.fullmatch(rf"(.+?)(?:({_PER_HERTZ})|({_PER_RADIAN})|/rad|(?<=2)[.*·-]?s)?", text)
         # "PSD (g)" is loose, but names its acceleration.
         root = whole_unit(text) if whole_unit(text).size else parts and _square_root(parts[1])
-        if not (parts and root and root.size):
+        if unit is None:
+            if root and root.size:
+                raise line.error(f"{written!r} is a unit of acceleration, and not of a force: correct unit.")
+        elif not (parts and root and root.size):
             raise line.error(
                 f"{written!r} is not understood as the unit of a density of acceleration, such as g^2/Hz or m^2/s^3: "
                 "convert the values, or correct the heading."
             )
-        if not root.is_same(unit):
+        elif not root.is_same(unit):
             raise line.error(f"the density is in {written!r}: it is not in {unit}, so correct unit.")
-        if parts[3 if in_hertz else 2]:
+        if parts and parts[3 if in_hertz else 2]:
             raise line.error(
                 f"the density is in {written!r}, but frequency_unit is {'Hz' if in_hertz else 'rad/s'}: give the "
                 "frequencies and the density in the same one."

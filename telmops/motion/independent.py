@@ -8,11 +8,11 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from telmops.helpers.arguments import Array
-from telmops.motion.base import ComplexArray, GroundMotion, Signal
+from telmops.motion.base import ComplexArray, Direction, GroundMotion, Signal, place_of
 
 
 class OneDirection(GroundMotion):
-    def __init__(self, direction: int, signal: Signal, steps: int, dt: float) -> None:
+    def __init__(self, direction: Direction, signal: Signal, steps: int, dt: float) -> None:
         super().__init__([direction], steps, dt)
         self.n_variables, self.stationary = signal.n_variables, signal.stationary
         self.signal = signal
@@ -34,7 +34,7 @@ class Independent(GroundMotion):
     """The parts side by side, with their variables in the order of their lowest directions."""
 
     def __init__(self, parts: Sequence[GroundMotion]) -> None:
-        self.parts = sorted(parts, key=lambda part: part.directions)
+        self.parts = sorted(parts, key=lambda part: place_of(part.directions[0]))
         super().__init__([d for part in parts for d in part.directions], parts[0].steps, parts[0].dt)
         self.stationary = all(part.stationary for part in parts)
         self.is_linear = all(part.is_linear for part in parts)

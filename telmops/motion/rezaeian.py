@@ -81,6 +81,8 @@ class Rezaeian(Component):
     zeta: float
     omega_c: float = 0.2 * math.pi
 
+    is_acceleration = True
+
     def __post_init__(self) -> None:
         check_fields(self, positive, "arias_intensity", "significant_duration", "t_mid", "omega_mid")
         check_fields(self, finite, "omega_slope")

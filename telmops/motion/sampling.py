@@ -10,6 +10,7 @@ from telmops.errors import InputError
 from telmops.helpers.arguments import Array, positive, whole
 from telmops.helpers.room import FLOAT, require_room
 from telmops.motion.base import Component
+from telmops.motion.forces import Forces
 from telmops.motion.ground import Excitation, discretise
 
 MAX_VALUES = 200_000_000  # 1.6 GB
@@ -41,7 +42,7 @@ def sample_motions(
     ndarray
         Accelerations in m/s² (rad/s² for a rotation) at ``t = 0, dt, … duration``. The shape is
         ``(samples, steps + 1)`` for one component, and otherwise ``(samples, steps + 1, directions)``, by
-        ascending direction.
+        ascending direction. The component of each of any `Forces` follows, in its own unit.
 
     Examples
     --------
@@ -57,8 +58,9 @@ def sample_motions(
         raise InputError(
             f"duration is {duration} s, not a whole number of steps of {dt} s: change one of them."
         )
-    by_direction = {1: excitation} if isinstance(excitation, Component) else excitation
-    motion = discretise(by_direction, round(ratio), dt)
+    motion = discretise(
+        _alone(excitation) if isinstance(excitation, Component) else excitation, round(ratio), dt
+    )
     samples = whole("samples", samples)
     if samples * max(motion.n_variables, motion.steps * len(motion.directions)) > MAX_VALUES:
         raise InputError(
@@ -72,3 +74,7 @@ def sample_motions(
         block = motions[first : first + count]
         block[:] = motion.apply(rng.standard_normal((len(block), motion.n_variables)))
     return motions[..., 0] if isinstance(excitation, Component) else motions
+
+
+def _alone(component: Component) -> Excitation:
+    return Forces({(1, 1): 1.0}, component) if component.is_acceleration is False else {1: component}

@@ -20,6 +20,8 @@ _ROUND_OFF = 1e-12  # relative; an edge of a band or of a table that is missed b
 class Spectrum(ABC):
     """A two-sided density: the variance is its integral over all ω. A subclass defines ``density``."""
 
+    is_acceleration: bool | None = None  # as of a `Component`
+
     @abstractmethod
     def density(self, omega: Array) -> Array:
         """S(ω) for ω ≥ 0."""
@@ -99,6 +101,50 @@ class KanaiTajimi(Spectrum):
 
     def density(self, omega: Array) -> Array:
         return self.intensity * _soil_gain(omega / self.omega_g, self.zeta_g)
+
+
+@dataclass(frozen=True)
+class VonKarman(Spectrum):
+    """The spectrum of a wind's gusts along its direction (von Kármán 1948), for `Forces`.
+
+    ``S(ω) = σ² (L/πU) / (1 + 70.8 (f L/U)²)^(5/6)``, with ``f = ω/2π``. A gust ``u`` adds the drag ``ρ C A U u`` to an
+    area A, so that factor is a node's weight.
+
+    Parameters
+    ----------
+    deviation : float
+        σ, the standard deviation of the wind's speed.
+    speed : float
+        U, the mean speed.
+    length : float
+        L, the integral length of the turbulence, in the same unit of length as the speeds.
+
+    Methods
+    -------
+    __call__(omega)
+        The two-sided S(ω) of the speed, for ω in rad/s.
+
+    Examples
+    --------
+    >>> import telmops as tm
+    >>> tm.VonKarman(deviation=5.0, speed=30.0, length=120.0)([0.0, 1.0, 10.0]).round(2).tolist()
+    [31.83, 1.89, 0.04]
+    """
+
+    deviation: float
+    speed: float
+    length: float
+
+    is_acceleration = False
+
+    def __post_init__(self) -> None:
+        check_fields(self, positive, "deviation", "speed", "length")
+
+    def density(self, omega: Array) -> Array:
+        passing = self.length / self.speed  # the seconds that a gust takes
+        return (
+            self.deviation**2 * passing / np.pi / (1 + 70.8 * (omega * passing / (2 * np.pi)) ** 2) ** (5 / 6)
+        )
 
 
 @dataclass(frozen=True)
@@ -222,6 +268,8 @@ class SoilColumn(Spectrum):
     mass_density: Sequence[float]
     damping: Sequence[float]
     rock_motion: str = "outcrop"
+
+    is_acceleration = True
 
     def __post_init__(self) -> None:
         check_kind("spectrum", self.spectrum, Spectrum, "a spectrum, such as WhiteNoise(intensity=1.0)")

@@ -73,14 +73,18 @@ class SpectrumTable(Spectrum):
         sides : {1, 2}
             1 if the variance is the integral over positive frequencies; 2 if it is twice that.
         unit : str
-            That of the acceleration: the density is in ``unit``² per ``frequency_unit``.
+            That of the acceleration: the density is in ``unit``² per ``frequency_unit``. For `Forces` give
+            ``"force"``: the table then keeps its own unit, which the weights turn into the model's.
 
         Returns
         -------
         SpectrumTable
-            Two-sided, in m²/s³ against rad/s.
+            Two-sided, against rad/s. An acceleration's is in m²/s³.
         """
-        return cls(*_read_densities(path, ("density",), frequency_unit, sides, unit))
+        own_unit = None if str(unit).strip().lower() == "force" else _unit_of_density(unit)
+        table = cls(*_read_densities(path, ("density",), frequency_unit, sides, own_unit))
+        object.__setattr__(table, "is_acceleration", own_unit is not None)
+        return table
 
     def density(self, omega: Array) -> Array:
         return _interpolate(omega, self.omega, self.values)
@@ -138,7 +142,8 @@ class CrossSpectrumTable:
         CrossSpectrumTable
             Two-sided, in m²/s³ against rad/s.
         """
-        return cls(*_read_densities(path, ("real part", "imaginary part"), frequency_unit, sides, unit))
+        parts = ("real part", "imaginary part")
+        return cls(*_read_densities(path, parts, frequency_unit, sides, acceleration_unit("unit", unit)))
 
     def __call__(self, omega: Array) -> ComplexArray:
         real, imaginary = (_interpolate(np.abs(omega), self.omega, x) for x in (self.real, self.imaginary))
@@ -203,18 +208,26 @@ def _interpolate(x: Array, rows: Sequence[float], values: Sequence[float]) -> Ar
     return np.interp(x, rows, values) * within(x, rows[0], rows[-1])
 
 
+def _unit_of_density(unit: str) -> str:
+    try:
+        return acceleration_unit("unit", unit)
+    except InputError as refusal:
+        raise InputError(
+            f'{refusal} For Forces give "force": no unit of force is converted, so put any factor in the weights.'
+        ) from None
+
+
 def _read_densities(
-    path: str | os.PathLike[str], names: tuple[str, ...], frequency_unit: str, sides: int, unit: str
+    path: str | os.PathLike[str], names: tuple[str, ...], frequency_unit: str, sides: int, unit: str | None
 ) -> list[list[float]]:
-    """The file's columns in the package's convention."""
+    """The file's columns in the package's convention. ``unit`` is the acceleration's, or None for a force."""
     in_hertz = one_of("frequency_unit", str(frequency_unit).lower(), ("hz", "rad/s")) == "hz"
     if whole("sides", sides) > 2:
         raise InputError(f"sides is {sides!r}: give 1 for a one-sided density, or 2 for a two-sided one.")
-    unit = acceleration_unit("unit", unit)
     columns = read_columns(path, "frequency", *names, signed=len(names) > 1)
     check_density_heading(columns, in_hertz, sides, unit)
     to_omega = 2 * math.pi if in_hertz else 1.0
-    factor = ACCELERATION_UNITS[unit] ** 2 * sides / (2 * to_omega)
+    factor = (ACCELERATION_UNITS[unit] if unit else 1.0) ** 2 * sides / (2 * to_omega)
     frequency, *densities = columns.values
     with np.errstate(over="ignore"):  # the table refuses what is not finite
         return [(to_omega * frequency).tolist(), *((factor * density).tolist() for density in densities)]

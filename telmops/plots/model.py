@@ -11,11 +11,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from telmops.engines.opensees.floors import up_direction
+from telmops.engines.opensees.survey import main_axis
 from telmops.helpers.arguments import Array
 from telmops.model.commands import Dof, Layout
 from telmops.model.compound import plain_parts
+from telmops.model.elements import answers
 from telmops.model.model import Model
+from telmops.model.reductions import Formulas
 from telmops.model.responses import Combination, Drift, Response
+from telmops.motion.base import Direction, Pattern, of_ground
 from telmops.plots.style import literal, panels
 
 if TYPE_CHECKING:
@@ -23,14 +27,15 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _STRUCTURE, _SHAKING, _MARKS = "0.45", "C0", ("crimson", "darkorange", "purple", "green", "saddlebrown")
+_FORCES = ("teal", "navy", "olive")
 _MOST_TAGS = 40  # more would hide the drawing
 _ARROW = 0.11  # of the drawing's size
 _BRICK = [0, 1, 2, 3, 0, 4, 5, 1, 5, 6, 2, 6, 7, 3, 7, 4]  # a path along all its edges
 
 
-def model_figure(model: Model, responses: Mapping[str, Response], directions: Sequence[int]) -> Figure:
-    """``responses`` are by the names that the legend gives them, and ``directions`` are those of the shaking."""
-    where = positions(model, directions)
+def model_figure(model: Model, responses: Mapping[str, Response], inputs: Sequence[Direction]) -> Figure:
+    """``responses`` are by the names that the legend gives them, and ``inputs`` are the shaking and forces."""
+    where = positions(model, [main_axis(each) for each in inputs])
     figure, (axes,) = panels(height=4.6)
     figure.set_figwidth(5.0)
     marked: set[int] = set()
@@ -41,7 +46,8 @@ def model_figure(model: Model, responses: Mapping[str, Response], directions: Se
     if len(where.places) <= _MOST_TAGS:
         for node in where.places.keys() - marked:
             _node_tag(axes, where, node, color="0.35", fontsize=8)
-    _shaking(axes, where, directions)
+    _shaking(axes, where, of_ground(inputs))
+    _forces(axes, where, [each for each in inputs if isinstance(each, Pattern)])
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.08)
     axes.set_axis_off()
@@ -83,20 +89,23 @@ def _structure(axes: Axes, model: Model, where: Positions) -> None:
     dots(supports, "^", color="0.2", markersize=11, label="support", zorder=1)
 
 
-def _terms(response: Response) -> Iterator[Response]:
-    for part in plain_parts(response):
-        for line in part.lines:
-            yield from (term for _, term in line.parts) if isinstance(line, Combination) else [line]
+def _terms(model: Model, response: Response) -> Iterator[Response]:
+    for line in Formulas.of([line for part in plain_parts(response) for line in part.lines], model).plain:
+        yield from (term for _, term in line.parts) if isinstance(line, Combination) else [line]
 
 
 def _mark(axes: Axes, model: Model, where: Positions, response: Response, color: str) -> set[int]:
     """Mark what the engines read for it, so that the drawing cannot differ from the analysis. Gives the nodes."""
     dofs: set[Dof] = set()
     elements: set[int] = set()
+    sections: set[tuple[int, str]] = set()
     broad: dict[str, Any] = {"color": color, "linewidth": 6, "alpha": 0.35, "solid_capstyle": "round"}
-    for term in _terms(response):
+    for term in _terms(model, response):
         for reading in term.terms(model):
-            if reading.kind == "force":
+            if reading.kind == "element":
+                elements.add(reading.tag)
+                sections.add((reading.tag, reading.words[1] if reading.words[0] == "section" else ""))
+            elif reading.kind == "force":
                 elements.add(reading.tag)
                 dofs.add(model.layout.element_dofs(reading.tag)[reading.index - 1])
             else:
@@ -113,6 +122,10 @@ def _mark(axes: Axes, model: Model, where: Positions, response: Response, color:
             offset, side = ((0, 6), "center") if width > height else ((7, 0), "left")
             text = f"element {element}" if len(elements) <= 2 else f"e{element}"
             _tag(axes, text, outline.mean(axis=0), offset, side, **bold)
+    for element, number in sections:
+        if (share := _along(model, element, number)) is not None:
+            first, last = _outline(model, where, element)
+            axes.plot(*(first + share * (last - first)), "s", color=color, markersize=5, zorder=4)
     nodes = {node for node, _ in dofs}
     for node in nodes:
         axes.plot(*where.places[node], "o", color=color, markersize=6, zorder=4)
@@ -121,6 +134,14 @@ def _mark(axes: Axes, model: Model, where: Positions, response: Response, color:
     for node, dof in dofs:
         _arrow(axes, where, where.places[node], dof, color, "-|>")
     return nodes
+
+
+def _along(model: Model, element: int, section: str) -> float | None:
+    """Where to mark a section, as a share of the beam's length. One at an end is drawn clear of the joint."""
+    if not section.isdigit() or len(model.layout.element_nodes[element]) != 2:
+        return None
+    (points,) = answers(model, [(element, ("integrationPoints",))])
+    return 0.1 + 0.8 * (int(section) - 1) / (points.size - 1) if points.size > 1 else None
 
 
 def _node_tag(axes: Axes, where: Positions, node: int, **style: Any) -> None:
@@ -133,13 +154,15 @@ def _tag(axes: Axes, text: str, place: Array, offset: tuple[int, int], side: str
     axes.annotate(text, (place[0], place[1]), offset, textcoords="offset points", ha=side, zorder=5, **style)
 
 
-def _arrow(axes: Axes, where: Positions, start: Array, dof: int, color: str, heads: str) -> Array:
+def _arrow(
+    axes: Axes, where: Positions, start: Array, dof: int, color: str, heads: str, length: float = 1.0
+) -> Array:
     """Straight along a translation, and curved for a rotation. Gives its tip."""
     from matplotlib.patches import FancyArrowPatch
 
     if dof <= len(where.axes):
         along = where.axes[dof - 1]
-        tail, tip, bend = start, start + _ARROW * along / np.linalg.norm(along), 0.0
+        tail, tip, bend = start, start + length * _ARROW * along / np.linalg.norm(along), 0.0
     else:
         tail, tip, bend = start + _ARROW * np.array([0.3, -0.4]), start + _ARROW * np.array([0.1, 0.6]), 0.7
     style: dict[str, Any] = {"color": color, "mutation_scale": 11, "shrinkA": 0, "shrinkB": 0, "zorder": 4}
@@ -161,6 +184,16 @@ def _shaking(axes: Axes, where: Positions, directions: Sequence[int]) -> None:
             axes, f"shaking,\ndof {direction}", under, (0, 0), "center", va="top", color=_SHAKING, fontsize=9
         )
         axes.update_datalim([under - (0, _ARROW / 2)])
+
+
+def _forces(axes: Axes, where: Positions, patterns: Sequence[Pattern]) -> None:
+    """An arrow that ends at each loaded node, and is longer for a greater weight."""
+    for pattern, color in zip(patterns, itertools.cycle(_FORCES)):
+        greatest = max(abs(weight) for *_, weight in pattern.loads)
+        for node, dof, weight in pattern.loads:
+            length = np.sign(weight) * (0.3 + 1.2 * abs(weight) / greatest)
+            _arrow(axes, where, where.places[node], dof, color, "<|-", -length)
+        axes.plot([], [], color=color, label=f"force {pattern.number}")
 
 
 _RIGHT, _UP, _AWAY = np.array([1.0, 0.0]), np.array([0.0, 1.0]), np.array([0.47, 0.29])

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from telmops.helpers.arguments import Array
+from telmops.motion.base import Direction, Pattern, direction_name
 from telmops.motion.measures import arias_build_up, energy_below, response_spectrum
 from telmops.motion.rezaeian import Rezaeian
 from telmops.motion.sampling import sample_motions
@@ -106,26 +107,30 @@ _VISIBLE = 0.002  # of its peak; the spectrum is drawn as far as it is this high
 
 
 def excitation_figure(
-    dt: float, directions: tuple[int, ...], samples: Array, omega: Array, density: Array
+    dt: float, directions: tuple[Direction, ...], samples: Array, omega: Array, density: Array
 ) -> Figure:
     """``samples`` is ``(count, steps + 1, directions)`` and ``density`` is ``(omega, directions)``, both in SI."""
     figure, axes = panels(len(directions), 2, height=2.8)
     times = dt * np.arange(samples.shape[1])
     for k, direction in enumerate(directions):
         in_time, in_frequency = axes[2 * k : 2 * k + 2]
-        unit = "rad" if direction > 3 else "m"
+        if isinstance(direction, Pattern):
+            of_sample, of_density = "its component", "its unit² s"
+        else:
+            unit = "rad" if direction > 3 else "m"
+            of_sample, of_density = f"acceleration [{unit}/s²]", f"{unit}²/s³"
         spread = 2 * samples[:, :, k].std(axis=0)
         in_time.fill_between(times, -spread, spread, color="0.85", linewidth=0)
         in_time.plot(times, samples[0, :, k], linewidth=0.5)
         in_time.set(
-            title=f"Direction {direction}: a sample, and ±2σ",
+            title=f"{direction_name(direction).capitalize()}: a sample, and ±2σ",
             xlabel="time [s]",
-            ylabel=f"acceleration [{unit}/s²]",
+            ylabel=of_sample,
         )
         shown = slice(0, np.flatnonzero(density[:, k] >= _VISIBLE * density[:, k].max())[-1] + 2)
         in_frequency.plot(omega[shown] / (2 * np.pi), density[shown, k])
         in_frequency.set(
-            title="Spectrum when strongest", xlabel="frequency [Hz]", ylabel=f"two-sided S(ω) [{unit}²/s³]"
+            title="Spectrum when strongest", xlabel="frequency [Hz]", ylabel=f"two-sided S(ω) [{of_density}]"
         )
         in_frequency.set_ylim(0, 1.1 * density[:, k].max() or None)
     return figure

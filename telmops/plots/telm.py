@@ -65,15 +65,19 @@ def _check(axes: Axes, rows: pd.DataFrame) -> None:
 
 
 def design_points(table: pd.DataFrame, provenance: dict[str, Any]) -> Figure:
-    grounds, unit = [column for column in table if column.startswith("ground_")], provenance["unit"]
+    grounds, unit = (
+        [column for column in table if column.startswith(("ground_", "force_"))],
+        provenance["unit"],
+    )
     figure, axes = panels(len(grounds) + 1, height=2.4)
     for rows, style in some_thresholds(table, unit):
         for panel, column in zip(axes, [*grounds, "response"], strict=True):
             panel.plot(rows["time"], rows[column], **style)
     for panel, column in zip(axes, grounds, strict=False):
-        direction = int(column.removeprefix("ground_"))
-        length = "rad" if direction in provenance["rotations"] else provenance["length_unit"]
-        panel.set_ylabel(f"ground, direction {direction}\n[{length}/s²]")
+        kind, number = column.split("_")
+        length = "rad" if int(number) in provenance["rotations"] else provenance["length_unit"]
+        of_ground = f"ground, direction {number}\n[{length}/s²]"
+        panel.set_ylabel(of_ground if kind == "ground" else f"force {number}\n[its component's unit]")
     axes[0].set_title("The likeliest motion that reaches each threshold")
     axes[-1].set(xlabel="time [s]", ylabel=f"response [{unit}]")
     legend_below(axes[-1], 4)
@@ -91,8 +95,11 @@ def linear_systems(impulse: pd.DataFrame, frequency: pd.DataFrame, provenance: d
         highest = gains["frequency"][gains["amplitude"] >= 0.02 * gains["amplitude"].max()].max()
         for rows, style in some_thresholds(gains[gains["frequency"] <= highest], unit):
             by_hz.plot(rows["frequency"], rows["amplitude"], **style)
-        by_lag.set(title=f"Impulse response, {name}", xlabel="lag [s]", ylabel=f"h [s{per}]")
-        by_hz.set(title=f"Frequency response, {name}", xlabel="frequency [Hz]", ylabel=f"|H| [s²{per}]")
+        of_h, of_gain = (
+            (f"{unit}/s per unit", f"{unit} per unit") if "force" in name else (f"s{per}", f"s²{per}")
+        )
+        by_lag.set(title=f"Impulse response, {name}", xlabel="lag [s]", ylabel=f"h [{of_h}]")
+        by_hz.set(title=f"Frequency response, {name}", xlabel="frequency [Hz]", ylabel=f"|H| [{of_gain}]")
     legend_below(axes[-1])
     return figure
 

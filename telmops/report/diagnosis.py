@@ -24,6 +24,7 @@ from telmops.model.constraints import expansions
 from telmops.model.model import Model
 from telmops.model.responses import Displacement
 from telmops.model.springs import rayleigh_factors, springs, takes_rayleigh
+from telmops.motion.base import Direction
 from telmops.problem import Problem
 
 _SHOWN_MODES, _SHOWN_CONSTANTS = 4, 30
@@ -64,10 +65,11 @@ def roof_displacement(model: Model, direction: int) -> Displacement:
 
 
 def describe_model(
-    model: Model, directions: Sequence[int], dt: float | None = None, tell: Tell = lambda label, text: None
+    model: Model, inputs: Sequence[Direction], dt: float | None = None, tell: Tell = lambda label, text: None
 ) -> Description:
     """``tell`` gets each fact as soon as it is known, since those of a large model take a while."""
     facts = {}
+    directions = list(dict.fromkeys(map(survey.main_axis, inputs)))
 
     def learn(label: str, text: str) -> None:
         facts[label] = text

@@ -15,6 +15,7 @@ import pandas as pd
 from telmops.methods.result import Result
 from telmops.methods.telm.time_step import TOLERABLE
 from telmops.model.model import Model
+from telmops.motion.base import Direction
 from telmops.report.answers import Answer, answer_of
 from telmops.report.diagnosis import describe_model
 from telmops.study.analysis import Context
@@ -70,7 +71,7 @@ def _coarse_step(context: Context) -> list[str]:
     return ["The time step is too coarse, which no error here includes: see the time-step check."]
 
 
-def shaken_by(context: Context) -> tuple[int, ...]:
+def shaken_by(context: Context) -> tuple[Direction, ...]:
     """The directions of the random motion, or else of the records or the site's motions."""
     if context.has_problem:
         return context.problem.shaking.motion.directions

@@ -21,6 +21,7 @@ RECORDS = {
         "methods.telm.linear_system.Tels",
         "threshold static dt directions units impulse inputs input_impulse",
     ),
+    "Pattern": ("motion.base.Pattern", "number loads"),
     "SensitivityResult": ("methods.telm.sensitivities.SensitivityResult", _RESULT),
     "TimeStepResult": ("methods.telm.time_step.TimeStepResult", _RESULT),
     "FragilityResult": ("methods.fragility.FragilityResult", f"{_RESULT} lognormal check"),

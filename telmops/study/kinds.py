@@ -93,8 +93,10 @@ def choose(
     return build(kinds[kind], {k: value for k, value in table.items() if k != written}, info, nested)
 
 
-def one_of_kinds(kinds: Kinds, nested: Nested) -> Any:
-    return Annotated[Any, AfterValidator(lambda table, info: choose(kinds, table, info, nested))]
+def one_of_kinds(kinds: Kinds, nested: Nested, default: str = "") -> Any:
+    return Annotated[
+        Any, AfterValidator(lambda table, info: choose(kinds, table, info, nested, default=default))
+    ]
 
 
 def table_of(make: Callable[..., Any], nested: Nested) -> Any:

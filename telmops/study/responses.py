@@ -11,11 +11,14 @@ from telmops.engines.opensees.storeys import storey_drifts
 from telmops.helpers.arguments import finite_vector, positive, whole
 from telmops.model import responses
 from telmops.model.compound import Largest, Residual, is_largest, is_residual
+from telmops.model.elements import element_responses, one_or_many
 from telmops.model.model import Model
+from telmops.model.reductions import DissipatedEnergy, ParkAng, Resultant
 from telmops.model.responses import Response, Terms
-from telmops.study.kinds import Kinds, choose, keys
+from telmops.study.kinds import Kinds, choose, keys, one_of_kinds
 
 _RESIDUAL, _AFTER = "residual", "residual_after"
+_ENERGY: Kinds = {"dissipated_energy": DissipatedEnergy}
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,12 @@ def _largest(of: list[Response]) -> Largest:
     return Largest(of)
 
 
+def _element(element: Any, words: Any, index: Any = 0) -> Response:
+    """With a list in any of them, it is the largest."""
+    parts = element_responses(element, *one_or_many(words), index=index)
+    return Largest(parts) if len(parts) > 1 else parts[0]
+
+
 RESPONSES: Kinds = {
     "displacement": responses.Displacement,
     "drift": responses.Drift,
@@ -53,6 +62,10 @@ RESPONSES: Kinds = {
     "absolute_acceleration": responses.AbsoluteAcceleration,
     "element_force": responses.ElementForce,
     "base_shear": responses.BaseShear,
+    "element_response": _element,
+    "dissipated_energy": DissipatedEnergy,
+    "park_ang": ParkAng,
+    "resultant": Resultant,
     "storey_drifts": _storey_drifts,
     "largest": _largest,
 }
@@ -85,7 +98,12 @@ def _residual(table: Any) -> tuple[bool, float | None]:
 
 
 def _one(table: dict[str, Any], info: ValidationInfo) -> Response:
-    nested = {"of": list[Annotated[Any, AfterValidator(_part)]]}
+    inner = Annotated[Any, AfterValidator(_inner)]
+    nested: dict[str, Any] = dict.fromkeys(("x", "y", "deformation"), inner)
+    nested |= {
+        "of": list[Annotated[Any, AfterValidator(_part)]],
+        "energy": one_of_kinds(_ENERGY, {}, "dissipated_energy"),
+    }
     return choose(RESPONSES, table, info, nested, default="displacement")
 
 
@@ -101,6 +119,15 @@ def _sum(tables: list[dict[str, Any]], info: ValidationInfo) -> Response:
 def _part(given: Any, info: ValidationInfo) -> Response:
     """A part of a Largest may have a weight, such as one over its limit."""
     return read_response([given] if isinstance(given, dict) and "weight" in keys(given) else given, info)
+
+
+def _inner(given: Any, info: ValidationInfo) -> Response:
+    response = _part(given, info)
+    if is_largest(response) or is_residual(response):
+        raise ValueError(
+            "it is a largest or a residual, which cannot go inside another response: give one history."
+        )
+    return response
 
 
 def read_plain_response(given: Any, info: ValidationInfo) -> Response:

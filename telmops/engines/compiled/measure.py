@@ -16,12 +16,14 @@ from telmops.engines.base import Setup
 from telmops.engines.compiled.support import STRUCTURE, is_linear, transformation
 from telmops.engines.opensees.assembly import Entries, read_matrix
 from telmops.engines.opensees.damping import modal_ratios
-from telmops.engines.opensees.survey import accelerate_ground
+from telmops.engines.opensees.survey import accelerate_ground, main_axis
 from telmops.engines.opensees.transient import material_address, reader, weight_table
 from telmops.helpers.arguments import Array
 from telmops.model.commands import Command, command, replay
+from telmops.model.elements import Query, ask, slopes
 from telmops.model.model import Model
 from telmops.model.springs import Spring, material_positions, springs
+from telmops.motion.base import Pattern
 from telmops.workers.child import heartbeat
 from telmops.workers.loading import opensees
 
@@ -38,6 +40,9 @@ class Measurements:
     # By element whose force is an output: that force for a unit of each of its dofs, and of each direction.
     element_stiffness: dict[int, Array] = field(default_factory=dict)
     element_inertia: dict[int, Array] = field(default_factory=dict)
+    # By what is asked of `eleResponse`: its values for a unit of each of the element's dofs, and of a slot's stress.
+    by_displacement: dict[Query, Array] = field(default_factory=dict)
+    by_stress: dict[tuple[Query, int], Array] = field(default_factory=dict)
     modes: list[tuple[float, Array]] = field(default_factory=list)  # 2ζω and the shape, for modal damping
     static_displacements: Array = field(default_factory=lambda: np.empty(0))
     static_outputs: Array = field(default_factory=lambda: np.empty(0))
@@ -105,7 +110,8 @@ def _measure_element(ops: Any, setup: Setup, element: int, found: Measurements) 
     # eleForce counts the ground's pull on an element's own mass.
     pulls = []
     for direction in setup.directions:
-        accelerate_ground(ops, setup.model, direction, 1.0)
+        is_force = isinstance(direction, Pattern)
+        accelerate_ground(ops, setup.model, main_axis(direction), 0.0 if is_force else 1.0)
         pulls.append(ops.eleForce(element))
     found.element_inertia[element] = np.array(pulls).T
 
@@ -113,18 +119,25 @@ def _measure_element(ops: Any, setup: Setup, element: int, found: Measurements) 
 def _measure_skeleton(ops: Any, setup: Setup, found: Measurements) -> None:
     model = setup.model
     nonlinear = nonlinear_springs(setup.model)
+    queries = list(
+        {(each.tag, each.words) for terms in setup.outputs for each in terms if each.kind == "element"}
+    )
     for slot in {spring.slot for spring in nonlinear}:
         _build_skeleton(ops, model, slot)
         found.unit_forces |= {
             (s.tag, slot): np.array(ops.eleForce(s.tag)) for s in nonlinear if s.slot == slot
         }
+        found.by_stress |= {(each, slot): ask(ops, each) for each in queries}
+    if queries:
+        _build_skeleton(ops, model)
+        found.by_displacement = {each: table[0] for each, table in slopes(ops, model, queries).items()}
     _build_skeleton(ops, model)
     for factors in np.eye(3):
         dense = _matrix(ops, model.layout.coordinates, factors)
         rows, columns = dense.nonzero()
         found.matrices.append((rows, columns, dense[rows, columns]))
     found.axial_stiffness = {tag: _axial_stiffness(ops, model, tag) for tag in p_delta_columns(model)}
-    for element in {tag for terms in setup.outputs for kind, tag, _ in terms if kind == "force"}:
+    for element in {tag for terms in setup.outputs for kind, tag, *_ in terms if kind == "force"}:
         _measure_element(ops, setup, element, found)
 
 

@@ -19,6 +19,7 @@ from telmops.engines.compiled import measure
 from telmops.engines.compiled.law import Law, registry
 from telmops.engines.compiled.laws import biaxial_bouc_wen, p_delta
 from telmops.engines.compiled.memory import flatten
+from telmops.engines.compiled.support import require_readings
 from telmops.engines.compiled.wrappers import (
     BROKEN_SHARE,
     Damped,
@@ -109,6 +110,7 @@ class Structure:
     def __init__(self, setup: Setup, rule: Newmark) -> None:
         self._setup = setup
         self._model = setup.model
+        require_readings(setup)
         try:
             self._found = in_worker(measure.measure, setup)
         except WorkerError as error:
@@ -165,12 +167,12 @@ class Structure:
 
     def _spring_part(self, axes: list[Spring], branch: Branch, gives_strain: bool = True) -> Part:
         """Materials in parallel are parts with one strain, whose stresses count by their factors."""
-        element = axes[0].element
+        own = axes[0].element
         tag = axes[0].tag
         factor = branch.factor
         unit_forces = [self._found.unit_forces[tag, axis.slot] for axis in axes]
         length = float(np.linalg.norm(measure.chord(self._model, tag)))
-        volume = element.args[4] * length if element.kind in TRUSSES else 1.0
+        volume = own.args[4] * length if own.kind in TRUSSES else 1.0
         strains = [self._row(tag, force / volume) for force in unit_forces]
         forces = [self._row(tag, factor * force) for force in unit_forces]
         if len(axes) == 2:
@@ -182,12 +184,17 @@ class Structure:
             if (branch.least, branch.greatest) != (-UNLIMITED, UNLIMITED):
                 limits = float(branch.least), float(branch.greatest), BROKEN_SHARE * part.initial_stiffness
                 part.constants = [Limited(inner, *limits) for inner in part.constants]
-            if takes_rayleigh(element):
+            if takes_rayleigh(own):
                 self._add_rayleigh(part, *self._rayleigh[tag][1:4])
         part.follow(list(zip(*(self._found.strain_paths[tag, axis.slot] for axis in axes), strict=True)))
         for k, (axis, unit_force) in enumerate(zip(axes, unit_forces, strict=True)):
             for output, index, weight in self._readings("force", tag):
                 part.outputs["force", output, k] += weight * factor * unit_force[index - 1]
+            for output, terms in enumerate(self._setup.outputs):
+                for (kind, element, index, words), weight in terms.items():
+                    if (kind, element) == ("element", tag):
+                        by_stress = self._found.by_stress[(tag, words), axis.slot]
+                        part.outputs["force", output, k] += weight * factor * by_stress[index]
             for kind, row, share in (("strain", "strain", gives_strain), ("stress", "force", factor)):
                 for output, slot, weight in self._readings(kind, tag):
                     part.outputs[row, output, k] += weight * share * (slot == axis.slot)
@@ -251,10 +258,15 @@ class Structure:
         kinds = ("displacement", "velocity", "acceleration")
         weights = np.zeros((3, len(self._setup.outputs), self.size))
         for output, terms in enumerate(self._setup.outputs):
-            for (kind, tag, index), weight in terms.items():
-                if kind == "force":
-                    row = self._row(tag, self._found.element_stiffness[tag][index - 1])
-                    for equation, value in row.items():
+            for (kind, tag, index, words), weight in terms.items():
+                if kind in ("force", "element"):
+                    found = self._found
+                    slopes = (
+                        found.by_displacement[tag, words][index]
+                        if words
+                        else found.element_stiffness[tag][index - 1]
+                    )
+                    for equation, value in self._row(tag, slopes).items():
                         weights[0, output, equation] += weight * value
                 elif kind in kinds:
                     for independent, value in self._expansion[tag, index].items():

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
-from telmops.engines.base import Unsupported
+from telmops.engines.base import Setup, Unsupported
 from telmops.engines.compiled.law import registry
 from telmops.engines.opensees.assembly import MOST_DENSE_DOFS
 from telmops.model.commands import MODAL_DAMPING, SETTINGS, Command
 from telmops.model.model import Model
+from telmops.model.responses import OF_INPUTS
 from telmops.model.springs import in_parallel, material_positions, springs
 from telmops.model.ties import TIES
 
@@ -27,6 +29,13 @@ LOADING = (
 
 ELASTIC_BEAMS = ("elasticBeamColumn", "ElasticTimoshenkoBeam", "ModElasticBeam2d", "ModElasticBeam3d")
 ELASTIC_KINDS = ("Elastic", "ElasticIsotropic", "ElasticOrthotropic", "ElasticMembranePlateSection")
+
+_KNOWN_READINGS = ("displacement", "velocity", "acceleration", "force", *OF_INPUTS)
+_LINEAR_WORDS = re.compile(
+    r"(section( \d+)? |basic|local|global|axial)?(deformation|displacement|force)s?|chordRotation"
+    r"|(material( \d+)?|section \d+ fiber( [-+.\de]+)+) (strain|stress|stressStrain)",
+    re.IGNORECASE,
+)
 
 
 def newmark_constants(model: Model) -> tuple[float, float]:
@@ -67,6 +76,24 @@ def require_support(model: Model) -> None:
         _require_element(model, element, definitions)
     if (count := len(model.layout.dofs())) > MOST_DENSE_DOFS:
         raise Unsupported(f"the model has {count} dofs, above its limit of {MOST_DENSE_DOFS}")
+
+
+def require_readings(setup: Setup) -> None:
+    """Of an element it knows only what is linear in its nodes' displacements and its springs' stresses."""
+    model = setup.model
+    elements = {each.args[1]: each for each in model.named("element")}
+    nonlinear = {(each.tag, each.slot) for each in springs(model) if not is_linear(each.material)}
+    for kind, tag, index, words in (reading for terms in setup.outputs for reading in terms):
+        if kind == "element":
+            element = elements.get(tag)
+            is_p_delta = (
+                element and element.kind in ELASTIC_BEAMS and transformation(model, element).kind != "Linear"
+            )
+            is_known = _LINEAR_WORDS.fullmatch(" ".join(words)) and not (is_p_delta and "orce" in words[-1])
+        else:
+            is_known = kind in _KNOWN_READINGS or (kind in ("strain", "stress") and (tag, index) in nonlinear)
+        if not is_known:
+            raise Unsupported(f"{' '.join(words) or kind!r} of element {tag} is not a response that it knows")
 
 
 def _require_element(model: Model, element: Command, definitions: Definitions) -> None:

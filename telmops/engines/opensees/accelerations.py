@@ -47,7 +47,7 @@ def _follows_masses(model: Model, dof: Dof, dt: float) -> bool:
 
 def require_masses(setup: Setup) -> None:
     for node, dof in {
-        (tag, index) for terms in setup.outputs for kind, tag, index in terms if kind == "acceleration"
+        (tag, index) for terms in setup.outputs for kind, tag, index, _ in terms if kind == "acceleration"
     }:
         if not _follows_masses(setup.model, (node, dof), setup.dt):
             raise InputError(

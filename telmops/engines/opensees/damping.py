@@ -11,11 +11,13 @@ import numpy as np
 from telmops.engines.opensees import assembly
 from telmops.engines.opensees.assembly import Entries
 from telmops.engines.opensees.modes import Modes, modes
+from telmops.engines.opensees.survey import main_axis
 from telmops.errors import WorkerError
 from telmops.helpers.arguments import Array
 from telmops.model.commands import MODAL_DAMPING, Command
 from telmops.model.model import Model
 from telmops.model.springs import region_elements
+from telmops.motion.base import Direction
 from telmops.workers.child import heartbeat
 from telmops.workers.loading import opensees
 from telmops.workers.pool import in_worker
@@ -163,7 +165,7 @@ def damping_ratios(model: Model, count: int) -> Array:
     return _ratios(model)[:count]
 
 
-def dynamic_warnings(model: Model, directions: Sequence[int]) -> Iterator[str]:
+def dynamic_warnings(model: Model, directions: Sequence[Direction]) -> Iterator[str]:
     """Warnings that spoil every result: of instability, and of damping that the author hardly meant."""
     found = modes(model)
     yield from (f"{each.cause}." for each in found.defects if each.unstable)
@@ -178,7 +180,9 @@ def dynamic_warnings(model: Model, directions: Sequence[int]) -> Iterator[str]:
             "itself: check the signs of the Rayleigh factors and of any dashpots."
         )
     # Rayleigh damping rightly overdamps stiffer modes, such as a frame's vertical one.
-    mode = min((each for each in map(found.main, directions) if each is not None), default=None)
+    mode = min(
+        (each for each in map(found.main, map(main_axis, directions)) if each is not None), default=None
+    )
     if mode is not None and ratios[mode] > _MOST_LIKELY:
         yield (
             f"The main mode, of {periods[mode]:.3g} s, has {100 * ratios[mode]:.3g} % damping. Unless dampers give "

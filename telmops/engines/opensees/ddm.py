@@ -22,6 +22,7 @@ from telmops.helpers.arguments import Array
 from telmops.model.commands import Command, Dof
 from telmops.model.model import Model
 from telmops.model.springs import springs
+from telmops.motion.base import Pattern
 
 # Derivatives with respect to the ground motion by OpenSees' direct differentiation method, inside a worker.
 #
@@ -60,7 +61,7 @@ def record_sensitivities(run: Transient, tags: range) -> tuple[Array, Array]:
     readers = [reader(run.ops, run.setup, reading) for reading in readings] + [
         partial(getattr(run.ops, SENSITIVITIES[kind]), node, dof, tag)
         for tag in tags
-        for kind, node, dof in readings
+        for kind, node, dof, _ in readings
     ]
     table = run.record(readers).reshape(len(run.ground), 1 + len(tags), len(readings))
     return table[:, 0] @ weights, table[:, 1:] @ weights[:, 0]
@@ -76,8 +77,8 @@ def run_derivatives(
 
 def _derivatives(inertia: dict[Dof, tuple[float, ...]], changes: Array, run: Transient) -> Array:
     setup = run.setup
-    # A load frozen by loadConst leaks into every sensitivity. A change of zero measures the leak.
-    leaks = bool(setup.model.named("pattern"))
+    # Another nodal load, such as one frozen by loadConst, leaks into every sensitivity. A change of zero measures that.
+    leaks = bool(setup.model.named("pattern")) or isinstance(setup.directions[-1], Pattern)
     padded = np.concatenate([changes, np.zeros_like(changes[:1])]) if leaks else changes
     tags = free_parameter_tags(setup.model, len(padded))
     for tag, change in zip(tags, padded, strict=True):

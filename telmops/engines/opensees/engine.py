@@ -21,6 +21,7 @@ from telmops.interface.failures import Outcome, outcomes
 from telmops.interface.linearisation import GradientCost, Linearisation
 from telmops.model.commands import survives_wipe
 from telmops.model.constraints import expansions
+from telmops.model.responses import OF_INPUTS
 from telmops.workers.pool import in_worker, news_listener, step_listener
 
 T = TypeVar("T")
@@ -107,8 +108,12 @@ class DdmEngine(OpenSeesEngine):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        if any(kind not in (*ddm.SENSITIVITIES, "ground") for terms in setup.outputs for kind, _, _ in terms):
-            raise Unsupported("OpenSees' DDM gives no sensitivity of an element's force")
+        for kind in {each.kind for terms in setup.outputs for each in terms} - {
+            *ddm.SENSITIVITIES,
+            *OF_INPUTS,
+        }:
+            what = "response" if kind == "element" else "force"
+            raise Unsupported(f"OpenSees' DDM gives no sensitivity of an element's {what}")
         moves = expansions(setup.model)
         loads = [survey.inertia(setup.model, direction) for direction in setup.directions]
         dofs = sorted(dof for dof in set().union(*loads) if moves[dof])

@@ -16,8 +16,11 @@ from telmops.engines.opensees.modes import modes_that_move
 from telmops.errors import WorkerError
 from telmops.helpers.arguments import Array
 from telmops.model.commands import Dof
+from telmops.model.elements import Answer, checked_answers
 from telmops.model.model import Model
-from telmops.model.responses import Response, Terms, terms_of
+from telmops.model.reductions import Formulas
+from telmops.model.responses import Reading, Response, Terms, terms_of
+from telmops.motion.base import Direction
 from telmops.motion.power import OMEGA
 from telmops.workers.loading import opensees
 from telmops.workers.pool import in_worker
@@ -33,10 +36,16 @@ class Gains(NamedTuple):
     longest_period: float  # of the modes that move any output. Zero if there is none
 
 
-def gains(model: Model, responses: Sequence[Response], directions: Sequence[int]) -> Gains:
-    """Of the median structure, by modal superposition. If its modes cannot be found, they are zero."""
-    outputs = terms_of(responses, model)
-    model = model.median
+def gains(model: Model, responses: Sequence[Response], directions: Sequence[Direction]) -> Gains:
+    """Of the median structure, by modal superposition. A reduction has those of its histories together."""
+    formulas = Formulas.of(responses, model)
+    squares, longest_period = _plain_gains(model.median, terms_of(formulas.plain, model), directions)
+    return Gains(np.array([squares[list(own)].sum(axis=0) for own in formulas.sources]), longest_period)
+
+
+def _plain_gains(model: Model, outputs: Sequence[Terms], directions: Sequence[Direction]) -> Gains:
+    """If the modes cannot be found, they are zero."""
+    answers = checked_answers(model, outputs)
     for direction in directions:
         survey.require_moving_mass(model, direction)
     found = modes_that_move(model, outputs)
@@ -47,6 +56,7 @@ def gains(model: Model, responses: Sequence[Response], directions: Sequence[int]
     places = {dof: k for k, dof in enumerate(model.layout.dofs())}
     loads = [survey.inertia(model, direction) for direction in directions]
     participation = found.shapes @ np.array([[load.get(dof, 0.0) for load in loads] for dof in places])
+    as_accelerations = np.array([survey.as_acceleration(model, direction) for direction in directions])
 
     # Viscous damping alone errs towards sharp resonances.
     ratios = np.maximum(viscous_ratios(model, found), _LEAST_DAMPING)
@@ -57,26 +67,34 @@ def gains(model: Model, responses: Sequence[Response], directions: Sequence[int]
 
     felt = np.zeros(len(natural), dtype=bool)
     for output, terms in enumerate(outputs):
-        weights = _weights(model, terms, places)
+        weights = _weights(model, terms, places, answers)
         parts = (weights @ found.shapes.T)[..., None] * participation  # (derivatives, modes, directions)
-        parts[np.abs(parts) <= _ROUND_OFF * np.abs(weights).sum()] = 0.0
+        parts[np.abs(parts) <= _ROUND_OFF * np.abs(weights).sum() * as_accelerations] = 0.0
         squares[output] = np.abs((modal @ parts).sum(axis=0)) ** 2
         # Each mode's standard deviation under white noise, up to a factor.
-        sizes = (np.abs(parts).sum(axis=2) * natural ** (np.arange(3)[:, None] - 1.5)).sum(axis=0)
+        sizes = (np.abs(parts / as_accelerations).sum(axis=2) * natural ** (np.arange(3)[:, None] - 1.5)).sum(
+            axis=0
+        )
         felt |= sizes > _FELT * sizes.max()
+        if not sizes.any() and answers.keys() & terms:  # a plastic deformation, say, which any mode may bring
+            felt[:] = True
     return Gains(squares, float(2 * math.pi / natural[felt].min(initial=math.inf)))
 
 
-def _weights(model: Model, terms: Terms, places: dict[Dof, int]) -> Array:
+def _weights(model: Model, terms: Terms, places: dict[Dof, int], answers: dict[Reading, Answer]) -> Array:
     """``(derivatives, dofs)``: an output as a sum of displacements, velocities and absolute accelerations."""
     weights = np.zeros((3, len(places)))
     forces = np.zeros(len(places))
-    for (kind, tag, index), weight in terms.items():
-        if kind == "force":
+    for reading, weight in terms.items():
+        kind, tag, index, _ = reading
+        if kind == "element":
+            own = [places[dof] for dof in model.layout.element_dofs(tag)]
+            weights[:2, own] += weight * answers[reading].slopes[:, index]
+        elif kind == "force":
             forces[places[model.layout.element_dofs(tag)[index - 1]]] = weight
         elif kind in _DERIVATIVES:
             weights[_DERIVATIVES[kind], places[tag, index]] += weight
-    if elements := frozenset(tag for kind, tag, _ in terms if kind == "force"):
+    if elements := frozenset(tag for kind, tag, *_ in terms if kind == "force"):
         rows, columns, values = _stiffness(model, elements)
         np.add.at(weights[0], columns, forces[rows] * values)
     return weights

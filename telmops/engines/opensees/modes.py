@@ -228,8 +228,8 @@ def modes(model: Model, kept: frozenset[Dof] = frozenset()) -> Modes:
 def modes_that_move(model: Model, outputs: Sequence[Terms]) -> Modes:
     """However light it is, equipment whose response is asked for has a mode that counts."""
     read = set[Dof]()
-    for kind, tag, index in (reading for terms in outputs for reading in terms):
-        read.update(model.layout.element_dofs(tag) if kind == "force" else [(tag, index)])
+    for kind, tag, index, _ in (reading for terms in outputs for reading in terms):
+        read.update(model.layout.element_dofs(tag) if kind in ("force", "element") else [(tag, index)])
     usual = modes(model)
     if not len(usual.frequencies):
         return usual

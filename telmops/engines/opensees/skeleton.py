@@ -18,7 +18,9 @@ from telmops.interface.skeleton import Skeleton
 from telmops.model.commands import Dof
 from telmops.model.constraints import expansions
 from telmops.model.model import Model
+from telmops.model.reductions import is_reduced
 from telmops.model.responses import Reading, Response, Terms
+from telmops.motion.base import Direction
 
 # These bound the guide's cost. In a taller building, a spring spans several storeys.
 _MOST_MODES = 20
@@ -47,7 +49,7 @@ class ModalCoordinate(Response):
 
 
 def skeleton(
-    model: Model, directions: Sequence[int], dt: float, limited: Sequence[Response] = ()
+    model: Model, directions: Sequence[Direction], dt: float, limited: Sequence[Response] = ()
 ) -> tuple[Skeleton, list[Response]] | None:
     """With the responses that measure its modal coordinates. None if no mode is shaken."""
     frequencies, shapes, _, _ = modes(model)
@@ -59,7 +61,8 @@ def skeleton(
     loads = np.array([[survey.inertia(model, each).get(dof, 0.0) for each in directions] for dof in moves])
     moving = np.array([survey.moving_mass(model, each) for each in directions])
 
-    shares = ((shapes @ loads) ** 2 / moving).max(axis=1) / np.maximum(shapes**2 @ masses, 1e-300)
+    sizes = [survey.as_acceleration(model, each) for each in directions]
+    shares = ((shapes @ loads / sizes) ** 2 / moving).max(axis=1) / np.maximum(shapes**2 @ masses, 1e-300)
     useful = np.flatnonzero((shares > _MAIN) | ((shares > _UNSHAKEN) & (frequencies * dt < _FASTEST)))
     kept = np.sort(useful[np.argsort(-(shares / frequencies**4)[useful], kind="stable")[:_MOST_MODES]])
     if not len(kept):
@@ -80,8 +83,8 @@ def skeleton(
     drifts = np.concatenate([none, *lines])
     bendings = np.concatenate([none, *(np.diff(x, axis=0) for x in lines)])
     in_modes = [
-        sum(weight * by_dof[node, dof] for (_, node, dof), weight in terms.items())
-        for terms in (each.terms(model) for each in limited)
+        sum(weight * by_dof[node, dof] for (_, node, dof, _), weight in terms.items())
+        for terms in (each.terms(model) for each in limited if not is_reduced(each))
         if all(reading.kind == "displacement" for reading in terms)
     ]
     return Skeleton(

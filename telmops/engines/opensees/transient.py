@@ -18,9 +18,11 @@ from telmops.interface.free_vibration import has_peaked, last_strong_step
 from telmops.model.commands import Command, Dof, replay, survives_wipe
 from telmops.model.degradation import degrading_springs, prescribed_constants
 from telmops.model.element_mass import excess_inertia
+from telmops.model.elements import ask
 from telmops.model.model import Model
-from telmops.model.responses import Reading
+from telmops.model.responses import OF_INPUTS, Reading
 from telmops.model.springs import TRUSSES, springs
+from telmops.motion.base import Direction, Pattern
 from telmops.workers import child
 from telmops.workers.child import heartbeat, tell
 from telmops.workers.loading import opensees
@@ -41,7 +43,9 @@ def material_address(element: Command, slot: int) -> tuple[str, ...]:
 
 
 def reader(ops: Any, setup: Setup, reading: Reading) -> Callable[[], float]:
-    kind, tag, index = reading
+    kind, tag, index, words = reading
+    if kind == "element":
+        return lambda: ask(ops, (tag, words))[index]
     if kind in ("strain", "stress"):
         element = next(spring.element for spring in springs(setup.model) if spring.tag == tag)
         return lambda: ops.eleResponse(tag, *material_address(element, index), kind)[0]
@@ -56,23 +60,36 @@ def reader(ops: Any, setup: Setup, reading: Reading) -> Callable[[], float]:
 
 def weight_table(setup: Setup) -> tuple[list[Reading], Array]:
     """The readings to take from OpenSees, and the ``(readings, outputs)`` weights that make the outputs."""
-    readings = sorted({reading for terms in setup.outputs for reading in terms if reading.kind != "ground"})
+    readings = sorted(
+        {reading for terms in setup.outputs for reading in terms if reading.kind not in OF_INPUTS}
+    )
     return readings, np.array([[terms.get(reading, 0.0) for terms in setup.outputs] for reading in readings])
 
 
 def ground_weights(setup: Setup) -> Array:
-    """The ``(directions, outputs)`` weights of the ground's own acceleration in the outputs."""
+    """The ``(directions, outputs)`` weights of the ground's own acceleration, and of the forces, in the outputs."""
     weights = np.zeros((len(setup.directions), len(setup.outputs)))
     for column, terms in enumerate(setup.outputs):
-        for (kind, node, dof), weight in terms.items():
-            if kind == "ground":
-                motion = [setup.model.layout.rigid_motion((node, dof), each) for each in setup.directions]
-                weights[:, column] += weight * np.array(motion)
+        for reading, weight in terms.items():
+            if reading.kind in OF_INPUTS:
+                weights[:, column] += [
+                    weight * _felt(setup.model, reading, each) for each in setup.directions
+                ]
     return weights
 
 
+def _felt(model: Model, reading: Reading, direction: Direction) -> float:
+    dof = reading.tag, reading.index
+    if isinstance(direction, Pattern):
+        return sum(load[2] for load in direction.loads if load[:2] == dof and reading.kind == "load")
+    return model.layout.rigid_motion(dof, direction) if reading.kind == "ground" else 0.0
+
+
 @lru_cache(maxsize=6)
-def _excess(model: Model, direction: int) -> dict[Dof, float]:
+def _nodal_loads(model: Model, direction: Direction) -> dict[Dof, float]:
+    """For a unit of the input. Under shaking they cancel the load that OpenSees puts on mass which is not there."""
+    if isinstance(direction, Pattern):
+        return {(node, dof): weight for node, dof, weight in direction.loads}
     return excess_inertia(model.commands, model.layout, direction) if model.misshaken else {}
 
 
@@ -84,15 +101,16 @@ class Transient:
     ) -> None:
         self.ops, self.setup, self.ground, self._divided = opensees(), setup, ground, divided
         self.settings, self._solvers = setup.model.settings, Solvers(self.ops, setup.model)
-        excesses = [_excess(setup.model, direction) for direction in setup.directions]
+        loads = [_nodal_loads(setup.model, direction) for direction in setup.directions]
         if not is_built:
             replay(self.ops, setup.model.commands)
         self.last_tag = setup.model.free_tag("timeSeries", "pattern")
-        for direction, values, excess in zip(setup.directions, ground.T, excesses, strict=True):
-            tag = self.add_series(values)
-            self.ops.pattern("UniformExcitation", tag, direction, "-accel", tag)
-            if excess:
-                self._take_back(excess, values)
+        for direction, values, own in zip(setup.directions, ground.T, loads, strict=True):
+            if not isinstance(direction, Pattern):
+                tag = self.add_series(values)
+                self.ops.pattern("UniformExcitation", tag, direction, "-accel", tag)
+            if own:
+                self._add_loads(own, values)
         self.is_stopped = self.ended_early = False
         self.schedule = list(self._prescribe_energies())
         # Of the last analysis step within each time step. A retry makes it shorter.
@@ -107,12 +125,11 @@ class Transient:
         self.ops.timeSeries("Path", self.last_tag, *timing, "-values", *samples, samples[-1])
         return self.last_tag
 
-    def _take_back(self, excess: dict[Dof, float], accelerations: Array) -> None:
-        """Cancel the load that OpenSees puts on mass which is not there."""
-        layout, tag = self.setup.model.layout, self.add_series(accelerations)
+    def _add_loads(self, loads: dict[Dof, float], factors: Array) -> None:
+        layout, tag = self.setup.model.layout, self.add_series(factors)
         self.ops.pattern("Plain", tag, tag)
-        for node in dict.fromkeys(node for node, _ in excess):
-            self.ops.load(node, *(excess.get(dof, 0.0) for dof in layout.dofs([node])))
+        for node in dict.fromkeys(node for node, _ in loads):
+            self.ops.load(node, *(loads.get(dof, 0.0) for dof in layout.dofs([node])))
 
     def start(self) -> None:
         self._solvers.start()

@@ -228,6 +228,8 @@ def strong_phase(problem: BaseProblem) -> tuple[int, int]:
     """The steps at which the expected Arias intensity reaches 5 % and 99 % (Yi et al. 2019, Eq. 15)."""
     motion = problem.shaking.motion
     build_up = expected_arias_build_up(motion)
+    if problem.shaking.has_forces:  # whose sizes cannot be compared
+        build_up = build_up / build_up[:, -1:]
     along = [direction not in problem.shaking.rotations for direction in motion.directions]
     first, last = arias_times(build_up[along if any(along) else slice(None)].sum(axis=0), 1.0, ARIAS_SHARES)
     return math.floor(first), max(math.ceil(last), math.floor(first) + 1)

@@ -19,6 +19,7 @@ from telmops.methods.telm.design_points import SEARCH_COLUMNS, DesignPoint, Desi
 from telmops.methods.telm.linear_system import Tels
 from telmops.methods.telm.result import TelmResult
 from telmops.methods.telm.search import WIDEST_ANGLE
+from telmops.motion.base import direction_name
 
 COLUMNS = (
     *("threshold", "beta", "tail_probability", "pdf", "upcrossing_rate", "first_passage", "converged"),
@@ -199,8 +200,8 @@ class BarrierAnalysis:
         if crossing is None:
             return None
         kernel = np.concatenate([0 * crossing.impulse[:1], crossing.impulse[::-1]]) * shaking.units
-        # An input is a direction, perhaps a rotation, or else a horizontal axis.
-        units = dict(zip((f"direction {d}" for d in shaking.motion.directions), shaking.units, strict=True))
+        # An input is a direction, perhaps a rotation or a force, or else a horizontal axis.
+        units = dict(zip(map(direction_name, shaking.motion.directions), shaking.units, strict=True))
         input_units = [units.get(axis, shaking.units_per_metre) for axis in shaking.motion.axes]
         return Tels(
             threshold=x,

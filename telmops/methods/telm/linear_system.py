@@ -21,6 +21,7 @@ from telmops.methods.vibration import (
     mean_positive_part,
     normal_density,
 )
+from telmops.motion.base import Direction, direction_name
 from telmops.motion.ground import Excitation, discretise
 
 # ------------------------------------------------------------------------------------------------------------
@@ -281,13 +282,13 @@ class Tels:
 
     ``X(t) = static + Σ_directions ∫ h(τ) a(t − τ) dτ``, with the ground's ``a`` in the model's units.
     So an oscillator's ``h`` starts negative. Under `PrincipalAxes` the inputs are ``major`` and ``minor``, and a
-    `Rotational` component is folded into the two horizontals that drive it.
+    `Rotational` component is folded into the two horizontals that drive it. For `Forces`, ``a`` is their component.
     """
 
     threshold: float
     static: float
     dt: float
-    directions: tuple[int, ...]
+    directions: tuple[Direction, ...]
     units: Array  # of each direction, per SI unit
     impulse: Array  # (lags, directions)
     # The independent inputs: principal axes, or the horizontals that also drive a rotation.
@@ -324,9 +325,7 @@ class Tels:
         ground = finite_array("motion", motion)
         ground = ground[:, None] if ground.ndim == 1 else ground
         if ground.ndim != 2 or ground.shape[1] != len(self.directions) or len(ground) < 2:
-            raise InputError(
-                f"motion has shape {ground.shape}: give a column for each of directions {self.directions}."
-            )
+            raise InputError(f"motion has shape {ground.shape}: give a column for each of {self._named}.")
         given = np.arange(len(ground)) * (self.dt if dt is None else positive("dt", dt))
         times = self.dt * np.arange(1, int(given[-1] / self.dt + 1e-9) + 1)
         ground = np.column_stack([np.interp(times, given, column) for column in ground.T])
@@ -343,7 +342,9 @@ class Tels:
         steps = len(self.impulse)
         motion = discretise(excitation, steps, self.dt)
         if not set(motion.directions) <= set(self.directions):
-            raise InputError(f"This system knows only directions {self.directions}: shake those.")
+            raise InputError(
+                f"This system knows only {self._named}: shake those, with any forces on the same nodes."
+            )
         columns = [self.directions.index(direction) for direction in motion.directions]
         shaking = Shaking(motion, self.units[columns])
         impulse = self.impulse[:, columns]
@@ -358,6 +359,10 @@ class Tels:
         found["upcrossing_rate"] = classical_rate(betas[0], spectral.mean_rate)
         found["first_passage"] = first_passage if abs(self.static) < abs(self.threshold) else 1.0
         return pd.Series(found)
+
+    @property
+    def _named(self) -> str:
+        return " and ".join(map(direction_name, self.directions))
 
     def __repr__(self) -> str:
         return f"<Tels at threshold {self.threshold:g}; inputs: {', '.join(self.inputs)}>"

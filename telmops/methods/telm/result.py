@@ -15,6 +15,7 @@ from telmops.methods.event import KINDS
 from telmops.methods.result import Result, estimate_rows
 from telmops.methods.telm import linear_system
 from telmops.methods.telm.linear_system import Tels
+from telmops.motion.base import Pattern
 from telmops.plots import telm as plots
 
 if TYPE_CHECKING:
@@ -116,7 +117,10 @@ class TelmResult(Result):
         for row, system in self._found().items():
             first = {"threshold": system.threshold}
             times = system.dt * np.arange(self.design_responses.shape[1])
-            ground = {f"ground_{d}": self.design_motions[row, :, k] for k, d in enumerate(system.directions)}
+            names = [
+                f"force_{d.number}" if isinstance(d, Pattern) else f"ground_{d}" for d in system.directions
+            ]
+            ground = dict(zip(names, self.design_motions[row].T, strict=True))
             design.append(first | {"time": times, "response": self.design_responses[row]} | ground)
             for name, h in system.impulse_response().items():
                 impulse.append(first | {"input": name, "time": h.index, "impulse_response": h.to_numpy()})
