@@ -25,7 +25,7 @@ Formula: TypeAlias = Callable[[Array], Array]
 # Gives a plain response its place among the outputs.
 Placer: TypeAlias = Callable[[Response], int]
 
-_INDEPENDENT = 1e-9  # of the greatest singular value: a smaller one is round-off
+_ROUND_OFF = 1e-9  # of the greatest singular value, and of an elastic energy
 _USUAL_FREQUENCY = 10.0  # rad/s, at which a spring and a dashpot are compared
 
 
@@ -181,16 +181,16 @@ class _Member(NamedTuple):
 
 def _flexibility(force: Answer, deformation: Answer) -> Array:
     """At rest. A dashpot stores nothing, and nor does a gap."""
-    stiffness, viscosity = force.slopes @ np.linalg.pinv(deformation.slopes[0], _INDEPENDENT)
+    stiffness, viscosity = force.slopes @ np.linalg.pinv(deformation.slopes[0], _ROUND_OFF)
     own = stiffness.diagonal()
     is_stiff = own > _USUAL_FREQUENCY * np.abs(viscosity.diagonal())
     scales = is_stiff / np.sqrt(np.where(is_stiff, own, 1.0))
     to_unit = np.outer(scales, scales)
-    return to_unit * np.linalg.pinv(to_unit * (stiffness + stiffness.T) / 2, _INDEPENDENT)
+    return to_unit * np.linalg.pinv(to_unit * (stiffness + stiffness.T) / 2, _ROUND_OFF)
 
 
 def _dissipated(members: list[_Member], histories: Array) -> Array:
-    energy = np.zeros(histories.shape[:-1])
+    energy, size = np.zeros(histories.shape[:-1]), 0.0
     for forces, deformations, flexibility in members:
         q, v = histories[..., forces], histories[..., deformations]
         elastic = q @ flexibility
@@ -199,7 +199,9 @@ def _dissipated(members: list[_Member], histories: Array) -> Array:
         elastic *= np.fmin(in_all / part, 1.0)
         steps = (q[..., 1:, :] + q[..., :-1, :]) / 2 * np.diff(v - elastic, axis=-2)
         energy[..., 1:] += np.cumsum(steps.sum(axis=-1), axis=-1)
-    return np.maximum(np.fmin.accumulate(energy[..., ::-1], axis=-1)[..., ::-1], 0.0)
+        size += in_all[..., 0]
+    energy = np.fmin.accumulate(energy[..., ::-1], axis=-1)[..., ::-1]
+    return np.where(energy > _ROUND_OFF * size, energy, 0.0)
 
 
 def _range(histories: Array) -> Array:

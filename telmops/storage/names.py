@@ -92,7 +92,7 @@ RECORDS = {
     ),
     "GuideEquations": (
         "methods.guide.stepping.Equations",
-        "strains inertia restoring loading hardening shares yields damage deterioration steel",
+        "strains inertia restoring loading hardening shares yields damage deterioration steel axes",
     ),
     "KeptRuns": (
         "methods.sampling.runs.KeptRuns",

@@ -13,7 +13,7 @@ import numpy as np
 from telmops.helpers.arguments import Array
 from telmops.methods.guide import stepping
 from telmops.methods.guide.springs import Constants, Springs
-from telmops.methods.guide.training import TrainingRuns, fit_readout
+from telmops.methods.guide.training import NONLINEAR, TrainingRuns, fit_readout, readout_errors
 
 # With more parameters times springs than this, a parameter acts alike on all the springs, which bounds the fit.
 _MOST_PAIRS = 48
@@ -112,4 +112,5 @@ def _log_gains(training: TrainingRuns) -> Array:
         gains.append(
             np.nansum(read * response[1:-1], axis=0) / np.maximum(np.nansum(read**2, axis=0), 1e-300)
         )
-    return np.log(np.where(np.array(gains) > 0, np.clip(gains, 0.1, 10.0), 1.0))
+    is_linear = readout_errors(training, readout) < NONLINEAR
+    return np.log(np.where(is_linear & (np.array(gains) > 0), np.clip(gains, 0.1, 10.0), 1.0))

@@ -24,14 +24,17 @@ from telmops.interface.problem import BaseProblem
 from telmops.methods.event import failing_alone
 from telmops.methods.guide import stepping
 from telmops.methods.guide.effects import Effects, EffectsFit
+from telmops.methods.guide.readout import learn_readout
 from telmops.methods.guide.springs import Constants, Springs
 from telmops.methods.guide.stepping import Floats
 from telmops.methods.guide.training import (
+    NONLINEAR,
     TrainingRuns,
     fit_readout,
     oriented,
     oscillators,
     peaks_of,
+    readout_errors,
     until_collapse,
 )
 
@@ -87,7 +90,7 @@ _RANGES = {
 
 
 class Fit:
-    """The outputs that it compares are the largest responses, and then the springs' strains.
+    """It compares the largest of the responses that are near linear, and then the springs' strains.
 
     For an uncertain structure, ``by_frequency`` holds the problem's ``frequencies`` and ``frequency_effects``.
     """
@@ -108,9 +111,11 @@ class Fit:
         if by_frequency is not None:
             self._varied = EffectsFit(springs, training, by_frequency, dt)
             training = self._varied.without_gains(training)
-        self.readout = fit_readout(training)
+        readout = fit_readout(training)
+        self._training = training
         fitted = largest(training.responses)
-        self._outputs = np.concatenate([self.readout[fitted], springs.strains @ modal])
+        fitted = fitted[readout_errors(training, readout)[fitted] < NONLINEAR]
+        self._outputs = np.concatenate([readout[fitted], springs.strains @ modal])
         self._strengths = np.log(springs.strengths(training, dt))
         self._tether = stepping.Tether(
             stepping.in_lanes(np.nan_to_num(training.modal)), min(_PULL * springs.frequencies[0] * dt, 0.5)
@@ -120,7 +125,7 @@ class Fit:
         self._instants = _telling_instants(training.modal, math.ceil(_VALUES / true[:, 0].size))
         peaks = np.nan_to_num(peaks_of(true))
         # An output counts by its size beside the largest of its group: the responses, or the strains.
-        groups = np.split(peaks + 1e-30, [len(fitted)], axis=1)
+        groups = [each for each in np.split(peaks + 1e-30, [len(fitted)], axis=1) if each.size]
         self._sizes = np.hstack([np.maximum(each, 0.01 * each.max(axis=1, keepdims=True)) for each in groups])
         self._weights = np.hstack([each / np.linalg.norm(each, axis=1, keepdims=True) for each in groups])
         self._true, self._failed = true[:, self._instants], np.isnan(true[:, -1, :1])
@@ -141,6 +146,15 @@ class Fit:
     def effects(self, constants: Constants) -> Effects | None:
         return self._varied.effects(constants) if self._varied else None
 
+    def guide(self, constants: Constants) -> tuple[stepping.Equations, Array]:
+        """Its equations, and a readout that is linear only if the responses are."""
+        return learn_readout(
+            self._springs.equations(constants, self._dt), self._training, self._factors(constants)
+        )
+
+    def _factors(self, constants: Constants) -> Array | None:
+        return self._varied.effects(constants).factors(self._varied.features) if self._varied else None
+
     def _usual(self, law: _Law, strengths: Array, hardening: float = 0.02) -> Constants:
         springs, modes = np.zeros(len(strengths)), np.zeros(len(self._springs.frequencies))
         return Constants(
@@ -159,8 +173,7 @@ class Fit:
 
     def _errors(self, constants: Constants, tether: stepping.Tether | None) -> Array:
         """They grow ever more slowly, since a guide that collapses is wrong by any amount."""
-        factors = self._varied.effects(constants).factors(self._varied.features) if self._varied else None
-        equations = self._springs.equations(constants, self._dt)
+        equations, factors = self._springs.equations(constants, self._dt), self._factors(constants)
         found = stepping.respond(equations, self._outputs, self._lanes, factors, self._instants, tether)
         count = len(self._sizes)
         misses = (found.histories[:count] - self._true) / self._sizes[:, None]
@@ -267,6 +280,7 @@ def _descend(residuals: Callable[[Array], Array], place: Array, steps: int) -> t
 class Fitted(NamedTuple):
     springs: Springs
     constants: Constants
+    equations: stepping.Equations
     readout: Array
     effects: Effects | None
 
@@ -325,7 +339,7 @@ class GuideFitter:
         return oriented(training, self._skeleton)
 
     def fit(self, training: TrainingRuns, start: Constants | None) -> Fitted:
-        if not (np.abs(training.responses) > 0).any():
+        if not (np.abs(training.modal) > 0).any():
             raise InputError(
                 "The response never moves under this excitation: choose one that this direction drives."
             )
@@ -334,4 +348,4 @@ class GuideFitter:
             springs = Springs.of(self._skeleton or oscillators(training, self.problem.dt))
             fit = Fit(springs, training, self.problem.dt, self._by_frequency)
             constants = fit.from_scratch() if start is None else fit.from_(start)
-        return Fitted(springs, constants, fit.readout, fit.effects(constants))
+            return Fitted(springs, constants, *fit.guide(constants), fit.effects(constants))

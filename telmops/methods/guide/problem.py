@@ -21,7 +21,7 @@ GuideConstants = tuple[Equations, Array, Array] | tuple[Equations, Array, Array,
 
 
 class Guide(BaseProblem):
-    """Its responses are ``at_rest`` plus the ``readout`` of its `stepping.features`."""
+    """Its responses are ``at_rest`` plus the ``readout`` of its `stepping.features`, and of any nonlinear ones."""
 
     notes = ("These are the numbers of a fitted guide, and not of the model.",)
 

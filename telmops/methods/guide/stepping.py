@@ -55,6 +55,11 @@ NO_DETERIORATION = np.array([1, 0, 0, 1, 0, 0, 0, 0], np.float32)
 NO_STEEL = np.array([0, 1, 18], np.float32)
 
 
+# What a readout may use of each spring, after the `features`. The first `GROWING` of them hardly ever fall.
+SPRING_STATES = ("peak", "slip", "dissipated energy", "magnitude", "force", "inelastic strain")
+GROWING, _STATES = 3, len(SPRING_STATES)
+
+
 class Equations(NamedTuple):
     strains: Single  # (springs, modes)
     inertia: Single  # (modes, modes)
@@ -67,6 +72,8 @@ class Equations(NamedTuple):
     damage: Single
     deterioration: Single = NO_DETERIORATION
     steel: Single = NO_STEEL
+    # (2 lengths, features): each two rows make a vector, whose length a readout may use.
+    axes: Single = np.empty((0, 0), np.float32)
 
 
 class Tether(NamedTuple):
@@ -138,7 +145,7 @@ def _steel(row: Floats, strength: float, sharpest: float) -> None:
 def _spring(row: Floats, hardening: float, equations: Equations) -> None:
     """From a spring's new strain to its force, in every lane."""
     widest_vectors()
-    shares, yields, damage, deterioration, steel = equations[5:]
+    shares, yields, damage, deterioration, steel = equations[5:10]
     of_steel = steel[0]
     if of_steel:
         _steel(row, steel[1], steel[2])
@@ -223,6 +230,36 @@ def _read_out(readout: Floats, state: Floats, outputs: Floats, lowest: Floats, h
 
 
 @cached(numba.njit, **_OPTIONS)
+def _spring_states(row: Floats, states: Floats) -> None:
+    """Bring the `SPRING_STATES` up to date."""
+    widest_vectors()
+    peak, slip, energy, magnitude, force, inelastic = (
+        states[0],
+        states[1],
+        states[2],
+        states[3],
+        states[4],
+        states[5],
+    )
+    for k in range(LANES):
+        x, h = row[_LAST + k], row[_H + k]
+        peak[k], slip[k], magnitude[k] = max(peak[k], abs(x)), row[_SLIP + k], abs(x)
+        energy[k] += _HALF * (h + force[k]) * (x - h - inelastic[k])
+        force[k], inelastic[k] = h, x - h
+
+
+@cached(numba.njit, **_OPTIONS)
+def _lengths(axes: Floats, state: Floats, vectors: Floats) -> None:
+    """The first row of each vector ends as its length."""
+    widest_vectors()
+    vectors[:] = _ZERO
+    _add_product(vectors, axes, state, 0)
+    for i in range(0, len(axes), 2):
+        for k in range(LANES):
+            vectors[i, k] = np.sqrt(vectors[i, k] ** 2 + vectors[i + 1, k] ** 2)
+
+
+@cached(numba.njit, **_OPTIONS)
 def _vary_strain(row: Floats, factor: Floats) -> None:
     for k in range(LANES):
         row[_X + k] *= factor[k]
@@ -273,6 +310,7 @@ def _integrate(
     (springs, modes), directions, last = strains.shape, ground.shape[1], len(ground) - 1
     before, after, state = work[:modes], work[modes : 2 * modes], work[2 * modes :]  # the state is `features`
     smoothed, plain = state[3 * modes :], state[3 * modes + directions :]
+    nonlinear = plain[directions:]  # if the readout is that wide: the springs' states, and then the vectors
     for n in range(last + 1):
         earlier, now, later = ground[max(n - 1, 0)], ground[n], ground[min(n + 1, last)]
         for d in range(directions):
@@ -296,6 +334,10 @@ def _integrate(
                 state[modes + i, k] = after[i, k] + before[i, k]
             for k in range(LANES):
                 state[2 * modes + i, k] = after[i, k] - before[i, k]
+        if len(nonlinear):
+            for s in range(springs):
+                _spring_states(rows[s], nonlinear[_STATES * s :])
+            _lengths(equations.axes, state, nonlinear[_STATES * springs :])
         _read_out(readout, state, outputs[places[n]], extremes[0], extremes[1])
         for i in range(modes):
             for k in range(LANES):

@@ -17,6 +17,9 @@ from telmops.methods.guide.stepping import Floats, Single
 _RIDGE = 1e-5
 # A feature that adds less than this share of what the first does is dropped, which spares the guide its cost.
 _NEGLIGIBLE = 1e-3
+NONLINEAR = (
+    0.5  # of a response: a linear readout that misses more tells nothing of the springs or the parameters
+)
 # A run collapses at this many times the usual ratio of the true to the linear peak, which is at most so large.
 _COLLAPSE, _MOST_USUAL = 6.0, 20.0
 
@@ -91,6 +94,17 @@ def fit_readout(training: TrainingRuns) -> Array:
     )
     weights[np.abs(weights) < _NEGLIGIBLE * np.abs(weights).max(axis=0)] = 0.0
     return (weights / sizes[:, None]).T
+
+
+def readout_errors(training: TrainingRuns, readout: Array) -> Array:
+    """The share of each response that a linear readout misses, as a root mean square. One that is still has 1."""
+    squares = np.zeros((2, len(readout)))
+    for ground, q, response in zip(training.grounds, training.modal, training.responses, strict=True):
+        read = stepping.features(q[None].astype(float), ground[None])[0] @ readout.T
+        wanted = np.where(np.isfinite(read), response[1:-1], np.nan)
+        if size := float(np.nan_to_num(np.abs(q)).max()):
+            squares += np.nansum((np.array([read - wanted, wanted]) / size) ** 2, axis=1)
+    return np.sqrt(np.divide(squares[0], squares[1], out=np.ones(len(readout)), where=squares[1] > 0))
 
 
 def oscillators(training: TrainingRuns, dt: float) -> Skeleton:

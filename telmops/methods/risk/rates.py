@@ -274,10 +274,12 @@ class HazardSampler(Sampler):
     def _first_scales(self, size: int) -> Array:
         return self._intensities(np.geomspace(*_FIRST_RATES, size))
 
-    def _first_ceiling(self, first: TrainingRuns) -> float:
+    def _ceiling_from(self, first: TrainingRuns, later: TrainingRuns) -> float:
         """Most of the first runs may collapse, so they cannot say what is usual. The thresholds say what matters."""
         at_rest = self.event.score(self.given.static_responses).max()
-        return float(at_rest + _CEILING * abs(self.scores.max() - at_rest)) or super()._first_ceiling(first)
+        return float(at_rest + _CEILING * abs(self.scores.max() - at_rest)) or super()._ceiling_from(
+            first, later
+        )
 
     def _draw(self, pools: list[Pool], edges: list[Array], key: Key) -> Round:
         drawn = super()._draw(pools, edges, key)

@@ -13,9 +13,10 @@ from telmops.helpers.arguments import Array
 from telmops.interface.free_vibration import settled, settling_weights, without_held_end
 from telmops.methods.guide import stepping
 from telmops.methods.guide.fitting import Fit, largest
+from telmops.methods.guide.readout import learn_readout
 from telmops.methods.guide.springs import Springs
 from telmops.methods.guide.stepping import Floats
-from telmops.methods.guide.training import TrainingRuns, fit_readout, oscillators, peaks_of
+from telmops.methods.guide.training import TrainingRuns, oscillators, peaks_of
 from telmops.methods.site.pool import Pool, Rows
 
 DT = 0.01  # s
@@ -52,8 +53,10 @@ def guess(demands: Any, pool: Pool, histories: Sequence[Array]) -> Array:
     with parallel.locally():
         springs = Springs.of(demands.skeleton or oscillators(training, DT))
         equations = springs.equations(Fit(springs, training, DT).from_scratch(), DT)
-    scaled[..., demands.modal_columns] = 0.0
-    readout = sizes[:, None] * fit_readout(training._replace(responses=scaled))
+    read = np.setdiff1d(np.arange(len(sizes)), demands.modal_columns)
+    equations, of_read = learn_readout(equations, training._replace(responses=scaled[..., read]))
+    readout = np.zeros((len(sizes), of_read.shape[1]))
+    readout[read] = sizes[read, None] * of_read
     return pool.in_batches(
         functools.partial(_respond, demands, pool, equations, readout, at_rest), "The guide's runs"
     )

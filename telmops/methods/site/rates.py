@@ -26,8 +26,8 @@ from telmops.methods.sampling.estimates import lognormal_reach
 from telmops.methods.site.link import NOTHING, Chances
 from telmops.methods.site.pool import Pool, Rows
 
-_STEP = 0.03  # in the logarithm of the threshold, between the points of a curve
-_POINTS = 300
+# The logarithms of a curve's thresholds, over the greatest value. An energy needs the lowest of them.
+_POINTS = np.append(-0.3 * np.arange(46, 29, -1), -0.03 * np.arange(300)[::-1])
 _FREEDOM = 30  # of the errors, which rest on about so many runs near each threshold
 _INTENSITY_RANGES = 12
 
@@ -121,7 +121,7 @@ class SiteRuns:
     def _curve(self, demand: int) -> Curve:
         """Its last point lies beyond all the runs that stood, and is collapse."""
         top = max(self.values[~self.collapsed, demand].max(), NOTHING)
-        grid = top * np.exp(-_STEP * np.arange(_POINTS)[::-1] - 1e-9)
+        grid = top * np.exp(_POINTS - 1e-9)
         thresholds = np.append(grid, np.inf)
         parts, variances = self.terms(demand, thresholds)
         rates = parts.sum(axis=0)

@@ -365,9 +365,9 @@ class SearchGuide:
     def model(self, part: int | None = None, constants: Constants | None = None) -> Guide:
         """Of one part, or of them all."""
         assert self._fitted is not None
-        springs, own, readout, _ = self._fitted
+        springs, own, fitted, readout, _ = self._fitted
         readout = readout if part is None else readout[[part]]
-        equations = springs.equations(constants or own, self._problem.dt)
+        equations = springs.equations(constants or own, self._problem.dt)._replace(axes=fitted.axes)
         return Guide(self._problem, equations, readout, np.zeros(len(readout)))
 
     def train(self, subspace: Subspace) -> None:

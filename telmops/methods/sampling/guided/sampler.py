@@ -46,6 +46,7 @@ _NEW_TRAINING = 32  # runs from each of those
 _STRONGEST = 2.0
 # Ranks stop at this many times the peak of the milder first runs. A response of 1e-9 is three or four times.
 _CEILING = 10.0
+_SCATTER = 0.6  # a linear response's usual ratio to the sway is at least this share of its greatest
 _PAST_COLLAPSE = 0.1  # in β: how much further a whole curve is followed
 _RUNS_PER_FAMILY = 25  # a pool has a subset simulation for so many runs, which keeps its error below theirs
 _CURVE_TARGETS, _CURVE_ROWS = 200, 20  # thresholds that stand for a whole curve; what it weighs beside others
@@ -183,15 +184,16 @@ class Sampler:
 
     def _ceiling(self, rounds: list[Round]) -> float:
         """The score above which ranks do not tell runs apart. It is no less than any threshold's."""
-        ceiling = self._first_ceiling(rounds[0].training[0]) if len(rounds) == 1 else rounds[-1].ceiling
+        ceiling = rounds[-1].ceiling if len(rounds) > 1 else -math.inf
+        for training in rounds[-1].training:
+            ceiling = max(ceiling, self._ceiling_from(rounds[0].training[0], training))
         criterion = self.experiment.criterion
         return float(
             np.max([min(ceiling, criterion.limit if criterion.is_of_response else math.inf), *self.scores])
         )
 
-    def _first_ceiling(self, first: TrainingRuns) -> float:
-        mild = np.quantile(np.nan_to_num(peaks_of(first.responses)).max(axis=1), 0.25)
-        return float(self.event.score(self.given.static_responses).max() + _CEILING * mild)
+    def _ceiling_from(self, first: TrainingRuns, later: TrainingRuns) -> float:
+        return float(self.event.score(self.given.static_responses).max() + _greatest_rise(first, later))
 
     @cached_property
     def _fitter(self) -> GuideFitter:
@@ -200,8 +202,8 @@ class Sampler:
     def _fit(self, training: list[TrainingRuns], start: Constants | None) -> tuple[Constants, GuideConstants]:
         """The constants, and the arguments of their Guide."""
         in_own_modes = joined([self._fitter.resumed(each) for each in training])
-        springs, constants, readout, effects = self._fitter.fit(in_own_modes, start)
-        guide = springs.equations(constants, self.given.dt), readout, self.given.static_responses
+        _, constants, equations, readout, effects = self._fitter.fit(in_own_modes, start)
+        guide = equations, readout, self.given.static_responses
         return constants, guide if effects is None else (*guide, effects)
 
     def _draw(self, pools: list[Pool], edges: list[Array], key: runs.Key) -> Round:
@@ -227,7 +229,7 @@ class Sampler:
         guides = [guide.scaled(scale) for scale in self.scales]
         if not counts:
             # There is no link to trust yet, so the guide is taken at its word.
-            highest = last.ceiling if self.down_to else self.scores.max()
+            highest = (last.ceiling or math.inf) if self.down_to else self.scores.max()
             rarest = [self.down_to or self.rarest] * len(guides)
             pools = build_pools(guides, self.event, key, 1, rarest, highest)
             return pools, np.array([strata.even(pool.rarest) for pool in pools])
@@ -293,6 +295,17 @@ class Sampler:
             kept=KeptRuns().including(replayed, done.runs, severities, factors),
             training=[_most_telling(joined(training), done)] if trains else [],
         )
+
+
+def _greatest_rise(first: TrainingRuns, later: TrainingRuns) -> float:
+    """Of the response, short of a collapse. An energy, say, grows faster than the sway, and the later runs show how."""
+    (mild, mild_sway), (peaks, sways) = (
+        np.nan_to_num([peaks_of(own).max(axis=1) for own in (each.responses, each.modal)])
+        for each in (first, later)
+    )
+    least_sway = np.quantile(mild_sway, 0.25)
+    ratios = (peaks / np.maximum(sways, least_sway))[np.isfinite(later.modal[:, -1, 0])]
+    return float(_CEILING * max(np.quantile(mild, 0.25), _SCATTER * least_sway * ratios.max(initial=0.0)))
 
 
 def _first_within(rounds: list[Round], runs: int) -> Round | None:
