@@ -27,7 +27,7 @@ for k in range(SEGMENTS + 1):
     ops.node(k + 1, 0.0, k * length)
 ops.fix(1, 1, 1, 0)
 ops.uniaxialMaterial("Steel01", 1, PLATE_STRENGTH, PLATE_STIFFNESS, 0.1)
-ops.element("zeroLength", 1, 0, 1, "-mat", 1, "-dir", 3)
+ops.element("zeroLength", 1, 1, 0, "-mat", 1, "-dir", 3, "-doRayleigh", 1)
 
 ops.geomTransf("PDelta", 1)
 ops.timeSeries("Linear", 1)

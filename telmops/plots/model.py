@@ -117,9 +117,11 @@ def _mark(axes: Axes, model: Model, where: Positions, response: Response, color:
     for element in elements:
         outline = _outline(model, where, element)
         axes.plot(*outline.T, **broad)
+        if element in where.springs and not where.is_schematic:
+            axes.plot(*outline.mean(axis=0), "o", color=color, markersize=6, zorder=4)
         if len(elements) <= _MOST_TAGS / 4:
             width, height = np.ptp(outline, axis=0)
-            offset, side = ((0, 6), "center") if width > height else ((7, 0), "left")
+            offset, side = ((0, 6), "center") if width > 2 * height else ((7, 0), "left")
             text = f"element {element}" if len(elements) <= 2 else f"e{element}"
             _tag(axes, text, outline.mean(axis=0), offset, side, **bold)
     for element, number in sections:

@@ -97,7 +97,7 @@ def literal(name: str) -> str:
 
 
 def threshold_label(x: float, unit: str) -> str:
-    return f"x = {x:.3g}" if unit == "ratio" else f"x = {x:.3g} {unit}"
+    return f"x = {x:.3g}" if unit in ("ratio", "index", "model units") else f"x = {x:.3g} {unit}"
 
 
 def some_thresholds(table: pd.DataFrame, unit: str, most: int = 4) -> Iterator[tuple[pd.DataFrame, dict]]:

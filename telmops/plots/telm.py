@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -73,6 +74,7 @@ def design_points(table: pd.DataFrame, provenance: dict[str, Any]) -> Figure:
     for rows, style in some_thresholds(table, unit):
         for panel, column in zip(axes, [*grounds, "response"], strict=True):
             panel.plot(rows["time"], rows[column], **style)
+    _show_activity(axes, table["time"], table[grounds])
     for panel, column in zip(axes, grounds, strict=False):
         kind, number = column.split("_")
         length = "rad" if int(number) in provenance["rotations"] else provenance["length_unit"]
@@ -84,6 +86,14 @@ def design_points(table: pd.DataFrame, provenance: dict[str, Any]) -> Figure:
     return figure
 
 
+def _show_activity(axes: Sequence[Axes], time: pd.Series, values: pd.DataFrame) -> None:
+    """Of a long storm, only the last minute or so has any."""
+    active = time[(values.abs() > 0.01 * values.abs().max()).any(axis=1)]
+    if 0 < active.max() - active.min() < time.max() / 4:
+        for panel in axes:
+            panel.set_xlim(active.min(), active.max() + 0.02 * (active.max() - active.min()))
+
+
 def linear_systems(impulse: pd.DataFrame, frequency: pd.DataFrame, provenance: dict[str, Any]) -> Figure:
     inputs, unit, length_unit = impulse["input"].unique(), provenance["unit"], provenance["length_unit"]
     figure, axes = panels(len(inputs), 2, height=3.7)
@@ -91,6 +101,7 @@ def linear_systems(impulse: pd.DataFrame, frequency: pd.DataFrame, provenance: d
     for name, by_lag, by_hz in zip(inputs, axes[::2], axes[1::2], strict=True):
         for rows, style in some_thresholds(impulse[impulse["input"] == name], unit):
             by_lag.plot(rows["time"], rows["impulse_response"], **style)
+        _show_activity([by_lag], impulse["time"], impulse[["impulse_response"]])
         gains = frequency[frequency["input"] == name]
         highest = gains["frequency"][gains["amplitude"] >= 0.02 * gains["amplitude"].max()].max()
         for rows, style in some_thresholds(gains[gains["frequency"] <= highest], unit):

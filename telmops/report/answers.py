@@ -354,6 +354,6 @@ def number(value: float) -> str:
 
 
 def amount(x: float, unit: str) -> str:
-    if unit == "ratio":
+    if unit in ("ratio", "index"):
         return f"{x:g}"
     return f"{x:g} (in the model's units)" if unit == MODEL_UNITS or "force" in unit else f"{x:g} {unit}"

@@ -41,10 +41,8 @@ def explained(rounds: Sequence[Round]) -> float:
     """
     slopes, variances = [], []
     for link in (link for each in rounds for link in each.links):
-        slopes.append(
-            np.interp(link.guide_ranks, BETAS, np.gradient(link.mean, BETAS))[link.short_of_collapse]
-        )
-        variances.append(np.interp(link.guide_ranks, BETAS, link.scatter**2)[link.short_of_collapse])
+        slopes.append(np.interp(link.guide_ranks, BETAS, np.gradient(link.mean, BETAS))[link.measured])
+        variances.append(np.interp(link.guide_ranks, BETAS, link.scatter**2)[link.measured])
     slope, variance = max(np.concatenate(slopes).mean(), 0.0), np.concatenate(variances).mean()
     return float(slope**2 / (slope**2 + variance))
 

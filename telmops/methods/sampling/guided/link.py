@@ -31,7 +31,7 @@ class Link:
     ranks
         The guide's.
     guide, true
-        The scores of the runs.
+        The scores of the runs. Of those that `tie_for_least`, it is known only that the rank is below the onset.
     ceiling
         Of a true score above it, it is known only that it is above. The size of a collapse means nothing.
     """
@@ -40,15 +40,19 @@ class Link:
         self._ranks = ranks
         # A true score stands for the guide's score of the same order, which takes out the guide's bias. That also
         # tells at which of the guide's scores the structure collapses, whether the guide does so sooner or never.
-        every = np.sort([true, guide], axis=1).T
+        tied = tie_for_least(true)
+        every = np.sort([true, guide], axis=1).T[max(tied.sum() - 1, 0) :]
         pairs = every[np.isfinite(every[:, 0]) & (every[:, 0] < ceiling)]
         groups = np.array_split(pairs, max(2, len(pairs) // _GROUP)) if len(pairs) > 1 else [np.zeros((1, 2))]
         if len(pairs) > 1 and (first := np.searchsorted(every[:, 0], ceiling)) < len(every):
             groups += [pairs[-1:], np.array([[ceiling, every[first, 1]]])]
+        if tied.any():
+            groups.insert(0, every[:1])
         self._known, self._matched = np.transpose([np.median(each, axis=0) for each in groups])
         self.guide_ranks, bounds = ranks.of(guide), self.ranks_of(np.minimum(true, ceiling))
-        self.short_of_collapse = (true <= ceiling) | (true > ceiling).all()
-        self.mean, self.scatter = _regress(self.guide_ranks, bounds, true > ceiling)
+        sides = 1.0 * (true > ceiling) - tied
+        self.measured = (sides == 0) | (sides != 0).all()
+        self.mean, self.scatter = _regress(self.guide_ranks, bounds, sides)
 
     def ranks_of(self, scores: Array) -> Array:
         """Of true scores, such as the thresholds'."""
@@ -68,20 +72,26 @@ class Link:
         return np.interp(-np.log(probabilities), -np.log(expected), BETAS[::5])
 
 
-def _regress(x: Array, bounds: Array, above: NDArray[np.bool_]) -> tuple[Array, Array]:
+def tie_for_least(scores: Array) -> NDArray[np.bool_]:
+    """As the energies do of all the runs in which nothing yields."""
+    tied = np.isfinite(scores) & (scores == scores.min())
+    return tied & (tied.sum() > 1)
+
+
+def _regress(x: Array, bounds: Array, sides: Array) -> tuple[Array, Array]:
     """The mean and the standard deviation of y at each of `BETAS`.
 
-    y is ``bounds``, or lies above them where ``above``. There it takes its mean and variance given that, in turn
-    with the regression (the EM algorithm).
+    y is ``bounds``, or lies above them where ``sides`` is 1, and below where it is −1. There it takes its mean and
+    variance given that, in turn with the regression (the EM algorithm).
     """
-    y, variances = np.where(above, np.maximum(x, bounds), bounds), np.zeros(len(x))
-    for _ in range(_IMPUTATIONS if above.any() else 1):
+    y, variances = np.where(sides * (x - bounds) > 0, x, bounds), np.zeros(len(x))
+    for _ in range(_IMPUTATIONS if sides.any() else 1):
         mean, scatter = _local_line(x, y, variances)
         centre, spread = np.interp(x, BETAS, mean), np.interp(x, BETAS, scatter)
-        z = (bounds - centre) / spread
+        z = sides * (bounds - centre) / spread
         hazard = math.sqrt(2 / math.pi) / erfcx(np.maximum(z, -20) / math.sqrt(2))  # φ(z)/Φ(−z)
-        y = np.where(above, centre + spread * hazard, bounds)
-        variances = above * spread**2 * np.clip(1 + z * hazard - hazard**2, 0, 1)
+        y = np.where(sides, centre + sides * spread * hazard, bounds)
+        variances = sides**2 * spread**2 * np.clip(1 + z * hazard - hazard**2, 0, 1)
     return mean, scatter
 
 

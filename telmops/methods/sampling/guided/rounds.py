@@ -27,7 +27,7 @@ from telmops.methods.guide.problem import GuideConstants
 from telmops.methods.guide.springs import Constants
 from telmops.methods.guide.training import TrainingRuns
 from telmops.methods.sampling.estimates import OUTSIDE, Estimate, spanning
-from telmops.methods.sampling.guided.link import BETAS, Link
+from telmops.methods.sampling.guided.link import BETAS, Link, tie_for_least
 from telmops.methods.sampling.guided.pool import Ranks
 from telmops.methods.sampling.runs import RUNAWAY, KeptRuns, Runs
 from telmops.methods.sampling.subset import Rows
@@ -133,8 +133,12 @@ class Round:
     def are_outliers(self) -> NDArray[np.bool_]:
         """By the guide's own ranks, since the link matches scores by their order, which shrinks a leap."""
         errors = self.in_ranks(np.minimum(self.sure_scores, self.ceiling), true=False) - self.guide_ranks
-        errors -= np.median(errors)
-        return errors > max(_USUAL_ERRORS * _MEDIAN_TO_SIGMA * np.median(np.abs(errors)), _LEAST_LEAP)
+        moved = ~tie_for_least(self.sure_scores)
+        if not moved.any():
+            return moved
+        errors -= np.median(errors[moved])
+        usual = _MEDIAN_TO_SIGMA * np.median(np.abs(errors[moved]))
+        return moved & (errors > max(_USUAL_ERRORS * usual, _LEAST_LEAP))
 
 
 class Outliers(NamedTuple):

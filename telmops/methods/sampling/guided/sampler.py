@@ -26,7 +26,7 @@ from telmops.methods.guide.springs import Constants
 from telmops.methods.guide.training import TrainingRuns, joined, peaks_of
 from telmops.methods.sampling import runs
 from telmops.methods.sampling.guided import strata
-from telmops.methods.sampling.guided.link import Link
+from telmops.methods.sampling.guided.link import Link, tie_for_least
 from telmops.methods.sampling.guided.pool import Pool, build_pools
 from telmops.methods.sampling.guided.rounds import FLOOR, Outliers, Round, counted, kept_of, runs_of
 from telmops.methods.sampling.runs import RUNAWAY, Experiment, KeptRuns, Runs, replay_variables
@@ -41,6 +41,7 @@ _TRAINING, _TRAINING_SHARE, _LEAST_TRAINING = (12, 20), 0.35, 8
 _REFITTING, _SMALL_ROUND, _LARGE_ROUND = (40, 60), 150, 600
 _LEAST_ROUND, _MOST_SCOUTS = 10, 32
 _NEW_TRAINING = 32  # runs from each of those
+_LEAST_MOVED, _MOST_SCOUTING = 4, 2  # training runs in which the response moves; further rounds to find them
 
 # The first motions are scaled by up to this, so that the guide sees the structure yield.
 _STRONGEST = 2.0
@@ -103,7 +104,7 @@ class Sampler:
                 plan = _first_within(saved.get(stage, "plan", *path), budget - runs_of(rounds))
                 if plan is None:
                     counts = len(rounds) >= len(_TRAINING)
-                    if counts and (scouts := self._scouts(rounds[-1], budget - runs_of(rounds))):
+                    if counts and (scouts := self._scouts(rounds, budget - runs_of(rounds))):
                         size, counts = scouts, False
                     is_wary = counts and self._has_outliers(counted(rounds))
                     aims = f"{self._aims} {budget}{' ordinary' * is_wary}"
@@ -142,8 +143,20 @@ class Sampler:
 
     # Planning a round.
 
-    def _scouts(self, last: Round, left: int) -> int:
-        """The runs of a further training round, if this call aims beyond all that an earlier one's link has seen."""
+    def _scouts(self, rounds: list[Round], left: int) -> int:
+        """The runs of a further training round, if the link cannot serve yet.
+
+        Its guide may have seen the response hardly move, as when an element seldom yields. Or this call may aim beyond
+        all that an earlier one saw.
+        """
+        last = rounds[-1]
+        if (
+            not counted(rounds)
+            and len(rounds) < len(_TRAINING) + _MOST_SCOUTING
+            and _seldom_moved(rounds[:-1])
+        ):
+            size = min(round(_TRAINING_SHARE * left / _MOST_SCOUTING), _TRAINING[-1])
+            return size if size >= _LEAST_TRAINING else 0
         if last.aims.startswith(self._aims) or not last.counts:
             return 0
         seen = np.sort(last.true_scores)[-3]
@@ -167,7 +180,7 @@ class Sampler:
         constants, guide = last.constants, last.guide
         if last.training:
             # The first runs are mild, and may have chosen the wrong law.
-            start = constants if len(rounds) > len(_TRAINING) else None
+            start = constants if counted(rounds) else None
             constants, guide = self._fit([each for r in rounds for each in r.training], start)
         assert guide is not None
         ranking = Guide(self.experiment.problem, *guide)
@@ -229,7 +242,11 @@ class Sampler:
         guides = [guide.scaled(scale) for scale in self.scales]
         if not counts:
             # There is no link to trust yet, so the guide is taken at its word.
-            highest = (last.ceiling or math.inf) if self.down_to else self.scores.max()
+            highest = last.ceiling if self.down_to else self.scores.max()
+            if tie_for_least(
+                last.true_scores
+            ).any():  # but it cannot know yet when the response starts to move
+                highest = math.inf
             rarest = [self.down_to or self.rarest] * len(guides)
             pools = build_pools(guides, self.event, key, 1, rarest, highest)
             return pools, np.array([strata.even(pool.rarest) for pool in pools])
@@ -297,6 +314,11 @@ class Sampler:
         )
 
 
+def _seldom_moved(rounds: list[Round]) -> bool:
+    scores = np.concatenate([each.true_scores for each in rounds])
+    return int((~tie_for_least(scores)).sum()) < _LEAST_MOVED
+
+
 def _greatest_rise(first: TrainingRuns, later: TrainingRuns) -> float:
     """Of the response, short of a collapse. An energy, say, grows faster than the sway, and the later runs show how."""
     (mild, mild_sway), (peaks, sways) = (
@@ -330,7 +352,8 @@ def _most_telling(own: TrainingRuns, sampled: Round) -> TrainingRuns:
     if not sampled.counts:
         return own
     true, guide = np.minimum([sampled.true_scores, sampled.guide_scores], sampled.ceiling)
-    errors = np.abs(sampled.in_ranks(true, true=True) - sampled.in_ranks(guide, true=False))
+    errors = sampled.in_ranks(true, true=True) - sampled.in_ranks(guide, true=False)
+    errors = np.where(tie_for_least(true), -errors, np.abs(errors))
     worst, others = np.split(np.argsort(-errors, kind="stable"), [_NEW_TRAINING // 2])
     spread = np.sort(others)[np.linspace(0, len(others) - 1, _NEW_TRAINING // 2).astype(int)]
     return own.take(np.union1d(worst, spread))
