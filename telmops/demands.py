@@ -26,7 +26,7 @@ from telmops.interface.failures import UNRESOLVED, Criterion, Outcome, outcomes
 from telmops.interface.free_vibration import settled
 from telmops.model import compound
 from telmops.model.model import Model, require_model
-from telmops.model.reductions import Formulas, is_reduced
+from telmops.model.reductions import DissipatedEnergy, Formulas, is_reduced, reductions_in
 from telmops.model.responses import Drift, Response, require_responses
 from telmops.motion.axes import check_direction
 from telmops.motion.ground import free_steps
@@ -60,6 +60,7 @@ class Demand(NamedTuple):
     # Of one storey or floor: the demand that is the largest of its kind; and its place, as pelicun names it.
     part_of: str = ""
     place: tuple[str, int, int] | None = None
+    is_energy: bool = False
 
 
 class Run(NamedTuple):
@@ -112,7 +113,9 @@ class Demands:
             Formulas.of(own, self.model)
             columns = self._columns([line for part in own for line in part.lines])
             unit = response.unit(self.model)
-            wanted.append(Demand(name, response.label, unit, columns, compound.is_residual(response)))
+            is_energy = {type(each) for part in own for each in reductions_in(part)} == {DissipatedEnergy}
+            is_residual = compound.is_residual(response)
+            wanted.append(Demand(name, response.label, unit, columns, is_residual, is_energy=is_energy))
             parts += own
         return parts, wanted
 

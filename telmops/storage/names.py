@@ -148,7 +148,7 @@ RECORDS = {
         "methods.site.library.RecordedPool",
         f"{_POOL} names records chosen scales is_swapped wanted_durations",
     ),
-    "Demand": ("demands.Demand", "name label unit columns is_residual factor part_of place"),
+    "Demand": ("demands.Demand", "name label unit columns is_residual factor part_of place is_energy"),
     "Chances": ("methods.site.link.Chances", "centres scales powers sizes collapse"),
     "SiteRuns": (
         "methods.site.rates.SiteRuns",

@@ -240,9 +240,9 @@ def _sample(
             if is_first:
                 guesses = guide.guess(demands, pool, [each[3] for each in runs])
             collapsed = ~stood & (outcomes != Outcome.UNRESOLVED)
-            are_residual = [each.is_residual for each in demands.demands]
+            may_vanish = [each.is_residual or each.is_energy for each in demands.demands]
             limit = demands.criterion.limit
-            chances = fit_chances(guesses, traits, draw.rows, values, stood, collapsed, are_residual, limit)
+            chances = fit_chances(guesses, traits, draw.rows, values, stood, collapsed, may_vanish, limit)
             made = SiteRuns(
                 pool=pool,
                 demands=demands.demands,

@@ -23,8 +23,8 @@ _NEIGHBOURS = 0.15  # the share of the runs over which the scatter is averaged
 _SHARED_SCATTER = 2.0  # runs' worth of the mean scatter that each place gets besides
 _LEAST_SCATTER = 0.004
 _BEYOND = 1.5  # a guess may be so many times the greatest of a run that stood. More only means collapse
-# A residual may be near zero after any motion, so its root scatters more evenly than its logarithm does.
-_RESIDUAL_POWER = 1 / 3
+# A residual or an energy may be near zero, so its root scatters more evenly than its logarithm does.
+_ROOT = 1 / 3
 # The mean and standard deviation of the collapse regression's constant, its slope on the deciding demand, and others.
 _CONSTANT, _SLOPE, _OTHER = (0.0, 3.0), (5.0, 3.0), (0.0, 0.7)
 
@@ -52,13 +52,13 @@ def fit_chances(
     values: Array,
     stood: NDArray[np.bool_],
     collapsed: NDArray[np.bool_],
-    are_residual: list[bool],
+    may_vanish: list[bool],
     limit: float,
 ) -> Chances:
     """``traits`` are further predictors. The runs are of those ``rows`` of the pool. Demand 0 decides collapse."""
     known = rows[stood]
     powers, sizes = (
-        np.where(are_residual, _RESIDUAL_POWER, 0.0),
+        np.where(may_vanish, _ROOT, 0.0),
         np.maximum(values[stood].max(axis=0), NOTHING),
     )
     guessed = _transformed(np.fmin(guesses, _BEYOND * sizes), powers, sizes)
