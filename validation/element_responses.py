@@ -1,4 +1,4 @@
-"""Curvature, strain, rotation and energy: beside OpenSees' recorders, and by guided sampling beside plain simulation."""
+"""Curvature, strain, rotation and energy: beside recorders, and by guided sampling beside plain simulation."""
 
 from __future__ import annotations
 
