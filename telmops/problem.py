@@ -34,7 +34,7 @@ from telmops.interface.skeleton import Skeleton
 from telmops.interface.uncertainty import CERTAIN
 from telmops.model import compound, degradation
 from telmops.model.model import Model, require_model
-from telmops.model.reductions import Formulas, reductions_in
+from telmops.model.reductions import Formulas
 from telmops.model.responses import Response, terms_of
 from telmops.motion.base import Direction
 from telmops.motion.ground import Excitation, free_steps
@@ -132,7 +132,7 @@ class Problem(BaseProblem):
             _ = simulator.probe  # raises, unless a stronger motion moves it
         # An engine that was asked for should fail here. DDM is asked for only for its gradients.
         _ = simulator.gradient_engine if engine == "opensees-ddm" else simulator.engine
-        self.reduction = next((type(each).__name__ for part in parts for each in reductions_in(part)), "")
+        self.reduction = compound.reduction_of(response)
         self.degrades = degradation.degrades_or_pinches(model)
         self.degrading_springs = len(degradation.degrading_springs(model))
         faults = list(dynamic_warnings(model.median, self.shaking.motion.directions))

@@ -195,6 +195,11 @@ def is_residual(response: Response) -> bool:
     return isinstance(response.responses[0] if isinstance(response, Largest) else response, Residual)
 
 
+def reduction_of(response: Response) -> str:
+    """The name of the first `Resultant`, or the like, that it holds. Otherwise it is empty."""
+    return next((type(each).__name__ for part in plain_parts(response) for each in reductions_in(part)), "")
+
+
 def free_time(response: Response) -> float:
     """The least seconds of free vibration that it asks for."""
     if isinstance(response, Largest):

@@ -22,7 +22,7 @@ from telmops.methods.intensity import Measure
 from telmops.methods.result import Result
 from telmops.methods.sampling.fragility import checked_measure
 from telmops.methods.site.site import Site
-from telmops.model.compound import is_largest, is_residual
+from telmops.model.compound import is_largest, is_residual, reduction_of
 from telmops.model.model import Model
 from telmops.model.responses import Response
 from telmops.motion.ground import Excitation
@@ -33,7 +33,7 @@ from telmops.study.tables import Collapse, ModelTable, Numbers, Periods, PlainRe
 
 # The methods refuse these themselves, but by then the analyses before them would have run.
 _NO_LARGEST = ("critical_psd", "fragility", "elm", "gm_elm")
-_NO_RESIDUAL = (*_NO_LARGEST, "telm", "time_step_check", "importance_sampling")
+_NEED_ONE_HISTORY = (*_NO_LARGEST, "telm", "time_step_check", "importance_sampling")
 _NO_RANDOM_PARAMETERS = ("critical_psd", "elm", "gm_elm")
 # These give the tail too, so that `tail` has an effect even with a double barrier.
 _WITH_THE_TAIL = ("telm", "elm", "gm_elm", "monte_carlo")
@@ -152,8 +152,12 @@ class AnalysisTable(Section):
         instead = "[simulated_fragility]" if method == "fragility" else "[guided_sampling] or [monte_carlo]"
         if method in _NO_RANDOM_PARAMETERS:
             require_certain(context.model_table.uncertainty, method)
-        if is_residual(response) and method in _NO_RESIDUAL:
+        if is_residual(response) and method in _NEED_ONE_HISTORY:
             raise InputError(f"{method} cannot take a residual: use {instead}.")
+        if (name := reduction_of(response)) and method in _NEED_ONE_HISTORY:
+            raise InputError(
+                f"{method} cannot take a {name}, which is made of several histories: use {instead}."
+            )
         if is_largest(response) and method in _NO_LARGEST:
             raise InputError(
                 f"{method} cannot take the largest of several responses: give one, or use {instead}."

@@ -10,7 +10,7 @@ from pydantic import AfterValidator, ValidationInfo
 from telmops.engines.opensees.storeys import storey_drifts
 from telmops.helpers.arguments import finite_vector, positive, whole
 from telmops.model import responses
-from telmops.model.compound import Largest, Residual, is_largest, is_residual
+from telmops.model.compound import Largest, Residual, is_largest, is_residual, reduction_of
 from telmops.model.elements import element_responses, one_or_many
 from telmops.model.model import Model
 from telmops.model.reductions import DissipatedEnergy, ParkAng, Resultant
@@ -132,8 +132,10 @@ def _inner(given: Any, info: ValidationInfo) -> Response:
 
 def read_plain_response(given: Any, info: ValidationInfo) -> Response:
     response = read_response(given, info)
-    if is_largest(response) or is_residual(response):
-        raise ValueError("only [response] may be a largest or a residual: give a plain response here.")
+    if is_largest(response) or is_residual(response) or reduction_of(response):
+        raise ValueError(
+            "only [response] may be a largest, a residual or made of several histories: give a plain response here."
+        )
     return response
 
 

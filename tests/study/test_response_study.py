@@ -1,4 +1,4 @@
-"""The largest and the residual of responses, in a study."""
+"""Responses beyond one node's, and random forces, in a study."""
 
 import pandas as pd
 import pytest
@@ -10,6 +10,9 @@ from telmops.study.study import load_study
 pytestmark = pytest.mark.filterwarnings("ignore::telmops.TelmopsWarning")
 SCRIPT = DATA / "scripts" / "bilinear_storeys.py"
 STOREYS = '[response]\ntype = "storey_drifts"\nheights = [4.0, 3.0, 3.0]\n'
+SPRING = '[response]\ntype = "element_response"\nelement = 1\nwords = "deformation"\n'
+ENERGY = '[response]\ntype = "dissipated_energy"\nelements = [1, 2]\n'
+FORCES = '[[excitation.forces]]\nspectrum = { type = "white_noise", intensity = 5.0 }\n'
 NODES = [tm.Displacement(node, 1) for node in range(4)]
 DRIFTS = tm.Largest([tm.Drift(top=k + 1, bottom=k, dof=1, height=h) for k, h in enumerate([4.0, 3.0, 3.0])])
 
@@ -48,6 +51,21 @@ def study(tmp_path):
             "[[response]]\nnode = 3\ndof = 1\nresidual_after = 2.0\n"
             "[[response]]\nnode = 1\ndof = 1\nresidual_after = 2.0",
             tm.Residual(NODES[3] + NODES[1], 2.0),
+        ),
+        (SPRING, tm.ElementResponse(1, "deformation")),
+        (
+            '[response]\ntype = "element_response"\nelement = [1, 2]\nwords = ["material", 1, ["strain", "stress"]]',
+            tm.Largest(tm.element_responses([1, 2], "material", 1, ["strain", "stress"])),
+        ),
+        (ENERGY, tm.DissipatedEnergy([1, 2])),
+        (
+            '[response]\ntype = "resultant"\nx = { node = 1, dof = 1 }\ny = { node = 3, dof = 1, weight = 2 }',
+            tm.Resultant(NODES[1], 2 * NODES[3]),
+        ),
+        (
+            '[response]\ntype = "park_ang"\ndeformation = { node = 1, dof = 1 }\nenergy = { elements = 1 }\n'
+            "ultimate = 0.1\nstrength = 500\nbeta = 0.05",
+            tm.ParkAng(NODES[1], tm.DissipatedEnergy(1), ultimate=0.1, strength=500, beta=0.05),
         ),
     ],
 )
@@ -116,3 +134,39 @@ CRITICAL = "[critical_psd]\nthreshold = 0.01\nlimits.1 = { variance = 1.0, zero_
 def test_a_mistake_is_found_before_any_run(study, response, analyses, message):
     with pytest.raises(tm.InputError, match=message):
         load_study(study(response, analyses))
+
+
+def test_an_energy_is_refused_before_the_analyses_that_could_run(study, command_line, tmp_path):
+    refusal = command_line("run", study(ENERGY, "[monte_carlo]\nsamples = 500\n[elm]"), fails=True)
+    assert "elm cannot take a DissipatedEnergy" in refusal
+    assert not list(tmp_path.glob("results/*.csv"))
+
+
+@pytest.mark.usefixtures("blank_pictures")
+def test_a_study_with_forces_gives_the_numbers_of_python(study, command_line, tmp_path):
+    command_line(
+        "run",
+        study(
+            f"{SPRING}{FORCES}weights = [[3, 1, 1.0]]\n{FORCES}weights = [[1, 1, -2]]",
+            "[monte_carlo]\nsamples = 500\nthresholds = [0.02]",
+        ),
+    )
+    noise = tm.TimeDomain(tm.WhiteNoise(5.0))
+    forces = tm.Forces({(3, 1): 1.0}, noise), tm.Forces({(1, 1): -2.0}, noise)
+    excitation = [{1: tm.TimeDomain(tm.WhiteNoise(0.02))}, *forces]
+    problem = tm.Problem(tm.Model.from_script(SCRIPT), excitation, NODES[1], 2.0, 0.02)
+    (true,) = tm.monte_carlo(problem, 0.02, samples=500).table["first_passage"]
+    assert 0.05 < true < 0.99
+    assert pd.read_csv(tmp_path / "results" / "monte_carlo.csv")["first_passage"][0] == pytest.approx(true)
+
+
+@pytest.mark.parametrize(
+    ("weights", "message"),
+    [
+        ("[3, 1, 1.0]", "[[node, dof, weight], ...]"),
+        ("[[3, 1, 1], [3, 1, 2]]", "twice"),
+        ("[[0, 1, 1]]", "is fixed"),
+    ],
+)
+def test_bad_weights_are_refused(study, command_line, weights, message):
+    assert message in command_line("run", study(f"{SPRING}{FORCES}weights = {weights}"), fails=True)
