@@ -15,6 +15,7 @@ from telmops.methods.event import Event
 from telmops.methods.sampling import estimates
 from telmops.methods.sampling.guided import rounds as guided_estimates
 from telmops.methods.sampling.guided.judging import warnings as guide_warnings
+from telmops.methods.sampling.guided.link import Link
 from telmops.methods.sampling.guided.pool import Ranks, build_pools
 from telmops.methods.sampling.guided.rounds import Round
 from telmops.methods.sampling.guided.sampler import next_size
@@ -323,3 +324,12 @@ def test_with_equal_weights_the_interval_is_that_of_a_poisson_count(count):
     low, high = guided_estimates._interval(0.01 * count, 1e-4 * count, 0.01)
     assert stats.poisson.cdf(count, high / 0.01) == pytest.approx(0.025)
     assert stats.poisson.sf(count - 1, low / 0.01) == pytest.approx(0.025 if count else 1.0)
+
+
+def test_runs_that_stay_far_below_a_mild_forecast_do_not_widen_the_link():
+    """As a hinge's rotation does until it yields. A wide link draws the runs away from the rare thresholds."""
+    betas = np.linspace(-3, 6, 91)
+    guide = np.linspace(-2, 4.5, 20)
+    true = np.where(guide < -1, guide - 2, guide + 0.1 * (-1) ** np.arange(20))
+    link = Link(Ranks(betas, betas, np.zeros(91)), guide, true, np.inf)
+    assert link.scatter.max() < 0.3

@@ -20,6 +20,8 @@ MASSES = np.exp(-(BETAS**2) / 2) / np.exp(-(BETAS**2) / 2).sum()
 _GROUP = 8  # runs to each point of the curve from true scores to the guide's
 _BANDWIDTH = 0.8  # in β, of the window over a hundred runs or more
 _LEAST_SCATTER = 0.01
+# How far a run stays below this rank is of no account. A hinge that does not yield would seem a huge error.
+_HARMLESS = -1.5
 _IMPUTATIONS = 8
 
 
@@ -50,8 +52,9 @@ class Link:
             groups.insert(0, every[:1])
         self._known, self._matched = np.transpose([np.median(each, axis=0) for each in groups])
         self.guide_ranks, bounds = ranks.of(guide), self.ranks_of(np.minimum(true, ceiling))
-        sides = 1.0 * (true > ceiling) - tied
+        sides = np.where(true > ceiling, 1.0, -1.0 * (tied | (bounds < _HARMLESS)))
         self.measured = (sides == 0) | (sides != 0).all()
+        bounds = np.where(sides < 0, np.maximum(bounds, _HARMLESS), bounds)
         self.mean, self.scatter = _regress(self.guide_ranks, bounds, sides)
 
     def ranks_of(self, scores: Array) -> Array:

@@ -243,10 +243,8 @@ class Sampler:
         if not counts:
             # There is no link to trust yet, so the guide is taken at its word.
             highest = last.ceiling if self.down_to else self.scores.max()
-            if tie_for_least(
-                last.true_scores
-            ).any():  # but it cannot know yet when the response starts to move
-                highest = math.inf
+            if tie_for_least(last.true_scores).any():
+                highest = math.inf  # it cannot know yet when the response starts to move
             rarest = [self.down_to or self.rarest] * len(guides)
             pools = build_pools(guides, self.event, key, 1, rarest, highest)
             return pools, np.array([strata.even(pool.rarest) for pool in pools])
