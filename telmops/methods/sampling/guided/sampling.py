@@ -126,8 +126,8 @@ def guided_sampling(
     Notes
     -----
     **The guide** has the model's lowest modes, up to 20, and springs for each storey's shear and bending. Their
-    stiffness, strength, P-Delta, pinching and softening are fitted, and the response is a fitted linear sum of
-    the guide's motions and forces. A tall building's storeys are grouped, into 20 in a plane and 8 in three
+    stiffness, strength, P-Delta, pinching and softening are fitted, and the response is a fitted sum of the guide's
+    motions and forces, or else of its springs' states too, or the length of two such sums. A tall building's storeys are grouped, into 20 in a plane and 8 in three
     dimensions, since the fit's time grows with their number. With random parameters it also fits how each changes
     the stiffness, strength, hardening and damping, starting from the change of the periods.
 
