@@ -127,9 +127,10 @@ def guided_sampling(
     -----
     **The guide** has the model's lowest modes, up to 20, and springs for each storey's shear and bending. Their
     stiffness, strength, P-Delta, pinching and softening are fitted, and the response is a fitted sum of the guide's
-    motions and forces, or else of its springs' states too, or the length of two such sums. A tall building's storeys are grouped, into 20 in a plane and 8 in three
-    dimensions, since the fit's time grows with their number. With random parameters it also fits how each changes
-    the stiffness, strength, hardening and damping, starting from the change of the periods.
+    motions and forces, or else of its springs' states too, or the length of two such sums. A tall building's
+    storeys are grouped, into 20 in a plane and 8 in three dimensions, since the fit's time grows with their number.
+    With random parameters it also fits how each changes the stiffness, strength, hardening and damping, starting
+    from the change of the periods.
 
     **Training** takes 32 runs: first random motions, and then some from the guide's own tail. The next two rounds,
     of 40 and 60 runs, count and train it too. Whatever the guide says, 8 % of the runs go to ordinary motions, and
