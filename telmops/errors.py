@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import errno
+import os
 from typing import Any
 
 
@@ -116,3 +118,26 @@ class Note(str):
         note = super().__new__(cls, text)
         note.kind = kind or str(getattr(text, "kind", "note"))
         return note
+
+
+_MOST_ON_WINDOWS = 247  # characters in a folder's path. A file's may have 259
+
+
+def _path_of(error: OSError) -> str:
+    name = error.filename2 or error.filename
+    return os.path.abspath(os.fsdecode(name)) if isinstance(name, str | bytes | os.PathLike) else ""  # noqa: PTH100
+
+
+def is_too_long(error: OSError) -> bool:
+    """Windows says of such a path only that it was not found."""
+    is_missing = error.errno in (errno.ENOENT, errno.EINVAL)
+    return os.name == "nt" and is_missing and len(_path_of(error)) > _MOST_ON_WINDOWS
+
+
+def cause_of(error: OSError) -> str:
+    if is_too_long(error):
+        return (
+            f"a path has {len(_path_of(error))} characters, and Windows allows about 250: move the project nearer to "
+            "the drive's root, or enable long paths in Windows"
+        )
+    return error.strerror or str(error)

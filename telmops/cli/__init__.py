@@ -11,6 +11,7 @@ import typer
 
 import telmops
 from telmops.cli import check, fit, run, start
+from telmops.helpers.text import SPELLING
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for _command in (run.demo, check.check, start.init, start.example, fit.fit, run.run):
@@ -37,7 +38,7 @@ def main() -> None:
     warnings.formatwarning = lambda message, *place, **line: f"warning: {message}\n"
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")  # some consoles have no β
+            stream.reconfigure(errors=SPELLING)
     try:
         app()
     except telmops.TelmopsError as error:

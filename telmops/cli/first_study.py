@@ -111,7 +111,7 @@ def first_study(name: str, script: str, options: dict[str, Any], trial: Problem,
 
 def model_table(name: str, script: str, options: dict[str, Any], model: Model) -> str:
     return _MODEL.format(
-        name=json.dumps(as_typed(name), ensure_ascii=False)[1:-1],
+        name=" ".join(as_typed(name).splitlines()),
         script=json.dumps(script, ensure_ascii=False),
         length_unit=model.length_unit,
         script_options="".join(

@@ -14,7 +14,7 @@ from typing import NamedTuple, Self
 import typer
 
 from telmops.cli import resume
-from telmops.errors import InputError
+from telmops.errors import InputError, cause_of
 from telmops.helpers.files import locked, replacing
 from telmops.report.folder import EARLIER, UNFINISHED, is_taken, listed
 from telmops.study.analysis import Context
@@ -79,7 +79,7 @@ class Place:
         except OSError as error:
             self._held.close()
             raise InputError(
-                f"{self._out} cannot hold the results ({error.strerror}): choose another --out."
+                f"{self._out} cannot hold the results ({cause_of(error)}): choose another --out."
             ) from None
         if self.folder != self._out:
             typer.echo(

@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from telmops.errors import InputError
+from telmops.errors import InputError, cause_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -95,7 +95,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         yield temporary
         move(temporary, target)
     except OSError as error:
-        raise InputError(f"{target} cannot be written ({error.strerror}): choose another place.") from None
+        raise InputError(f"{target} cannot be written ({cause_of(error)}): choose another place.") from None
     finally:
         with contextlib.suppress(OSError):
             temporary.unlink()

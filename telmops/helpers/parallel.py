@@ -9,6 +9,7 @@ from __future__ import annotations
 import contextlib
 import math
 import os
+import threading
 import time
 import uuid
 from collections import deque
@@ -20,7 +21,7 @@ from typing import Any, TypeVar
 
 from telmops.errors import AnalysisError, InputError
 from telmops.helpers import cluster, runner
-from telmops.workers.pool import stop_workers
+from telmops.workers.pool import interrupted, stop_workers
 from telmops.workers.waiting import has_ended
 
 T = TypeVar("T")
@@ -175,8 +176,12 @@ def ordered_map(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
     stays_here = executor is None or (relay is not None and relay.executor is executor)
     own_runner = runner.current.get() if stays_here else None
     with contextlib.ExitStack() as stack:
+        ctrl_c = threading.Event()
         if stays_here:
-            executor = stack.enter_context(ThreadPoolExecutor(cores() if executor is None else _MOST_THREADS))
+            threads = cores() if executor is None else _MOST_THREADS
+            executor = stack.enter_context(
+                ThreadPoolExecutor(threads, initializer=partial(interrupted.set, ctrl_c))
+            )
         pending: deque[Future[R]] = deque()
         in_flight, counted = 0, -math.inf
         try:
@@ -192,6 +197,7 @@ def ordered_map(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
         except BaseException as error:
             _cancel(executor, pending)
             if isinstance(error, KeyboardInterrupt):
+                ctrl_c.set()
                 if relay:
                     relay.stop()
                 stop_workers()

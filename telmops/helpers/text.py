@@ -1,24 +1,29 @@
-"""The one place where users' files become text: plain files, and workbooks."""
+"""The one place where users' files become text, from plain files and workbooks; and text that any output can take."""
 
 from __future__ import annotations
 
+import codecs
 import datetime
 import io
 import math
 import os
 import re
+import sys
 import warnings
 import zipfile
 from pathlib import Path
 from typing import Any
 
-from telmops.errors import InputError
+from telmops.errors import InputError, cause_of, is_too_long
 
 # A three-channel record of an hour at 200 samples a second takes about 35 MB.
 MAX_FILE_BYTES = 100_000_000
 
 # The last takes any bytes, and so serves the code pages that use those which Windows-1252 lacks.
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
+
+SPELLING = "telmops-spelling"  # a value for ``errors``
+_SPELLED = {"β": "beta", "Φ": "Phi", "±": "+-", "−": "-", "—": "-", "×": "x", "·": "*", "²": "^2", "³": "^3"}
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
@@ -33,17 +38,36 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
         with Path(path).expanduser().open("rb") as stream:
             too_large = os.fstat(stream.fileno()).st_size > MAX_FILE_BYTES
             data = b"" if too_large else stream.read(MAX_FILE_BYTES + 1)
-    except FileNotFoundError:
-        raise InputError(f"{path}: no such file: check the name and the folder.") from None
-    except IsADirectoryError:
-        raise InputError(f"{path} is a folder: give a file.") from None
     except OSError as error:
-        raise InputError(f"{path} cannot be read ({error.strerror}): check the file's permissions.") from None
+        raise unreadable(path, error) from None
     except (ValueError, RuntimeError):  # a NUL in the name, or the home of an unknown user
         raise InputError(f"{path!r} is not the name of a file: check it.") from None
     if too_large or len(data) > MAX_FILE_BYTES:
         raise InputError(f"{path} is larger than the limit of {MAX_FILE_BYTES // 10**6} MB: check the name.")
     return data
+
+
+def unreadable(path: str | os.PathLike[str], error: OSError) -> InputError:
+    if is_too_long(error):
+        return InputError(f"{path} cannot be read, since {cause_of(error)}.")
+    if isinstance(error, FileNotFoundError):
+        return InputError(f"{path}: no such file: check the name and the folder.")
+    if os.path.isdir(os.path.expanduser(path)):  # noqa: PTH111, PTH112
+        return InputError(f"{path} is a folder: give a file.")
+    return InputError(f"{path} cannot be read ({cause_of(error)}): check the file's permissions.")
+
+
+def printable(text: str) -> str:
+    """With what the output cannot take spelled out. On Windows, one that is piped has a code page with no β."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return text.encode(encoding, SPELLING).decode(encoding)
+
+
+def _spell(error: Any) -> tuple[str, int]:
+    return "".join(_SPELLED.get(each, "?") for each in error.object[error.start : error.end]), error.end
+
+
+codecs.register_error(SPELLING, _spell)
 
 
 def as_text(path: str | os.PathLike[str], data: bytes) -> str:

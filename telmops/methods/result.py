@@ -17,6 +17,7 @@ import pandas as pd
 
 from telmops.errors import Note, TelmopsWarning
 from telmops.helpers.files import write_csv
+from telmops.helpers.text import printable
 from telmops.methods import wording
 from telmops.storage import archive
 
@@ -209,7 +210,7 @@ class Result(ABC):
 
     def __repr__(self) -> str:
         table = self.brief().to_string(**_PRINTED)
-        return "\n".join([f"{self.title}: {self.response_label}", table, *self._sentences()])
+        return printable("\n".join([f"{self.title}: {self.response_label}", table, *self._sentences()]))
 
     def _repr_html_(self) -> str:
         table = self.brief().to_html(**_PRINTED, border=0)

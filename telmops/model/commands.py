@@ -6,9 +6,10 @@ import contextlib
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
-from telmops.errors import InputError
+from telmops.errors import InputError, cause_of
 from telmops.workers import folders
 from telmops.workers.child import abort, heartbeat, mark, retire
 
@@ -59,18 +60,16 @@ class FileCommand(Command):
         args = list(self.args)
         with contextlib.ExitStack() as cleanup:
             try:
-                folder = folders.new_folder()
-                cleanup.callback(folders.remove, folder)
+                cleanup.enter_context(folders.for_bare_names())
                 for position, arg in enumerate(args):
                     if isinstance(arg, CarriedFile):
-                        file = folder / str(position)
-                        file.write_bytes(arg.content)
-                        args[position] = str(file)
+                        args[position] = str(position)
+                        Path(args[position]).write_bytes(arg.content)
             except OSError as error:
                 cleanup.close()
                 abort(
                     folders.no_room(
-                        f"the file that OpenSees reads for {self.name} {self.kind}", error.strerror
+                        f"the file that OpenSees reads for {self.name} {self.kind}", cause_of(error)
                     )
                 )
             return getattr(ops, self.name)(*args)

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import itertools
 import numbers
 import re
-import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,6 +19,7 @@ from telmops.model.commands import MODAL_DAMPING, Dof, replay
 from telmops.model.model import Model
 from telmops.model.responses import MODEL_UNITS, Reading, Response, Terms, require_element
 from telmops.workers.child import heartbeat
+from telmops.workers.folders import for_bare_names
 from telmops.workers.loading import opensees
 from telmops.workers.pool import in_worker
 
@@ -219,8 +218,7 @@ def _moves(ops: Any, model: Model, dofs: Sequence[Dof], velocities: Array) -> It
 
 def _names(ops: Any, query: Query) -> tuple[str, ...]:
     """Only a recorder tells them."""
-    # On Windows, OpenSees opens no path with an accent: hence a bare name.
-    with tempfile.TemporaryDirectory(prefix="telmops-") as folder, contextlib.chdir(folder):
+    with for_bare_names():
         ops.recorder("Element", "-xml", "names", "-ele", query[0], *query[1])
         ops.record()
         ops.remove("recorders")

@@ -112,8 +112,7 @@ class Parameters:
         notes = []
         if not self.script.repeats:
             notes.append(
-                f"{source.name} builds another model when it runs twice in one process, so each draw starts a new "
-                "one, which is slow."
+                f"{source.name} {script.why_not_rebuilt()}, so each draw starts a new one, which is slow."
             )
         return replace(self, example=example.commands, notes=tuple(notes))
 

@@ -13,7 +13,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from telmops.errors import InputError
+from telmops.errors import InputError, cause_of
 from telmops.helpers.files import InUse, move, remove, replacing
 
 # The files that telmops wrote here: a SHA-256 digest and a name to a line. Only one that still has its digest is ever
@@ -36,7 +36,7 @@ def require_writable(folder: Path) -> None:
         trial.unlink()
     except OSError as error:
         raise InputError(
-            f"{folder} cannot hold the results ({error.strerror}): choose another --out."
+            f"{folder} cannot hold the results ({cause_of(error)}): choose another --out."
         ) from None
 
 

@@ -16,6 +16,7 @@ import numpy as np
 import telmops
 from telmops.errors import InputError
 from telmops.helpers.files import replacing
+from telmops.helpers.text import unreadable
 from telmops.storage.codec import Decoder, Encoder
 
 FORMAT, VERSION = "telmops", 1
@@ -77,7 +78,7 @@ def _unpack(file: Path | BinaryIO, path: PathLike, kind: str) -> Any:
     except InputError as error:
         raise InputError(f"{path} cannot be opened: {error}") from None
     except OSError as error:
-        raise InputError(f"{path} cannot be read ({error.strerror}): check the path.") from None
+        raise unreadable(path, error) from None
     except (*_DAMAGE, RuntimeError, MemoryError):
         raise InputError(
             f"{path} is damaged, or is not a {kind} of telmops: give a file that it wrote."

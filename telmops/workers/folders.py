@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import ctypes
 import functools
 import getpass
 import hashlib
@@ -11,12 +12,15 @@ import re
 import shutil
 import socket
 import stat
+import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 from telmops.errors import WorkerKilled
 
 _SHARER = "used-by-"
+_LONGEST_PATH = 32_768
 
 
 class DiskError(WorkerKilled):
@@ -45,6 +49,30 @@ def _prefix() -> str:
 
 def new_folder() -> Path:
     return Path(tempfile.mkdtemp(prefix=f"{_prefix()}{os.getpid()}-"))
+
+
+@contextlib.contextmanager
+def for_bare_names() -> Iterator[None]:
+    """Work in a new folder. On Windows OpenSees opens no path with an accent, and many users' names have one."""
+    folder = new_folder()
+    try:
+        with contextlib.chdir(folder):
+            yield
+    finally:
+        remove(folder)
+
+
+def without_accents(file: str) -> str:
+    """A path by which OpenSees can write a file on Windows too. The short one stays right if the folder is left."""
+    if sys.platform != "win32" or file.isascii():
+        return file
+    with contextlib.suppress(OSError):
+        Path(file).touch()
+    short = ctypes.create_unicode_buffer(_LONGEST_PATH)
+    ctypes.windll.kernel32.GetShortPathNameW(file, short, len(short))
+    return (
+        short.value if short.value and short.value.isascii() else os.path.relpath(file)
+    )  # a disk may have none
 
 
 def share(folder: Path, pid: int) -> None:

@@ -6,6 +6,8 @@ import contextlib
 import ctypes
 import importlib.util
 import platform
+import re
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +37,20 @@ def opensees() -> Any:
             cause = cause.__context__
         raise InputError(
             f"OpenSeesPy does not load on this {platform.system()} {platform.machine()} machine with Python "
-            f"{platform.python_version()}: {cause}. Run 'pip install --force-reinstall openseespy'; "
-            "its Linux wheel needs x86-64, and its Windows wheel one Python version."
+            f"{platform.python_version()}: {str(cause).rstrip('.')}. {_mend()}"
         ) from None
+
+
+def _mend() -> str:
+    if platform.system() != "Darwin" and platform.machine().lower() not in ("x86_64", "amd64"):
+        return "It needs an x86-64 processor."
+    spec = importlib.util.find_spec("openseespywin")
+    for library in Path(spec.origin).parent.glob("*.pyd") if spec and spec.origin else ():
+        # pip installs it under any later Python, but it is linked to one.
+        linked = re.search(rb"python3(\d+)\.dll", library.read_bytes())
+        if linked and (minor := int(linked[1])) != sys.version_info.minor:
+            return (
+                f"Its Windows build runs only under Python 3.{minor}: install that, make a new environment with "
+                f"'py -3.{minor} -m venv .venv', and install telmops there."
+            )
+    return "Run 'pip install --force-reinstall openseespy'."

@@ -20,7 +20,15 @@ from collections.abc import Callable
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
-from telmops.errors import InputError, WorkerCrashed, WorkerError, WorkerHung, WorkerKilled, WorkerSuspended
+from telmops.errors import (
+    InputError,
+    WorkerCrashed,
+    WorkerError,
+    WorkerHung,
+    WorkerKilled,
+    WorkerSuspended,
+    cause_of,
+)
 from telmops.workers import folders
 from telmops.workers.child import MARK
 from telmops.workers.waiting import has_ended, in_background
@@ -47,6 +55,8 @@ _WINDOWS_FAULTS = range(0xC0000000, 0xD0000000)
 step_listener: ContextVar[Callable[[int], None] | None] = ContextVar("step_listener", default=None)
 # It is told what this thread's call passes to `child.tell`.
 news_listener: ContextVar[Callable[[str, Any], None] | None] = ContextVar("news_listener", default=None)
+# Once it is set, this thread gets no worker. A stop alone would miss a task that is between two calls.
+interrupted: ContextVar[threading.Event | None] = ContextVar("interrupted", default=None)
 
 
 class Printed(InputError):
@@ -96,7 +106,7 @@ class Worker:
             self._log = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
             self.folder = folders.new_folder() if owner else None
         except OSError as error:
-            raise folders.no_room("a worker's files", error.strerror) from None
+            raise folders.no_room("a worker's files", cause_of(error)) from None
         self._process = self._start()
         if self.folder:
             folders.share(self.folder, self._process.pid)
@@ -143,6 +153,10 @@ class Worker:
             kind = "alive"
             while kind in ("alive", "retiring", "news"):
                 kind, value = pickle.load(replies)
+                if (
+                    self._stopped
+                ):  # on Windows, a Python that its launcher was just starting may outlive the kill
+                    raise EOFError
                 heard = time.monotonic()
                 self.retiring |= kind == "retiring"
                 if listener and kind == "alive" and value:
@@ -239,6 +253,8 @@ class _Pool:
 
     def borrow(self, owner: str = "") -> Worker:
         with self.lock:
+            if (event := interrupted.get()) and event.is_set():
+                raise KeyboardInterrupt
             others = [each for each in self.idle if each.owner not in ("", owner)] if owner else []
             for each in {*others[:-_MOST_OTHERS], *(each for each in self.idle if not each.alive)}:
                 self.idle.remove(each)

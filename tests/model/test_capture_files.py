@@ -26,6 +26,8 @@ CHANGES = {
     "rmtree": "shutil.rmtree(DATA); os.makedirs(DATA); assert not os.listdir(DATA)",
     "move": "shutil.move(DATA, DATA + '_old'); assert open(DATA + '_old/deep/m.txt').read() == '1'",
     "copytree": "shutil.copytree(DATA, DATA + '_2'); assert open(DATA + '_2/deep/m.txt').read() == '1'",
+    "overwriting tree": "shutil.copytree(DATA + '/deep', DATA, dirs_exist_ok=True); assert 'm.txt' in os.listdir(DATA)",
+    "copy2": "shutil.copy2(DATA + '/deep/m.txt', K); assert open(K).read() == '1'",
     "chdir": "os.chdir(DATA); open('k.txt', 'w').write('7'); assert open('deep/m.txt').read() == '1'",
     "recorder": """
 ops.recorder("Node", "-file", K, "-time", "-node", 2, "-dof", 1, "disp")
@@ -62,6 +64,13 @@ def test_a_change_outside_the_scripts_folder_is_seen_but_not_made(project, chang
 def test_a_link_does_not_lead_out_of_the_copy(project, change):
     (project / "scripts" / "linked").symlink_to(project / "data")
     run_and_compare(project, CHANGES[change], "linked")
+
+
+@pytest.mark.parametrize("call", ["os.symlink(__file__, K + 'x')", "sys.audit('os.a_new_function', K)"])
+def test_a_function_that_nothing_leads_into_the_copy_is_refused(project, call):
+    with pytest.raises(tm.InputError, match="keeps the script from changing"):
+        run_and_compare(project, call, project / "data")
+    assert sorted(each.name for each in (project / "data").iterdir()) == ["deep", "k.txt"]
 
 
 def test_a_module_in_another_folder_is_found_and_gets_no_cache(project):

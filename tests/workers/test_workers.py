@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from functools import partial
 
@@ -15,6 +16,8 @@ from places import DATA, RC_FRAME
 
 import telmops as tm
 from telmops.engines.simulator import Simulator
+from telmops.helpers import parallel
+from telmops.workers import pool
 from telmops.workers.pool import in_worker
 
 SCRIPTS = DATA / "scripts"
@@ -111,3 +114,23 @@ def test_ctrl_c_stops_an_unguarded_script_and_its_workers(tmp_path):
         printed = run.communicate(timeout=30)[1]
     assert workers and not psutil.wait_procs(workers, timeout=5)[1]
     assert printed.rstrip().endswith("KeyboardInterrupt") and "Terminating" not in printed
+
+
+def test_a_task_that_ctrl_c_finds_between_two_calls_starts_no_worker(tmp_path):
+    begun, stops = threading.Event(), pool._pool.stops
+
+    def task(_):
+        begun.set()
+        while pool._pool.stops == stops:
+            time.sleep(0.01)
+        in_worker(os.mkdir, tmp_path / "went on")
+
+    def items():
+        yield 1
+        begun.wait()
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        list(parallel.ordered_map(task, items()))
+    assert not (tmp_path / "went on").exists()
+    assert in_worker(abs, -2) == 2

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import math
 import os
 import re
-import tempfile
 from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
@@ -20,6 +18,7 @@ from telmops.model.commands import MODAL_DAMPING, Command, Dof, command, replay
 from telmops.model.model import Model
 from telmops.model.ties import Tie, ties
 from telmops.workers.child import heartbeat
+from telmops.workers.folders import for_bare_names
 from telmops.workers.loading import opensees
 from telmops.workers.pool import in_worker
 
@@ -141,8 +140,7 @@ def read_matrix(ops: Any, factors: Array, handler: Command) -> Array:
 def _read_sparse(ops: Any, factors: Array, handler: Command) -> Entries:
     """Only the PFEM system prints a sparse matrix, and only the log takes more than six digits."""
     _start(ops, factors, handler, "PFEM")
-    # On Windows, OpenSees opens no path with an accent: hence a bare name.
-    with tempfile.TemporaryDirectory(prefix="telmops-") as folder, contextlib.chdir(folder):
+    with for_bare_names():
         ops.logFile("matrix", "-noEcho")
         ops.setPrecision(17)
         try:

@@ -166,7 +166,7 @@ class Peak:
             if closed:
                 break
             if miss > 0 and scale >= furthest:
-                raise Unreached(f"the response does not reach it for any β up to {beta * scale:.0f}")
+                raise Unreached(f"the response does not reach it for any beta up to {beta * scale:.0f}")
             below, above = (scale, above) if miss > 0 else (below, scale)
             slope = (run.peak - before[1]) / (scale - before[0])
             before = scale, run.peak
@@ -175,7 +175,7 @@ class Peak:
             if not below < scale < ceiling:
                 scale = ceiling if math.isinf(above) else (below + above) / 2
         if failed:
-            reached = f"β = {beta * below:.3g}"
+            reached = f"beta = {beta * below:.3g}"
             raise Unreached(f"the analysis fails beyond {reached}, so the structure may collapse first")
         raise Unreached("the response jumps across it")
 
@@ -342,7 +342,7 @@ class SurfaceIndex:
 
     def __call__(self, matrix: SpectralMatrix, u: Array) -> CheckPoint:
         u, run = self._peak.scale_to_threshold(matrix, u)
-        failure = f"β had not settled after {MOST_FITS} surfaces"
+        failure = f"beta had not settled after {MOST_FITS} surfaces"
         for _ in range(MOST_FITS):
             surface = self._surface(run)
             beta = np.linalg.norm(u)

@@ -39,11 +39,11 @@ class Solution(NamedTuple):
 
     def warnings(self) -> Iterator[str]:
         if self.best.failure:
-            yield f"The search did not converge: {self.best.failure}. The lowest β may be lower."
+            yield f"The search did not converge: {self.best.failure}. The lowest beta may be lower."
         for lost in self.searches[self.searches["beta"].isna()].itertuples():
             yield f"The search from the {lost.start} start found no check point: {lost.failure}."
         if self.best.point.run.step == self.problem.steps and not self.problem.shaking.motion.stationary:
-            yield "The peak comes at the last instant, so β may be lower later: raise the duration."
+            yield "The peak comes at the last instant, so beta may be lower later: raise the duration."
 
 
 def solve(problem: BaseProblem, spectra: Spectra, settings: dict[str, Any]) -> Solution:
@@ -242,9 +242,9 @@ def descend(
             break
     failure = point.failure
     if gap > WIDEST_GAP:
-        failure = f"it stalled where another spectrum promises a β that is {100 * gap:.0f} % lower"
+        failure = f"it stalled where another spectrum promises a beta that is {100 * gap:.0f} % lower"
     if len(betas) == MOST_ITERATIONS and not stable:
-        failure = f"β had not settled after {MOST_ITERATIONS} spectra"
+        failure = f"beta had not settled after {MOST_ITERATIONS} spectra"
     return Descent(point, len(betas), gap, failure)
 
 

@@ -175,7 +175,7 @@ class BarrierAnalysis:
             points = [point for point in self._search.points.values() if point.step == step]
             if found := outliers(points, self.problem.static_response):
                 warnings.append(
-                    f"At t = {step * self.problem.dt:g} s, β is out of line with its neighbours at "
+                    f"At t = {step * self.problem.dt:g} s, beta is out of line with its neighbours at "
                     f"{', '.join(f'{point.target:g}' for point in found)}. So a lower design point exists, and "
                     "that probability is too low: raise effort."
                 )
@@ -265,7 +265,7 @@ def _several_design_points(points: Sequence[DesignPoint], by_guide: bool) -> lis
     return [
         f"There are several design points at {where}{', by the guide' if by_guide else ''}. At {most.target:g} "
         f"the search met {most.rivals + 1}, up to {math.degrees(most.rival_angle):.0f}° apart and within "
-        f"{most.rival_gap:.2f} of each other in β. TELM counts only the lowest, which leaves some probability out."
+        f"{most.rival_gap:.2f} of each other in beta. TELM counts only the lowest, which leaves some probability out."
     ]
 
 
@@ -275,7 +275,7 @@ def _too_rough(points: Sequence[DesignPoint]) -> list[str]:
         return []
     return [
         f"At {', '.join(f'{x:g}' for x in rough)} the response is too rough for its gradient to confirm the design "
-        "point. The point is on the threshold, but a lower β may exist."
+        "point. The point is on the threshold, but a lower beta may exist."
     ]
 
 

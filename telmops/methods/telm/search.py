@@ -226,14 +226,14 @@ class HLRF:
                 estimates = []
                 self._pairs.clear()
                 self._move_across_ray()
-        raise _GiveUp(f"β had not settled after {effort.iterations} iterations")
+        raise _GiveUp(f"beta had not settled after {effort.iterations} iterations")
 
     def _move_along_ray(self, target: float) -> bool:
         """Whether the whole step to the target was allowed."""
         beta = _norm(self.point.u)
         wanted = (target - self.point.value) / _norm(self.gradient)
         if beta >= LARGEST_BETA * self._scale and wanted > 0:
-            raise _OutOfReach(f"the response does not reach it for any β up to {beta:.0f}")
+            raise _OutOfReach(f"the response does not reach it for any beta up to {beta:.0f}")
         bound = max(_RADIAL_STEP * self._scale, _RADIAL_FRACTION * beta)
         step = max(min(wanted, bound), -min(bound, beta / 2))
         ray = self.point.u / beta if beta else self.gradient / _norm(self.gradient)
@@ -243,7 +243,7 @@ class HLRF:
                 self.point = self.state.retimed(moved) if abs(step) > _SHORT_STEP * beta else moved
                 return step == wanted
             step /= 3
-        raise _GiveUp(f"the analysis fails beyond β = {beta:.3g}, so the structure may collapse first")
+        raise _GiveUp(f"the analysis fails beyond beta = {beta:.3g}, so the structure may collapse first")
 
     def _take_gradient(self) -> None:
         old_u = self._anchor.u

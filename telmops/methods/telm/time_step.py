@@ -100,7 +100,9 @@ def time_step_check(
     notes = inherited_notes(coarse)
     notes += [f"At half the step: {note}" for note in fine.notes if note not in coarse.notes]
     if (largest := table["change"].abs().max()) > TOLERABLE:
-        warn(notes, f"Halving dt moves β by up to {100 * largest:.1f} %: use a smaller dt, and check again.")
+        warn(
+            notes, f"Halving dt moves beta by up to {100 * largest:.1f} %: use a smaller dt, and check again."
+        )
     described = coarse.provenance | {"settings": settings, "engine_at_half_step": fine.engine_name}
     runs = sum(int(each.searches["runs"].sum()) for each in (coarse, fine) if each is not thresholds)
     return TimeStepResult(

@@ -232,7 +232,9 @@ def likeliest_structure(search: DesignPointSearch, median: DesignPoint) -> Desig
             break
     failure = ""
     if promised < (1 - _UNSETTLED) * best.beta:
-        failure = f"the search stopped at β = {best.beta:.3g}, where the derivatives promise {promised:.3g}"
+        failure = (
+            f"the search stopped at beta = {best.beta:.3g}, where the derivatives promise {promised:.3g}"
+        )
     is_lost = bool(failure and ndtr(-promised) > FACTOR * ndtr(-best.beta))
     return DesignStructure(best, _profile(first, best, z), runs, failure, is_lost)
 

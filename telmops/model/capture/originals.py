@@ -8,6 +8,7 @@ import shutil
 import stat
 from typing import Literal, NamedTuple, TypeAlias
 
+from telmops.errors import cause_of
 from telmops.workers import child
 from telmops.workers.folders import DiskError, no_room
 
@@ -125,7 +126,7 @@ class Originals:
                 with open(stand_in, "ab") as file:
                     file.truncate(known.size)
         except OSError as error:
-            child.abort(no_room(f"a copy of {real}", error.strerror))
+            child.abort(no_room(f"a copy of {real}", cause_of(error)))
         return stand_in
 
     def copy(self, real: str, twin: str) -> None:
@@ -139,7 +140,7 @@ class Originals:
             status = os.stat(real)
             open(real, "rb").close()
         except OSError as error:
-            child.abort(unreadable(real, error.strerror))
+            child.abort(unreadable(real, cause_of(error)))
         shutil.copyfile(real, twin)
         if os.path.getsize(twin) < status.st_size:
             child.abort(

@@ -20,7 +20,7 @@ from pathlib import Path
 from types import CodeType
 from typing import Any, NoReturn
 
-from telmops.errors import InputError
+from telmops.errors import InputError, cause_of, is_too_long
 from telmops.model.capture import constants
 from telmops.model.capture.imports import (
     StandIn,
@@ -140,7 +140,10 @@ class Python:
             # As under "python -m", but last, so that nothing at the root hides an installed package.
             sys.path.append(str(self._recorder.scratch.twin(root)))
             self._main.__package__ = ".".join(path.parent.relative_to(sys.path[-1]).parts)
-        self._run(lambda: self._run_file(path))
+        try:
+            self._run(lambda: self._run_file(path))
+        finally:
+            vars(self._main).clear()  # which closes what its variables hold open, such as a database
 
     def _run_file(self, file: Path | str) -> None:
         path = Path(file).absolute()
@@ -231,10 +234,12 @@ class Python:
             return f"Install the package that has {package} where telmops runs, with {sys.executable} -m pip install."
         if self._keyboard.unanswered:
             return f"{self._keyboard.unanswered}: {GIVE_ANSWERS}."
+        if isinstance(error, OSError) and is_too_long(error):
+            return f"In the scratch copy {cause_of(error)}."
         if isinstance(error, FileNotFoundError):
             return "Put that file where the script looks for it, from its own folder or its project's root."
         if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT):
-            return str(no_room("what the script writes", error.strerror))
+            return str(no_room("what the script writes", cause_of(error)))
         if missing := [name for name, module in sys.modules.items() if isinstance(module, StandIn)]:
             return f"If the script needs what {missing[0]} returns, install that package where telmops runs."
         if isinstance(error, ImportError | PermissionError):

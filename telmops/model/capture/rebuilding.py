@@ -10,6 +10,7 @@ longer than the shaking. If nothing is taken from them, they are answered from t
 from __future__ import annotations
 
 import contextlib
+import os
 import threading
 import uuid
 from collections.abc import Callable, Mapping
@@ -59,6 +60,14 @@ class Script:
         # A stop that is known by its number among the calls moves if their count does.
         return found if not self.options.rerun or len(found.commands) == self.length else None
 
+    def why_not_rebuilt(self) -> str:
+        try:
+            for _ in range(2):
+                self._run(self.options, self.key, {})
+        except InputError as error:
+            return f"fails when it runs twice in one process ({str(error).rstrip('.')})"
+        return "builds another model when it runs twice in one process"
+
     def _run(self, options: Options, key: str | None, asides: dict[int, tuple[str, Any]]) -> Built:
         try:
             # The files go only to a worker that does not have them yet.
@@ -81,6 +90,7 @@ class _Repeater(Recorder):
     def start(self, options: Options, asides: dict[int, tuple[str, Any]]) -> None:
         self._answers = asides
         self.ops.wipe()
+        self.ops.logFile(os.devnull)  # which closes the script's own
         self.scratch.restore()
         self.begin(replace(options, shortcut=False))
         self.outcome, self._stops = None, 0

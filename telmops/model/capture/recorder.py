@@ -28,6 +28,7 @@ from telmops.model.capture.scratch import Scratch
 from telmops.model.commands import CarriedFile, Command, FileCommand, Layout, command, is_before_3_8
 from telmops.model.ties import needs_and_suits_transformation
 from telmops.workers import child
+from telmops.workers.folders import without_accents
 from telmops.workers.loading import opensees
 
 # A stage under a varying load that is longer than this is the script's own excitation, whatever follows it.
@@ -376,7 +377,7 @@ def issue_output(given: Command, ops: Any, scratch: Scratch, recorders: bool) ->
             flagged = k > 0 and args[k - 1] in _OUTPUT_FLAGS
             if flagged or given.name in (*_NAMES_FILES, "printModel") or Path(arg).is_absolute():
                 anew = flagged and given.name == "recorder" and args[k - 1] != "-fileAdd"
-                args[k] = scratch.locate(arg, "replace" if anew else "write")
+                args[k] = without_accents(scratch.locate(arg, "replace" if anew else "write"))
             if flagged:
                 files.append(Path(args[k]))
     if given.name != "recorder" or recorders:

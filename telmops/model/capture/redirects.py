@@ -1,7 +1,8 @@
 """Leading Python's file functions into the scratch copy.
 
 Wrappers change the paths that the usual functions get. An audit hook hears of every opening and change, by whichever
-function: it brings in what the wrappers missed, and refuses a change outside the copy.
+function: it brings in what the wrappers missed, and refuses a change outside the copy. It takes any event of the
+system's modules for a change, unless it knows better, so that a function which is not listed here cannot escape.
 """
 
 from __future__ import annotations
@@ -29,7 +30,6 @@ _USES: list[tuple[Any, str, tuple[Use, ...]]] = [
     (os, "rmdir", ("prune",)),
     (os, "rename replace link", ("move", "write")),
     (shutil, "rmtree", ("clear",)),
-    (shutil, "copy2", ("read", "write")),
 ]
 # The audit events that change files, and their use of the paths that they give first.
 _CHANGES: dict[str, tuple[Use, ...]] = {
@@ -42,6 +42,13 @@ _CHANGES: dict[str, tuple[Use, ...]] = {
     "os.rename": ("move", "write"),
     "os.link": ("move", "write"),
 }
+_SYSTEM = ("os.", "posix.", "nt.", "_winapi.")
+# Of their events, these change no file. And these only read the first path that they give.
+_HARMLESS = frozenset(
+    "os.chdir os.walk os.fwalk os.getxattr os.listxattr os.listmounts os.putenv os.unsetenv os.add_dll_directory "
+    "os.system os.exec os.spawn os.posix_spawn os.startfile os.startfile/2 _winapi.CreateProcess".split()
+)
+_FROM_A_SOURCE = ("os.symlink", "_winapi.CopyFile2", "_winapi.CreateJunction")
 _WRITING = os.O_WRONLY | os.O_RDWR | os.O_CREAT | os.O_TRUNC
 _MODES = {"w": os.O_WRONLY | os.O_TRUNC, "a": os.O_WRONLY, "x": os.O_WRONLY | os.O_EXCL, "+": os.O_RDWR}
 
@@ -145,10 +152,17 @@ def redirect_python(scratch: Scratch) -> None:
         # A function that was pickled after "from os import stat" looks that up in the system's module.
         for home in (module, sys.modules[os.name]) if module is os else (module,):
             setattr(home, name, wrapper)
+    # Without Windows' own, shutil copies through open, as it does everywhere else.
+    with contextlib.suppress(KeyError, AttributeError):
+        del sys.modules["_winapi"].CopyFile2
     open_file = builtins.open
 
     def redirected_open(file: Any, mode: str = "r", *args: Any, **options: Any) -> Any:
-        return open_file(locate_to_open(scratch, file, flags_of(mode)), mode, *args, **options)
+        located = locate_to_open(scratch, file, flags_of(mode))
+        stream = open_file(located, mode, *args, **options)
+        if is_path(located) and scratch.holds(os.fsdecode(located)):
+            scratch.streams.add(stream)
+        return stream
 
     builtins.open = io.open = redirected_open  # type: ignore[assignment]
     # NumPy's savetxt and loadtxt hold on to the open that they first saw.
@@ -236,6 +250,9 @@ def _hear(scratch: Scratch, event: str, args: tuple[Any, ...]) -> None:
             if is_the_scripts and scratch.holds(pattern):
                 scratch.trail.searched(scratch.original_of(os.path.abspath(pattern)))
     else:
+        if event.startswith(_SYSTEM) and event not in _HARMLESS:
+            for path in args[1:2] if event in _FROM_A_SOURCE else args[:2]:
+                _require_inside(scratch, path)
         scratch.unseen.hear(event, args)
 
 

@@ -13,11 +13,13 @@ import os
 import sys
 import tempfile
 import threading
+import weakref
 from collections.abc import Iterator
 from os.path import normcase
 from pathlib import Path
-from typing import Any, Literal
+from typing import IO, Any, Literal
 
+from telmops.errors import InputError, cause_of
 from telmops.model.capture.originals import (
     Files,
     Kind,
@@ -64,6 +66,7 @@ class Scratch:
         self.originals = Originals(self.temporary, carried or {})
         self.cuts = Cuts(temporary)
         self.unseen = Unseen(self)
+        self.streams: weakref.WeakSet[IO[Any]] = weakref.WeakSet()  # that were opened in the copy
         self._root = os.path.join(self.temporary, "disk")
         self._drives: dict[str, str] = {}
         # These hold real paths, by normcase.
@@ -107,8 +110,14 @@ class Scratch:
         """Undo what a run of the script changed, and go back to its first folder."""
         with self.own_calls():
             os.chdir(self.temporary)
+            for stream in list(self.streams):  # Windows removes no open file
+                with contextlib.suppress(OSError, ValueError):
+                    stream.close()
             for real in [*self._changed.values(), *self.unseen.changes()]:
-                self._forget(real)
+                try:
+                    self._forget(real)
+                except PermissionError:
+                    raise InputError(f"it leaves {real} open: close that file") from None
             self._copied = {key for key in self._copied if os.path.lexists(self.twin_of(key))}
             for each in (self._changed, self._above_changed, self._cleared, self._hollow, self._read_back):
                 each.clear()
@@ -361,14 +370,14 @@ class Scratch:
             else:
                 self.originals.copy(real, twin)
         except OSError as error:
-            child.abort(folders.no_room(f"a copy of {real}", error.strerror))
+            child.abort(folders.no_room(f"a copy of {real}", cause_of(error)))
         self._copied.add(normcase(real))
 
     def _make_folder(self, real: str) -> None:
         try:
             os.makedirs(self.twin_of(real), exist_ok=True)
         except OSError as error:
-            child.abort(folders.no_room(f"a copy of {real}", error.strerror))
+            child.abort(folders.no_room(f"a copy of {real}", cause_of(error)))
 
     def _bring_tree(self, top: str, above: tuple[str, ...] = ()) -> None:
         self.note(top, is_read=False)
@@ -414,7 +423,7 @@ class Cuts:
             self._trial.write_bytes(bytes(min(_TRIAL_BYTES, self._limit)))
             self._trial.unlink()
         except OSError as error:
-            self._full = error.strerror or str(error)
+            self._full = cause_of(error)
 
     def require_whole(self, file: str, name: str) -> None:
         """Of a file that the run wrote, and now reads. Otherwise the run ends here."""
