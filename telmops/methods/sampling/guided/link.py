@@ -61,9 +61,13 @@ class Link:
         """Of true scores, such as the thresholds'."""
         return self._ranks.of(extended(scores, self._known, self._matched))
 
-    def chances(self, ranks: Array, widening: float = 1.0) -> Array:
-        """``(thresholds, BETAS)``: that a motion of each rank by the guide passes thresholds of these ranks."""
-        return ndtr((self.mean - ranks[:, None]) / (widening * self.scatter))
+    def chances(self, ranks: Array, widening: float = 1.0, doubt: float = 0.0) -> Array:
+        """``(thresholds, BETAS)``: that a motion of each rank by the guide passes thresholds of these ranks.
+
+        The rank of one beyond all the runs is unsure, by the share ``doubt`` of its distance from them.
+        """
+        unsure = doubt * np.maximum(ranks[:, None] - self.guide_ranks.max(), 0.0)
+        return ndtr((self.mean - ranks[:, None]) / np.hypot(widening * self.scatter, unsure))
 
     def probabilities(self, ranks: Array) -> Array:
         """That it expects of thresholds of these ranks."""

@@ -19,6 +19,7 @@ _AFTER_OUTLIERS = 0.75  # the share of all the runs that then go to motions as t
 _COMMONEST = -2.0  # the rank from which runs are spread evenly
 # The link's scatter is trusted only so far: the cut allows for this many times as much.
 _WIDENING = 1.5
+_DOUBT = 0.5  # beyond the runs, as where a hinge first yields, even a sharp guide may be far off
 _LEAST_RUNS = 2  # at each intensity
 
 
@@ -33,7 +34,7 @@ def wanted(link: Link, ranks: Array, rarest: float) -> Array:
 
     Thresholds that seem rarer than ``rarest`` get only the few runs that it takes to bound them.
     """
-    expected, chances = link.probabilities(ranks), link.chances(ranks, _WIDENING)
+    expected, chances = link.probabilities(ranks), link.chances(ranks, _WIDENING, _DOUBT)
     chances, aimed = chances[expected >= rarest], expected[expected >= rarest]
     # Partly by the widened link, so that a threshold is not given runs for an error that they cannot mend.
     squares = aimed * (chances @ MASSES)
