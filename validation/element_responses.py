@@ -17,7 +17,8 @@ from telmops.engines.simulator import Simulator
 from telmops.helpers import parallel
 from validation import _buildings as buildings, _structures as structures
 from validation._repeats import repeat
-from validation.rows import Row, at_least, at_most, sampled
+from validation.guided_responses import GAIN
+from validation.rows import Row, approximate, at_least, at_most, sampled
 
 TITLE = "Element responses, energy and damage"
 RUNS, PLAIN, PLAIN_COMPILED = 300, 2000, 200_000
@@ -86,7 +87,7 @@ def _guided(name: str, problem: tm.Problem, peaks: np.ndarray, seeds: int) -> It
             error = math.hypot(math.sqrt(judged[k] / len(peaks)), mean * cov / math.sqrt(seeds))
             yield sampled(f"{name}, at {judged[k]:g}", judged[k], mean, error, f"{remark}; gain {gain:.3g}")
         else:
-            yield at_least(f"{name}, further out: gain over plain simulation", 10, gain, remark)
+            yield approximate(f"{name}, further out: gain over plain simulation", 10, gain, GAIN, remark)
 
 
 def _of_frame(frame: tm.Model) -> Iterator[Row]:

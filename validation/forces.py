@@ -52,8 +52,10 @@ def run(quick: bool, figures: Path) -> Iterator[Row]:
     mast, thresholds = example_problem("mast"), [0.0021, 0.0025, 0.003]
     plain = tm.monte_carlo(mast, thresholds, samples=20_000, barrier="single").table
     by_telm = tm.telm(mast, thresholds, event="first_passage", barrier="single", check=False).table
-    guided = tm.guided_sampling(mast.replace(duration=60.0), thresholds[:2], runs=300).table
-    brief = tm.monte_carlo(mast.replace(duration=60.0), thresholds[:2], samples=100_000).table
+    guided = tm.guided_sampling(mast.replace(duration=60.0), thresholds[:2], runs=300, barrier="single").table
+    brief = tm.monte_carlo(
+        mast.replace(duration=60.0), thresholds[:2], samples=100_000, barrier="single"
+    ).table
     for x, true, ours in zip(
         thresholds, plain["first_passage"], by_telm["first_passage_refined"], strict=True
     ):
