@@ -1,6 +1,7 @@
 """The command line, its studies and its output folder."""
 
 import codecs
+import os
 import re
 import shlex
 import subprocess
@@ -81,6 +82,7 @@ def test_a_run_spares_the_users_files_and_a_failed_run_spares_everything(telmops
     assert contents("out") == second
 
 
+@pytest.mark.skipif(os.name == "nt", reason="no file can have such a name there")
 def test_the_report_stands_alone_and_keeps_names_as_text(telmops):
     name = "<img src=x onerror=alert(1)>$_{.py"
     Path("oscillator.py").rename(name)
@@ -193,7 +195,7 @@ def test_a_suggested_command_can_be_pasted_into_a_shell(telmops):
         return shlex.split(re.search(r"telmops (run|init) .*", text)[0])[1:]
 
     copied = suggested(telmops("example", "oscillator", "--out", "my frames (2)"))
-    assert copied == ["run", "my frames (2)/oscillator.toml"]
+    assert copied == ["run", str(Path("my frames (2)/oscillator.toml"))]
     Path("Steel MRF (new).py").write_text(Path("oscillator.py").read_text())
     start = suggested(telmops("run", "Steel MRF (new).py", fails=True))
     assert suggested(telmops(*start)) == ["run", "Steel MRF (new).toml"]

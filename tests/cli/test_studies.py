@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import os
 import shutil
 import subprocess
 import sys
@@ -134,6 +135,7 @@ def test_the_same_study_waits_for_its_other_run_even_if_that_is_killed(monkeypat
     assert "is running already" in said[0]
 
 
+@pytest.mark.skipif(os.name == "nt", reason="a folder in use cannot be deleted there")
 def test_a_folder_that_was_deleted_and_taken_during_the_run_is_left_alone():
     with place(write("a.toml")) as own:
         run(write("b.toml"), "other")

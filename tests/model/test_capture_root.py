@@ -52,13 +52,13 @@ def project(tmp_path):
     ids="open deep notebook glob pathlib write import source catch exists tcl-glob".split(),
 )
 def test_the_root_is_found_and_named(project, name, script):
-    with pytest.warns(tm.TelmopsWarning, match=r"was run from \S*project, since it looks for (data|lib)"):
+    with pytest.warns(tm.TelmopsWarning, match=r"was run from .*project, since it looks for (data|lib)"):
         assert mass(project(script, name=name)) == 3
 
 
 @pytest.mark.parametrize("imports", ["from lib.m import M", "from .near import M"])
 def test_a_package_at_the_root_is_imported_while_files_come_from_beside_the_script(project, imports):
-    with pytest.warns(tm.TelmopsWarning, match=r"with the modules of \S*project,"):
+    with pytest.warns(tm.TelmopsWarning, match=r"with the modules of .*project,"):
         script = OSCILLATOR + f"{imports}; ops.mass(2, M * float(open('k.txt').read()))"
         name = "main.py" if "lib" in imports else "../pack/main.py"
         files = {"code/k.txt": "2", "pack/k.txt": "2", "pack/near.py": "M = 3.0"}
@@ -93,7 +93,7 @@ def test_the_scripts_own_folder_comes_first(project, then):
 )
 def test_two_folders_that_give_two_models_are_refused(project, script, files, name):
     with pytest.raises(
-        tm.InputError, match=r"one model when it is run from \S*code, and another from .*(cd|chdir)"
+        tm.InputError, match=r"one model when it is run from .*code, and another from .*(cd|chdir)"
     ):
         project(script, files, name=name)
 

@@ -112,7 +112,7 @@ def test_a_script_sees_its_changes_and_the_user_does_not(tmp_path):
         set data {{{(tmp_path / "data").as_posix()}}}
         file rename $data/old.txt $data/new.txt
         set f [open $data/new.txt a]; puts $f 5; close $f
-        set f [open [glob $data/*.txt]]; mass 2 [gets $f]; close $f
+        set f [open [lindex [glob $data/*.txt] 0]]; mass 2 [gets $f]; close $f
         file delete -force data; file mkdir data/out
         recorder Node -file $data/out/u.txt -node 2 -dof 1 disp; record; remove recorders
         if {{![file size data/out/u.txt]}} {{error "no record"}}
@@ -127,3 +127,13 @@ def test_without_tkinter_the_error_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "tkinter", None)
     with pytest.raises(tm.InputError, match="apt install python3-tk"):
         interpreter._interpreter()
+
+
+def test_a_fault_in_a_file_with_a_long_path_is_named(tmp_path):
+    folder = tmp_path / ("long" * 15)
+    folder.mkdir()
+    (folder / "parts.tcl").write_text("set a 1\nset b $nothing")
+    (folder / "model.tcl").write_text("catch {source absent.tcl}\nsource [file normalize parts.tcl]")
+    with pytest.raises(tm.InputError) as refusal:
+        tm.Model.from_script(folder / "model.tcl")
+    assert str(refusal.value).startswith(f"{(folder / 'parts.tcl').as_posix()}, line 2: Tcl stops")

@@ -3,7 +3,6 @@ import io
 import json
 import pickle
 import shutil
-import signal
 import subprocess
 import sys
 import time
@@ -178,7 +177,8 @@ def test_files_that_cannot_be_opened_say_why(tmp_path):
     (tmp_path / "pickle").write_bytes(pickle.dumps({}))
     Store(tmp_path / "state").put("name", 1, at_once=True)
     cases = {
-        tmp_path / "absent": "cannot be read",
+        tmp_path / "absent": "no such file",
+        tmp_path: "is a folder",
         tmp_path / "cut": "is damaged",
         tmp_path / "pickle": "is damaged",
         tmp_path / "state": "a checkpoint, not a result",
@@ -276,8 +276,8 @@ def test_a_killed_study_resumes(short, tmp_path):
         while state.stat().st_size < size + 100_000 and process.poll() is None:
             time.sleep(0.005)
         time.sleep(0.1)
+        assert process.poll() is None
         process.kill()
-    assert process.returncode == -signal.SIGKILL
 
     assert "[telm] finished before" in invoke(command)
     resumed, whole = (

@@ -41,7 +41,7 @@ def test_a_dead_worker_is_an_error_and_the_pool_recovers(call, message, unforked
 def test_a_worker_killed_while_idle_is_replaced(unforked):
     worker = psutil.Process(in_worker(os.getpid))
     worker.kill()
-    while worker.status() != psutil.STATUS_ZOMBIE or worker.num_threads() > 1:
+    while any(each.alive for each in pool._pool.idle):
         time.sleep(0.01)
     assert in_worker(os.getpid) != worker.pid
 

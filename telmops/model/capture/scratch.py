@@ -179,7 +179,9 @@ class Scratch:
     def unmasked(self, text: str) -> str:
         """A message with the user's own paths in place of the copy's."""
         for drive, anchor in self._drives.items():
-            text = text.replace(f"{self._root}{os.sep}{drive}{os.sep}", anchor)
+            root = f"{self._root}{os.sep}{drive}{os.sep}"
+            for separator in (os.sep, "/", 2 * os.sep):  # as Tcl writes it, and as Python quotes it
+                text = text.replace(root.replace(os.sep, separator), anchor.replace(os.sep, separator))
         return text
 
     # What the script is given.

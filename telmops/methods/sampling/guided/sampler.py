@@ -198,8 +198,9 @@ class Sampler:
     def _ceiling(self, rounds: list[Round]) -> float:
         """The score above which ranks do not tell runs apart. It is no less than any threshold's."""
         ceiling = rounds[-1].ceiling if len(rounds) > 1 else -math.inf
+        every = [each for sampled in rounds for each in sampled.training]
         for training in rounds[-1].training:
-            ceiling = max(ceiling, self._ceiling_from(rounds[0].training[0], training))
+            ceiling = max(ceiling, self._ceiling_from(every[0], training))
         criterion = self.experiment.criterion
         return float(
             np.max([min(ceiling, criterion.limit if criterion.is_of_response else math.inf), *self.scores])

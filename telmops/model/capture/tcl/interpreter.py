@@ -134,7 +134,10 @@ class Tcl:
         message = " ".join(tcl.eval("set ::telmops::message").split())
         trace = tcl.eval("set errorInfo")
         found = re.search(r'\(file "(.*)" line (\d+)\)', trace)
-        place = f"{found[1]}, line {found[2]}" if found else str(path)
+        place = str(path)
+        if found:
+            files = tcl.splitlist(tcl.eval("set ::telmops::failed"))[-trace.count('(file "') :]
+            place = f"{files[0] if files and found[1].endswith('...') else found[1]}, line {found[2]}"
         if within := re.search(
             r'\(procedure "(?!::telmops)(.*)" line (\d+)\)', trace[: found.start() if found else 0]
         ):

@@ -47,6 +47,11 @@ foreach name {source open file cd exec} {
     interp alias {} $name {} ::telmops::on_files $name
 }
 unset name
+# The files that an error has come through, the innermost first. Tcl's own account cuts a long path short.
+set ::telmops::failed {}
+trace add execution ::telmops::tcl_source leave {apply {{call code args} {
+    if {$code == 1} {lappend ::telmops::failed [lindex $call end]}
+}}}
 interp alias {} glob {} ::telmops::ask glob
 
 # Once its earthquake has begun, the script is stopped before it starts a program or opens a connection.
