@@ -233,6 +233,7 @@ asyncio.run(serve())
 """
 
 
+@pytest.mark.skipif(os.name == "nt", reason="under Wine its scheduler never starts")
 def test_a_scheduler_that_freezes_during_a_run_is_one_line(monkeypatch):
     """It has no worker, so the run waits for as long as it answers."""
     monkeypatch.setattr(talking, "ASK_SECONDS", 0.05)

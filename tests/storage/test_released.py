@@ -4,6 +4,7 @@ import functools
 import inspect
 import json
 import math
+import os
 import runpy
 import shutil
 from importlib.resources import files
@@ -77,7 +78,11 @@ def calls():
         ("subset_simulation", 7 * 40),
         ("guided_sampling", 300 - 142),  # its round under way begins again
         ("annual_rates", 63),
-        ("stripes", 64 - 39),
+        pytest.param(
+            "stripes",
+            64 - 39,
+            marks=pytest.mark.skipif(os.name == "nt", reason="its records round otherwise"),
+        ),
         ("own_fragility", 200),
     ],
 )

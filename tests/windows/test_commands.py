@@ -62,7 +62,7 @@ def test_a_fibre_study_is_killed_and_resumes_to_the_same_numbers(folder):
     run(folder, TELMOPS, "example", "rc_frame")
     edit(
         folder / "rc_frame.toml",
-        ("runs = 300", "runs = 60"),
+        ("runs = 300", "runs = 80"),
         ("= 12.0", "= 4.0"),
         ("t_max = 3.0", "t_max = 1.0"),
     )
@@ -81,14 +81,14 @@ def test_a_fibre_study_is_killed_and_resumes_to_the_same_numbers(folder):
     resumed, true = (pd.read_csv(each / "results" / "guided_sampling.csv") for each in (folder, whole))
     pd.testing.assert_frame_equal(resumed, true)
     code = "import telmops as tm; print(tm.load('results/guided_sampling.telmops').new_runs)"
-    assert 0 < int(run(folder, sys.executable, "-c", code)) < 60
+    assert 0 < int(run(folder, sys.executable, "-c", code)) < 80
 
 
 def test_a_tcl_script_goes_from_check_to_its_risk_at_a_site(folder):
     (folder / "la columna.tcl").write_text(COLUMN)
     (folder / "ramp.txt").write_text("0 1 1")
-    # A cantilever's period is 2π √(m L³/3EI) = 0.78 s. Its six fibres and its weight make it 0.81 s.
-    assert "0.81" in run(folder, TELMOPS, "check", "la columna.tcl")
+    # A cantilever's period is 2π √(m/k), with k = 3EI/L³ − W/L. Six fibres give I = 560.
+    assert "0.8087 s" in run(folder, TELMOPS, "check", "la columna.tcl")
     run(folder, TELMOPS, "example", "rc_frame_site")
     run(folder, TELMOPS, "init", "la columna.tcl", "--hazard", "valley_hazard.csv", "--vs30", "400")
     study = folder / "la columna.toml"

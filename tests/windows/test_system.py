@@ -71,12 +71,8 @@ def test_ctrl_c_stops_a_run_and_what_it_started(tmp_path, mapping):
 
 @pytest.mark.parametrize(
     "end",
-    [
-        lambda pid: psutil.Process(pid).kill(),
-        lambda pid: subprocess.run(["taskkill", "/f", "/pid", str(pid)], check=True),
-        lambda pid: pool.stop_workers(),
-    ],
-    ids=["psutil", "taskkill", "stop_workers"],
+    [lambda pid: psutil.Process(pid).kill(), lambda pid: os.kill(pid, 1), lambda pid: pool.stop_workers()],
+    ids=["psutil", "as Task Manager does", "stop_workers"],
 )
 def test_a_kill_is_no_crash(tmp_path, end):
     """A sampler counts a crash as a failed structure."""
@@ -85,7 +81,9 @@ def test_a_kill_is_no_crash(tmp_path, end):
         call = thread.submit(pool._call, worker, exec, (LONG_CALL, {"folder": str(tmp_path)}), False)
         while not ((tmp_path / "begun").exists() or call.done()):
             time.sleep(0.01)
-        end(int((tmp_path / "begun").read_text().split()[0]))
+        own, started = map(int, (tmp_path / "begun").read_text().split())
+        psutil.Process(started).kill()
+        end(own)
         with pytest.raises(WorkerKilled, match="killed from outside"):
             call.result()
 

@@ -9,6 +9,7 @@ listings, are answered from the original.
 from __future__ import annotations
 
 import contextlib
+import gc
 import os
 import sys
 import tempfile
@@ -113,6 +114,8 @@ class Scratch:
             for stream in list(self.streams):  # Windows removes no open file
                 with contextlib.suppress(OSError, ValueError):
                     stream.close()
+            if self._changed and os.name == "nt":
+                gc.collect()  # which closes a database, say
             for real in [*self._changed.values(), *self.unseen.changes()]:
                 try:
                     self._forget(real)
