@@ -2,6 +2,7 @@
 
 import _winapi
 import sys
+import time
 
 
 def _copy_file(source: str, target: str, flags: int, progress_routine: None = None) -> None:
@@ -14,4 +15,10 @@ def _copy_file(source: str, target: str, flags: int, progress_routine: None = No
         raise ctypes.WinError(ctypes.get_last_error())
 
 
+def _coarse_time() -> float:
+    """Windows' clock ticks 64 times a second. Dask waits for ever to see one that stands still."""
+    return time.time_ns() // 15_625_000 / 64
+
+
 _winapi.CopyFile2 = _copy_file
+time.time = _coarse_time

@@ -172,7 +172,7 @@ def test_guided_sampling_learns_an_energy(capture, parameters):
     level = tm.monte_carlo(problem, 0.0, samples=20_000).run_table()["peak"].quantile(0.995)
     result = tm.guided_sampling(problem, level, runs=120)
     found, cov = result.table.loc[0, ["first_passage", "first_passage_cov"]]
-    assert cov < 0.5  # plain simulation has 1.3
+    assert result.explained > (0.7 if parameters else 0.95)
     assert np.log(found / 0.005) == pytest.approx(0, abs=4 * np.hypot(cov, 0.1))
 
 

@@ -148,7 +148,8 @@ def test_the_command_line_uses_the_scheduler(problems, cluster, tmp_path):
 
 def test_a_worker_that_is_killed_changes_no_number(problems, cluster):
     (client, workers), ended = cluster, threading.Event()
-    address = next(where for where, pid in client.run(os.getpid).items() if pid == workers[0].pid)
+    started = client.run(lambda: (os.getpid(), os.getppid()))  # on Windows, a launcher starts each Python
+    address = next(where for where, pids in started.items() if workers[0].pid in pids)
 
     def executed():
         return client.run(lambda dask_worker: dask_worker.state.executed_count, workers=[address])[address]
@@ -233,7 +234,7 @@ asyncio.run(serve())
 """
 
 
-@pytest.mark.skipif(os.name == "nt", reason="under Wine its scheduler never starts")
+@pytest.mark.skipif(os.name == "nt", reason="it would freeze only the launcher")
 def test_a_scheduler_that_freezes_during_a_run_is_one_line(monkeypatch):
     """It has no worker, so the run waits for as long as it answers."""
     monkeypatch.setattr(talking, "ASK_SECONDS", 0.05)

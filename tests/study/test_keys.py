@@ -203,6 +203,7 @@ def kinds():
         "kanai_tajimi": soil,
         "clough_penzien": soil | {"omega_f": 1.5, "zeta_f": 0.6},
         "soil_column": layers | {"spectrum": NOISE},
+        "von_karman": {"deviation": 5, "speed": 30, "length": 100},
         "compatible": {"target": code | {"type": "code"}, "duration": 20},
         "table": {"omega": [0, 50], "values": [1, 1]},
     }
@@ -235,6 +236,11 @@ def kinds():
         "drift": {"top": 2, "bottom": 1, "dof": 1},
         "element_force": {"element": 1, "dof": 1},
         "base_shear": {"dof": 1},
+        "element_response": {"element": 1, "words": "deformation"},
+        "dissipated_energy": {"elements": 1},
+        "park_ang": {"deformation": START["response"], "energy": {"elements": 1}}
+        | {"ultimate": 1, "strength": 1, "beta": 0.1},
+        "resultant": {"x": START["response"], "y": START["response"]},
         "storey_drifts": {},
         "largest": {"of": [START["response"]]},
     }

@@ -24,10 +24,8 @@ DT, NOISE = 0.01, {1: tm.TimeDomain(tm.WhiteNoise(0.05))}
 
 def fitted(problem, u):
     fitter = GuideFitter(problem)
-    springs, constants, readout, effects = fitter.fit(fitter.run(u)[1], None)
-    return Guide(
-        problem, springs.equations(constants, problem.dt), readout, problem.static_responses, effects
-    )
+    found = fitter.fit(fitter.run(u)[1], None)
+    return Guide(problem, found.equations, found.readout, problem.static_responses, found.effects)
 
 
 def one_element(name, damping=0.02, **others):

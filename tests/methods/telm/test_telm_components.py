@@ -140,5 +140,5 @@ def test_a_system_refuses_what_it_does_not_know(broccardo):
         result.tels(0.36)
     with pytest.raises(tm.InputError, match="a column for each"):
         result.tels(0.35).response(np.zeros(100))
-    with pytest.raises(tm.InputError, match="only directions"):
+    with pytest.raises(tm.InputError, match="only direction 1 and direction 2"):
         result.tels(0.35).statistics({3: NOISE})

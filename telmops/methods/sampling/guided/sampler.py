@@ -324,7 +324,7 @@ def _greatest_rise(first: TrainingRuns, later: TrainingRuns) -> float:
         np.nan_to_num([peaks_of(own).max(axis=1) for own in (each.responses, each.modal)])
         for each in (first, later)
     )
-    least_sway = np.quantile(mild_sway, 0.25)
+    least_sway = max(float(np.quantile(mild_sway, 0.25)), 1e-30)
     ratios = (peaks / np.maximum(sways, least_sway))[np.isfinite(later.modal[:, -1, 0])]
     return float(_CEILING * max(np.quantile(mild, 0.25), _SCATTER * least_sway * ratios.max(initial=0.0)))
 

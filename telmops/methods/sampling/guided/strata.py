@@ -34,11 +34,15 @@ def wanted(link: Link, ranks: Array, rarest: float) -> Array:
 
     Thresholds that seem rarer than ``rarest`` get only the few runs that it takes to bound them.
     """
-    expected, chances = link.probabilities(ranks), link.chances(ranks, _WIDENING, _DOUBT)
-    chances, aimed = chances[expected >= rarest], expected[expected >= rarest]
+    expected = link.probabilities(ranks)
+    own, aimed = ranks[expected >= rarest], expected[expected >= rarest]
+    chances, doubted = link.chances(own, _WIDENING), link.chances(own, _WIDENING, _DOUBT)
     # Partly by the widened link, so that a threshold is not given runs for an error that they cannot mend.
     squares = aimed * (chances @ MASSES)
-    density = MASSES * np.sqrt((chances * (1 - chances) / squares[:, None]).sum(axis=0))
+    # Doubt spreads a threshold's runs, and gives it no more of them.
+    sure, spread = (MASSES * np.sqrt(p * (1 - p) / squares[:, None]) for p in (chances, doubted))
+    shares = sure.sum(axis=1) / np.maximum(spread.sum(axis=1), 1e-300)
+    density = np.linalg.norm(shares[:, None] * spread, axis=0)
     return density + _EVEN * max(density.sum(), 1.0) * even(rarest) * (len(aimed) < len(ranks))
 
 
