@@ -69,10 +69,16 @@ def test_ctrl_c_stops_a_run_and_what_it_started(tmp_path, mapping):
     assert have_ended(tmp_path)
 
 
+def end_as_task_manager_does(pid):
+    import _winapi
+
+    _winapi.TerminateProcess(_winapi.OpenProcess(_winapi.PROCESS_ALL_ACCESS, False, pid), 1)
+
+
 @pytest.mark.parametrize(
     "end",
-    [lambda pid: psutil.Process(pid).kill(), lambda pid: os.kill(pid, 1), lambda pid: pool.stop_workers()],
-    ids=["psutil", "as Task Manager does", "stop_workers"],
+    [lambda pid: psutil.Process(pid).kill(), end_as_task_manager_does, lambda pid: pool.stop_workers()],
+    ids=["psutil", "Task Manager", "stop_workers"],
 )
 def test_a_kill_is_no_crash(tmp_path, end):
     """A sampler counts a crash as a failed structure."""
