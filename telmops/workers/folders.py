@@ -70,9 +70,8 @@ def without_accents(file: str) -> str:
         Path(file).touch()
     short = ctypes.create_unicode_buffer(_LONGEST_PATH)
     ctypes.windll.kernel32.GetShortPathNameW(file, short, len(short))
-    return (
-        short.value if short.value and short.value.isascii() else os.path.relpath(file)
-    )  # a disk may have none
+    # A disk may have no short names.
+    return short.value if short.value and short.value.isascii() else os.path.relpath(file)
 
 
 def share(folder: Path, pid: int) -> None:

@@ -153,9 +153,8 @@ class Worker:
             kind = "alive"
             while kind in ("alive", "retiring", "news"):
                 kind, value = pickle.load(replies)
-                if (
-                    self._stopped
-                ):  # on Windows, a Python that its launcher was just starting may outlive the kill
+                # On Windows, a Python that its launcher was just starting may outlive the kill.
+                if self._stopped:
                     raise EOFError
                 heard = time.monotonic()
                 self.retiring |= kind == "retiring"
