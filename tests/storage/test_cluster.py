@@ -148,8 +148,9 @@ def test_the_command_line_uses_the_scheduler(problems, cluster, tmp_path):
 
 def test_a_worker_that_is_killed_changes_no_number(problems, cluster):
     (client, workers), ended = cluster, threading.Event()
-    started = client.run(lambda: (os.getpid(), os.getppid()))  # on Windows, a launcher starts each Python
-    address = next(where for where, pids in started.items() if workers[0].pid in pids)
+    # On Windows, a launcher starts each Python.
+    own = [workers[0].pid, *(each.pid for each in psutil.Process(workers[0].pid).children())]
+    address = next(where for where, pid in client.run(os.getpid).items() if pid in own)
 
     def executed():
         return client.run(lambda dask_worker: dask_worker.state.executed_count, workers=[address])[address]
