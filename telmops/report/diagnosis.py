@@ -20,6 +20,7 @@ from telmops.helpers import parallel
 from telmops.helpers.arguments import Array, first_few
 from telmops.helpers.progress import duration
 from telmops.interface.shaking import Shaking
+from telmops.model.capture.rebuilding import Script, which_reach
 from telmops.model.constraints import expansions
 from telmops.model.model import Model
 from telmops.model.responses import Displacement
@@ -27,7 +28,9 @@ from telmops.model.springs import rayleigh_factors, springs, takes_rayleigh
 from telmops.motion.base import Direction
 from telmops.problem import Problem
 
-_SHOWN_MODES, _SHOWN_CONSTANTS = 4, 30
+_SHOWN_MODES = 4
+_SHOWN_CONSTANTS = 30
+_CONSTANTS_SECONDS = 5.0  # for building the model again, once for each
 # Nodes of one floor sway alike, but for round-off.
 _ALIKE = 1 - 1e-6
 
@@ -112,14 +115,21 @@ def _stuck_bearings(model: Model, directions: Sequence[int]) -> list[str]:
 
 
 def usable_constants(model: Model) -> str:
-    """Those that ``parameters`` can name, with the script's values. Whole numbers come last: many are tags."""
+    """Those that ``parameters`` can name, with the script's values, less those that the model does not depend on."""
+    assert model.origin is not None
     usable = {
-        name: each.value for name, each in model.constants.items() if each.is_usable and name.strip("_")
+        name: each.value
+        for name, each in model.constants.items()
+        if each.is_usable and each.value is not None and name.strip("_")
     }
-    names = sorted(usable, key=lambda name: isinstance(usable[name], int))
+    script = Script(*model.origin, files={}, length=len(model.commands))
+    reach = which_reach(script, model.commands, usable, _CONSTANTS_SECONDS) if usable else {}
+    names = [name for name in usable if reach.get(name)]
     listed = ", ".join(f"{name} = {usable[name]:.6g}" for name in names[:_SHOWN_CONSTANTS])
     if len(names) > _SHOWN_CONSTANTS:
-        return f"{listed}; and {', '.join(names[_SHOWN_CONSTANTS:])}"
+        listed += f"; and {', '.join(names[_SHOWN_CONSTANTS:])}"
+    if untried := [name for name in usable if name not in reach]:
+        listed += f"{'; ' * bool(listed)}perhaps {', '.join(untried)}"
     return listed or "none: give a number a name at the top of the script, to make it a parameter"
 
 

@@ -13,6 +13,7 @@ from telmops.cli.check import TRIAL_SPECTRUM
 from telmops.engines import checks
 from telmops.engines.opensees import engine
 from telmops.helpers import progress
+from telmops.report import diagnosis
 
 SCRIPTS = DATA / "scripts"
 
@@ -87,3 +88,60 @@ def test_too_many_steps_are_refused(command_line, sizes):
     assert "above the limit of 1,000,000" in command_line(
         "check", SCRIPTS / "oscillator.py", *sizes, fails=True
     )
+
+
+PYTHON = """
+import openseespy.opensees as ops
+WEIGHT, G, STIFFNESS = 98.1, 9.81, 400
+UNUSED, SCALE, STEP, SWITCH = 7.5, 1.3, 0.02, 0
+assert not SWITCH
+ops.model("basic", "-ndm", 1, "-ndf", 1)
+ops.node(1, 0.0)
+ops.node(2, 0.0, "-mass", WEIGHT / G)
+ops.node(3, 0.0, "-mass", 1e-9)
+ops.fix(1, 1)
+ops.uniaxialMaterial("Elastic", 1, STIFFNESS)
+ops.uniaxialMaterial("Elastic", 2, 1e-5)
+ops.element("zeroLength", 1, 1, 2, "-mat", 1, "-dir", 1)
+ops.element("zeroLength", 2, 2, 3, "-mat", 2, "-dir", 1)
+ops.timeSeries("Path", 1, "-dt", STEP, "-values", 0.0, 1.0, 0.0, "-factor", SCALE * G)
+ops.pattern("UniformExcitation", 1, 1, "-accel", 1)
+ops.analysis("Transient")
+ops.analyze(5, STEP)
+"""
+TCL = """
+set WEIGHT 98.1; set G 9.81; set STIFFNESS 400
+set UNUSED 7.5; set SCALE 1.3; set STEP 0.02; set SWITCH 0
+if {$SWITCH} {error "it was switched on"}
+model basic -ndm 1 -ndf 1
+node 1 0.0
+node 2 0.0 -mass [expr $WEIGHT / $G]
+node 3 0.0 -mass 1e-9
+fix 1 1
+uniaxialMaterial Elastic 1 $STIFFNESS
+uniaxialMaterial Elastic 2 1e-5
+element zeroLength 1 1 2 -mat 1 -dir 1
+element zeroLength 2 2 3 -mat 2 -dir 1
+timeSeries Path 1 -dt $STEP -values {0.0 1.0 0.0} -factor [expr $SCALE * $G]
+pattern UniformExcitation 1 1 -accel 1
+analysis Transient
+analyze 5 $STEP
+"""
+
+
+@pytest.mark.parametrize(("name", "text"), [("mass.py", PYTHON), ("mass.tcl", TCL)], ids=["Python", "Tcl"])
+def test_it_lists_no_mode_of_a_token_mass_and_no_constant_that_misses_the_model(
+    lines, tmp_path, monkeypatch, name, text
+):
+    monkeypatch.setattr(diagnosis, "_CONSTANTS_SECONDS", 600)
+    (tmp_path / name).write_text(text)
+    found = {label: text for label, text, _ in lines(tmp_path / name, "--duration", 1, "--proof-seconds", 0)}
+    assert found["Periods"] == f"{2 * np.pi * np.sqrt(10 / 400):.4g} s"
+    assert found["Constants"] == "WEIGHT = 98.1, G = 9.81, STIFFNESS = 400; perhaps SWITCH"
+
+
+def test_constants_that_there_is_no_time_to_try_are_still_named(tmp_path, monkeypatch):
+    monkeypatch.setattr(diagnosis, "_CONSTANTS_SECONDS", 0)
+    (tmp_path / "mass.py").write_text(PYTHON)
+    listed = diagnosis.usable_constants(tm.Model.from_script(tmp_path / "mass.py"))
+    assert listed == "STIFFNESS = 400; perhaps WEIGHT, G, UNUSED, SCALE, STEP, SWITCH"

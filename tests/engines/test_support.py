@@ -86,7 +86,7 @@ def test_a_thickness_is_no_tag():
 @pytest.mark.parametrize(
     ("law", "reason"),
     [
-        (("Concrete01", -3.0, -0.02, -2.0, -0.05), "Concrete01.* is not a material that it knows"),
+        (("Concrete01", -3.0, -0.02, -2.0, -0.05), "^it lacks the material Concrete01$"),
         (("ElasticPPGap", 100.0, 2.0, 0.01, 1.5), "ElasticPPGap.* hardening ratio"),
     ],
 )

@@ -61,7 +61,7 @@ def test_the_compiled_engine_leaves_what_it_does_not_know_to_opensees(element, w
     response = tm.ElementResponse(element, words)
     true = s.shake(s.braced_portal, 4 * PULSE, DT, lambda: ops.eleResponse(element, *words.split())[0])
     assert s.distance(histories(s.braced_portal, response, ground=4 * PULSE)[0], true) < 1e-9
-    with pytest.raises(tm.TelmopsError, match="is not a response that it knows"):
+    with pytest.raises(tm.TelmopsError, match="it lacks the response"):
         histories(s.braced_portal, response, engine="compiled")
 
 

@@ -202,15 +202,16 @@ class Structure:
 
     def _constants(self, spring: Spring) -> list[Any]:
         material = spring.material
+        named = f"the {material.kind} material {material.args[1]}"
         try:
             arguments = (each if isinstance(each, str) else float(each) for each in material.args[2:])
             constants = registry()[material.kind].constants(*arguments)
             if any(isinstance(each, str) for each in flatten(constants)):
                 raise TypeError
         except Unsupported as reason:
-            raise Unsupported(f"{material} {reason}") from None
+            raise Unsupported(f"{named} {reason}") from None
         except (TypeError, ValueError, ZeroDivisionError):
-            raise Unsupported(f"{material} has arguments that it does not know") from None
+            raise Unsupported(f"{named} has arguments that it does not know") from None
         energy = self._setup.energies.get((spring.tag, spring.slot))
         if energy is None:
             return [constants]

@@ -41,7 +41,7 @@ _LINEAR_WORDS = re.compile(
 def newmark_constants(model: Model) -> tuple[float, float]:
     integrator = model.settings["integrator"]
     if integrator.kind != "Newmark" or not integrator.args[2]:
-        raise Unsupported(f"{integrator} is not Newmark's implicit method")
+        raise Unsupported(f"the integrator {integrator.kind} is not Newmark's implicit method")
     return float(integrator.args[1]), float(integrator.args[2])
 
 
@@ -52,7 +52,7 @@ def transformation(model: Model, beam: Command) -> Command:
     for each in model.named("geomTransf"):
         if each.args[1] == tag:
             return each
-    raise Unsupported(f"{beam} names its transformation in an unknown way")
+    raise Unsupported(f"a {beam.kind} names its transformation in an unknown way")
 
 
 def is_linear(material: Command) -> bool:
@@ -66,11 +66,11 @@ def require_support(model: Model) -> None:
     for command in model.commands:
         unloads = command.name == "remove" and command.kind in ("loadPattern", "pattern", "timeSeries")
         if command.name not in (*STRUCTURE, *SUPPORTS, *TIES, *LOADING) and not unloads:
-            raise Unsupported(f"{command} is not a command that it knows")
+            raise Unsupported(f"it lacks the command {command.name}")
     for spring in springs(model):
         for material, *_ in in_parallel(model, spring.material):
             if material.kind not in registry():
-                raise Unsupported(f"{material} is not a material that it knows")
+                raise Unsupported(f"it lacks the material {material.kind}")
     definitions = Definitions(model)
     for element in model.named("element"):
         _require_element(model, element, definitions)
@@ -93,7 +93,7 @@ def require_readings(setup: Setup) -> None:
         else:
             is_known = kind in _KNOWN_READINGS or (kind in ("strain", "stress") and (tag, index) in nonlinear)
         if not is_known:
-            raise Unsupported(f"{' '.join(words) or kind!r} of element {tag} is not a response that it knows")
+            raise Unsupported(f"it lacks the response {' '.join(words) or kind!r} of element {tag}")
 
 
 def _require_element(model: Model, element: Command, definitions: Definitions) -> None:
@@ -103,18 +103,19 @@ def _require_element(model: Model, element: Command, definitions: Definitions) -
             or "-dampMats" in element.args
             or element.after("-doRayleigh")[:1] == (2,)
         ):
-            raise Unsupported(f"{element} has -pDelta or damping materials")
+            raise Unsupported(f"a {element.kind} has -pDelta or damping materials")
         return
     if element.kind not in (*ELASTIC_BEAMS, *SECTION_BEAMS, *MADE_OF):
-        raise Unsupported(f"{element} is not an element that it knows")
+        raise Unsupported(f"it lacks the element {element.kind}")
     for used in () if element.kind in ELASTIC_BEAMS else definitions.used_by(element):
         if not (is_linear(used) if used.name == UNIAXIAL else used.kind in ELASTIC_KINDS):
-            raise Unsupported(f"{element} uses {used}, which is not elastic")
+            raise Unsupported(f"it lacks {element.kind} elements of {used.kind}")
     if element.kind not in MADE_OF:
         geometry = transformation(model, element)
         p_delta = geometry.kind == "PDelta" and element.kind == "elasticBeamColumn"
         if geometry.kind != "Linear" and not (p_delta and "-jntOffset" not in geometry.args):
-            raise Unsupported(f"{element} uses {geometry}")
+            offsets = " and joint offsets" * p_delta
+            raise Unsupported(f"it lacks {element.kind} elements with {geometry.kind}{offsets}")
 
 
 # The sections and materials of which a beam, shell or solid element is made.

@@ -125,7 +125,7 @@ def links(below: Model, above: Model, change: float) -> list[Link]:
         for position, (a, b) in enumerate(zip(low.args, high.args, strict=False)):
             if a != b and (isinstance(a, str) or abs(b - a) > _ROUND_OFF * abs(a)):
                 if not (addresses := list(_addresses(above, high, position))):
-                    raise Unsupported(f"it enters {high}, where OpenSees has no parameter")
+                    raise Unsupported(f"it enters {high.name} {high.kind}, where OpenSees has no parameter")
                 found.append(Link(addresses, (b - a) / change))
     return found
 

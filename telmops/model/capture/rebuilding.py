@@ -12,8 +12,9 @@ from __future__ import annotations
 import contextlib
 import os
 import threading
+import time
 import uuid
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NoReturn
@@ -25,12 +26,14 @@ from telmops.model.capture.recorder import Options, Recorder, Rerun, Stop
 from telmops.model.capture.recording import Call
 from telmops.model.capture.run import Source
 from telmops.model.capture.scratch import Scratch
-from telmops.model.commands import Command, survives_wipe
+from telmops.model.commands import Command, are_alike, survives_wipe
 from telmops.workers import child
 from telmops.workers.pool import in_own_worker
 
 # A script that goes on calling OpenSees after so many stops catches every exception, so its process is ended.
 _MOST_STOPS = 100
+# A smaller whole number may be a switch, and the script must not do what its author has turned off.
+_LEAST_WHOLE = 10
 
 
 @dataclass(frozen=True)
@@ -79,6 +82,34 @@ class Script:
         if isinstance(outcome, Rerun):
             return self._run(replace(options, rerun=outcome), key, asides)
         return outcome
+
+
+def which_reach(
+    script: Script, commands: Sequence[Command], constants: Mapping[str, float], seconds: float
+) -> dict[str, bool]:
+    """Whether a small change of each constant changes the commands. Those of which that is not known are left out.
+
+    When the seconds are up, a number that stands in a command is taken to reach it. So those are tried last.
+    """
+
+    def changes_model(values: Mapping[str, float]) -> bool:
+        found = script.rebuilt(values)
+        return found is None or not are_alike(found.commands, commands)
+
+    deadline = time.monotonic() + seconds
+    reach: dict[str, bool] = {}
+    if changes_model({}):
+        return reach  # it does not build the same twice, so no change can be told
+    numbers = {arg for each in commands for arg in each.args if isinstance(arg, int | float)} - {1}
+    for name, value in sorted(constants.items(), key=lambda each: each[1] in numbers):
+        is_whole = isinstance(value, int)
+        if not value or (is_whole and abs(value) < _LEAST_WHOLE):
+            continue
+        if time.monotonic() < deadline:
+            reach[name] = changes_model({name: value + 1 if is_whole else 1.01 * value})
+        elif value in numbers:
+            reach[name] = True
+    return reach
 
 
 class _Repeater(Recorder):
