@@ -7,8 +7,9 @@ a block or an image changes what happens to it:
 
     <!-- file: NAME -->    the block is saved under that name
     <!-- not run -->       the block is left alone
-    <!-- slow -->          the block is run by this command, but not by the tests
+    <!-- slow -->          the block is run by this command, and by the tests only if SLOW_EXAMPLES is set
     <!-- output -->        the text block is what the last example printed; "output: 12" keeps 12 lines and all warnings
+                           "output, within 30 %" is for random numbers that are printed without their errors
     <!-- picture: X -->    the image is the figure or the PNG file X; other images are the figures left open, in order
 """
 
@@ -36,7 +37,9 @@ from telmops import cli
 from telmops.study.study import load_study
 
 BLOCK = re.compile(r"(?:<!-- ([^\n]*) -->\n)?```(\w*)\n(.*?)```", re.DOTALL)
-OUTPUT = re.compile(r"<!-- output(?:: (\d+))? -->\n```text\n(.*?)```", re.DOTALL)
+OUTPUT = re.compile(
+    r"<!-- output(?:: (?P<most>\d+))?(?:, within (?P<within>\d+) %)? -->\n```text\n(?P<text>.*?)```", re.DOTALL
+)
 IMAGE = re.compile(r"(?:<!-- picture: ([^\n]*) -->\n)?!\[[^\]]*\]\(([^)]*)\)")
 WARNING, WIDTH = "warning: ", 110
 
@@ -54,7 +57,8 @@ class Example:
     def warnings(self) -> list[str]:
         return [line for line in self.printed.splitlines() if line.startswith(WARNING)]
 
-    def output(self, most: int | None) -> str:
+    def output(self, shown: re.Match[str]) -> str:
+        most = int(shown["most"] or 0)
         lines = [line.rstrip() for line in self.printed.strip("\n").splitlines()]
         if most and len(lines) > most:
             lines = [*lines[:most], "...", *(line for line in lines[most:] if line.startswith(WARNING))]
@@ -141,8 +145,7 @@ def refresh(page: Path) -> None:
         for example in run(text, slow=True):
             after = example.after
             if shown := OUTPUT.search(after):
-                output = example.output(int(shown[1]) if shown[1] else None)
-                after = after[: shown.start(2)] + output + after[shown.end(2) :]
+                after = after[: shown.start("text")] + example.output(shown) + after[shown.end("text") :]
             before, _, text = text.partition(f"{example.code}```{example.after}")
             done += f"{before}{example.code}```{after}"
             for picture, target in example.pictures():

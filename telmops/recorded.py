@@ -80,8 +80,8 @@ class Shaken:
 
     def _goes_on(self, history: Array, still: int) -> bool:
         stands = np.isfinite(history).all() and (np.abs(history[-1]) < self.fallen).all()
-        are_sums = [accumulates(each) for each in self.columns.responses]
-        return bool(stands) and may_peak_later(history[:, : self.parts], still, are_sums)
+        accumulating = [accumulates(each) for each in self.columns.responses]
+        return bool(stands) and may_peak_later(history[:, : self.parts], still, accumulating)
 
     def _run(self, scales: Array, ground: Array) -> Array:
         grounds = scales[:, None, None] * ground

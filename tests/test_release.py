@@ -10,6 +10,10 @@ from places import ROOT
 import telmops as tm
 
 
+def test_the_citation_names_this_version():
+    assert f"\nversion: {tm.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+
+
 def test_the_wheel_is_whole(tmp_path):
     source = tmp_path / "source"
     for folder in ("telmops", "models"):

@@ -1,4 +1,9 @@
-"""How finely, and for how long after the motion, a response must be followed."""
+"""How finely, and for how long after the motion, a response must be followed.
+
+A step is judged on the spectrum of the elastic response, from the lowest modes and the motion's own spectrum. At each
+frequency Newmark's method loses the share ``x²/(1 + x²)`` of the variance, where ``x = ω dt/2``. So a stiff mode that
+carries little of the response costs nothing, while light equipment counts if its response is asked for.
+"""
 
 from __future__ import annotations
 

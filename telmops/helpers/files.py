@@ -47,20 +47,6 @@ def move(source: Path, target: Path) -> None:
     _once_free(target, lambda: source.replace(target))
 
 
-def move_if_free(source: Path, target: Path) -> bool:
-    """False if the target exists. Of two processes that try at once, one succeeds."""
-    try:
-        os.link(source, target)
-    except FileExistsError:
-        return False
-    except OSError:  # a disk without links
-        if target.exists():
-            return False
-        move(source, target)
-    remove(source)
-    return True
-
-
 def remove(path: Path) -> None:
     """If it is there. Raises `InUse`, or else an OSError."""
     _once_free(path, lambda: path.unlink(missing_ok=True))

@@ -150,6 +150,27 @@ class Model:
         ``Transformation``. Where that would break a tie and the script has never used it, it gets ``Auto``, whose
         penalties hold ties in a chain, two ties of one node, and a tie to a node that is partly fixed.
 
+        A closing load that ``loadConst`` holds, such as earth pressure, is kept; but it is refused if over a quarter of
+        its displacement stays on unloading. So is a script that gives the model mass, damping or members only after its
+        test. In a script with no earthquake, a pattern that was never applied is left out if it acts sideways, and
+        refused if it is a weight.
+
+        To find changes during the shaking, the script goes on for up to four seconds with no real analysis: each step is
+        said to have converged, and made-up responses grow until they pass any limit that its loop tests for. It is
+        stopped before it starts a program, opens a connection, or calls a library such as h5py or SQLite.
+
+        Files:
+
+        - Each is copied when the script reads it, into the temporary folder, which ``TMPDIR`` chooses. One that cannot
+          be copied whole is an error, and so is output that is read back after a full disk may have cut it.
+        - One that OpenSees needs for the model travels inside it. With random parameters, so does each file under 50 MB
+          that the script reads from its project.
+        - For another program or a compiled library, the copy gets the files that the script or the command names, and
+          the nearest 1,000 others, up to 50 MB. To be sure of such a file, open it once in the script.
+        - If the script looks in vain for a file or a module that a folder above has, it is run from there too, up to
+          four levels or the top of a Git repository. If the folders give different models it is refused: then begin it
+          with ``os.chdir`` or ``cd``.
+
         In Python and notebooks:
 
         - The tasks of a process pool, or of joblib, run one after another, up to the first earthquake.

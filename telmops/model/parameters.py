@@ -276,9 +276,8 @@ _SIGNED_FLAGS = ("-orient", "-local", "-offset", "-shearDist", "-disp", "-vel", 
 class Change(NamedTuple):
     """Of one size, from the usual structure to a drawn one."""
 
-    place: tuple[
-        str, str, int, int
-    ]  # the command's name and kind, which of those it is, and which of its sizes
+    # The command's name and kind, which of those it is, and which of its sizes.
+    place: tuple[str, str, int, int]
     command: Command  # as drawn
     factor: float
 

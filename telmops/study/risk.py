@@ -205,9 +205,8 @@ class Export(Section):
     tools: Words = list(SUFFIXES)  # noqa: RUF012
     name: str = "structure"
     limit_states: Words | None = None
-    thresholds: Numbers | None = (
-        None  # of an assessment's first demand. Without them, its curve is of collapse
-    )
+    # Of an assessment's first demand. Without them, its curve is of collapse.
+    thresholds: Numbers | None = None
 
     def validate_against(self, context: Context) -> None:
         fragilities, assesses = own_fragilities(context), "assess" in context.analyses

@@ -45,7 +45,29 @@ def storey_drifts(model: Model, dof: int = 1, *, heights: ArrayLike | None = Non
     Raises
     ------
     InputError
-        If the model has no floors, or its heights are missing.
+        If the model has no floors, or its heights are missing. Also for a frame on a mesh of solid elements, for springs
+        with no length that branch, and for columns that carry no floor but over a tenth of the mass.
+
+    Notes
+    -----
+    Up is the axis on which the mass lies beyond the supports. A cut in a column or the edge of a panel zone is no
+    floor. Lines that ties make equal count once, and a rigid diaphragm keeps only its two outermost.
+
+    | In a model with | The storeys are |
+    |---|---|
+    | towers, or a stepped base | numbered by the floors beneath: storey 2 holds every tower's second storey |
+    | split levels | one for each level, with the short columns between two levels among their lines |
+    | piles | above the highest soil spring; or the next node, if that is at elevation zero or ends the even mesh |
+    | a basement | counted from the basement if it can sway, and otherwise from the ground floor |
+    | isolators | without bearing elements, and without plain springs or short links under the lowest columns |
+    | other springs in series with a column | with their slip; also in a stick of one storey, unless its foot has mass |
+    | a bridge deck | one, whose lines are the piers |
+    | parapets | without them |
+
+    Lines *sway alike* if in the elastic range their histories, with any static drift, differ by at most 25 % of the
+    peak. A storey's history is then that of whichever drifts most at each instant, and `elm`, `gm_elm`, `critical_psd`
+    and sums read its main line. Otherwise the storey is a `Largest` of its sets of alike lines: `telm` searches each
+    set, and those four, `fragility` and ``problem.gradient`` refuse it.
 
     Examples
     --------

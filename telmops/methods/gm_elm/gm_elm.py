@@ -66,7 +66,7 @@ def gm_elm(
 
     In the last, ν counts both sides of a double barrier, θ is Vanmarcke's (1975) factor for crossings that
     come in clumps, and T is the time in which the window's rate gives a whole run's crossings. The runs
-    calibrate both θ and T. It needs no gradients, and suits probabilities down to about 1e-3.
+    calibrate both θ and T. It needs no gradients, and suits probabilities down to about 1e-2.
 
     Parameters
     ----------

@@ -17,9 +17,8 @@ from telmops.methods.guide.stepping import Floats, Single
 _RIDGE = 1e-5
 # A feature that adds less than this share of what the first does is dropped, which spares the guide its cost.
 _NEGLIGIBLE = 1e-3
-NONLINEAR = (
-    0.5  # of a response: a linear readout that misses more tells nothing of the springs or the parameters
-)
+# A linear readout that misses more of a response tells nothing of the springs or the parameters.
+NONLINEAR = 0.5
 # A run collapses at this many times the usual ratio of the true to the linear peak, which is at most so large.
 _COLLAPSE, _MOST_USUAL = 6.0, 20.0
 

@@ -140,7 +140,7 @@ class Originals:
             status = os.stat(real)
             open(real, "rb").close()
         except OSError as error:
-            child.abort(unreadable(real, cause_of(error)))
+            child.abort(uncopyable(real, cause_of(error)))
         shutil.copyfile(real, twin)
         if os.path.getsize(twin) < status.st_size:
             child.abort(
@@ -162,7 +162,7 @@ class Originals:
         return files
 
 
-def unreadable(real: str, cause: object) -> DiskError:
+def uncopyable(real: str, cause: object) -> DiskError:
     return DiskError(
         f"The script needs {real}, which telmops cannot copy ({cause}): make it an ordinary file that you may "
         "read, on every machine that runs the script."

@@ -28,7 +28,7 @@ from telmops.model.capture.originals import (
     Originals,
     listing_on_disk,
     on_disk,
-    unreadable,
+    uncopyable,
 )
 from telmops.model.capture.redirects import is_device, is_path, is_within, redirect_python
 from telmops.model.capture.roots import Start, Trail
@@ -299,9 +299,9 @@ class Scratch:
     def _require_content(self, real: str) -> None:
         key = normcase(real)
         if key in self._hollow:
-            child.abort(unreadable(real, "it is not on this machine, or is closed to you"))
+            child.abort(uncopyable(real, "it is not on this machine, or is closed to you"))
         if self.kind(real) == "other" and not os.path.lexists(self.twin_of(real)):
-            child.abort(unreadable(real, "it is a pipe or a device, or in a folder that is closed to you"))
+            child.abort(uncopyable(real, "it is a pipe or a device, or in a folder that is closed to you"))
         if key in self._changed or (key not in self._copied and os.path.isfile(self.twin_of(real))):
             self.cuts.require_whole(self.twin_of(real), real)
         self._read_back.add(real)

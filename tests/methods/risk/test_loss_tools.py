@@ -1,6 +1,6 @@
 """pelicun and OpenQuake read the exported files themselves.
 
-pelicun needs an older pandas and SciPy, so ``.ci/run`` installs it after the other tests, and then runs this file.
+pelicun needs an older pandas and SciPy, so ``.ci/run`` installs both after the other tests, and then runs this file.
 """
 
 import numpy as np
