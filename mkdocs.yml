@@ -17,25 +17,25 @@ validation:
 
 nav:
   - Home: index.md
-  - Start:
+  - What is the risk at my site?:
+      - Risk at a site: assess.md
+      - A whole assessment: assessment.md
+      - Records and one hazard curve: risk.md
+  - How likely under this motion?:
       - Tutorial: tutorial.md
-      - Theory: theory.md
-      - Which method: methods.md
-      - Gallery: gallery.md
-  - Set up a problem:
-      - Your script: scripts.md
-      - Models and responses: models.md
       - Ground motion: ground-motion.md
       - Records: records.md
-  - Methods:
-      - Risk at a site: assess.md
       - Guided sampling: guided.md
       - TELM: telm.md
+      - Theory of TELM: theory.md
       - Simulation: simulation.md
-      - Uncertain structures: uncertain.md
-      - Records and hazard curves: risk.md
       - GM-ELM: gm-elm.md
-      - Critical spectra: critical-psd.md
+  - What is the worst motion?:
+      - The worst spectrum: critical-psd.md
+  - Your model:
+      - Your script: scripts.md
+      - Responses, units and steps: models.md
+      - Uncertain structures: uncertain.md
   - How far to trust it:
       - Accuracy: accuracy.md
       - Performance: performance.md
@@ -44,9 +44,10 @@ nav:
   - Reference:
       - Studies and commands: study.md
       - Storage and clusters: storage.md
+      - Gallery: gallery.md
       - API: api.md
       - Bibliography: bibliography.md
-      - Contributing: contributing.md
+      - A map of the code: contributing.md
 
 theme:
   name: material

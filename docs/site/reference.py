@@ -1,4 +1,4 @@
-"""A MkDocs hook that puts each name's docstring under its table in api.md, which stays a plain index."""
+"""A MkDocs hook that puts each name's docstring under its list in api.md, which stays a plain index."""
 
 from __future__ import annotations
 
@@ -9,7 +9,8 @@ from typing import Any
 import telmops as tm
 from telmops.methods.result import Result
 
-ROW = re.compile(r"^\| `(\w+)` \|", re.MULTILINE)
+LIST = re.compile(r"^- .*", re.MULTILINE)
+NAME = re.compile(r"`(\w+)`")
 
 
 def members(owner: type) -> list[str]:
@@ -43,8 +44,8 @@ def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
         return markdown
     parts, shown = [], set()
     for section in re.split(r"^(?=## )", markdown, flags=re.MULTILINE):
-        parts.append(ROW.sub(r"| [`\1`][telmops.\1] |", section) + "\n")
-        for name in ROW.findall(section):
+        parts.append(LIST.sub(lambda line: NAME.sub(r"[`\1`][telmops.\1]", line[0]), section) + "\n")
+        for name in NAME.findall("".join(LIST.findall(section))):
             thing = getattr(tm, name)
             parts.append(entry(f"telmops.{name}", thing))
             if (kind := result_of(thing)) and kind not in shown:

@@ -24,7 +24,7 @@ IN_WORDS = {
     "vertical": "the vertical component",
 }
 
-# Each is periods in seconds, and its values at them. The bibliography says where the tables were read.
+# Each is periods in seconds, and its values at them. `validation/components.py` sets them beside real recordings.
 # RotD50 over the geometric mean (Boore and Kishida 2017).
 _ROTD50 = ([0.09, 0.58, 4.59, 8.93], [1.009, 1.028, 1.042, 1.077])
 # RotD100 over RotD50 (Shahi and Baker 2014).

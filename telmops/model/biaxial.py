@@ -20,6 +20,7 @@ class BiaxialBoucWen:
 
         η ż_i = A ḋ_i − ν z_i Σ_j |ḋ_j| |z_j|^(n−1) (beta + gamma sgn(ḋ_j z_j)).
 
+    The yield surface is a rhombus at n = 1 and a circle at 2, and tends to a square.
     Along one axis it is OpenSees' BoucWen. OpenSees lacks the coupling, so only the compiled engine runs it.
 
     Parameters

@@ -54,6 +54,10 @@ def new_folder() -> Path:
 @contextlib.contextmanager
 def for_bare_names() -> Iterator[None]:
     """Work in a new folder. On Windows OpenSees opens no path with an accent, and many users' names have one."""
+    try:
+        Path.cwd()
+    except FileNotFoundError:  # a worker outlives the folder in which it began, such as a temporary one
+        os.chdir(tempfile.gettempdir())
     folder = new_folder()
     try:
         with contextlib.chdir(folder):
