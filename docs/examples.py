@@ -38,7 +38,8 @@ from telmops.study.study import load_study
 
 BLOCK = re.compile(r"(?:<!-- ([^\n]*) -->\n)?```(\w*)\n(.*?)```", re.DOTALL)
 OUTPUT = re.compile(
-    r"<!-- output(?:: (?P<most>\d+))?(?:, within (?P<within>\d+) %)? -->\n```text\n(?P<text>.*?)```", re.DOTALL
+    r"<!-- output(?:: (?P<most>\d+))?(?:, within (?P<within>\d+) %)? -->\n```text\n(?P<text>.*?)```",
+    re.DOTALL,
 )
 IMAGE = re.compile(r"(?:<!-- picture: ([^\n]*) -->\n)?!\[[^\]]*\]\(([^)]*)\)")
 WARNING, WIDTH = "warning: ", 110

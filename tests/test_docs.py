@@ -41,7 +41,8 @@ def agree(shown, printed, within):
             return min(covs) >= 0.5
         within = max(within, math.expm1(min(4 * math.hypot(*covs), 10)))
     old, new = (
-        [float(each.replace(",", "")) for each in NUMBER.findall(ERROR.split(row)[0])] for row in (shown, printed)
+        [float(each.replace(",", "")) for each in NUMBER.findall(ERROR.split(row)[0])]
+        for row in (shown, printed)
     )
     return len(old) == len(new) and all(
         abs(a - b) <= within * min(abs(a), abs(b)) + 1e-12 for a, b in zip(old, new, strict=True)

@@ -44,7 +44,8 @@ def model_figure(model: Model, responses: Mapping[str, Response], inputs: Sequen
         axes.plot([], [], "o", color=color, label=literal(textwrap.fill(name, 38, max_lines=3)))
     _structure(axes, model, where)
     if len(where.places) <= _MOST_TAGS:
-        for node in where.places.keys() - marked:
+        crowded = set() if where.is_schematic else where.shifted  # hinges' tags would hide their joint
+        for node in where.places.keys() - marked - crowded:
             _node_tag(axes, where, node, color="0.35", fontsize=8)
     _shaking(axes, where, of_ground(inputs))
     _forces(axes, where, [each for each in inputs if isinstance(each, Pattern)])

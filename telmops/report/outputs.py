@@ -124,15 +124,16 @@ def write_outputs(
         if comparison := _comparison(context.results):
             images["stripes"][0] = _save(comparison, stage / "stripes_and_synthetic.png")
         motion = _save(_motion_figure(context.problem), stage / "motion.png") if context.has_problem else None
-        exported, notes = write_exports(stage, export, context.results) if export else ([], [])
+        exported, of_exports = write_exports(stage, export, context.results) if export else ([], [])
+        notes: list[str] = []
         drawing = _drawing(context, stage / "model.png", notes)
         changes = plan(folder, [*(file.name for file in stage.iterdir()), REPORT])
         notes += changes.notes()
         exported = [changes.places[name].name for name in exported]
-        page = render(title, study_text, context, motion, drawing, images, exported, notes)
+        page = render(title, study_text, context, motion, drawing, images, exported, of_exports, notes)
         (stage / REPORT).write_text(page, encoding="utf-8")
         notes += changes.apply(stage)
-    return changes.places, notes
+    return changes.places, of_exports + notes
 
 
 def _writers(export: Export, results: dict[str, Result]) -> Iterator[tuple[str, Callable[[Path], None]]]:

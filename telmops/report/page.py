@@ -34,6 +34,11 @@ def _cell(value: Any) -> str:
     return str(value)
 
 
+def _unbroken(sentence: str) -> str:
+    """So that no line ends between a number and its sign."""
+    return sentence.replace(" %", "\N{NO-BREAK SPACE}%").replace("± ", "±\N{NO-BREAK SPACE}")
+
+
 def _embedded(image: Path) -> str:
     return "data:image/png;base64," + base64.b64encode(image.read_bytes()).decode()
 
@@ -86,6 +91,7 @@ def render(
     drawing: Path | None,
     images: dict[str, list[Path]],
     exported: list[str],
+    export_notes: list[str],
     notes: list[str],
 ) -> str:
     """``motion`` and ``drawing`` picture the random motion and the model. ``notes`` are of the run as a whole."""
@@ -95,7 +101,7 @@ def render(
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("telmops.report", "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
-    environment.filters |= {"cell": _cell, "embedded": _embedded, "width": _width}
+    environment.filters |= {"cell": _cell, "embedded": _embedded, "unbroken": _unbroken, "width": _width}
     checks = {
         tuple(check.items()): check for result in results.values() for check in result.provenance["checks"]
     }
@@ -108,6 +114,7 @@ def render(
         records=results["stripes"].provenance["records"] if "stripes" in results else [],
         site=context.site,
         exported=exported,
+        export_notes=export_notes,
         facts=model.facts,
         parameters=parameters,
         correlations=correlations,

@@ -11,6 +11,7 @@ import pytest
 from places import RC_FRAME
 
 import telmops as tm
+from telmops.model import elements
 from telmops.workers import folders, pool
 
 # It holds a worker, and so a folder, until its input ends.
@@ -80,11 +81,10 @@ def test_no_folder_of_another_machine_or_user_is_removed(temporary, monkeypatch)
 @pytest.mark.skipif(os.name == "nt", reason="Windows removes no folder in which a process works")
 def test_a_worker_outlives_the_folder_in_which_it_began(tmp_path):
     frame = tm.Model.from_script(RC_FRAME)
-    shaking = {1: tm.TimeDomain(tm.WhiteNoise(0.01))}
     pool.stop_workers()
     (tmp_path / "gone").mkdir()
     with contextlib.chdir(tmp_path / "gone"):
         assert pool.in_worker(os.getcwd).endswith("gone")
     (tmp_path / "gone").rmdir()
-    curvature = tm.ElementResponse(11, "section", 1, "deformation", index=1)
-    assert "kappaZ" in tm.Problem(frame, shaking, curvature, duration=0.2).notes[0]
+    query = (11, ("section", "1", "deformation"))
+    assert pool.in_worker(elements._measure, frame, [query], False)[query].names == ("eps", "kappaZ")
