@@ -13,7 +13,7 @@ from scipy.special import ndtri
 import telmops as tm
 from telmops.methods.sampling.estimates import names
 from telmops.plots.style import panels
-from validation.rows import INDEX, Row, approximate, probability
+from validation.rows import INDEX, PROBABILITY, SEEDED, Aim, Row, approximate, probability
 
 SAMPLES = 200_000
 # With fewer hits than this, subset simulation gives the probability.
@@ -35,11 +35,17 @@ def rarely(problem: tm.Problem, thresholds: Any, event: str, samples: int = PER_
         return tm.subset_simulation(problem, thresholds, samples=samples, seed=100, event=event).table
 
 
+def _aim(cov: float) -> Aim:
+    """A rough reference moves with the seed."""
+    return SEEDED if cov > 0.03 else PROBABILITY
+
+
 def tails(name: str, ours: pd.DataFrame, simulated: pd.DataFrame) -> Iterator[Row]:
     """The probability at every threshold, and β from 2 to 3.5, where it has an aim of its own."""
     for found, true in zip(ours.itertuples(), simulated.itertuples(), strict=True):
         where, remark = f"at {found.threshold:.4g}", f"simulated with a cov of {true.tail_cov:.2f}"
-        yield probability(f"{name}: tail {where}", true.tail_probability, found.tail_probability, remark)
+        values = true.tail_probability, found.tail_probability
+        yield probability(f"{name}: tail {where}", *values, remark, _aim(true.tail_cov))
         if 2 <= true.beta <= 3.5:
             yield approximate(f"{name}: β {where}", true.beta, found.beta, INDEX)
 
@@ -51,7 +57,8 @@ def passages(
     for found, true in zip(ours[column], simulated.itertuples(), strict=True):
         if true.first_passage <= 0.5:
             remark = f"simulated with a cov of {true.first_passage_cov:.2f}"
-            yield probability(f"{name}: {column} at {true.threshold:.4g}", true.first_passage, found, remark)
+            what = f"{name}: {column} at {true.threshold:.4g}"
+            yield probability(what, true.first_passage, found, remark, _aim(true.first_passage_cov))
 
 
 def distributions(curves: dict[str, pd.DataFrame], simulated: dict[str, pd.DataFrame]) -> Any:

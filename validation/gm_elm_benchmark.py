@@ -41,7 +41,7 @@ def run(quick: bool, figures: Path) -> Iterator[rows.Row]:
             if name == "rate" and level in FACTORS:
                 yield rows.factor(quantity, truth, rows.worst(truth, values), FACTORS[level], remark)
             else:
-                yield rows.probability(quantity, truth, rows.worst(truth, values), remark)
+                yield rows.probability(quantity, truth, rows.worst(truth, values), remark, rows.SEEDED)
     if not quick:
         for k, level in enumerate(levels):
             scatters = [

@@ -11,7 +11,7 @@ import numpy as np
 import telmops as tm
 from validation import _buildings as buildings
 from validation._repeats import repeat
-from validation.rows import GUIDED, Aim, Row, approximate, probability, sampled, self_check, worst
+from validation.rows import SEEDED, Aim, Row, approximate, probability, sampled, self_check, worst
 
 TITLE = "Guided sampling in three dimensions, and of accelerations, forces and residual drift"
 SEEDS, PLAIN, PER_LEVEL = 4, 50_000, 4000
@@ -38,7 +38,7 @@ def _rows(name: str, problem: tm.Problem, thresholds: list[float]) -> Iterator[R
         error = math.hypot(true * row["first_passage_cov"], np.linalg.norm(spread) / SEEDS)
         remark = f"cov {found.cov[k]:.2f}; scatter {found.scatter[k]:.2f}; explained {explained:.3f}"
         yield sampled(f"{what}: mean of {SEEDS} seeds", true, found.mean[k], error, remark)
-        yield probability(f"{what}: worst of {SEEDS} seeds", true, worst(true, found.values[k]), aim=GUIDED)
+        yield probability(f"{what}: worst of {SEEDS} seeds", true, worst(true, found.values[k]), aim=SEEDED)
     for near, row, cov in zip(PROBABILITIES[-2:], subsets, found.cov[-2:], strict=True):
         needed = row["runs"] * (row["first_passage_cov"] / cov) ** 2
         what = f"{name}, near {near:g}: runs of subset simulation for that cov"

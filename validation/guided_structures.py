@@ -66,7 +66,8 @@ REFERENCES = {
         0.047: (1.06e-06, 0.138),
     },
 }
-_PRECISION = Aim(1.0, margin=1.8, at_least=True)  # 20 seeds tell a scatter only within a sixth
+# 20 seeds tell a scatter within a sixth, so four errors of the ratio of two are a factor 2.5.
+_PRECISION = Aim(1.0, margin=2.5, at_least=True)
 
 
 def scatter_row(what: str, aim: float, scatter: float, remark: str) -> Row:

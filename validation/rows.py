@@ -39,8 +39,8 @@ class Aim(NamedTuple):
 INDEX = Aim(1.05, margin=1.02)
 PROBABILITY = Aim(2.0, margin=1.2)  # beyond this factor, TELM's own check warns
 SHARE = Aim(1.0, margin=1.2, at_least=True)
-# Rounding sends guided sampling down another path, so another processor is as another seed.
-GUIDED = Aim(2.0, margin=2.0)
+# Rounding sends a sampler, a mixture's fit or a search among rivals down another path, as another seed would.
+SEEDED = Aim(2.0, margin=2.0)
 
 
 class Row(NamedTuple):

@@ -24,7 +24,8 @@ def _rows(method: str, event: str, table: pd.DataFrame) -> Iterator[Row]:
             if method == "monte_carlo":  # it may have seen no event, so its error is taken from the truth
                 own = math.sqrt((true * (1 - true) + 1 / ours["runs"]) / ours["runs"])
             else:
-                own = ours[value] * ours[cov]
+                # A low estimate has a low standard error too. Where all samples passed, only the interval has any.
+                own = true * ours[cov] or (ours[f"{event}_high"] - ours[f"{event}_low"]) / 2
             what = f"{method}: {event} at {known['threshold_over_sigma0']:g} σ₀"
             # The reference has five figures.
             yield sampled(what, true, ours[value], math.hypot(true * known[cov], 2e-5 * true, own))

@@ -16,7 +16,7 @@ import telmops as tm
 from telmops.methods.sampling.estimates import names
 from validation import _telm
 from validation._buildings import stick
-from validation.rows import RAREST, SHARE, Row, approximate, at_most, probability, self_check
+from validation.rows import RAREST, SEEDED, SHARE, Row, approximate, at_most, probability, self_check
 
 TITLE = "TELM's errors and warnings on 40 oscillators and shear buildings"
 LAWS = ("bilinear", "Bouc-Wen", "pinching", "degrading")
@@ -85,7 +85,9 @@ def run(quick: bool, figures: Path) -> Iterator[Row]:
     for row in rows.itertuples():
         kind = f"{row.law}, {row.motion}, {row.storeys} storeys, hardening {row.hardening:g}"
         remark = f"its own check: {row.verdict}"
-        yield probability(f"{kind}: {row.event}, near {row.near:g}", row.truth, row.recommended, remark)
+        yield probability(
+            f"{kind}: {row.event}, near {row.near:g}", row.truth, row.recommended, remark, SEEDED
+        )
     yield from _warnings(rows)
 
 

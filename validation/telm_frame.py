@@ -8,7 +8,7 @@ from pathlib import Path
 import telmops as tm
 from validation._buildings import STOREY, largest_drift, script
 from validation.guided_buildings import REFERENCES
-from validation.rows import GUIDED, PROBABILITY, Row, at_least, at_most, probability, save, self_check
+from validation.rows import PROBABILITY, SEEDED, Row, at_least, at_most, probability, save, self_check
 
 TITLE = "TELM for the largest storey drift of bilinear storeys and of a fibre frame"
 
@@ -25,7 +25,7 @@ def _rows(name: str, figures: Path) -> Iterator[Row]:
         yield self_check(at_most(f"{name}: OpenSees runs a threshold", 200, runs))
     for x, ours in zip(thresholds, found, strict=True):
         yield probability(
-            f"{name}: P(drift > {x:g})", known[x][0], ours, aim=PROBABILITY if problem.is_fast else GUIDED
+            f"{name}: P(drift > {x:g})", known[x][0], ours, aim=PROBABILITY if problem.is_fast else SEEDED
         )
     save(result.plot(), figures / f"telm_{name}.png")
 

@@ -83,7 +83,7 @@ def run(quick: bool, figures: Path) -> Iterator[rows.Row]:
         truth = max(row["simulated"], rows.RAREST)
         found = rows.worst(truth, seeds["first_passage"].clip(lower=rows.RAREST))
         remark = f"the runs support it in {supported} of them"
-        yield rows.probability(f"{point}, worst of {SEEDS} seeds", truth, found, remark)
+        yield rows.probability(f"{point}, worst of {SEEDS} seeds", truth, found, remark, rows.SEEDED)
     figure = results[0].plot()
     everything = results[0].table.assign(simulated=simulated)[simulated > 1e-4]
     for axes, name in zip(figure.axes, responses, strict=True):

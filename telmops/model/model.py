@@ -155,8 +155,8 @@ class Model:
         test. In a script with no earthquake, a pattern that was never applied is left out if it acts sideways, and
         refused if it is a weight.
 
-        To find changes during the shaking, the script goes on for up to four seconds with no real analysis: each step is
-        said to have converged, and made-up responses grow until they pass any limit that its loop tests for. It is
+        To find changes during the shaking, the script goes on for up to four seconds with no real analysis: each step
+        is said to have converged, and made-up responses grow until they pass any limit that its loop tests for. It is
         stopped before it starts a program, opens a connection, or calls a library such as h5py or SQLite.
 
         Files:

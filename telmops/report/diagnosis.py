@@ -13,7 +13,7 @@ from telmops.engines.base import Engine
 from telmops.engines.opensees import survey
 from telmops.engines.opensees.bearings import stuck_bearings
 from telmops.engines.opensees.damping import NO_DAMPING, damping_ratios, dynamic_warnings, uncounted_dampers
-from telmops.engines.opensees.modes import modes, natural_frequencies, shaken_directions
+from telmops.engines.opensees.modes import modes, shaken_directions
 from telmops.engines.simulator import COMPILED, Simulator
 from telmops.errors import InputError
 from telmops.helpers import parallel
@@ -29,6 +29,7 @@ from telmops.motion.base import Direction
 from telmops.problem import Problem
 
 _SHOWN_MODES = 4
+_MASSLESS = 1e-6  # of the mass in each direction
 _SHOWN_CONSTANTS = 30
 _CONSTANTS_SECONDS = 5.0  # for building the model again, once for each
 # Nodes of one floor sway alike, but for round-off.
@@ -84,7 +85,7 @@ def describe_model(
         unit += f" ({model.clues.unit_evidence})"
     learn("Capture", str(model.proof))
     learn("Size", f"{nodes} nodes, {elements} elements; lengths in {unit}")
-    periods = 2 * np.pi / natural_frequencies(model.median, _SHOWN_MODES)
+    periods = _telling_periods(model.median)
     stuck = _stuck_bearings(model.median, directions)
     listed = ", ".join(f"{period:.4g}" for period in periods)
     learn("Periods", f"{listed} s{', with the bearings stuck' * bool(stuck)}" if listed else "none found")
@@ -104,6 +105,13 @@ def describe_model(
         *_traps(model, ratios),
     ]
     return Description(facts, traps)
+
+
+def _telling_periods(model: Model) -> Array:
+    """The lowest, without any at their end that move no net mass, as when a beam stretches."""
+    found = modes(model)
+    with_mass = np.flatnonzero(found.shares[:_SHOWN_MODES].max(axis=1) > _MASSLESS)
+    return 2 * np.pi / found.frequencies[: with_mass[-1] + 1 if len(with_mass) else _SHOWN_MODES]
 
 
 def _stuck_bearings(model: Model, directions: Sequence[int]) -> list[str]:

@@ -140,6 +140,12 @@ def test_it_lists_no_mode_of_a_token_mass_and_no_constant_that_misses_the_model(
     assert found["Constants"] == "WEIGHT = 98.1, G = 9.81, STIFFNESS = 400; perhaps SWITCH"
 
 
+def test_a_plane_frame_has_a_period_for_each_storey(lines):
+    found = {label: text for label, text, _ in lines(RC_FRAME, "--duration", 1)}
+    assert found["Periods"].count(",") == found["Damping ratios"].count(",") == 2
+    assert found["Not compiled"] == "it lacks forceBeamColumn elements of Concrete02"
+
+
 def test_constants_that_there_is_no_time_to_try_are_still_named(tmp_path, monkeypatch):
     monkeypatch.setattr(diagnosis, "_CONSTANTS_SECONDS", 0)
     (tmp_path / "mass.py").write_text(PYTHON)

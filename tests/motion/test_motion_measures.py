@@ -73,7 +73,7 @@ def test_entropy_rate_peaks_at_the_known_value_on_the_chimneys_grid():
 def test_record_statistics_recover_those_of_band_limited_noise(known_envelope):
     envelope = tm.SaragoniHart(40, 0.25, 0.05)
     shaking = tm.TimeDomain(tm.SpectrumTable([0, 20 * np.pi], [0.03, 0.03]), envelope)
-    motions = tm.sample_motions(shaking, duration=50, dt=0.01, samples=30, seed=0)
+    motions = tm.sample_motions(shaking, duration=50, dt=0.01, samples=120, seed=0)
     records = [tm.Record(motion, 0.01) for motion in motions]
     found = tm.record_statistics(records, envelope=envelope if known_envelope else None)
     frame = found.to_frame()

@@ -1,8 +1,8 @@
 """Derivatives by OpenSees' direct differentiation method (DDM), inside a worker.
 
 DDM cannot vary a time series. So each change ``d(t)`` of the motion becomes a load pattern with the series ``−m d(t)``,
-whose nodal load of zero is the parameter. A load that ``loadConst`` has frozen leaks into every derivative, so that leak
-is measured and subtracted.
+whose nodal load of zero is the parameter. A load that ``loadConst`` has frozen leaks into every derivative, so that
+leak is measured and subtracted.
 """
 
 from __future__ import annotations

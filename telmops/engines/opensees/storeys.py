@@ -45,8 +45,8 @@ def storey_drifts(model: Model, dof: int = 1, *, heights: ArrayLike | None = Non
     Raises
     ------
     InputError
-        If the model has no floors, or its heights are missing. Also for a frame on a mesh of solid elements, for springs
-        with no length that branch, and for columns that carry no floor but over a tenth of the mass.
+        If the model has no floors, or its heights are missing. Also for a frame on a mesh of solid elements, for
+        springs with no length that branch, and for columns that carry no floor but over a tenth of the mass.
 
     Notes
     -----

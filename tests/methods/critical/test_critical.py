@@ -59,8 +59,8 @@ def critical(model, limits=LIMITS, response=TIP, threshold=0.3, **options):
 
 @pytest.fixture(scope="module")
 def result(linear):
-    noise = tm.Record(np.random.default_rng(0).standard_normal(2000), 0.01)
-    return critical(linear, samples=2000, responses=[tm.BaseShear(1)], records=[noise])
+    noises = [tm.Record(each, 0.01) for each in np.random.default_rng(0).standard_normal((25, 2000))]
+    return critical(linear, samples=2000, responses=[tm.BaseShear(1)], records=noises)
 
 
 def test_it_finds_the_exact_optimum_of_a_linear_oscillator(linear):

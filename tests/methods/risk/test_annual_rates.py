@@ -134,10 +134,10 @@ def test_the_rate_of_records_is_the_closed_form_and_its_error_is_that_of_their_s
 
 def test_a_rate_that_rests_on_no_run_is_told():
     model, drift = building()
-    high = tm.stripes(model, records(30), drift, [0.008, 1.0], intensities=[0.5, 0.55, 0.6, 0.7], period=0.5)
+    high = tm.stripes(model, records(100), drift, [0.007, 1.0], intensities=[0.6, 0.65, 0.7, 0.8], period=0.5)
     found = tm.annual_rates(high, hazard=power_law(period=0.5))
     notes = " ".join(found.notes)
-    assert "threshold 0.008 comes from below 0.5 g" in notes and "threshold 1, and so no rate" in notes
+    assert "threshold 0.007 comes from below 0.6 g" in notes and "threshold 1, and so no rate" in notes
     assert pd.isna(found.table["annual_rate"][1]) and "—" in repr(found) and found.plot()
 
 

@@ -392,7 +392,7 @@ def test_from_a_script_and_a_hazard_file_to_the_report(command_line):
     )
     pd.testing.assert_frame_equal(found.table, direct.table)
     assert (
-        f"has a chance of {number(100 * found.collapse['chance_in_50_years'])} % of collapsing in 50 years"
+        f"has a chance of {number(100 * found.collapse['chance_in_50_years'])}\xa0% of collapsing in 50 years"
         in page
     )
     assert page.index("assess height") < page.index("assess motions") < page.index("<details>")
