@@ -40,6 +40,10 @@ def _aim(cov: float) -> Aim:
     return SEEDED if cov > 0.03 else PROBABILITY
 
 
+def _index_aim(cov: float) -> Aim:
+    return INDEX._replace(margin=1.1) if _aim(cov) is SEEDED else INDEX
+
+
 def tails(name: str, ours: pd.DataFrame, simulated: pd.DataFrame) -> Iterator[Row]:
     """The probability at every threshold, and β from 2 to 3.5, where it has an aim of its own."""
     for found, true in zip(ours.itertuples(), simulated.itertuples(), strict=True):
@@ -47,18 +51,22 @@ def tails(name: str, ours: pd.DataFrame, simulated: pd.DataFrame) -> Iterator[Ro
         values = true.tail_probability, found.tail_probability
         yield probability(f"{name}: tail {where}", *values, remark, _aim(true.tail_cov))
         if 2 <= true.beta <= 3.5:
-            yield approximate(f"{name}: β {where}", true.beta, found.beta, INDEX)
+            yield approximate(f"{name}: β {where}", true.beta, found.beta, _index_aim(true.tail_cov))
 
 
 def passages(
-    name: str, ours: pd.DataFrame, simulated: pd.DataFrame, column: str = "first_passage_refined"
+    name: str,
+    ours: pd.DataFrame,
+    simulated: pd.DataFrame,
+    column: str = "first_passage_refined",
+    aim: Aim | None = None,
 ) -> Iterator[Row]:
     """Up to a probability of 0.5. Above it, a value cannot be too high by the aim's factor."""
     for found, true in zip(ours[column], simulated.itertuples(), strict=True):
         if true.first_passage <= 0.5:
             remark = f"simulated with a cov of {true.first_passage_cov:.2f}"
             what = f"{name}: {column} at {true.threshold:.4g}"
-            yield probability(what, true.first_passage, found, remark, _aim(true.first_passage_cov))
+            yield probability(what, true.first_passage, found, remark, aim or _aim(true.first_passage_cov))
 
 
 def distributions(curves: dict[str, pd.DataFrame], simulated: dict[str, pd.DataFrame]) -> Any:

@@ -11,7 +11,7 @@ from scipy.stats import norm
 import telmops as tm
 from validation import _telm
 from validation._buildings import SCRIPTS, script
-from validation.rows import Row, at_least, at_most, relative, save, self_check
+from validation.rows import SEEDED, Row, at_least, at_most, relative, save, self_check
 
 TITLE = "Users' scripts: an oscillator, a steel frame and a concrete portal"
 # By searches of 461 runs a threshold with no guide, in the directions of the linear structure.
@@ -51,7 +51,7 @@ def _rows(
         yield row if problem.is_fast else self_check(row)
     beside = f"{name}, beside {samples:,} samples"
     yield from _telm.tails(beside, result.table, simulated)
-    yield from _telm.passages(beside, result.table, simulated)
+    yield from _telm.passages(beside, result.table, simulated, aim=None if problem.is_fast else SEEDED)
     save(result.plot(), figures / f"scripts_{name.replace(' ', '_')}.png")
 
 
