@@ -69,10 +69,10 @@ def test_auto_gives_a_true_gradient_and_ddm_is_refused_where_it_is_wrong(name):
         assert problem.replace(engine="opensees").engine_name == "opensees-fd"
 
 
-def test_a_model_outside_the_compiled_set_names_the_command():
+def test_a_model_outside_the_compiled_set_names_the_material():
     problem = problem_of(partial(chain, ("MultiLinear", 0.02, 2.0, 0.2, 3.0, 1.0, 3.5)))
     assert problem.engine_name == "opensees-fd"
-    assert "uniaxialMaterial('MultiLinear', 1," in problem.describe()["passed_over"]["compiled"]
+    assert problem.describe()["passed_over"]["compiled"] == "it lacks the material MultiLinear"
     with pytest.raises(tm.AnalysisError, match="MultiLinear"):
         problem.replace(engine="compiled")
 

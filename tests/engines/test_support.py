@@ -70,7 +70,7 @@ def test_what_is_defined_and_not_used_does_not_count(choice):
     ],
 )
 def test_a_yielding_material_is_named_however_deep_it_lies(choice):
-    with pytest.raises(Unsupported, match=r"forceBeamColumn.* uses uniaxialMaterial\('Steel01', 1,"):
+    with pytest.raises(Unsupported, match=r"^it lacks forceBeamColumn elements of Steel01$"):
         engine_of(lambda: column(*choice), tm.Displacement(3, 1))
 
 
@@ -86,7 +86,7 @@ def test_a_thickness_is_no_tag():
 @pytest.mark.parametrize(
     ("law", "reason"),
     [
-        (("Concrete01", -3.0, -0.02, -2.0, -0.05), "^it lacks the material Concrete01$"),
+        (("Concrete01", -3.0, -0.02, -2.0, -0.05), r"^it lacks the material Concrete01$"),
         (("ElasticPPGap", 100.0, 2.0, 0.01, 1.5), "ElasticPPGap.* hardening ratio"),
     ],
 )
