@@ -18,6 +18,9 @@ from validation.rows import INDEX, PROBABILITY, SEEDED, Aim, Row, approximate, p
 SAMPLES = 200_000
 # With fewer hits than this, subset simulation gives the probability.
 FEWEST, PER_LEVEL = 100, 10_000
+# A reference with a greater coefficient of variation moves with the seed, and so does its β.
+_ROUGH = 0.03
+_SEEDED_INDEX = INDEX._replace(margin=1.1)
 
 
 def simulate(problem: tm.Problem, thresholds: Any, samples: int = SAMPLES, seed: int = 0) -> pd.DataFrame:
@@ -36,12 +39,7 @@ def rarely(problem: tm.Problem, thresholds: Any, event: str, samples: int = PER_
 
 
 def _aim(cov: float) -> Aim:
-    """A rough reference moves with the seed."""
-    return SEEDED if cov > 0.03 else PROBABILITY
-
-
-def _index_aim(cov: float) -> Aim:
-    return INDEX._replace(margin=1.1) if _aim(cov) is SEEDED else INDEX
+    return SEEDED if cov > _ROUGH else PROBABILITY
 
 
 def tails(name: str, ours: pd.DataFrame, simulated: pd.DataFrame) -> Iterator[Row]:
@@ -51,7 +49,8 @@ def tails(name: str, ours: pd.DataFrame, simulated: pd.DataFrame) -> Iterator[Ro
         values = true.tail_probability, found.tail_probability
         yield probability(f"{name}: tail {where}", *values, remark, _aim(true.tail_cov))
         if 2 <= true.beta <= 3.5:
-            yield approximate(f"{name}: β {where}", true.beta, found.beta, _index_aim(true.tail_cov))
+            aim = _SEEDED_INDEX if true.tail_cov > _ROUGH else INDEX
+            yield approximate(f"{name}: β {where}", true.beta, found.beta, aim)
 
 
 def passages(
